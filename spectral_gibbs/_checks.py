@@ -1,0 +1,97 @@
+"""Argument checks. Those on values pass over tracers, whose values are not known yet."""
+
+import difflib
+import numbers
+from collections.abc import Callable, Collection
+from typing import Any
+
+import jax
+import numpy as np
+
+
+def require_x64() -> None:
+    if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
+        raise RuntimeError(
+            "spectral_gibbs needs float64, and JAX is in 32-bit mode. Call "
+            'jax.config.update("jax_enable_x64", True) at the start of your program, or work '
+            "inside `with jax.enable_x64():`."
+        )
+
+
+def is_traced(value: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
+
+
+def check_values(name: str, value: Any, valid: Callable[[Any], Any], wanted: str) -> None:
+    """Raise unless `valid` holds for every entry, pointing at the first where it does not."""
+    if is_traced(value):
+        return
+    values = np.asarray(value)
+    if values.dtype.kind not in "biuf":
+        raise TypeError(f"`{name}` must be {wanted}, but is {value!r:.60}. Pass numbers.")
+    wrong = np.argwhere(~np.asarray(valid(values)))
+    if len(wrong):
+        first = tuple(wrong[0])
+        place = f"{name}[{', '.join(map(str, first))}]" if first else "it"
+        remedy = f" Correct or drop such entries ({len(wrong)} in all)." if first else ""
+        raise ValueError(f"`{name}` must be {wanted}, but {place} is {values[first]}.{remedy}")
+
+
+def check_scalar(name: str, value: Any, valid: Callable[[Any], Any], wanted: str) -> None:
+    if np.ndim(value):
+        raise ValueError(f"`{name}` must be one number, but has shape {np.shape(value)}.")
+    check_values(name, value, valid, wanted)
+
+
+def is_positive(values: Any) -> Any:
+    return np.isfinite(values) & (values > 0)
+
+
+def is_count(values: Any) -> Any:
+    return np.isfinite(values) & (values >= 0) & (values == np.floor(values))
+
+
+def check_positive(name: str, value: Any) -> None:
+    check_scalar(name, value, is_positive, "a positive, finite number")
+
+
+def check_integer(name: str, value: Any, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise ValueError(f"`{name}` must be an integer of at least {least}, but is {value!r}.")
+
+
+def check_flag(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"`{name}` must be True or False, but is {value!r:.60}.")
+
+
+def check_rows(name: str, value: Any, num_rows: int) -> None:
+    """Raise unless `value` is one number or one number for each row of X."""
+    if np.shape(value) not in ((), (num_rows,)):
+        raise ValueError(
+            f"`{name}` has shape {np.shape(value)}, but X has {num_rows} rows. "
+            "Pass one value for each row."
+        )
+
+
+def suggestion(word: Any, known: Collection[Any]) -> str:
+    """The nearest known word as a question, or nothing."""
+    close = difflib.get_close_matches(str(word), [str(each) for each in known], n=1)
+    return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    if not isinstance(value, str) or value not in choices:
+        listed = ", ".join(map(repr, choices))
+        raise ValueError(
+            f"`{name}` must be one of {listed}, but is {value!r}.{suggestion(value, choices)}"
+        )
+
+
+def check_names(owner: str, given: Collection[str], known: Collection[str]) -> None:
+    for name in given:
+        if name not in known:
+            raise TypeError(
+                f"{owner} does not take `{name}`.{suggestion(name, known)} "
+                f"It takes: {', '.join(sorted(known))}."
+            )

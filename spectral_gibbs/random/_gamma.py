@@ -1,0 +1,28 @@
+"""Gamma variates."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from ._lanes import as_float64, normal_from, rejection_sample
+
+
+@jax.jit
+def gamma(key: Array, a: ArrayLike) -> Array:
+    """Draw from Gamma(a, 1), exactly, by Marsaglia and Tsang's cubed normal.
+
+    The law is that of `jax.random.gamma`, which takes several times as long to compile.
+    """
+    (a,) = as_float64(a)
+    return rejection_sample(key, _propose, [jnp.where(a > 0, a, jnp.nan)], num_uniforms=3)
+
+
+def _propose(uniforms: Array, a: Array) -> tuple[Array, Array]:
+    # Below shape 1, Gamma(a) is Gamma(a + 1) times U^(1/a).
+    boosted = a < 1
+    center = a + boosted - 1 / 3
+    normal = normal_from(uniforms[0])
+    cube = (1 + normal / jnp.sqrt(9 * center)) ** 3
+    accepted = jnp.log(uniforms[1]) < normal**2 / 2 + center * (1 - cube + jnp.log(cube))
+    return center * cube * jnp.where(boosted, uniforms[2] ** (1 / a), 1.0), accepted

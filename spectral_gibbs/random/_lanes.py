@@ -1,0 +1,85 @@
+"""Run many small loops of random length without making each wait for the slowest.
+
+A vectorised rejection loop repeats until its unluckiest element is done. Here each lane works
+through a queue of elements instead, so that good and bad luck average out along the queue.
+"""
+
+from collections.abc import Callable, Sequence
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from .. import _platform
+from .._checks import require_x64
+
+_LEAST_LANES = 256
+_LONGEST_QUEUE = 32
+_STEPS_PER_ELEMENT = 1000
+
+Step = Callable[..., tuple[Sequence[Array], Array]]
+
+
+def as_float64(*values: ArrayLike) -> list[Array]:
+    require_x64()
+    return jnp.broadcast_arrays(*(jnp.asarray(value, jnp.float64) for value in values))
+
+
+def open_uniform(key: Array, shape: tuple[int, ...] = ()) -> Array:
+    """Uniform draws that are never 0 or 1."""
+    return jax.random.uniform(key, shape) + 2.0**-53
+
+
+def run_lanes(
+    key: Array, step: Step, parameters: Sequence[Array], *, num_uniforms: int, num_carried: int
+) -> Array:
+    """For each element, repeat `carried, done = step(uniforms, carried, *parameters)`.
+
+    `carried` starts at zero, and its first entry is the element's result. A NaN there ends
+    the element's loop; an element that runs out of steps is NaN too.
+    """
+    parameters = jnp.broadcast_arrays(*parameters)
+    shape, size = parameters[0].shape, parameters[0].size
+    if size == 0:
+        return jnp.zeros(shape)
+    depth = 1 if _platform.on_accelerator() else min(max(size // _LEAST_LANES, 1), _LONGEST_QUEUE)
+    width = -(-size // depth)
+    flat = [parameter.ravel() for parameter in parameters]
+
+    def unfinished(loop: tuple) -> Array:
+        count, element, _, _ = loop
+        return (count < _STEPS_PER_ELEMENT * depth) & jnp.any(element < size)
+
+    def advance(loop: tuple) -> tuple:
+        count, element, carried, results = loop
+        uniforms = open_uniform(jax.random.fold_in(key, count), (num_uniforms, width))
+        current = [parameter.at[element].get(mode="clip") for parameter in flat]
+        carried, done = step(uniforms, carried, *current)
+        done |= jnp.isnan(carried[0])
+        results = results.at[element].set(jnp.where(done, carried[0], jnp.nan), mode="drop")
+        carried = [jnp.where(done, 0.0, value) for value in carried]
+        return count + 1, jnp.where(done & (element < size), element + width, element), carried, results
+
+    start = (0, jnp.arange(width), [jnp.zeros(width)] * num_carried, jnp.full(size, jnp.nan))
+    return lax.while_loop(unfinished, advance, start)[-1].reshape(shape)
+
+
+def rejection_sample(
+    key: Array,
+    propose: Callable[..., tuple[Array, Array]],
+    parameters: Sequence[Array],
+    *,
+    num_uniforms: int,
+) -> Array:
+    """For each element, repeat `value, accepted = propose(uniforms, *parameters)`."""
+
+    def step(uniforms: Array, _: Sequence[Array], *current: Array) -> tuple[list[Array], Array]:
+        value, accepted = propose(uniforms, *current)
+        return [value], accepted
+
+    return run_lanes(key, step, parameters, num_uniforms=num_uniforms, num_carried=1)
+
+
+def normal_from(uniform: Array) -> Array:
+    return 2.0**0.5 * lax.erf_inv(2 * uniform - 1)
