@@ -1,0 +1,93 @@
+"""The matrices I + tK for one symmetric K ⪰ 0, decomposed once so that each t costs O(size)."""
+
+from typing import Self
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .._pytree import Pytree
+
+
+class Pencil(Pytree):
+    """A matrix K and a vector b. If K ⪯ I, then t may go down to −1."""
+
+    @classmethod
+    def of(cls, matrix: Array, vector: Array) -> Self:
+        raise NotImplementedError
+
+    def measure(self, t: Array) -> tuple[Array, Array]:
+        """log|I + tK| and bᵀ(I + tK)⁻¹b."""
+        raise NotImplementedError
+
+    def solve(self, t: Array, vectors: Array) -> Array:
+        """(I + tK)⁻¹ times a matrix."""
+        raise NotImplementedError
+
+
+def _above_floor(pivot: Array, t: Array) -> Array:
+    """Undo rounding that takes a pivot below the least that it can be."""
+    return jnp.maximum(pivot, jnp.minimum(1.0, 1.0 + t))
+
+
+class Eigen(Pencil):
+    """K = V diag(values) Vᵀ, and Vᵀb."""
+
+    values: Array
+    vectors: Array
+    rotated: Array
+
+    @classmethod
+    def of(cls, matrix: Array, vector: Array) -> Self:
+        values, vectors = jnp.linalg.eigh(matrix, symmetrize_input=False)
+        return cls(values, vectors, vector @ vectors)
+
+    def measure(self, t: Array) -> tuple[Array, Array]:
+        pivots = _above_floor(1 + t * self.values, t)
+        return jnp.log(pivots).sum(), jnp.sum(self.rotated**2 / pivots)
+
+    def solve(self, t: Array, vectors: Array) -> Array:
+        rotated = vectors.T @ self.vectors
+        return self.vectors @ (rotated / _above_floor(1 + t * self.values, t)).T
+
+
+class Tridiagonal(Pencil):
+    """K = QTQᵀ with T tridiagonal and Qᵀb along the first axis, from reducing K bordered by b."""
+
+    diagonal: Array
+    off_diagonal: Array  # Its first entry is ±|b|, and the rest belong to T.
+    reflectors: Array
+    reflector_scales: Array
+
+    @classmethod
+    def of(cls, matrix: Array, vector: Array) -> Self:
+        border = jnp.append(0.0, vector)
+        bordered = jnp.pad(matrix, ((1, 0), (1, 0))).at[:, 0].set(border).at[0].set(border)
+        packed, diagonal, off_diagonal, scales = lax.linalg.tridiagonal(bordered, lower=True)
+        return cls(diagonal[1:], off_diagonal, packed[1:, :-1], scales)
+
+    def _pivots(self, t: Array) -> Array:
+        """Eliminate from the last row up, which makes the first pivot 1/[(I + tT)⁻¹]₁₁."""
+
+        def eliminate(pivot: Array, row: tuple[Array, Array]) -> tuple[Array, Array]:
+            diagonal, below = row
+            pivot = _above_floor(1 + t * diagonal - (t * below) ** 2 / pivot, t)
+            return pivot, pivot
+
+        rows = self.diagonal, jnp.append(self.off_diagonal[1:], 0.0)
+        return lax.scan(eliminate, jnp.ones_like(t), rows, reverse=True)[1]
+
+    def measure(self, t: Array) -> tuple[Array, Array]:
+        pivots = self._pivots(t)
+        return jnp.log(pivots).sum(), self.off_diagonal[0] ** 2 / pivots[0]
+
+    def solve(self, t: Array, vectors: Array) -> Array:
+        q = self.reflectors, self.reflector_scales
+        band = t * self.off_diagonal[1:]
+        rotated = lax.linalg.ormqr(*q, vectors, transpose=True)
+        solved = lax.linalg.tridiagonal_solve(
+            jnp.append(0.0, band), 1 + t * self.diagonal, jnp.append(band, 0.0), rotated
+        )
+        return lax.linalg.ormqr(*q, solved)
+
+
+DECOMPOSITIONS: dict[str, type[Pencil]] = {"eigh": Eigen, "tridiagonal": Tridiagonal}

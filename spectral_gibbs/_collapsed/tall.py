@@ -1,0 +1,122 @@
+"""The algebra for n ≥ p, on the p × p precision of β."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.linalg import cho_solve, solve_triangular
+
+from .._pytree import static
+from .base import EPSILON, Factor, Measure, Problem, Spectrum, prior_variance, solve_with_probe
+from .pencil import DECOMPOSITIONS, Pencil
+from .whitened import Whitened
+
+_LEAST_RATIO = 1e-14
+
+
+class Tall(Problem):
+    """Holds XᵀX and Xᵀz. `norms` is the diagonal before whitening, which sets the rounding error.
+
+    Unless `absolute` is set, quadratic forms lack the constant zᵀz, which saves a pass over X.
+    """
+
+    gram: Array
+    slope: Array
+    norms: Array
+    absolute: bool = static()
+
+    @classmethod
+    def of(cls, X: Whitened, z: Array, weighted_gram: Array, *, absolute: bool) -> Self:
+        overlap = X.overlap()
+        gram = weighted_gram - overlap @ overlap.T
+        return cls(X, z, gram, X.rmatvec(z), jnp.diag(weighted_gram), absolute)
+
+    def factorizer(self, local: Array, slab: Array | None) -> Callable[[Array], "TallFactor"]:
+        return lambda tau: self._factor(jnp.sqrt(prior_variance(tau, local, slab)), 0.0)
+
+    def spectrum(
+        self, local: Array, slab: Array | None, reference: Array, decomposition: str
+    ) -> Spectrum:
+        """Decompose β's posterior covariance at τ = `reference`, in units of τλ.
+
+        Its eigenvalues lie in (0, 1] however widely the λ range. Those of ΛXᵀXΛ do not, and the
+        absolute error of the largest would swamp the small ones.
+        """
+        ridge = 0.0 if slab is None else 1 / slab**2
+        base = self._factor(reference * local, ridge)
+        inverse = solve_triangular(base.root, jnp.eye(local.size), lower=True)
+        pencil = DECOMPOSITIONS[decomposition].of(inverse.T @ inverse, base.mean)
+        return _TallSpectrum(pencil, base, reference, slab)
+
+    def _factor(self, sd: Array, ridge: Array | float) -> "TallFactor":
+        """Factor the posterior precision of β/sd, for the prior precision 1/sd² + ridge."""
+        prior = 1 + ridge * sd**2
+        precision = sd * self.gram * sd[:, None] + jnp.diag(prior)
+        root = jnp.linalg.cholesky(precision, symmetrize_input=False)
+        mean = cho_solve((root, True), sd * self.slope)
+        if self.absolute:  # From the residuals, since zᵀz − … cancels on precise data.
+            residual = self.z - self.X.matvec(sd * mean)
+            quadratic = residual @ residual + prior @ mean**2
+        else:
+            quadratic = -(sd * mean) @ self.slope
+        pivots = jnp.diag(root)
+        error = EPSILON * jnp.max(sd**2 * self.norms / pivots**2)
+        return TallFactor(Measure(2 * jnp.log(pivots).sum(), quadratic), root, sd, mean, error)
+
+
+class TallFactor(Factor):
+    root: Array
+    sd: Array
+    mean: Array  # Of β/sd.
+    error: Array
+
+    def color(self, noise: Array) -> Array:
+        """β from its noise. It is a draw if the noise is N(0, σ²I)."""
+        return self.sd * (self.mean + solve_triangular(self.root, noise, lower=True, trans=1))
+
+    def noise(self, beta: Array) -> Array:
+        """The inverse of `color`."""
+        return (beta / self.sd - self.mean) @ self.root
+
+    def draw(self, key: Array, problem: Problem, sigma: Array) -> tuple[Array, Array]:
+        return self.color(sigma * jax.random.normal(key, self.sd.shape)), self.error
+
+
+class _TallSpectrum(Spectrum):
+    """With C the covariance at the reference, the precision at τ is C⁻¹ + tI = C⁻¹(I + tC)."""
+
+    pencil: Pencil
+    base: TallFactor
+    reference: Array
+    slab: Array | None
+
+    def _shift(self, tau: Array) -> Array:
+        return jnp.maximum((self.reference / tau) ** 2, _LEAST_RATIO) - 1
+
+    def _prior_precision(self, tau: Array) -> Array:
+        ratio = (self.reference / tau) ** 2
+        return ratio if self.slab is None else ratio + (self.base.sd / self.slab) ** 2
+
+    def measure(self, tau: Array) -> Measure:
+        t = self._shift(tau)
+        log_det, quadratic = self.pencil.measure(t)
+        log_det -= self.base.sd.size * jnp.log(self._prior_precision(tau)).mean()
+        base = self.base.measure
+        return Measure(base.log_det + log_det, base.quadratic + t * quadratic)
+
+    def draw(self, key: Array, problem: Problem, tau: Array, sigma: Array) -> tuple[Array, Array]:
+        """Perturb z and the prior mean, and solve for the posterior mean."""
+        base, t = self.base, self._shift(tau)
+        n = problem.z.size
+        noise = sigma * jax.random.normal(key, (n + base.sd.size,))
+        push = base.sd * problem.X.rmatvec(noise[:n])
+        push += jnp.sqrt(self._prior_precision(tau)) * noise[n:]
+        target = base.mean + cho_solve((base.root, True), push)
+        solved, magnification = solve_with_probe(partial(self.pencil.solve, t), target)
+        error = base.error + EPSILON * jnp.abs(t) * magnification
+        if problem.absolute:  # type: ignore[attr-defined]
+            error += EPSILON * n * base.measure.quadratic / jnp.abs(self.measure(tau).quadratic)
+        return base.sd * solved, error

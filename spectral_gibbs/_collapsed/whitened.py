@@ -1,0 +1,77 @@
+"""Reduce a weighted regression with unshrunk columns to a plain one."""
+
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.linalg import solve_triangular
+
+from .._design import Design
+from .._pytree import Pytree
+
+
+class Whitened(Pytree):
+    """The design T W^½ X, where T integrates out the unshrunk coefficients γ.
+
+    Take z ~ N(Xβ + Uγ, σ²W⁻¹) and γ ~ N(0, σ²D⁻¹), and factor UᵀWU + D = RᵀR. Without γ, the vector
+    W^½(z − Xβ) has precision (I − QQᵀ)/σ², where Q = W^½UR⁻¹. That is TᵀT/σ² for
+
+        T = I − Q (I + D^½R⁻¹)⁻¹ Qᵀ.
+
+    Nothing divides by D, so a flat prior is simply a zero in it.
+    """
+
+    design: Design
+    weights: Array
+    inverse_root: Array  # R⁻¹
+    basis: Array  # Q
+    damped: Array  # Q (I + D^½R⁻¹)⁻¹
+
+    @classmethod
+    def of(cls, design: Design, weights: Array, unshrunk: Array, prior_scale: Array) -> Self:
+        columns = jnp.sqrt(weights)[:, None] * unshrunk
+        identity = jnp.eye(prior_scale.size)
+        root = jnp.linalg.cholesky(columns.T @ columns + identity / prior_scale**2, upper=True)
+        inverse_root = solve_triangular(root, identity)
+        damping = solve_triangular(identity + inverse_root / prior_scale[:, None], identity)
+        basis = columns @ inverse_root
+        return cls(design, weights, inverse_root, basis, basis @ damping)
+
+    def whiten(self, vector: Array) -> Array:
+        """T W^½ vector."""
+        vector = jnp.sqrt(self.weights) * vector
+        return vector - self.damped @ (vector @ self.basis)
+
+    def score(self, whitened: Array) -> Array:
+        """The transpose of `whiten`."""
+        return jnp.sqrt(self.weights) * (whitened - self.basis @ (whitened @ self.damped))
+
+    def matvec(self, coefficients: Array) -> Array:
+        return self.whiten(self.design.matvec(coefficients))
+
+    def rmatvec(self, whitened: Array) -> Array:
+        return self.design.rmatvec(self.score(whitened))
+
+    def overlap(self) -> Array:
+        """The p × k matrix B with which the whitened inner Gram matrix is XᵀWX − BBᵀ."""
+        columns = jnp.sqrt(self.weights)[:, None] * self.basis
+        return jax.vmap(self.design.rmatvec, 1, 1)(columns)
+
+    def outer_gram(self, variance: Array) -> tuple[Array, Array]:
+        """The whitened X diag(variance) Xᵀ, and its trace before T, which sets its rounding error."""
+        root = jnp.sqrt(self.weights)
+        gram = root * self.design.outer_gram(variance) * root[:, None]
+        product = gram @ self.basis
+        product -= self.damped @ (self.basis.T @ product) / 2
+        correction = jnp.hstack([product, self.damped]) @ jnp.hstack([self.damped, product]).T
+        return gram - correction, jnp.trace(gram)
+
+    def unshrunk(self, residual: Array, noise: Array) -> Array:
+        """γ given the residual z − Xβ. It is a draw if `noise` is N(0, σ²I)."""
+        return self.inverse_root @ ((jnp.sqrt(self.weights) * residual) @ self.basis + noise)
+
+    def unshrunk_noise(self, residual: Array, gamma: Array) -> Array:
+        """The inverse of `unshrunk`: the noise that gives γ."""
+        mean = self.unshrunk(residual, jnp.zeros_like(gamma))
+        return solve_triangular(self.inverse_root, gamma - mean)

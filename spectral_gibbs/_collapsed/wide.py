@@ -1,0 +1,86 @@
+"""The algebra for p > n, on the n × n covariance of z."""
+
+from collections.abc import Callable
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.linalg import cho_solve, solve_triangular
+
+from .base import EPSILON, Factor, Measure, Problem, Spectrum, prior_variance, solve_with_probe
+from .pencil import DECOMPOSITIONS, Pencil
+
+
+class Wide(Problem):
+    def factorizer(self, local: Array, slab: Array | None) -> Callable[[Array], Factor]:
+        if slab is not None:
+            return lambda tau: self._factor(prior_variance(tau, local, slab))
+        gram, size = self.X.outer_gram(local**2)
+        return lambda tau: self._factor((tau * local) ** 2, (tau**2 * gram, tau**2 * size))
+
+    def spectrum(self, scaled: Array, fixed: Array | None, decomposition: str) -> Spectrum:
+        """Decompose for the path v = fixed + τ² scaled, after whitening by the part without τ."""
+        gram, size = self.X.outer_gram(scaled)
+        base, z = None, self.z
+        if fixed is not None:
+            base = self._factor(fixed)
+            whiten = partial(solve_triangular, base.root, lower=True)
+            half = whiten(jnp.column_stack([gram, z]))
+            gram, z = whiten(half[:, :-1].T), half[:, -1]
+        return _WideSpectrum(DECOMPOSITIONS[decomposition].of(gram, z), scaled, size, base)
+
+    def _factor(self, variance: Array, known: tuple[Array, Array] | None = None) -> "_WideFactor":
+        gram, size = known or self.X.outer_gram(variance)
+        root = jnp.linalg.cholesky(jnp.eye(len(gram)) + gram, symmetrize_input=False)
+        half = solve_triangular(root, self.z, lower=True)
+        measure = Measure(2 * jnp.log(jnp.diag(root)).sum(), half @ half)
+        return _WideFactor(measure, root, variance, size)
+
+
+class _WideFactor(Factor):
+    root: Array
+    variance: Array
+    size: Array
+
+    def draw(self, key: Array, problem: Problem, sigma: Array) -> tuple[Array, Array]:
+        solve = partial(cho_solve, (self.root, True))
+        return _draw(key, problem, self.variance, sigma, solve, self.size)
+
+
+class _WideSpectrum(Spectrum):
+    pencil: Pencil
+    scaled: Array
+    size: Array
+    base: _WideFactor | None
+
+    def measure(self, tau: Array) -> Measure:
+        log_det, quadratic = self.pencil.measure(tau**2)
+        return Measure(log_det + (self.base.measure.log_det if self.base else 0.0), quadratic)
+
+    def draw(self, key: Array, problem: Problem, tau: Array, sigma: Array) -> tuple[Array, Array]:
+        base, variance, size = self.base, tau**2 * self.scaled, tau**2 * self.size
+        if base is None:
+            return _draw(key, problem, variance, sigma, partial(self.pencil.solve, tau**2), size)
+
+        def solve(vectors: Array) -> Array:
+            inner = self.pencil.solve(tau**2, solve_triangular(base.root, vectors, lower=True))
+            return solve_triangular(base.root, inner, lower=True, trans=1)
+
+        return _draw(key, problem, variance + base.variance, sigma, solve, size + base.size)
+
+
+def _draw(
+    key: Array,
+    problem: Problem,
+    variance: Array,
+    sigma: Array,
+    solve: Callable[[Array], Array],
+    size: Array,
+) -> tuple[Array, Array]:
+    """Draw β and z from the prior, and correct β by regression on how far that z is off."""
+    noise = sigma * jax.random.normal(key, (variance.size + problem.z.size,))
+    beta = jnp.sqrt(variance) * noise[: variance.size]
+    miss = problem.z - problem.X.matvec(beta) - noise[variance.size :]
+    solved, magnification = solve_with_probe(solve, miss)
+    return beta + variance * problem.X.rmatvec(solved), EPSILON * size * magnification

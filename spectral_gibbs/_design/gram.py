@@ -1,0 +1,41 @@
+"""Gram matrices by panels: only a triangle is computed, and no scaled copy of X is held."""
+
+from collections.abc import Callable
+from itertools import pairwise
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+_MOST_STRIPS = 6
+_LEAST_STRIP = 48
+
+
+def split_evenly(length: int, most: int) -> tuple[int, int]:
+    """The number and the size of near-equal pieces, none longer than `most`, that cover a length."""
+    count = -(-length // most)
+    return count, -(-length // count)
+
+
+def panel_limit(side: int) -> int:
+    """How many vectors of length `side` go in a panel."""
+    return int(np.clip(4 * side, 512, 2048))
+
+
+def panel_gram(panel: Callable[[Array], Array], count: int, side: int) -> Array:
+    """The sum of PPᵀ over the `count` panels P = panel(i), each with `side` rows."""
+    num_strips = int(np.clip(side // _LEAST_STRIP, 1, _MOST_STRIPS))
+    edges = list(pairwise(side * k // num_strips for k in range(num_strips + 1)))
+
+    def add_panel(i: Array, strips: list[Array]) -> list[Array]:
+        # Without the barrier XLA folds a transposition into the products, which slows them.
+        rows = lax.optimization_barrier(panel(i))
+        return [
+            strip + rows[top:bottom] @ rows[:bottom].T
+            for strip, (top, bottom) in zip(strips, edges, strict=True)
+        ]
+
+    empty = [jnp.zeros((bottom - top, bottom)) for top, bottom in edges]
+    strips = lax.fori_loop(0, count, add_panel, empty)
+    lower = jnp.concatenate([jnp.pad(s, ((0, 0), (0, side - s.shape[1]))) for s in strips])
+    return jnp.where(jnp.tri(side, dtype=bool), lower, lower.T)

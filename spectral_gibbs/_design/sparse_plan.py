@@ -1,0 +1,107 @@
+"""Lay out a SciPy matrix for `Sparse`, once, on the host."""
+
+import heapq
+
+import jax
+import numpy as np
+from scipy import sparse
+
+from .gram import panel_limit, split_evenly
+from .sparse import Entries, Sparse, SparseBlocks
+from .storage import block_size
+
+# A vector's outer product is cheaper by pairs than by a dense product below about this density.
+_LIGHT_DENSITY = 0.08
+_MOST_PAIRS_PER_ENTRY = 24
+
+
+def plan(X: sparse.csc_array) -> Sparse:
+    """Plan for a float64 matrix in canonical form: sorted, with no duplicates."""
+    n, p = X.shape
+    vectors = X if p > n else sparse.csc_array(X.T)
+    side = min(n, p)
+
+    counts = np.diff(vectors.indptr).astype(np.int64)
+    by_count = np.argsort(counts, kind="stable")
+    counts = counts[by_count]
+    affordable = np.cumsum(counts * (counts + 1) // 2) <= _MOST_PAIRS_PER_ENTRY * X.nnz
+    light = affordable & (counts <= _LIGHT_DENSITY * side)
+
+    kept = by_count[light]
+    later, earlier, owner, product = _pairs(vectors[:, kept])
+    members, panels = _deal(vectors, by_count[~light], panel_limit(side))
+    listed = X.tocoo()
+    return jax.device_put(
+        Sparse(
+            entries=_entries(listed.row, listed.col, listed.data),
+            pairs=_sorted_entries(later * side + earlier, kept[owner], product),
+            panels=panels,
+            members=members,  # type: ignore[arg-type]
+            sweep_blocks=_blocks(X) if p > n else None,
+            size=(n, p),
+        )
+    )
+
+
+def _blocks(X: sparse.csc_array) -> SparseBlocks:
+    n, p = X.shape
+    order, entries = _deal(X, np.arange(p), block_size())
+    count, size = order.shape
+    # Each row of each block is a vector whose outer product adds to that block's Gram matrix.
+    block, k = np.nonzero(entries.values)
+    rows, places, values = (leaf[block, k] for leaf in jax.tree.leaves(entries))
+    pieces, piece = np.unique(block * n + rows, return_inverse=True)
+    vectors = sparse.csc_array((values, (places, piece)), shape=(size, len(pieces)), dtype=float)
+    later, earlier, owner, product = _pairs(vectors)
+    block, row = np.divmod(pieces[owner], n)
+    pairs = _sorted_entries((block * size + later) * size + earlier, row, product)
+    return SparseBlocks(order, entries, pairs)  # type: ignore[arg-type]
+
+
+def _pairs(vectors: sparse.csc_array) -> tuple[np.ndarray, ...]:
+    """The lower triangle of each column's outer product: row, column, owner and value."""
+    vectors.sort_indices()
+    owner = np.repeat(np.arange(vectors.shape[1], dtype=np.int32), np.diff(vectors.indptr))
+    entry = np.arange(vectors.nnz)
+    partners = entry - vectors.indptr[owner] + 1
+    later = np.repeat(entry, partners)
+    earlier = np.arange(len(later)) - np.repeat(np.cumsum(partners) - 1 - entry, partners)
+    product = vectors.data[later] * vectors.data[earlier]
+    return vectors.indices[later].astype(np.int64), vectors.indices[earlier], owner[later], product
+
+
+def _deal(vectors: sparse.csc_array, chosen: np.ndarray, most: int) -> tuple[np.ndarray, Entries]:
+    """Deal the chosen columns into groups with similar numbers of non-zeros, to spare padding.
+
+    Returns each group's members, and its entries with columns numbered within the group.
+    """
+    count, size = split_evenly(len(chosen), most) if len(chosen) else (0, 0)
+    loads = np.diff(vectors.indptr)
+    members = np.full((count, size), vectors.shape[1])
+    open_groups = [(0, 0, group) for group in range(count)]
+    for column in chosen[np.argsort(-loads[chosen], kind="stable")]:
+        load, filled, group = heapq.heappop(open_groups)
+        members[group, filled] = column
+        if filled + 1 < size:
+            heapq.heappush(open_groups, (load + int(loads[column]), filled + 1, group))
+
+    groups = [vectors[:, group[group < vectors.shape[1]]].tocoo() for group in members]
+    padded = np.zeros((3, count, max([1] + [group.nnz for group in groups])))
+    for i, listed in enumerate(groups):
+        padded[:, i, : listed.nnz] = listed.row, listed.col, listed.data
+    return members, _entries(*padded)
+
+
+def _sorted_entries(rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> Entries:
+    """Entries in the order of their targets, which makes the scatter several times faster."""
+    order = np.argsort(rows, kind="stable")
+    return _entries(rows[order], columns[order], values[order])
+
+
+def _entries(rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> Entries:
+    """Entries in the narrowest types that hold them exactly."""
+    index = np.int32 if max(rows.max(initial=0), columns.max(initial=0)) < 2**31 else np.int64
+    with np.errstate(over="ignore"):
+        narrow = values.astype(np.float32)
+    values = narrow if np.array_equal(narrow, values) else values
+    return Entries(rows.astype(index), columns.astype(index), values)  # type: ignore[arg-type]

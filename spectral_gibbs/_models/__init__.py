@@ -1,0 +1,1 @@
+"""Models: data, a family of likelihoods and a prior."""

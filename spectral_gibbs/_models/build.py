@@ -1,0 +1,190 @@
+"""The functions that build models."""
+
+import math
+from typing import Any, TypedDict, Unpack
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.sharding import Mesh
+
+from .._checks import check_flag, check_names, is_traced, require_x64
+from .._design import Design, make_design
+from .families.base import Family, NoisePrior
+from .families.linear import Linear
+from .families.logistic import Logistic
+from .families.negative_binomial import NegativeBinomial
+from .families.student_t import StudentT
+from .model import Model
+from .priors.base import LocalPrior
+
+FAMILIES: dict[str, type[Family]] = {
+    "linear": Linear,
+    "logistic": Logistic,
+    "negative_binomial": NegativeBinomial,
+    "student_t": StudentT,
+}
+
+
+class Common(TypedDict, total=False):
+    """The options of every model. `regression` describes them."""
+
+    prior: LocalPrior | None
+    offset: Any
+    intercept: bool
+    intercept_scale: Any
+    unshrunk: Any
+    unshrunk_scale: Any
+    mesh: Mesh | None
+
+
+def regression(
+    X: Any,
+    y: Any,
+    *,
+    family: Family,
+    prior: LocalPrior | None = None,
+    offset: Any = None,
+    intercept: bool = True,
+    intercept_scale: Any = math.inf,
+    unshrunk: Any = None,
+    unshrunk_scale: Any = math.inf,
+    mesh: Mesh | None = None,
+    **family_options: Any,
+) -> Model:
+    """A regression of y on f = offset + intercept + Xβ, for any family. X is never rescaled.
+
+    Args:
+        X: An n × p array or SciPy sparse matrix. Small integer types stay small.
+        y: n responses.
+        family: An instance of a `Family` subclass.
+        prior: The shrinkage prior. None means `Horseshoe()`, with `slab_scale=2` for logistic.
+        offset: A known part of f.
+        intercept: Whether there is one.
+        intercept_scale: Its prior is N(0, σ² scale²). Infinity means flat.
+        unshrunk: Indices, or a mask, of the columns to leave unshrunk.
+        unshrunk_scale: Their prior scale, likewise: one number, or one for each.
+        mesh: A `jax.sharding.Mesh` over which to split the long side of a dense X.
+        **family_options: Values for the family's own attributes.
+    """
+    require_x64()
+    check_flag("intercept", intercept)
+    design = X if isinstance(X, Design) else make_design(X, mesh)
+    p = design.shape[1]
+    indices = column_indices("unshrunk", unshrunk, p)
+    if len(indices) == p:
+        raise ValueError(
+            "`unshrunk` names every column of X, which leaves nothing to shrink. Leave one out."
+        )
+    norms, columns = _summarize(design, indices, bool(intercept))
+    if not is_traced(norms) and not np.isfinite(norms).all():
+        raise ValueError(
+            f"`X` has a NaN, infinite or overflowing value in column {np.isfinite(norms).argmin()}. "
+            "Impute it, rescale the column or drop the row."
+        )
+    if indices:
+        design = design._with(chosen=jnp.asarray(np.setdiff1d(np.arange(p), indices)))
+    unset: Any = None
+    blank = Model(*[unset] * 6, design, design.pick(norms), None, columns, indices, bool(intercept))
+    return blank.replace(
+        y=y,
+        offset=offset,
+        family=family,
+        prior=prior,
+        intercept_scale=intercept_scale,
+        unshrunk_scale=unshrunk_scale,
+        **family_options,
+    )
+
+
+def linear_regression(
+    X: Any,
+    y: Any,
+    *,
+    noise_prior: NoisePrior | None = None,
+    weights: Any = None,
+    **common: Unpack[Common],
+) -> Model:
+    """yᵢ ~ N(fᵢ, σ²/weightsᵢ). See `regression` for the common options.
+
+    Args:
+        noise_prior: (a, b), for σ² ~ InvGamma(a, b). None means (−1, 0): flat in σ².
+        weights: Each row's precision relative to 1/σ². None means 1.
+    """
+    return _named("linear", X, y, common, noise_prior=noise_prior, weights=weights)
+
+
+def logistic_regression(X: Any, y: Any, *, trials: Any = None, **common: Unpack[Common]) -> Model:
+    """yᵢ ~ Binomial(trialsᵢ, logit⁻¹ fᵢ). See `regression` for the common options.
+
+    Args:
+        trials: One count, or one for each row. None means 1.
+    """
+    return _named("logistic", X, y, common, trials=trials)
+
+
+def negative_binomial_regression(
+    X: Any,
+    y: Any,
+    *,
+    dispersion: Any = None,
+    dispersion_prior: tuple[Any, Any] | None = None,
+    **common: Unpack[Common],
+) -> Model:
+    """Counts of mean μ = exp(f) and variance μ + μ²/r. See `regression` for the common options.
+
+    Args:
+        dispersion: A fixed r, or None to sample it.
+        dispersion_prior: The shape and rate of r's gamma prior. None means (1, 0.1).
+    """
+    options = {"dispersion": dispersion, "dispersion_prior": dispersion_prior}
+    return _named("negative_binomial", X, y, common, **options)
+
+
+def student_t_regression(
+    X: Any,
+    y: Any,
+    *,
+    df: Any = 4.0,
+    noise_prior: NoisePrior | None = None,
+    **common: Unpack[Common],
+) -> Model:
+    """(yᵢ − fᵢ)/σ is Student's t. See `regression` for the common options.
+
+    Args:
+        df: The degrees of freedom.
+        noise_prior: As in `linear_regression`.
+    """
+    return _named("student_t", X, y, common, df=df, noise_prior=noise_prior)
+
+
+def _named(name: str, X: Any, y: Any, common: Common, **options: Any) -> Model:
+    check_names(f"`{name}_regression`", common, [*Common.__annotations__, *options])
+    given = {option: value for option, value in options.items() if value is not None}
+    return regression(X, y, family=FAMILIES[name](), **common, **given)
+
+
+def column_indices(name: str, selection: Any, p: int) -> tuple[int, ...]:
+    """Indices, in the order given, from indices or a mask."""
+    chosen = np.atleast_1d([] if selection is None else selection)
+    if chosen.dtype == bool:
+        if chosen.shape != (p,):
+            raise ValueError(f"`{name}` is a mask of shape {chosen.shape}. X needs one of ({p},).")
+        chosen = np.flatnonzero(chosen)
+    if chosen.ndim > 1 or (chosen.size and chosen.dtype.kind not in "iu"):
+        raise TypeError(f"`{name}` is {selection!r:.60}. Pass column indices or a boolean mask.")
+    indices = chosen.astype(int)
+    outside = indices[(indices < -p) | (indices >= p)]
+    if outside.size:
+        raise ValueError(f"`{name}` names column {outside[0]}. Those of X run from 0 to {p - 1}.")
+    values, counts = np.unique(indices % p, return_counts=True)
+    if np.any(counts > 1):
+        raise ValueError(f"`{name}` names column {values[counts.argmax()]} twice. List it once.")
+    return tuple((indices % p).tolist())
+
+
+@jax.jit(static_argnums=(1, 2))
+def _summarize(design: Design, unshrunk: tuple[int, ...], intercept: bool) -> tuple[Array, Array]:
+    ones = jnp.ones((design.shape[0], int(intercept)))
+    return design.squared_norms(), jnp.hstack([ones, design.dense_columns(unshrunk)])

@@ -1,0 +1,90 @@
+"""The family protocol."""
+
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..._checks import check_scalar
+from ..._pytree import Pytree
+
+Latents = dict[str, Array]
+NoisePrior = tuple[Any, Any]
+
+DEFAULT_NOISE_PRIOR = (-1.0, 0.0)
+
+
+class Family(Pytree):
+    """A likelihood that is Gaussian in the linear predictor f, given latent variables.
+
+    A subclass is an immutable dataclass and a pytree: annotate its hyperparameters as attributes.
+    It must define `working_response` and `log_likelihood`, and `init` and `update` if it has
+    latent variables. `mean` and `sample` serve predictions.
+
+    `latents` is a dict that holds what `init` returned, and `"sigma"` if the family has a σ.
+    Its entries are part of `state.position`.
+
+    Attributes:
+        fixed_weights: Whether the working weights are free of y and of the latent variables.
+            If so, the Gram matrix of a tall X is computed only once.
+        latent_scale: The typical standard deviation of the working response, in units of σ.
+            It multiplies the default scale of τ.
+    """
+
+    fixed_weights: ClassVar[bool] = False
+    latent_scale: ClassVar[float] = 1.0
+    _default_slab: ClassVar[float | None] = None
+
+    def sigma_prior(self) -> NoisePrior | None:
+        """(a, b) of an inverse gamma prior on σ², or None if σ is 1."""
+        return None
+
+    def check(self, y: Array) -> None:
+        """Raise ValueError if y, or a hyperparameter, is invalid. They may be tracers."""
+
+    def init(self, y: Array) -> Latents:
+        """Starting values of the latent variables."""
+        return {}
+
+    def update(self, key: Array, y: Array, f: Array, latents: Latents) -> Latents:
+        """New values of what `init` returned.
+
+        Whatever `log_likelihood` integrates out must be drawn afresh from its conditional.
+        """
+        return {}
+
+    def working_response(self, y: Array, latents: Latents) -> tuple[Array, Array]:
+        """z and weights w, such that the likelihood of f is that of z ~ N(f, σ²/w)."""
+        raise NotImplementedError(f"{type(self).__name__} must define `working_response`.")
+
+    def log_likelihood(self, y: Array, f: Array, latents: Latents) -> Array:
+        """log p(yᵢ | fᵢ) for each row, with the rows' own latent variables integrated out."""
+        raise NotImplementedError(f"{type(self).__name__} must define `log_likelihood`.")
+
+    def log_constant(self, y: Array, latents: Latents) -> Array:
+        """Terms without f that `log_likelihood` leaves out, to save time."""
+        return jnp.zeros_like(y)
+
+    def mean(self, f: Array) -> Array:
+        """The expected response."""
+        raise NotImplementedError(f"Define `{type(self).__name__}.mean` to predict the response.")
+
+    def sample(self, key: Array, f: Array, latents: Latents) -> Array:
+        """New observations."""
+        raise NotImplementedError(f"Define `{type(self).__name__}.sample` to predict observations.")
+
+
+def check_noise_prior(noise_prior: Any) -> None:
+    if not isinstance(noise_prior, tuple) or len(noise_prior) != 2:
+        raise ValueError(
+            f"`noise_prior` is {noise_prior!r}. Pass a pair (a, b), for σ² ~ InvGamma(a, b)."
+        )
+    a, b = noise_prior
+    check_scalar("noise_prior[0]", a, np.isfinite, "finite")
+    check_scalar("noise_prior[1]", b, lambda b: np.isfinite(b) & (b >= 0), "finite and at least 0")
+
+
+def polya_gamma_response(excess: Array, omega: Array) -> Array:
+    """The working response excess/ω. A row with no trials has no weight, and gets 0."""
+    return excess / jnp.where(omega == 0, 1.0, omega)

@@ -1,0 +1,42 @@
+"""Gaussian errors."""
+
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ..._checks import check_rows, check_values, is_positive
+from .base import DEFAULT_NOISE_PRIOR, Family, Latents, NoisePrior, check_noise_prior
+
+
+class Linear(Family):
+    """yᵢ ~ N(fᵢ, σ²/weightsᵢ)."""
+
+    noise_prior: NoisePrior = DEFAULT_NOISE_PRIOR
+    weights: Any = 1.0
+
+    fixed_weights: ClassVar[bool] = True
+
+    def sigma_prior(self) -> NoisePrior:
+        return self.noise_prior
+
+    def check(self, y: Array) -> None:
+        check_noise_prior(self.noise_prior)
+        check_rows("weights", self.weights, y.size)
+        check_values("weights", self.weights, is_positive, "positive and finite")
+
+    def working_response(self, y: Array, latents: Latents) -> tuple[Array, Array]:
+        return y, self.weights
+
+    def log_likelihood(self, y: Array, f: Array, latents: Latents) -> Array:
+        return -0.5 * self.weights * ((y - f) / latents["sigma"]) ** 2
+
+    def log_constant(self, y: Array, latents: Latents) -> Array:
+        return 0.5 * jnp.log(self.weights / (2 * jnp.pi)) - jnp.log(latents["sigma"])
+
+    def mean(self, f: Array) -> Array:
+        return f
+
+    def sample(self, key: Array, f: Array, latents: Latents) -> Array:
+        return f + latents["sigma"] / jnp.sqrt(self.weights) * jax.random.normal(key, f.shape)

@@ -1,0 +1,50 @@
+"""Binomial counts with a logit link."""
+
+from typing import Any, ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.scipy.special import gammaln
+
+from ..._checks import check_rows, check_values, is_count, is_traced
+from ...random import polya_gamma
+from .base import Family, Latents, polya_gamma_response
+
+
+class Logistic(Family):
+    """yᵢ ~ Binomial(trialsᵢ, logit⁻¹ fᵢ), with ωᵢ | f ~ PG(trialsᵢ, fᵢ)."""
+
+    trials: Any = 1.0
+
+    latent_scale: ClassVar[float] = 2.0
+    _default_slab: ClassVar[float | None] = 2.0
+
+    def check(self, y: Array) -> None:
+        check_rows("trials", self.trials, y.size)
+        check_values("trials", self.trials, is_count, "whole numbers from 0 up")
+        if not is_traced(self.trials):
+            wanted = "counts from 0 to `trials` (1 by default)"
+            check_values("y", y, lambda y: is_count(y) & (y <= np.asarray(self.trials)), wanted)
+
+    def init(self, y: Array) -> Latents:
+        return {"omega": jnp.broadcast_to(self.trials / 4, y.shape)}
+
+    def update(self, key: Array, y: Array, f: Array, latents: Latents) -> Latents:
+        return {"omega": polya_gamma(key, self.trials, f)}
+
+    def working_response(self, y: Array, latents: Latents) -> tuple[Array, Array]:
+        return polya_gamma_response(y - self.trials / 2, latents["omega"]), latents["omega"]
+
+    def log_likelihood(self, y: Array, f: Array, latents: Latents) -> Array:
+        return y * f - self.trials * jax.nn.softplus(f)
+
+    def log_constant(self, y: Array, latents: Latents) -> Array:
+        return gammaln(self.trials + 1) - gammaln(y + 1) - gammaln(self.trials - y + 1)
+
+    def mean(self, f: Array) -> Array:
+        return self.trials * jax.nn.sigmoid(f)
+
+    def sample(self, key: Array, f: Array, latents: Latents) -> Array:
+        return jax.random.binomial(key, self.trials, jax.nn.sigmoid(f))

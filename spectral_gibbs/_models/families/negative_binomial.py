@@ -1,0 +1,80 @@
+"""Overdispersed counts with a log link."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import gammaln
+
+from ..._checks import check_positive, check_values, is_count
+from ...random import gamma, polya_gamma
+from ...random._slice import slice_step
+from .base import Family, Latents, polya_gamma_response
+
+DEFAULT_DISPERSION_PRIOR = (1.0, 0.1)
+
+
+class NegativeBinomial(Family):
+    """yᵢ has mean μ = exp(fᵢ) and variance μ + μ²/r, with ωᵢ | f ~ PG(yᵢ + r, fᵢ − log r).
+
+    If `dispersion` is None, r is sampled under a gamma prior of the given shape and rate.
+    """
+
+    dispersion: Any = None
+    dispersion_prior: tuple[Any, Any] = DEFAULT_DISPERSION_PRIOR
+
+    def check(self, y: Array) -> None:
+        check_values("y", y, is_count, "whole numbers from 0 up")
+        if self.dispersion is not None:
+            check_positive("dispersion", self.dispersion)
+        if not isinstance(self.dispersion_prior, tuple) or len(self.dispersion_prior) != 2:
+            raise ValueError("`dispersion_prior` must be a pair: a gamma prior's shape and rate.")
+        for k, value in enumerate(self.dispersion_prior):
+            check_positive(f"dispersion_prior[{k}]", value)
+
+    def _size(self, latents: Latents) -> Array:
+        return latents["dispersion"] if self.dispersion is None else self.dispersion
+
+    def init(self, y: Array) -> Latents:
+        latents = {"dispersion": jnp.ones(())} if self.dispersion is None else {}
+        return latents | {"omega": (y + self._size(latents)) / 4}
+
+    def update(self, key: Array, y: Array, f: Array, latents: Latents) -> Latents:
+        """Move r with ω integrated out, and then draw ω."""
+        size_key, omega_key = jax.random.split(key)
+        new = {}
+        if self.dispersion is None:
+            shape, rate = self.dispersion_prior
+
+            def log_density(step: Array) -> Array:
+                moved = {"dispersion": (size := latents["dispersion"] * jnp.exp(step))}
+                terms = self.log_likelihood(y, f, moved) + self.log_constant(y, moved)
+                return terms.sum() + shape * step - rate * size
+
+            step = slice_step(size_key, log_density, width=3.0)
+            new["dispersion"] = latents["dispersion"] * jnp.exp(step)
+        size = self._size(new)
+        return new | {"omega": polya_gamma(omega_key, y + size, f - jnp.log(size))}
+
+    def working_response(self, y: Array, latents: Latents) -> tuple[Array, Array]:
+        size, omega = self._size(latents), latents["omega"]
+        return polya_gamma_response((y - size) / 2, omega) + jnp.log(size), omega
+
+    def log_likelihood(self, y: Array, f: Array, latents: Latents) -> Array:
+        size = self._size(latents)
+        logit = f - jnp.log(size)
+        return y * logit - (y + size) * jax.nn.softplus(logit)
+
+    def log_constant(self, y: Array, latents: Latents) -> Array:
+        size = self._size(latents)
+        return gammaln(y + size) - gammaln(size) - gammaln(y + 1)
+
+    def mean(self, f: Array) -> Array:
+        return jnp.exp(f)
+
+    def sample(self, key: Array, f: Array, latents: Latents) -> Array:
+        rate_key, count_key = jax.random.split(key)
+        size = jnp.broadcast_to(self._size(latents), f.shape)
+        rate = gamma(rate_key, size) / size * jnp.exp(f)
+        return jax.random.poisson(count_key, rate).astype(float)

@@ -1,0 +1,49 @@
+"""Heavy-tailed errors."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import gammaln
+
+from ..._checks import check_positive
+from ...random import gamma
+from .base import DEFAULT_NOISE_PRIOR, Family, Latents, NoisePrior, check_noise_prior
+
+
+class StudentT(Family):
+    """yᵢ ~ N(fᵢ, σ²/ωᵢ) with ωᵢ ~ Gamma(df/2, rate df/2), so that (yᵢ − fᵢ)/σ is Student's t."""
+
+    df: Any = 4.0
+    noise_prior: NoisePrior = DEFAULT_NOISE_PRIOR
+
+    def sigma_prior(self) -> NoisePrior:
+        return self.noise_prior
+
+    def check(self, y: Array) -> None:
+        check_positive("df", self.df)
+        check_noise_prior(self.noise_prior)
+
+    def init(self, y: Array) -> Latents:
+        return {"omega": jnp.ones_like(y)}
+
+    def update(self, key: Array, y: Array, f: Array, latents: Latents) -> Latents:
+        rate = (self.df + ((y - f) / latents["sigma"]) ** 2) / 2
+        return {"omega": gamma(key, jnp.full_like(y, (self.df + 1) / 2)) / rate}
+
+    def working_response(self, y: Array, latents: Latents) -> tuple[Array, Array]:
+        return y, latents["omega"]
+
+    def log_likelihood(self, y: Array, f: Array, latents: Latents) -> Array:
+        return -(self.df + 1) / 2 * jnp.log1p(((y - f) / latents["sigma"]) ** 2 / self.df)
+
+    def log_constant(self, y: Array, latents: Latents) -> Array:
+        ratio = gammaln((self.df + 1) / 2) - gammaln(self.df / 2)
+        return ratio - 0.5 * jnp.log(jnp.pi * self.df) - jnp.log(latents["sigma"])
+
+    def mean(self, f: Array) -> Array:
+        return f
+
+    def sample(self, key: Array, f: Array, latents: Latents) -> Array:
+        return f + latents["sigma"] * jax.random.t(key, self.df, f.shape)

@@ -1,0 +1,1 @@
+"""Priors on the local scales and on the global scale."""

@@ -1,0 +1,44 @@
+"""The horseshoe, plain or regularised."""
+
+import math
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from ..._checks import check_positive
+from ...random import horseshoe_local_scale
+from ...random._lanes import open_uniform
+from .base import LocalPrior
+from .global_scale import GlobalPrior
+
+
+class Horseshoe(LocalPrior):
+    """βⱼ ~ N(0, σ²vⱼ) with λⱼ ~ HalfCauchy(1), and vⱼ = τ²λⱼ².
+
+    With a slab of scale c, 1/vⱼ = 1/(τλⱼ)² + 1/c², so that no coefficient's prior is wider than
+    N(0, σ²c²). This is the regularised horseshoe of Piironen and Vehtari (2017), with c fixed.
+
+    Args:
+        global_prior: The prior on τ. None means a half-Cauchy set by `expected_nonzero`.
+        slab_scale: c, or None for no slab.
+        expected_nonzero: A guess at how many coefficients matter. None means min(10, p/2).
+    """
+
+    global_prior: GlobalPrior | None = None
+    slab_scale: Any = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.slab_scale is not None:
+            check_positive("slab_scale", self.slab_scale)
+
+    def sample(self, key: Array, shape: tuple[int, ...]) -> Array:
+        return jnp.tan(math.pi / 2 * open_uniform(key, shape))
+
+    def update(self, key: Array, local_scale: Array, beta: Array, tau: Array) -> Array:
+        slab_ratio = 0.0 if self.slab_scale is None else tau / self.slab_scale
+        return horseshoe_local_scale(key, beta / tau, slab_ratio)
+
+    def log_density(self, local_scale: Array) -> Array:
+        return math.log(2 / math.pi) - jnp.log(1 + local_scale**2)

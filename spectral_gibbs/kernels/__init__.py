@@ -1,0 +1,26 @@
+"""The updates that make up a scan, for use in your own.
+
+Each is a pure function `(rng_key, state, model) -> (state, info)` that leaves the posterior
+invariant, so any sequence of them does. A chain needs at least `latents`, one of the τ updates,
+and `local_scales`.
+"""
+
+from ._conditionals import coefficients, latents, local_scales, noise_scale
+from ._metropolis import metropolis_tau
+from ._rescale import noncentered_tau, split_tau
+from ._spectral import spectral_tau
+from ._sweep import coordinate_sweep
+from ._uncollapsed import uncollapsed_tau
+
+__all__ = [
+    "coefficients",
+    "coordinate_sweep",
+    "latents",
+    "local_scales",
+    "metropolis_tau",
+    "noise_scale",
+    "noncentered_tau",
+    "spectral_tau",
+    "split_tau",
+    "uncollapsed_tau",
+]

@@ -1,0 +1,73 @@
+"""The plain Gibbs updates."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from .._collapsed import Problem
+from .._models.model import Model
+from ..random import gamma
+from . import _gaussian
+from ._state import GibbsInfo, GibbsState
+from ._status import Status
+from ._work import Work, run
+
+
+def coefficients(rng_key: Array, state: GibbsState, model: Model) -> tuple[GibbsState, GibbsInfo]:
+    """Draw σ and all the coefficients given τ, λ and ω, by a Cholesky factorisation.
+
+    With A = [X, U] and Φ = AᵀWA + the prior precisions, σ² comes from its inverse gamma law with
+    the coefficients integrated out, and then the coefficients from N(Φ⁻¹AᵀWz, σ²Φ⁻¹).
+    """
+    return run(rng_key, state, model, _gaussian.completed(move_coefficients))
+
+
+def local_scales(rng_key: Array, state: GibbsState, model: Model) -> tuple[GibbsState, GibbsInfo]:
+    """Draw each λⱼ from p(λⱼ | βⱼ, τ, σ) ∝ p(λⱼ) N(βⱼ; 0, σ²vⱼ)."""
+    return run(rng_key, state, model, move_local_scales)
+
+
+def latents(rng_key: Array, state: GibbsState, model: Model) -> tuple[GibbsState, GibbsInfo]:
+    """Draw the family's latent variables given f and σ; for logistic, ωᵢ ~ PG(trialsᵢ, fᵢ).
+
+    Call it first whenever an outside update has changed the model or the position without
+    conditioning on ω. For the linear family it does nothing.
+    """
+    return run(rng_key, state, model, move_latents)
+
+
+def noise_scale(rng_key: Array, state: GibbsState, model: Model) -> tuple[GibbsState, GibbsInfo]:
+    """Draw σ given everything else. For a family without σ it does nothing.
+
+    σ² ~ InvGamma(a + (n + m)/2, b + (Σwᵢ(zᵢ − fᵢ)² + Σβⱼ²/vⱼ)/2), where the second sum runs over
+    the m coefficients whose priors are not flat.
+    """
+    return run(rng_key, state, model, move_noise_scale)
+
+
+def move_coefficients(key: Array, work: Work, model: Model, problem: Problem) -> Work:
+    factor = problem.factorizer(work.local, model._slab)(work.tau)
+    moved, spoilt = _gaussian.draw_from_factor(key, work, model, problem, factor)
+    return moved.undo_if(spoilt, work, Status.IMPRECISE)
+
+
+def move_local_scales(key: Array, work: Work, model: Model) -> Work:
+    return work._replace(local=model.prior.update(key, work.local, work.beta / work.sigma, work.tau))
+
+
+def move_latents(key: Array, work: Work, model: Model) -> Work:
+    new = model.family.update(key, model.y, work.predictor(model), work.latents)
+    return work._replace(latents=work.latents | new)
+
+
+def move_noise_scale(key: Array, work: Work, model: Model) -> Work:
+    if not model._has_sigma:
+        return work
+    z, weights = model.family.working_response(model.y, work.latents)
+    squares = (
+        jnp.sum(weights * (z - work.predictor(model)) ** 2)
+        + jnp.sum(work.beta**2 / work.variance(model))
+        + jnp.sum((work.gamma / model._unshrunk_scales()) ** 2)
+    )
+    shape, rate = _gaussian.sigma_posterior(model, squares)
+    shape += (work.beta.size + work.gamma.size) / 2
+    return work.with_sigma(jnp.sqrt(rate / gamma(key, shape)))

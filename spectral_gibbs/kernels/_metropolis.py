@@ -1,0 +1,86 @@
+"""The collapsed Metropolis update of τ."""
+
+from functools import partial
+
+import jax
+import jax.numpy as jnp
+import optax
+from jax import Array
+
+from .._checks import check_integer, check_positive
+from .._collapsed import Factor, Problem
+from .._models.model import Model
+from .._pytree import select
+from . import _gaussian, _tau_prior
+from ._conditionals import move_coefficients
+from ._state import ADAPTATION, GibbsInfo, GibbsState, Tuning
+from ._status import Status
+from ._work import Work, run
+
+_TARGET_ACCEPTANCE = 0.44
+
+
+def metropolis_tau(
+    rng_key: Array,
+    state: GibbsState,
+    model: Model,
+    *,
+    proposal_scale: float | None = None,
+    num_adaptation_steps: int = 500,
+) -> tuple[GibbsState, GibbsInfo]:
+    """Take a random-walk step in log τ on the collapsed density, then draw σ and the coefficients.
+
+    The density is that of `spectral_tau`. It costs two Cholesky factorisations, of which the
+    winner draws β.
+
+    Args:
+        proposal_scale: The step's standard deviation. None adapts it to 44% acceptance.
+        num_adaptation_steps: The adaptation stops after this many steps. Discard them as warm-up.
+    """
+    move = metropolis_move(proposal_scale, num_adaptation_steps)
+    return run(rng_key, state, model, _gaussian.completed(move))
+
+
+def metropolis_move(scale: float | None, num_adaptation_steps: int) -> _gaussian.CollapsedMove:
+    if scale is not None:
+        check_positive("proposal_scale", scale)
+    check_integer("num_adaptation_steps", num_adaptation_steps, 0)
+    return partial(_move, scale=scale, num_adaptation_steps=num_adaptation_steps)
+
+
+def _move(
+    key: Array,
+    work: Work,
+    model: Model,
+    problem: Problem,
+    scale: float | None,
+    num_adaptation_steps: int,
+) -> Work:
+    if _tau_prior.is_fixed(model):
+        return move_coefficients(key, work, model, problem)
+    step_key, accept_key, draw_key = jax.random.split(key, 3)
+    factorize = problem.factorizer(work.local, model._slab)
+
+    def evaluate(log_tau: Array) -> tuple[Array, Array, Factor]:
+        factor = factorize(tau := _tau_prior.to_tau(model, log_tau))
+        evidence = _gaussian.log_evidence(model, factor.measure)
+        return _tau_prior.log_prior(model, log_tau) + evidence, tau, factor
+
+    step = jax.random.normal(step_key) * (jnp.exp(work.tuning.log_scale) if scale is None else scale)
+    current, proposed = evaluate(jnp.log(work.tau)), evaluate(jnp.log(work.tau) + step)
+    chance = jnp.minimum(jnp.exp(proposed[0] - current[0]), 1.0)
+    _, tau, factor = select(jax.random.uniform(accept_key) < chance, proposed, current)
+    moved, spoilt = _gaussian.draw_from_factor(draw_key, work, model, problem, factor)
+    moved = moved._replace(tau=tau).undo_if(spoilt | jnp.isnan(chance), work, Status.IMPRECISE)
+
+    moved = moved._replace(acceptance_rate=jnp.nan_to_num(chance))
+    if scale is None:
+        tuning = _adapt(work.tuning, moved.acceptance_rate, num_adaptation_steps)
+        moved = moved._replace(tuning=tuning)
+    return moved
+
+
+def _adapt(tuning: Tuning, chance: Array, num_steps: int) -> Tuning:
+    change, optimizer = ADAPTATION.update(_TARGET_ACCEPTANCE - chance, tuning.optimizer)
+    adapted = Tuning(optax.apply_updates(tuning.log_scale, change), optimizer)  # type: ignore[arg-type]
+    return select(optax.tree_utils.tree_get(tuning.optimizer, "count") < num_steps, adapted, tuning)

@@ -1,0 +1,34 @@
+"""What can go wrong in a scan."""
+
+import enum
+
+
+class Status(enum.IntFlag):
+    """The bits of `info.status`. An update that sets one is undone."""
+
+    OK = 0
+    NON_FINITE = 1
+    GRID_NOT_CONVERGED = 2
+    IMPRECISE = 4
+
+    def explain(self) -> str:
+        """The likely cause of each bit that is set, and the remedy."""
+        return " ".join(text for code, text in _EXPLANATIONS.items() if code in self)
+
+
+_EXPLANATIONS = {
+    Status.NON_FINITE: (
+        "A NaN or an overflow arose, so the scan was undone: check the data, the offset and any "
+        "family or prior of your own for non-finite values, and bound the coefficients with "
+        "`slab_scale`."
+    ),
+    Status.GRID_NOT_CONVERGED: (
+        "The grid for τ did not converge, so τ was kept: check that the prior on τ is proper and "
+        'smooth within its bounds, or use `tau_update="metropolis"`.'
+    ),
+    Status.IMPRECISE: (
+        "Rounding spoilt the collapsed density, so that update was skipped. Some coefficient is "
+        "about a million times its standard error: list such columns in `unshrunk`, drop their "
+        "duplicates, or bound the coefficients with `slab_scale`."
+    ),
+}

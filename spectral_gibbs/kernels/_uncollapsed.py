@@ -1,0 +1,50 @@
+"""The classical update of τ, given the coefficients."""
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from .._collapsed import Problem, prior_variance
+from .._models.model import Model
+from ..random import adaptive_grid
+from . import _gaussian, _tau_prior
+from ._conditionals import move_coefficients
+from ._state import GibbsInfo, GibbsState
+from ._status import Status
+from ._work import Work, run
+
+
+def uncollapsed_tau(rng_key: Array, state: GibbsState, model: Model) -> tuple[GibbsState, GibbsInfo]:
+    """Draw σ and the coefficients given τ, and then τ from p(τ | β, λ, σ) ∝ p(τ) ∏ N(βⱼ; 0, σ²vⱼ).
+
+    Under Uniform(1) and with no slab, that is τ⁻² ~ Gamma((p − 1)/2, rate Σβⱼ²/2σ²λⱼ²) on [1, ∞).
+    For every prior, the draw inverts the CDF to within 1e-7.
+    """
+    return run(rng_key, state, model, _gaussian.completed(move_uncollapsed))
+
+
+def move_uncollapsed(key: Array, work: Work, model: Model, problem: Problem) -> Work:
+    beta_key, tau_key = jax.random.split(key)
+    return move_tau_given_beta(tau_key, move_coefficients(beta_key, work, model, problem), model)
+
+
+def move_tau_given_beta(key: Array, work: Work, model: Model) -> Work:
+    if _tau_prior.is_fixed(model):
+        return work
+    p = work.beta.size
+    center = jnp.log(jnp.mean((work.beta / (work.sigma * work.local)) ** 2)) / 2
+
+    def log_density(x: Array) -> Array:
+        if model._slab is None:
+            normalizer = -p * (x - center)
+        else:
+            variance = prior_variance(jnp.exp(x), work.local, model._slab)
+            normalizer = jnp.log(work.variance(model) / variance).sum() / 2
+        return _tau_prior.log_prior_within(model, x) + normalizer - p / 2 * jnp.expm1(2 * (center - x))
+
+    lower, upper = _tau_prior.log_bounds(model)
+    grid = adaptive_grid(
+        log_density, center, scale=p**-0.5, lower=lower, upper=upper, tolerance=1e-7, max_nodes=768
+    )
+    moved = work._replace(tau=_tau_prior.to_tau(model, grid.sample(key)))
+    return moved.undo_if(~grid.converged, work, Status.GRID_NOT_CONVERGED)
