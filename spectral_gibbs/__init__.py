@@ -21,6 +21,42 @@ from ._models.priors.global_scale import (
     Uniform,
 )
 from ._models.priors.horseshoe import Horseshoe
+from ._workflow.diagnostics import SamplingWarning
+from ._workflow.fit import fit
+from ._workflow.result import Fit, load
 from .kernels._scan import build_kernel, gibbs
 from .kernels._state import GibbsInfo, GibbsState, init
 from .kernels._status import Status
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Bridge",
+    "Family",
+    "Fit",
+    "Fixed",
+    "GibbsInfo",
+    "GibbsState",
+    "GlobalPrior",
+    "HalfCauchy",
+    "HalfStudentT",
+    "Horseshoe",
+    "LocalPrior",
+    "LogNormal",
+    "Model",
+    "SamplingWarning",
+    "Status",
+    "Uniform",
+    "build_kernel",
+    "fit",
+    "gibbs",
+    "init",
+    "kernels",
+    "linear_regression",
+    "load",
+    "logistic_regression",
+    "negative_binomial_regression",
+    "random",
+    "regression",
+    "student_t_regression",
+]

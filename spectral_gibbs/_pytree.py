@@ -43,7 +43,9 @@ class Pytree:
         jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
 
     def __repr__(self) -> str:
-        given = [f"{name}={_brief(value)}" for name, value in vars(self).items() if value is not None]
+        given = [
+            f"{name}={_brief(value)}" for name, value in vars(self).items() if value is not None
+        ]
         return f"{type(self).__name__}({', '.join(given)})"
 
     def _with(self, **changes: Any) -> Self:

@@ -1,5 +1,6 @@
 """Choose a storage for the matrix that a user gives."""
 
+import math
 from typing import Any
 
 import jax
@@ -26,12 +27,17 @@ def stored_dtype(dtype: np.dtype) -> np.dtype:
     return dtype.newbyteorder("=") if small else np.dtype(np.float64)
 
 
-def aligned_transpose(X: np.ndarray) -> np.ndarray:
-    """A copy of Xᵀ in its stored type, aligned so that JAX on a CPU needs no second copy."""
-    dtype = stored_dtype(X.dtype)
-    memory = np.empty(X.size * dtype.itemsize + _ALIGNMENT, np.uint8)
+def aligned_empty(shape: tuple[int, ...], dtype: np.dtype) -> np.ndarray:
+    """An array that JAX on a CPU can adopt without a copy."""
+    size = math.prod(shape) * dtype.itemsize
+    memory = np.empty(size + _ALIGNMENT, np.uint8)
     start = -memory.ctypes.data % _ALIGNMENT
-    columns = memory[start : start + X.size * dtype.itemsize].view(dtype).reshape(X.shape[::-1])
+    return memory[start : start + size].view(dtype).reshape(shape)
+
+
+def aligned_transpose(X: np.ndarray) -> np.ndarray:
+    """An aligned copy of Xᵀ, in its stored type."""
+    columns = aligned_empty(X.shape[::-1], stored_dtype(X.dtype))
     for top in range(0, len(X), _TILE):
         columns[:, top : top + _TILE] = X[top : top + _TILE].T
     return columns

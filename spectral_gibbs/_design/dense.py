@@ -5,10 +5,10 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array, lax
 
+from .. import _platform
 from .._pytree import static
 from .gram import panel_gram, panel_limit, split_evenly
 from .storage import Blocks, Storage, contiguous_order
-from .. import _platform
 
 
 def _window(array: Array, i: Array, size: int, axis: int = 0) -> Array:

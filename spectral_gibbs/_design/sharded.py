@@ -12,6 +12,7 @@ from jax.sharding import PartitionSpec as P
 
 from .._pytree import static
 from .dense import Dense
+from .design import Design
 from .storage import Storage
 
 
@@ -95,3 +96,7 @@ def shard(X: Any, dtype: np.dtype, mesh: Mesh) -> Sharded:
 
         columns = jax.make_array_from_callback(shape, sharding, part)
     return Sharded(Dense(columns, wide), mesh, (n, p))
+
+
+def is_sharded(design: Design) -> bool:
+    return isinstance(design.storage, Sharded)

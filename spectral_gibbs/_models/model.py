@@ -26,6 +26,17 @@ from .priors.horseshoe import Horseshoe
 _REPLACEABLE = ("y", "offset", "prior", "family", "intercept_scale", "unshrunk_scale")
 
 
+class CollinearError(ValueError):
+    """Its one argument is the column at fault, by index or by name."""
+
+    def __str__(self) -> str:
+        return (
+            f"`unshrunk` has flat priors on collinear columns: column {self.args[0]!r} of X is "
+            "constant, or a combination of the intercept and the unshrunk columns before it. "
+            "Drop it, or give a finite `unshrunk_scale`."
+        )
+
+
 class Model(Pytree):
     """A regression, ready to sample. Build it with `linear_regression` or one of its siblings.
 
@@ -160,11 +171,7 @@ class Model(Pytree):
         dependent = np.pad(pivots, (0, len(flat) - len(pivots))) <= 1e-7 * np.hypot.reduce(columns)
         if dependent.any():
             column = self._unshrunk[flat[dependent.argmax()] - self._intercept]
-            raise ValueError(
-                f"`unshrunk` has flat priors on collinear columns: column {column} of X is zero, "
-                "or a combination of the intercept and the unshrunk columns before it. Drop it, "
-                "or give a finite `unshrunk_scale`."
-            )
+            raise CollinearError(column)
         noise_prior = self.family.sigma_prior()
         if noise_prior is not None and float(noise_prior[0]) + (n - len(flat)) / 2 <= 0:
             raise ValueError(

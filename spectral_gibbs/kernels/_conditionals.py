@@ -51,7 +51,9 @@ def move_coefficients(key: Array, work: Work, model: Model, problem: Problem) ->
 
 
 def move_local_scales(key: Array, work: Work, model: Model) -> Work:
-    return work._replace(local=model.prior.update(key, work.local, work.beta / work.sigma, work.tau))
+    return work._replace(
+        local=model.prior.update(key, work.local, work.beta / work.sigma, work.tau)
+    )
 
 
 def move_latents(key: Array, work: Work, model: Model) -> Work:

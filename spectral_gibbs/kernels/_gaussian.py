@@ -84,7 +84,9 @@ def draw_sigma(key: Array, model: Model, quadratic: Array) -> Array:
     return jnp.sqrt(rate / gamma(key, shape))
 
 
-def draw_from_factor(key: Array, work: Work, model: Model, problem: Problem, factor: Factor) -> tuple[Work, Array]:
+def draw_from_factor(
+    key: Array, work: Work, model: Model, problem: Problem, factor: Factor
+) -> tuple[Work, Array]:
     """Draw σ and β, and say whether rounding spoilt them."""
     sigma_key, beta_key = jax.random.split(key)
     sigma = draw_sigma(sigma_key, model, factor.measure.quadratic)

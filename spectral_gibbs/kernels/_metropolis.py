@@ -13,11 +13,12 @@ from .._models.model import Model
 from .._pytree import select
 from . import _gaussian, _tau_prior
 from ._conditionals import move_coefficients
-from ._state import ADAPTATION, GibbsInfo, GibbsState, Tuning
+from ._state import GibbsInfo, GibbsState, Tuning
 from ._status import Status
 from ._work import Work, run
 
 _TARGET_ACCEPTANCE = 0.44
+_ROBBINS_MONRO = optax.sgd(lambda count: 2.0 / (count + 4.0) ** 0.7)
 
 
 def metropolis_tau(
@@ -66,7 +67,9 @@ def _move(
         evidence = _gaussian.log_evidence(model, factor.measure)
         return _tau_prior.log_prior(model, log_tau) + evidence, tau, factor
 
-    step = jax.random.normal(step_key) * (jnp.exp(work.tuning.log_scale) if scale is None else scale)
+    step = jax.random.normal(step_key) * (
+        jnp.exp(work.tuning.log_scale) if scale is None else scale
+    )
     current, proposed = evaluate(jnp.log(work.tau)), evaluate(jnp.log(work.tau) + step)
     chance = jnp.minimum(jnp.exp(proposed[0] - current[0]), 1.0)
     _, tau, factor = select(jax.random.uniform(accept_key) < chance, proposed, current)
@@ -81,6 +84,7 @@ def _move(
 
 
 def _adapt(tuning: Tuning, chance: Array, num_steps: int) -> Tuning:
-    change, optimizer = ADAPTATION.update(_TARGET_ACCEPTANCE - chance, tuning.optimizer)
-    adapted = Tuning(optax.apply_updates(tuning.log_scale, change), optimizer)  # type: ignore[arg-type]
-    return select(optax.tree_utils.tree_get(tuning.optimizer, "count") < num_steps, adapted, tuning)
+    optimizer = optax.tree_utils.tree_set(_ROBBINS_MONRO.init(tuning.log_scale), count=tuning.count)
+    change, _ = _ROBBINS_MONRO.update(_TARGET_ACCEPTANCE - chance, optimizer)
+    adapted = Tuning(tuning.log_scale + change, tuning.count + 1)
+    return select(tuning.count < num_steps, adapted, tuning)

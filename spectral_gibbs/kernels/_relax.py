@@ -50,7 +50,9 @@ def bring_back(
 
     p = work.beta.size
     kept = jnp.where(spoilt, 0.0, jnp.append(old.beta, old.gamma))
-    noise = work.sigma * (alpha * kept + jnp.sqrt(1 - alpha**2) * jax.random.normal(key, kept.shape))
+    noise = work.sigma * (
+        alpha * kept + jnp.sqrt(1 - alpha**2) * jax.random.normal(key, kept.shape)
+    )
     beta = jnp.where(spoilt, work.beta, factor.color(noise[:p]))
     fitted = X.design.matvec(beta)
     work = work._replace(beta=beta, fitted=fitted, gamma=X.unshrunk(z - fitted, noise[p:]))

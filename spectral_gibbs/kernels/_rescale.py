@@ -24,7 +24,9 @@ from ._work import Work, run
 _WIDTH = 2.0
 
 
-def noncentered_tau(rng_key: Array, state: GibbsState, model: Model) -> tuple[GibbsState, GibbsInfo]:
+def noncentered_tau(
+    rng_key: Array, state: GibbsState, model: Model
+) -> tuple[GibbsState, GibbsInfo]:
     """Scale τ and the shrunk coefficients together, against the likelihood with ω integrated out.
 
     The target is p(τ) p(y | f) with λ and β/τ held; ω is drawn afresh afterwards. Coefficients
@@ -60,12 +62,16 @@ class _Line(NamedTuple):
 
 def move_noncentered(key: Array, work: Work, model: Model) -> Work:
     with_unshrunk = model._slab is None and not model._has_sigma
-    return _rescale(key, work, model, None, lambda small: _data_line(work, model, small, with_unshrunk))
+    return _rescale(
+        key, work, model, None, lambda small: _data_line(work, model, small, with_unshrunk)
+    )
 
 
 def move_split(key: Array, work: Work, model: Model) -> Work:
     information = model._norms * model._starting_response()[1].mean()
-    return _rescale(key, work, model, information, lambda small: _data_line(work, model, small, False))
+    return _rescale(
+        key, work, model, information, lambda small: _data_line(work, model, small, False)
+    )
 
 
 def move_gram_split(key: Array, work: Work, model: Model, problem: Tall) -> Work:
@@ -74,7 +80,9 @@ def move_gram_split(key: Array, work: Work, model: Model, problem: Tall) -> Work
     def line(small: Array) -> _Line:
         bend = problem.gram @ small
         slope, curvature = small @ problem.slope - bend @ work.beta, bend @ small
-        return _Line(lambda x: jnp.expm1(x) * (slope - jnp.expm1(x) * curvature / 2) / work.sigma**2)
+        return _Line(
+            lambda x: jnp.expm1(x) * (slope - jnp.expm1(x) * curvature / 2) / work.sigma**2
+        )
 
     return _rescale(key, work, model, jnp.maximum(jnp.diag(problem.gram), 0.0), line)
 
@@ -141,7 +149,9 @@ def _mark_by_size(uniform: Array, work: Work, model: Model, information: Array) 
     small = uniform * (1 + odds) < 1
 
     def log_density(x: Array) -> Array:
-        large = model.prior.marginal_log_density(work.beta / (work.sigma * work.tau * jnp.exp(x))) - x
+        large = (
+            model.prior.marginal_log_density(work.beta / (work.sigma * work.tau * jnp.exp(x))) - x
+        )
         return jnp.where(small, -jnp.log(1 + jnp.exp(2 * x) * odds), large).sum()
 
     return _Marks(small, log_density, forgets_scales=True)

@@ -129,7 +129,9 @@ def _gram_rounds(key: Array, work: Work, model: Model, rounds: int, update: Coll
     assert isinstance(problem, Tall)
     sweep = partial(move_gram_sweep, problem=problem, coordinates=GramCoordinates.of(problem.gram))
     moved = update(update_key, work, model, problem)
-    moved = _repeat(rounds_key, moved, model, rounds, sweep, partial(move_gram_split, problem=problem))
+    moved = _repeat(
+        rounds_key, moved, model, rounds, sweep, partial(move_gram_split, problem=problem)
+    )
     if work.latents.keys() <= {"sigma"}:
         return _gaussian.complete(last_key, moved, regression)
     noise = _relax.set_aside(work, model, regression, problem)

@@ -3,9 +3,7 @@
 The count depends on shapes and on the platform, never on a clock, so a seed fixes the draws.
 """
 
-import numpy as np
 
-from .. import _platform
 from .._models.model import Model
 
 

@@ -59,7 +59,9 @@ class _Draw(NamedTuple):
     precise: Array
 
 
-def move_spectral(key: Array, work: Work, model: Model, problem: Problem, decomposition: str) -> Work:
+def move_spectral(
+    key: Array, work: Work, model: Model, problem: Problem, decomposition: str
+) -> Work:
     if _tau_prior.is_fixed(model):
         return move_coefficients(key, work, model, problem)
     if isinstance(problem, Tall):
@@ -126,7 +128,9 @@ def _draw_tall(key: Array, work: Work, model: Model, problem: Tall, decompositio
     return lax.while_loop(failed, attempt, (0, _Draw(work, no, no)))[1]
 
 
-def _saturation_path(key: Array, work: Work, model: Model, problem: Wide, decomposition: str) -> _Path:
+def _saturation_path(
+    key: Array, work: Work, model: Model, problem: Wide, decomposition: str
+) -> _Path:
     """With a slab c, v is not linear in τ². This path makes it so.
 
     Mark j as saturated with probability vⱼ/c². Hold vⱼ for the marked and vⱼ/τ² for the rest, and

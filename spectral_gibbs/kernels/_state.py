@@ -6,22 +6,18 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jax import Array
 
 from .._checks import check_names, check_values, is_positive, require_x64
 from .._collapsed import Whitened
 from .._models.model import Model
 
-# Robbins–Monro steps for the log of the Metropolis proposal's scale.
-ADAPTATION = optax.sgd(lambda count: 2.0 / (count + 4.0) ** 0.7)
-
 
 class Tuning(NamedTuple):
     """What the Metropolis update has learnt. The other updates pass it on unchanged."""
 
     log_scale: Array
-    optimizer: optax.OptState
+    count: Array
 
 
 class GibbsState(NamedTuple):
@@ -71,8 +67,7 @@ def init(position: Mapping[str, Any], model: Model, rng_key: Array | None = None
         if name in ("tau", "local_scale", "sigma", "dispersion"):
             check_values(f"position[{name!r}]", value, is_positive, "positive")
         start[name] = jnp.zeros_like(start[name]) + jnp.asarray(value, start[name].dtype)
-    log_scale = jnp.asarray(np.log(0.5), jnp.float64)
-    return GibbsState(start, Tuning(log_scale, ADAPTATION.init(log_scale)))
+    return GibbsState(start, jax.device_put(Tuning(np.log(0.5), np.int32(0))))  # type: ignore[arg-type]
 
 
 @jax.jit

@@ -24,7 +24,9 @@ from ._state import GibbsInfo, GibbsState
 from ._work import Work, run
 
 
-def coordinate_sweep(rng_key: Array, state: GibbsState, model: Model) -> tuple[GibbsState, GibbsInfo]:
+def coordinate_sweep(
+    rng_key: Array, state: GibbsState, model: Model
+) -> tuple[GibbsState, GibbsInfo]:
     """Update each (λⱼ, βⱼ) in turn given the other shrunk coefficients, then draw the unshrunk.
 
     Let s be the curvature of the log-likelihood in βⱼ, and q its slope at βⱼ = 0, both times σ².
@@ -56,11 +58,15 @@ def data_coordinates(regression: _gaussian.Regression) -> DataCoordinates:
     return DataCoordinates.of(regression.X, blocks)
 
 
-def move_data_sweep(key: Array, work: Work, model: Model, known: DataCoordinates | None = None) -> Work:
+def move_data_sweep(
+    key: Array, work: Work, model: Model, known: DataCoordinates | None = None
+) -> Work:
     sweep_key, gamma_key = jax.random.split(key)
     X, z = regression = _gaussian.working_regression(work, model)
     coordinates = known or data_coordinates(regression)
-    work, cursor = _sweep(sweep_key, work, model, coordinates, coordinates.start(X, z - work.fitted))
+    work, cursor = _sweep(
+        sweep_key, work, model, coordinates, coordinates.start(X, z - work.fitted)
+    )
     work = work._replace(fitted=work.fitted + coordinates.displacement(X, cursor))
     return _gaussian.draw_unshrunk(gamma_key, work, regression)
 
@@ -81,7 +87,9 @@ class _Choice(NamedTuple):
     threshold: Array  # Accept if (proposed_gain − gain) q² exceeds it.
 
 
-def _sweep(key: Array, work: Work, model: Model, coordinates: Coordinates, cursor: Any) -> tuple[Work, Any]:
+def _sweep(
+    key: Array, work: Work, model: Model, coordinates: Coordinates, cursor: Any
+) -> tuple[Work, Any]:
     order = coordinates.order
     prior_key, uniform_key = jax.random.split(key)
     uniforms = open_uniform(uniform_key, (3, *order.shape))
@@ -93,7 +101,9 @@ def _sweep(key: Array, work: Work, model: Model, coordinates: Coordinates, curso
         proposal, odds = _widen(uniforms[0], model, work.tau, curvature, local, proposal)
 
     def gain_and_spread(local: Array) -> tuple[Array, Array]:
-        variance = jnp.where(order < work.beta.size, prior_variance(work.tau, local, model._slab), 0)
+        variance = jnp.where(
+            order < work.beta.size, prior_variance(work.tau, local, model._slab), 0
+        )
         spread = 1 + variance * curvature
         return variance / spread, spread
 

@@ -14,7 +14,9 @@ from ._status import Status
 from ._work import Work, run
 
 
-def uncollapsed_tau(rng_key: Array, state: GibbsState, model: Model) -> tuple[GibbsState, GibbsInfo]:
+def uncollapsed_tau(
+    rng_key: Array, state: GibbsState, model: Model
+) -> tuple[GibbsState, GibbsInfo]:
     """Draw σ and the coefficients given τ, and then τ from p(τ | β, λ, σ) ∝ p(τ) ∏ N(βⱼ; 0, σ²vⱼ).
 
     Under Uniform(1) and with no slab, that is τ⁻² ~ Gamma((p − 1)/2, rate Σβⱼ²/2σ²λⱼ²) on [1, ∞).
@@ -40,7 +42,9 @@ def move_tau_given_beta(key: Array, work: Work, model: Model) -> Work:
         else:
             variance = prior_variance(jnp.exp(x), work.local, model._slab)
             normalizer = jnp.log(work.variance(model) / variance).sum() / 2
-        return _tau_prior.log_prior_within(model, x) + normalizer - p / 2 * jnp.expm1(2 * (center - x))
+        return (
+            _tau_prior.log_prior_within(model, x) + normalizer - p / 2 * jnp.expm1(2 * (center - x))
+        )
 
     lower, upper = _tau_prior.log_bounds(model)
     grid = adaptive_grid(

@@ -33,7 +33,11 @@ class Work(NamedTuple):
         return self.latents.get("sigma", jnp.ones(()))
 
     def with_sigma(self, sigma: Array) -> "Work":
-        return self._replace(latents=self.latents | {"sigma": sigma}) if "sigma" in self.latents else self
+        return (
+            self._replace(latents=self.latents | {"sigma": sigma})
+            if "sigma" in self.latents
+            else self
+        )
 
     def predictor(self, model: Model) -> Array:
         return model.offset + model._unshrunk_columns @ self.gamma + self.fitted

@@ -137,7 +137,9 @@ def adaptive_grid(
         rounds, nodes, values, _, candidates, errors = loop
         errors, worst = lax.top_k(jnp.where(jnp.isnan(errors), -jnp.inf, errors), _NEW_NODES)
         count = jnp.isfinite(nodes).sum()
-        wanted = (errors > jnp.log(tolerance / count)) & (count + jnp.arange(_NEW_NODES) < max_nodes)
+        wanted = (errors > jnp.log(tolerance / count)) & (
+            count + jnp.arange(_NEW_NODES) < max_nodes
+        )
         nodes = jnp.append(nodes, jnp.where(wanted, candidates[worst], jnp.inf))
         values = jnp.append(values, evaluate(jnp.where(wanted, candidates[worst], nodes[0])))
         nodes, values = lax.sort((nodes, values), num_keys=1)

@@ -1,0 +1,1 @@
+"""From a user's table to a result: input checks, running chains, storage and reports."""

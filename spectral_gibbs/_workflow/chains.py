@@ -1,0 +1,120 @@
+"""Lay chains out on cores and devices."""
+
+import os
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jax import Array, lax
+from jax.sharding import Mesh, NamedSharding
+from jax.sharding import PartitionSpec as P
+from threadpoolctl import threadpool_limits
+
+from .. import _platform
+from . import memory
+from .chunk import Inputs, Program, advance
+from .job import Arrays, Job
+
+CHAIN_METHODS = ("auto", "sequential", "vectorized", "parallel")
+
+# Beyond the size of X, the memory that chains running side by side on a CPU may take.
+_SPARE_BYTES = 800e6
+
+Runner = Callable[[Arrays, int, int], tuple[Arrays, Arrays]]
+
+
+class Layout(NamedTuple):
+    """A compiled call runs `batch` chains on each device of `mesh`; `threads` calls run at once."""
+
+    batch: int = 1
+    threads: int = 1
+    mesh: Mesh | None = None
+
+    @property
+    def group(self) -> int:
+        return self.batch * (1 if self.mesh is None else self.mesh.size)
+
+
+def choose_layout(job: Job, sharded: bool) -> Layout:
+    method, chains = job.chain_method, job.num_chains
+    each, data = memory.chain_bytes(*job.X.stored.shape), memory.matrix_bytes(job.X.stored)
+    if method == "vectorized":
+        return Layout(batch=chains)
+    if method == "sequential" or sharded:
+        return Layout()
+
+    mesh = Mesh(jax.devices(), ("chains",)) if method == "parallel" else None
+    if _platform.on_accelerator():
+        wanted = chains if mesh is None else -(-chains // mesh.size)
+        most = max((memory.device_bytes() - data) // each, 1)
+        calls = -(-wanted // most)
+        return Layout(batch=-(-wanted // calls), mesh=mesh)
+    if mesh is not None:
+        return Layout(mesh=mesh)
+    cores = _num_cores()
+    # With a few more chains than cores, sharing the cores beats leaving some idle at the end.
+    wanted = chains if chains < 2 * cores else cores
+    return Layout(threads=int(np.clip((_SPARE_BYTES + data) // each, 1, wanted)))
+
+
+def _num_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+@jax.jit(static_argnums=(0, 1))
+def _advance_group(
+    program: Program, mesh: Mesh | None, chains: Arrays, span: Array, inputs: Inputs
+) -> tuple[Arrays, Arrays]:
+    def on_device(chains: Arrays, span: Array, inputs: Inputs) -> tuple[Arrays, Arrays]:
+        one = partial(advance, program, span=span, inputs=inputs)
+        if len(chains["index"]) > 1:
+            return jax.vmap(one)(chains)
+        return jax.tree.map(lambda x: x[None], one(jax.tree.map(lambda x: x[0], chains)))
+
+    if mesh is None:
+        return on_device(chains, span, inputs)
+    specs = P("chains"), P(), P()
+    spread = jax.shard_map(
+        on_device, mesh=mesh, in_specs=specs, out_specs=specs[0], check_vma=False
+    )
+    return lax.with_sharding_constraint(spread(chains, span, inputs), NamedSharding(mesh, P()))
+
+
+@contextmanager
+def runner(program: Program, inputs: Inputs, layout: Layout, num_chains: int) -> Iterator[Runner]:
+    """A function that takes every chain from one scan number to another, on host arrays."""
+    if layout.mesh is not None:
+        everywhere = NamedSharding(layout.mesh, P())
+
+        def replicate(leaf: Any) -> Array:
+            leaf = np.asarray(leaf)
+            return jax.make_array_from_callback(leaf.shape, everywhere, leaf.__getitem__)
+
+        inputs = jax.tree.map(replicate, inputs)
+
+    # The last group is filled up with repeats, so that every call has the same shapes.
+    groups = np.resize(np.arange(num_chains), (-(-num_chains // layout.group), layout.group))
+
+    def run_group(chains: Arrays, span: np.ndarray, members: np.ndarray) -> tuple[Arrays, Arrays]:
+        with jax.enable_x64():  # The setting belongs to the thread.
+            chains = jax.tree.map(lambda x: x[members], chains)
+            return jax.device_get(_advance_group(program, layout.mesh, chains, span, inputs))
+
+    def run(chains: Arrays, first: int, last: int) -> tuple[Arrays, Arrays]:
+        task = partial(run_group, chains, np.array([first, last]))
+        if first == last:  # Only compile, and only once.
+            results = [task(groups[0])] * len(groups)
+        else:
+            results = list(each(task, groups))
+        return jax.tree.map(lambda *parts: np.concatenate(parts)[:num_chains], *results)
+
+    with ExitStack() as stack:
+        each: Callable[..., Iterator] = map
+        if layout.threads > 1:
+            stack.enter_context(threadpool_limits(max(_num_cores() // layout.threads, 1), "blas"))
+            each = stack.enter_context(ThreadPoolExecutor(layout.threads)).map
+        yield run
