@@ -1,31 +1,52 @@
-"""The log-likelihood of β, a concave quadratic, as seen by a sweep over blocks of coordinates."""
+"""The log-likelihood of β, a concave quadratic, as a sweep over its coordinates sees it."""
 
-from typing import Any, Self
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._design import Blocks, contiguous_order
+from .._design import BLOCK_SIZE, Design
 from .._pytree import Pytree
 from .whitened import Whitened
 
+Rule = Callable[[Array, Array], Array]
+
+
+class Block(NamedTuple):
+    """Neighbouring coordinates: their gradient, their part of XᵀX, and step ↦ cursor."""
+
+    slope: Array
+    curvature: Array
+    move: Callable[[Array], Any]
+
 
 class Coordinates(Pytree):
-    """`order[i]` indexes β, with p in empty places. `curvature[i]` is that block of XᵀX.
+    """`curvature` is the diagonal of XᵀX. A cursor follows the gradient Xᵀ(z − Xβ) as β moves.
 
-    A cursor follows the gradient Xᵀ(z − Xβ) as β moves.
+    A sweep visits places. There may be more of them than coefficients: see `spread` and `pick`.
     """
 
-    order: Array
     curvature: Array
 
-    def slope(self, i: Array, cursor: Any) -> Array:
-        """The gradient in block i."""
+    def spread(self, values: Array) -> Array:
+        """From coefficients to places, with zeros in the spare ones."""
+        return values
+
+    def pick(self, values: Array) -> Array:
+        return values
+
+    def walk(self, cursor: Any, table: Array, rule: Rule) -> Array:
+        """Move each place j in turn by `rule(table[j], slope)`, and return the slopes it met."""
         raise NotImplementedError
 
-    def move(self, i: Array, cursor: Any, step: Array) -> Any:
-        """The cursor after block i moves by `step`, which is 0 in empty places."""
+    def block(self, first: Array, cursor: Any) -> Block:
+        """BLOCK_SIZE places from `first` on, or all if there are fewer."""
         raise NotImplementedError
+
+
+def block_of(array: Array, first: Array, axis: int = 0) -> Array:
+    return lax.dynamic_slice_in_dim(array, first, min(BLOCK_SIZE, array.shape[axis]), axis)
 
 
 class GramCoordinates(Coordinates):
@@ -35,77 +56,94 @@ class GramCoordinates(Coordinates):
 
     @classmethod
     def of(cls, gram: Array) -> Self:
-        order = contiguous_order(len(gram))
-        blocks = gram.at[order[:, :, None], order[:, None]].get(mode="fill", fill_value=0.0)
-        return cls(order, blocks, gram)
+        return cls(jnp.diag(gram), gram)
 
-    def _rows(self, i: Array, array: Array) -> Array:
-        size = self.order.shape[1]
-        return lax.dynamic_slice_in_dim(array, i * size, size)
+    def walk(self, cursor: Array, table: Array, rule: Rule) -> Array:
+        def visit(gradient: Array, j: Array) -> tuple[Array, Array]:
+            return gradient - rule(table[j], gradient[j]) * self.gram[j], gradient[j]
 
-    def slope(self, i: Array, cursor: Array) -> Array:
-        return self._rows(i, cursor)
+        return lax.scan(visit, cursor, jnp.arange(cursor.size, dtype=jnp.uint32))[1]
 
-    def move(self, i: Array, cursor: Array, step: Array) -> Array:
-        return cursor - step @ self._rows(i, self.gram)
+    def block(self, first: Array, cursor: Array) -> Block:
+        rows = block_of(self.gram, first)
+        return Block(block_of(cursor, first), block_of(rows, first, 1), lambda s: cursor - s @ rows)
+
+
+class _Cursor(NamedTuple):
+    score: Array  # Its product with a stored column is the gradient, but for the low-rank part.
+    low_rank: Array
 
 
 class DataCoordinates(Coordinates):
-    """Works on the stored columns S, so that a sweep costs a few passes over them.
+    """Works on the stored columns S, so that a sweep costs two passes over them.
 
     Centring and the unshrunk columns change SᵀWS only by a term of low rank, left·rightᵀ, so
-    sparse columns stay sparse. The cursor holds the starting score, and the movement of β seen
-    through S and through `right`.
+    sparse columns stay sparse.
     """
 
-    blocks: Blocks
+    design: Design
     weights: Array
-    factor: Array
     left: Array
     right: Array
 
     @classmethod
-    def of(cls, X: Whitened, blocks: Blocks) -> Self:
+    def of(cls, X: Whitened) -> Self:
         design, weights = X.design, X.weights
-        p = design.shape[1]
-        # Stored columns that are not chosen, and empty places, both become index p.
-        position = jnp.append(design.spread(jnp.arange(p, dtype=float) - p), 0.0) + p
-        order = position.astype(int)[blocks.order]
-
-        def gather(values: Array) -> Array:
-            return values.at[order].get(mode="fill", fill_value=0.0)
-
-        factor = gather(design.pick(design.factor))
         left = right = X.overlap()
         if design.center is not None:
             center = design.pick(design.factor * design.center)
             shift = design.rmatvec(weights) + weights.sum() * center / 2
             left = jnp.column_stack([center, shift, left])
             right = jnp.column_stack([shift, center, right])
-        left, right = gather(left), gather(right)
-        curvature = factor[:, None] * blocks.grams(weights) * factor[:, :, None]
-        curvature -= jnp.sum(left[:, :, None] * right[:, None], axis=-1)
-        return cls(order, curvature, blocks, weights, factor, left, right)
+        stored = design.pick(design.factor**2 * design.storage.squared_norms(weights))
+        curvature = stored - jnp.sum(left * right, axis=1)
+        return cls(curvature, design, weights, design.spread(left), design.spread(right))
 
-    def start(self, X: Whitened, residual: Array) -> tuple[Array, Array, Array]:
+    def start(self, X: Whitened, residual: Array) -> _Cursor:
         """The cursor at the β whose residual z − Xβ is given."""
         score = X.score(X.whiten(residual))
-        low_rank = jnp.zeros(self.left.shape[-1])
-        if X.design.center is not None:
+        low_rank = jnp.zeros(self.left.shape[1])
+        if self.design.center is not None:
             low_rank = low_rank.at[0].set(-score.sum())
-        return score, jnp.zeros_like(score), low_rank
+        return _Cursor(score, low_rank)
 
-    def displacement(self, X: Whitened, cursor: tuple[Array, Array, Array]) -> Array:
-        """X times the movement of β so far."""
-        _, moved, low_rank = cursor
-        return moved if X.design.center is None else moved - low_rank[1]
+    def spread(self, values: Array) -> Array:
+        return self.design.spread(values)
 
-    def slope(self, i: Array, cursor: tuple[Array, Array, Array]) -> Array:
-        score, moved, low_rank = cursor
-        stored = self.blocks.rmatvec(i, score - self.weights * moved)
-        return self.factor[i] * stored + jnp.sum(self.left[i] * low_rank, axis=1)
+    def pick(self, values: Array) -> Array:
+        return self.design.pick(values)
 
-    def move(self, i: Array, cursor: tuple[Array, Array, Array], step: Array) -> Any:
-        score, moved, low_rank = cursor
-        moved = self.blocks.add_matvec(i, self.factor[i] * step, moved)
-        return score, moved, low_rank + jnp.sum(step[:, None] * self.right[i], axis=0)
+    def walk(self, cursor: _Cursor, table: Array, rule: Rule) -> Array:
+        """XLA compiles this loop whole only while a turn reads under 1 kB (in JAX 0.10).
+
+        Hence the one table, and each step being applied at the start of the next turn.
+        """
+        storage, factor, rank = self.design.storage, self.design.factor, self.left.shape[1]
+        weights = storage.arrange(self.weights)
+        earlier = jnp.roll(jnp.column_stack([-factor, self.right]), 1, axis=0)
+        table = jnp.column_stack([factor, self.left, earlier, table])
+
+        def visit(j: Array, loop: tuple) -> tuple:
+            step, score, low_rank, slopes = loop
+
+            def read(column: int, count: int = 1) -> Array:
+                return lax.dynamic_slice(table, (j, jnp.uint32(column)), (1, count))[0]
+
+            score, product = storage.pass_on(j, step * read(1 + rank)[0], weights, score)
+            low_rank += step * read(2 + rank, rank)
+            slope = read(0)[0] * product + jnp.sum(read(1, rank) * low_rank)
+            slopes = lax.dynamic_update_index_in_dim(slopes, slope, j, 0)
+            rest = read(2 + 2 * rank, table.shape[1] - 2 - 2 * rank)
+            return rule(rest, slopes[j]), score, low_rank, slopes
+
+        start = jnp.zeros(()), storage.arrange(cursor.score), cursor.low_rank, jnp.zeros_like(factor)
+        return lax.fori_loop(jnp.uint32(0), jnp.uint32(factor.size), visit, start)[-1]
+
+    def block(self, first: Array, cursor: _Cursor) -> Block:
+        rows = block_of(self.design.factor, first)[:, None] * self.design.storage.block(first)
+        left, right, weighted = block_of(self.left, first), block_of(self.right, first), rows * self.weights
+        return Block(
+            rows @ cursor.score + left @ cursor.low_rank,
+            weighted @ rows.T - left @ right.T,
+            lambda step: _Cursor(cursor.score - step @ weighted, cursor.low_rank + step @ right),
+        )

@@ -4,15 +4,13 @@ from .build import aligned_empty, aligned_transpose, make_design, stored_dtype
 from .design import Design
 from .gram import panel_limit
 from .sharded import is_sharded
-from .storage import Blocks, block_size, contiguous_order
+from .storage import BLOCK_SIZE
 
 __all__ = [
-    "Blocks",
+    "BLOCK_SIZE",
     "Design",
     "aligned_empty",
     "aligned_transpose",
-    "block_size",
-    "contiguous_order",
     "is_sharded",
     "make_design",
     "panel_limit",

@@ -2,13 +2,16 @@
 
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from .. import _platform
 from .._pytree import static
 from .gram import panel_gram, panel_limit, split_evenly
-from .storage import Blocks, Storage, contiguous_order
+from .storage import BLOCK_SIZE, Storage
+
+_LANES = 4
 
 
 def _window(array: Array, i: Array, size: int, axis: int = 0) -> Array:
@@ -47,8 +50,8 @@ class Dense(Storage):
             return self.columns @ vector
         return self._map_columns(lambda piece: piece @ vector)
 
-    def squared_norms(self) -> Array:
-        return self._map_columns(lambda piece: jnp.sum(piece**2, axis=1))
+    def squared_norms(self, weights: Array) -> Array:
+        return self._map_columns(lambda piece: piece**2 @ weights)
 
     def gram(self, weights: Array) -> Array:
         side = self.shape[0 if self.wide else 1]
@@ -61,8 +64,29 @@ class Dense(Storage):
 
         return panel_gram(panel, count, side)
 
-    def blocks(self) -> Blocks:
-        return _DenseBlocks(contiguous_order(self.shape[1]), self.columns)
+    def arrange(self, vector: Array) -> Array:
+        size = min(_LANES, vector.size)
+        return jax.vmap(lambda i: _fresh_window(vector, i, size))(jnp.arange(-(-vector.size // size)))
+
+    def pass_on(self, j: Array, multiple: Array, weights: Array, vector: Array) -> tuple[Array, Array]:
+        count, size = vector.shape
+
+        def piece(array: Array, row: Array, start: Array) -> Array:
+            return lax.dynamic_slice(array, (row, start), (1, size)).astype(jnp.float64)
+
+        def step(i: Array, loop: tuple[Array, Array]) -> tuple[Array, Array]:
+            vector, sums = loop
+            change = multiple * piece(weights, i, zero) * piece(self.columns, j - 1, i * size)
+            vector = lax.dynamic_update_slice(vector, piece(vector, i, zero) + change, (i, zero))
+            return vector, sums + piece(vector, i, zero) * piece(self.columns, j, i * size)
+
+        zero = jnp.zeros_like(j)
+        vector, sums = lax.fori_loop(zero, zero + count, step, (vector, jnp.zeros((1, size))))
+        return vector, sums.sum()
+
+    def block(self, first: Array) -> Array:
+        size = min(BLOCK_SIZE, self.shape[1])
+        return lax.dynamic_slice_in_dim(self.columns, first, size).astype(jnp.float64)
 
     def _pieces(self) -> tuple[int, int]:
         """Groups of columns that fit in a CPU's cache once widened, or that keep a GPU busy."""
@@ -77,23 +101,3 @@ class Dense(Storage):
             return lax.dynamic_update_slice_in_dim(results, piece, i * size, 0)
 
         return lax.fori_loop(0, count, fill, jnp.zeros(self.shape[1]))
-
-
-class _DenseBlocks(Blocks):
-    columns: Array
-
-    def _block(self, i: Array) -> Array:
-        return _window(self.columns, i, self.order.shape[1])
-
-    def grams(self, weights: Array) -> Array:
-        def gram(i: Array) -> Array:
-            block = self._block(i)
-            return (block * weights) @ block.T
-
-        return lax.map(gram, jnp.arange(len(self.order)))
-
-    def rmatvec(self, i: Array, vector: Array) -> Array:
-        return self._block(i) @ vector
-
-    def add_matvec(self, i: Array, coefficients: Array, total: Array) -> Array:
-        return total + coefficients @ self._block(i)

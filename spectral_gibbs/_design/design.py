@@ -35,7 +35,7 @@ class Design(Pytree):
         """One entry for every stored column, with zero for those not chosen."""
         if self.chosen is None:
             return values
-        return jnp.zeros_like(self.factor).at[self.chosen].set(values)
+        return jnp.zeros((self.factor.size, *values.shape[1:]), values.dtype).at[self.chosen].set(values)
 
     def matvec(self, coefficients: Array) -> Array:
         scaled = self.factor * self.spread(coefficients)
@@ -66,9 +66,9 @@ class Design(Pytree):
         return self.pick(self.pick(self.factor * gram * self.factor[:, None]).T)
 
     def squared_norms(self) -> Array:
-        norms = self.storage.squared_norms()
+        n = self.shape[0]
+        norms = self.storage.squared_norms(jnp.ones(n))
         if self.center is not None:
-            n = self.shape[0]
             norms += self.center * (n * self.center - 2 * self.storage.rmatvec(jnp.ones(n)))
         return self.pick(self.factor**2 * jnp.maximum(norms, 0.0))
 

@@ -38,11 +38,9 @@ class Sharded(Storage):
     def gram(self, weights: Array) -> Array:
         return self._apply(Dense.gram, weights, takes_long=True, gives_long=False)
 
-    def squared_norms(self) -> Array:
-        def norms(part: Dense, _: Array) -> Array:
-            return part.squared_norms()
-
-        return self._apply(norms, jnp.zeros(()), takes_long=False, gives_long=self.whole.wide)
+    def squared_norms(self, weights: Array) -> Array:
+        wide = self.whole.wide
+        return self._apply(Dense.squared_norms, weights, takes_long=not wide, gives_long=wide)
 
     def _apply(
         self,

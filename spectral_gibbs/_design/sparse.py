@@ -2,11 +2,11 @@
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from .._pytree import Pytree, static
 from .gram import panel_gram
-from .storage import Blocks, Storage
+from .storage import BLOCK_SIZE, Storage
 
 
 class Entries(Pytree):
@@ -31,37 +31,22 @@ class Entries(Pytree):
 _TRUSTED: dict = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 
 
-class SparseBlocks(Blocks):
-    """`entries[i]` is block i. `pairs` maps weights to the blocks' flattened lower triangles."""
-
-    entries: Entries
-    pairs: Entries
-
-    def grams(self, weights: Array) -> Array:
-        count, size = self.order.shape
-        lower = self.pairs.matvec(weights, jnp.zeros(count * size**2)).reshape(count, size, size)
-        return jnp.where(jnp.tri(size, dtype=bool), lower, lower.mT)
-
-    def rmatvec(self, i: Array, vector: Array) -> Array:
-        return self.entries[i].transposed().matvec(vector, jnp.zeros(self.order.shape[1]))
-
-    def add_matvec(self, i: Array, coefficients: Array, total: Array) -> Array:
-        return self.entries[i].matvec(coefficients, total)
-
-
 class Sparse(Storage):
     """The Gram matrix is a weighted sum of outer products of X's short vectors.
 
     Those with few non-zeros come from `pairs`, which maps the weights to the flattened lower
     triangle. The rest are spread out a panel at a time: panel i is `panels[i]`, and
     `members[i]` says which vectors it holds.
+
+    `entries` is X by columns, and column j begins at `starts[j]`.
     """
 
     entries: Entries
+    starts: Array
     pairs: Entries
     panels: Entries
     members: Array
-    sweep_blocks: SparseBlocks | None
+    most_in_block: int = static()
     size: tuple[int, int] = static()
 
     @property
@@ -69,8 +54,8 @@ class Sparse(Storage):
         return self.size
 
     @property
-    def work(self) -> float:
-        return float(self.entries.values.size)
+    def num_entries(self) -> int:
+        return self.entries.values.size
 
     def matvec(self, coefficients: Array) -> Array:
         return self.entries.matvec(coefficients, jnp.zeros(self.shape[0]))
@@ -78,9 +63,9 @@ class Sparse(Storage):
     def rmatvec(self, vector: Array) -> Array:
         return self.entries.transposed().matvec(vector, jnp.zeros(self.shape[1]))
 
-    def squared_norms(self) -> Array:
-        squares = self.entries.values.astype(jnp.float64) ** 2
-        return jnp.zeros(self.shape[1]).at[self.entries.columns].add(squares)
+    def squared_norms(self, weights: Array) -> Array:
+        squares = self.entries._with(values=self.entries.values.astype(jnp.float64) ** 2)
+        return squares.transposed().matvec(weights, jnp.zeros(self.shape[1]))
 
     def gram(self, weights: Array) -> Array:
         side = min(self.shape)
@@ -98,5 +83,23 @@ class Sparse(Storage):
 
         return light + panel_gram(panel, count, side)
 
-    def blocks(self) -> Blocks | None:
-        return self.sweep_blocks
+    def pass_on(self, j: Array, multiple: Array, weights: Array, vector: Array) -> tuple[Array, Array]:
+        rows, values = self.entries.rows, self.entries.values
+
+        def add(k: Array, vector: Array) -> Array:
+            value = vector[rows[k]] + multiple * weights[rows[k]] * values[k]
+            return lax.dynamic_update_index_in_dim(vector, value, rows[k], 0)
+
+        def dot(k: Array, total: Array) -> Array:
+            return total + values[k] * vector[rows[k]]
+
+        vector = lax.fori_loop(self.starts[jnp.maximum(j, 1) - 1], self.starts[j], add, vector)
+        return vector, lax.fori_loop(self.starts[j], self.starts[j + 1], dot, jnp.zeros(()))
+
+    def block(self, first: Array) -> Array:
+        n, p = self.shape
+        near = jax.tree.map(
+            lambda x: lax.dynamic_slice_in_dim(x, self.starts[first], self.most_in_block), self.entries
+        )
+        rows = jnp.zeros((min(BLOCK_SIZE, p), n)).at[near.columns.astype(int) - first, near.rows]
+        return rows.add(near.values.astype(float), mode="drop", wrap_negative_indices=False)

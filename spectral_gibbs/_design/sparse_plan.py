@@ -7,8 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from .gram import panel_limit, split_evenly
-from .sparse import Entries, Sparse, SparseBlocks
-from .storage import block_size
+from .sparse import Entries, Sparse
+from .storage import BLOCK_SIZE
 
 # A vector's outer product is cheaper by pairs than by a dense product below about this density.
 _LIGHT_DENSITY = 0.08
@@ -18,6 +18,8 @@ _MOST_PAIRS_PER_ENTRY = 24
 def plan(X: sparse.csc_array) -> Sparse:
     """Plan for a float64 matrix in canonical form: sorted, with no duplicates."""
     n, p = X.shape
+    if X.nnz == 0:  # An explicit zero, so that there is something to index.
+        X = sparse.csc_array(([0.0], ([0], [0])), shape=(n, p))
     vectors = X if p > n else sparse.csc_array(X.T)
     side = min(n, p)
 
@@ -30,32 +32,18 @@ def plan(X: sparse.csc_array) -> Sparse:
     kept = by_count[light]
     later, earlier, owner, product = _pairs(vectors[:, kept])
     members, panels = _deal(vectors, by_count[~light], panel_limit(side))
-    listed = X.tocoo()
+    listed, block = X.tocoo(), min(BLOCK_SIZE, p)
     return jax.device_put(
         Sparse(
             entries=_entries(listed.row, listed.col, listed.data),
+            starts=_indices(X.indptr),  # type: ignore[arg-type]
             pairs=_sorted_entries(later * side + earlier, kept[owner], product),
             panels=panels,
             members=members,  # type: ignore[arg-type]
-            sweep_blocks=_blocks(X) if p > n else None,
+            most_in_block=int(np.max(X.indptr[block:] - X.indptr[:-block])),
             size=(n, p),
         )
     )
-
-
-def _blocks(X: sparse.csc_array) -> SparseBlocks:
-    n, p = X.shape
-    order, entries = _deal(X, np.arange(p), block_size())
-    count, size = order.shape
-    # Each row of each block is a vector whose outer product adds to that block's Gram matrix.
-    block, k = np.nonzero(entries.values)
-    rows, places, values = (leaf[block, k] for leaf in jax.tree.leaves(entries))
-    pieces, piece = np.unique(block * n + rows, return_inverse=True)
-    vectors = sparse.csc_array((values, (places, piece)), shape=(size, len(pieces)), dtype=float)
-    later, earlier, owner, product = _pairs(vectors)
-    block, row = np.divmod(pieces[owner], n)
-    pairs = _sorted_entries((block * size + later) * size + earlier, row, product)
-    return SparseBlocks(order, entries, pairs)  # type: ignore[arg-type]
 
 
 def _pairs(vectors: sparse.csc_array) -> tuple[np.ndarray, ...]:
@@ -100,8 +88,12 @@ def _sorted_entries(rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -
 
 def _entries(rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> Entries:
     """Entries in the narrowest types that hold them exactly."""
-    index = np.int32 if max(rows.max(initial=0), columns.max(initial=0)) < 2**31 else np.int64
     with np.errstate(over="ignore"):
         narrow = values.astype(np.float32)
     values = narrow if np.array_equal(narrow, values) else values
-    return Entries(rows.astype(index), columns.astype(index), values)  # type: ignore[arg-type]
+    return Entries(_indices(rows), _indices(columns), values)  # type: ignore[arg-type]
+
+
+def _indices(values: np.ndarray) -> np.ndarray:
+    """Unsigned, so that JAX does not test each for being negative."""
+    return values.astype(np.uint32 if values.max(initial=0) < 2**31 else np.int64)

@@ -1,40 +1,26 @@
 """What a way of storing X must provide."""
 
-import jax.numpy as jnp
-import numpy as np
+import math
+
 from jax import Array
 
-from .. import _platform
 from .._pytree import Pytree
 
-
-class Blocks(Pytree):
-    """The columns of X in small groups, which a coordinate sweep visits one after another.
-
-    `order[i]` lists the columns of block i. An empty place holds the number of columns.
-    """
-
-    order: Array
-
-    def grams(self, weights: Array) -> Array:
-        """XᵢᵀWXᵢ for every block i."""
-        raise NotImplementedError
-
-    def rmatvec(self, i: Array, vector: Array) -> Array:
-        """Xᵢᵀ vector."""
-        raise NotImplementedError
-
-    def add_matvec(self, i: Array, coefficients: Array, total: Array) -> Array:
-        """total + Xᵢ coefficients."""
-        raise NotImplementedError
+# How many columns a sweep takes at once on an accelerator.
+BLOCK_SIZE = 256
 
 
 class Storage(Pytree):
-    """An n × p matrix X."""
+    """An n × p matrix X. The last three methods serve sweeps, and a sharded X lacks them."""
 
     @property
     def shape(self) -> tuple[int, int]:
         raise NotImplementedError
+
+    @property
+    def num_entries(self) -> int:
+        """How many numbers a product with a vector reads."""
+        return math.prod(self.shape)
 
     def matvec(self, coefficients: Array) -> Array:
         raise NotImplementedError
@@ -46,27 +32,22 @@ class Storage(Pytree):
         """The Gram matrix on the short side: X diag(w) Xᵀ if p > n, otherwise Xᵀ diag(w) X."""
         raise NotImplementedError
 
-    def squared_norms(self) -> Array:
-        """Each column's sum of squares."""
+    def squared_norms(self, weights: Array) -> Array:
+        """Each column's weighted sum of squares."""
         raise NotImplementedError
 
-    def blocks(self) -> Blocks | None:
-        """The blocks of a wide X, or None if its columns are not at hand."""
-        return None
+    def arrange(self, vector: Array) -> Array:
+        """A vector with an entry for each row, in the layout that `pass_on` takes."""
+        return vector
 
-    @property
-    def work(self) -> float:
-        """The numbers that a product with a vector reads."""
-        return float(np.prod(self.shape))
+    def pass_on(self, j: Array, multiple: Array, weights: Array, vector: Array) -> tuple[Array, Array]:
+        """Add multiple · weights ∘ xⱼ₋₁ to the vector. Return it, and its product with xⱼ.
 
+        Each step of the loops in here touches only a few numbers. XLA compiles a nest of such loops
+        into one function, whereas it would dispatch whole-column operations one at a time.
+        """
+        raise NotImplementedError
 
-def block_size() -> int:
-    return 256 if _platform.on_accelerator() else 32
-
-
-def contiguous_order(count: int) -> Array:
-    """Blocks of neighbouring columns. The last overlaps its neighbour, in places left empty."""
-    size = min(block_size(), count)
-    starts = np.arange(0, count, size)[:, None]
-    order = np.minimum(starts, count - size) + np.arange(size)
-    return jnp.asarray(np.where(order >= starts, order, count))
+    def block(self, first: Array) -> Array:
+        """min(BLOCK_SIZE, p) columns from `first` on, as the rows of a dense array."""
+        raise NotImplementedError

@@ -9,7 +9,7 @@ import psutil
 from scipy import sparse
 
 from .. import _platform
-from .._design import block_size, panel_limit, stored_dtype
+from .._design import BLOCK_SIZE, panel_limit, stored_dtype
 
 _BYTES_PER_SPARSE_ENTRY = 600  # The planned pairs dominate.
 
@@ -17,7 +17,7 @@ _BYTES_PER_SPARSE_ENTRY = 600  # The planned pairs dominate.
 def chain_bytes(n: int, p: int) -> int:
     """An upper estimate of one chain's working memory."""
     short, long = min(n, p), max(n, p)
-    return 8 * (9 * short**2 + 4 * short * panel_limit(short) + 4 * block_size() * p + 60 * long)
+    return 8 * (9 * short**2 + 4 * short * panel_limit(short) + 4 * BLOCK_SIZE * short + 60 * long)
 
 
 def matrix_bytes(X: Any) -> int:

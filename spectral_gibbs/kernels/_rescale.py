@@ -128,18 +128,19 @@ def _mark_by_scale(uniform: Array, work: Work, model: Model, information: Array)
     width = (work.tau * work.local) ** 2
     odds = width * (information if slab is None else information + 1 / slab**2)
     small = uniform * (1 + odds) < 1
-    squares = jnp.sum(jnp.where(small, work.beta / work.sigma, 0.0) ** 2)
-    num_large = jnp.sum(~small)
+    # Masks go in as zeros, not as `where`, which leaves XLA a plain sum of logs to vectorise.
+    odds, width, beta = (jnp.where(small, x, 0.0) for x in (odds, width, work.beta / work.sigma))
+    large = 1.0 - small
+    num_large, squares = large.sum(), beta @ beta
 
     def log_density(x: Array) -> Array:
         growth = jnp.exp(2 * x)
-        chance = 1 / (1 + growth * odds)
-        rest = -num_large * x
+        total = jnp.sum(large * model.prior.log_density(work.local * jnp.exp(-x))) - num_large * x
+        total -= jnp.log(1 + growth * odds).sum()
         if slab is not None:  # The small βⱼ/τ no longer have a prior that is free of τ.
-            chance *= jnp.sqrt(1 + growth * width / slab**2)
-            rest -= growth * squares / (2 * slab**2)
-        large = model.prior.log_density(work.local * jnp.exp(-x))
-        return jnp.where(small, jnp.log(chance), large).sum() + rest
+            growth /= slab**2
+            total += (jnp.log(1 + growth * width).sum() - growth * squares) / 2
+        return total
 
     return _Marks(small, log_density)
 

@@ -9,7 +9,8 @@ from blackjax.base import SamplingAlgorithm
 from jax import Array, lax
 
 from .._checks import check_choice, check_integer
-from .._collapsed import DECOMPOSITIONS, GramCoordinates, Tall
+from .._collapsed import DECOMPOSITIONS, DataCoordinates, Tall
+from .._design import is_sharded
 from .._models.model import Model
 from . import _gaussian, _relax
 from ._conditionals import move_latents, move_local_scales, move_noise_scale
@@ -19,7 +20,7 @@ from ._rescale import move_gram_split, move_noncentered, move_split
 from ._schedule import auto_sweeps
 from ._spectral import move_spectral
 from ._state import GibbsInfo, GibbsState, init
-from ._sweep import data_coordinates, move_data_sweep, move_gram_sweep
+from ._sweep import move_data_sweep, move_gram_sweep
 from ._uncollapsed import move_uncollapsed
 from ._work import Move, Work, chain, run
 
@@ -111,10 +112,10 @@ def _repeat(key: Array, work: Work, model: Model, rounds: int, *moves: Move) -> 
 def _data_rounds(key: Array, work: Work, model: Model, rounds: int) -> Work:
     """Rounds for p > n, each a few passes over X. Those before `move_latents` ignore ω."""
     sweep: Move = move_data_sweep
-    if model._design.storage.blocks() is None:
+    if is_sharded(model._design):
         sweep = move_local_scales
     elif model.family.fixed_weights:
-        known = data_coordinates(_gaussian.working_regression(work, model))
+        known = DataCoordinates.of(_gaussian.working_regression(work, model).X)
         sweep = partial(move_data_sweep, known=known)
     if model._has_sigma:
         return _repeat(key, work, model, rounds, move_split, move_latents, move_noise_scale, sweep)
@@ -127,7 +128,7 @@ def _gram_rounds(key: Array, work: Work, model: Model, rounds: int, update: Coll
     regression = _gaussian.working_regression(work, model)
     problem = _gaussian.collapse(regression, model)
     assert isinstance(problem, Tall)
-    sweep = partial(move_gram_sweep, problem=problem, coordinates=GramCoordinates.of(problem.gram))
+    sweep = partial(move_gram_sweep, problem=problem)
     moved = update(update_key, work, model, problem)
     moved = _repeat(
         rounds_key, moved, model, rounds, sweep, partial(move_gram_split, problem=problem)

@@ -1,0 +1,116 @@
+"""Effective samples per second, against the paper's scan in NumPy and against NUTS.
+
+Each sampler runs alone, in a fresh process. After warm-up it draws until the bulk ESS of log τ and
+the median one of the ten largest coefficients both reach --ess, or until --seconds are up. Only
+that drawing is timed. The first sampler decides which ten coefficients are the largest.
+"""
+
+import argparse
+import ast
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.stats import gmean
+
+from . import workloads
+from .measure import hardware, isolated, print_table
+from .samplers import SAMPLERS, Draws
+
+MEASURES = {"tau": "log τ", "median": "β, median", "worst": "β, worst"}
+
+
+def run(name: str, sampler_name: str, chains: int, largest: Any, args: Any) -> dict[str, Any]:
+    import arviz
+
+    options = dict(args.option) if sampler_name == "ours" else {}
+    warmup = args.nuts_warmup if sampler_name == "nuts" else args.warmup
+    sampler = SAMPLERS[sampler_name](workloads.load(name, args.data), chains, warmup, **options)
+    parts: list[Draws] = []
+    seconds, count = 0.0, 20
+    while True:
+        clock = time.perf_counter()
+        parts.append(sampler.draw(count))
+        seconds += time.perf_counter() - clock
+        log_tau, beta, divergent = (np.concatenate(x, axis=1) for x in zip(*parts, strict=True))
+        ten = np.argsort(-np.abs(beta.mean(axis=(0, 1))))[:10] if largest is None else largest
+        watched = [log_tau, *np.moveaxis(beta[..., ten], -1, 0)]
+        sizes = np.array([float(arviz.ess(x, method="bulk")) for x in watched])
+        least = min(sizes[0], np.median(sizes[1:]))
+        if least >= args.ess or seconds >= 0.95 * args.seconds:
+            break
+        growth = min(1.2 * args.ess / least - 1, args.seconds / seconds - 1, 8)
+        count = max(int(growth * log_tau.shape[1]), 10)
+    return {
+        "largest": ten,
+        "draws": log_tau.size,
+        "seconds": seconds,
+        "least_ess": least,
+        "tau": sizes[0] / seconds,
+        "median": np.median(sizes[1:]) / seconds,
+        "worst": sizes[1:].min() / seconds,
+        "r_hat": max(float(arviz.rhat(x)) for x in watched) if chains > 1 else np.nan,
+        "divergences": int(divergent.sum()),
+        "compile": sampler.compile_seconds,
+        "log_tau": np.median(log_tau),
+    }
+
+
+def report(results: dict[tuple[str, str], dict[str, Any]]) -> None:
+    columns = {"draws": "draws", "seconds": "s", "least_ess": "ESS", "log_tau": "median log τ"}
+    columns |= {key: f"ESS/s, {label}" for key, label in MEASURES.items()}
+    columns |= {"r_hat": "R̂", "divergences": "divergent", "compile": "compile, s", "peak_gb": "GB"}
+    rows = [[*names, *(found[key] for key in columns)] for names, found in results.items()]
+    print_table(["workload", "sampler", *columns.values()], rows)
+
+
+def report_ratios(results: dict[tuple[str, str], dict[str, Any]], names: list[str], peers: list[str]) -> None:
+    pairs = [(peer, key) for peer in peers for key in MEASURES]
+    ratios = [[results[name, "ours"][key] / results[name, peer][key] for peer, key in pairs] for name in names]
+    rows = [[name, *row] for name, row in zip(names, ratios, strict=True)]
+    header = ["ours over", *(f"{peer}: {MEASURES[key]}" for peer, key in pairs)]
+    print_table(header, [*rows, ["geometric mean", *gmean(ratios)]])
+
+
+def option(text: str) -> tuple[str, Any]:
+    name, value = text.split("=", 1)
+    return name, value if value.isalpha() else ast.literal_eval(value)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("--data", type=Path, help="a folder with wheat.npz, prostate.npz and basehock.npz")
+    add("--workloads", nargs="+", choices=[*workloads.SIMULATED, *workloads.REAL])
+    add("--samplers", nargs="+", choices=SAMPLERS, default=list(SAMPLERS))
+    add("--chains", type=int, default=min(max(os.cpu_count() or 2, 2), 4))
+    add("--scale-chains", type=int, nargs="+", metavar="N", help="run only ours, with N chains")
+    add("--ess", type=float, default=400)
+    add("--seconds", type=float, default=120)
+    add("--warmup", type=int, default=300)
+    add("--nuts-warmup", type=int, default=200)
+    add("--option", type=option, action="append", default=[], metavar="NAME=VALUE", help="for fit")
+    args = parser.parse_args()
+    names = args.workloads or [*workloads.SIMULATED, *(workloads.REAL if args.data else ())]
+    runs = [(name, name, args.chains) for name in args.samplers]
+    if args.scale_chains:
+        runs = [(f"{chains} chains", "ours", chains) for chains in args.scale_chains]
+
+    results = {}
+    for name in names:
+        largest = None
+        for label, sampler, chains in runs:
+            results[name, label] = found = isolated(run, name, sampler, chains, largest, args)
+            largest = found["largest"]
+            print(f"{name}, {label}: " + ", ".join(f"{k} {found[k]:.3g}/s" for k in MEASURES), flush=True)
+    report(results)
+    peers = [name for name in args.samplers if name != "ours"]
+    if peers and "ours" in args.samplers and not args.scale_chains:
+        report_ratios(results, names, peers)
+    print(f"\n{hardware()}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,43 @@
+"""Run a measurement in a process of its own, and print tables."""
+
+import contextlib
+import multiprocessing
+import os
+import platform
+from collections.abc import Callable, Iterable, Sequence
+from concurrent.futures import ProcessPoolExecutor, wait
+from typing import Any
+
+import psutil
+
+
+def isolated(function: Callable[..., dict[str, Any]], *args: Any) -> dict[str, Any]:
+    """The function's result, with `peak_gb`: the most memory that its processes held together."""
+    peak = 0
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        worker = psutil.Process(pool.submit(os.getpid).result())
+        job = pool.submit(function, *args)
+        while not job.done():
+            with contextlib.suppress(psutil.Error):
+                family = [worker, *worker.children(recursive=True)]
+                peak = max(peak, sum(process.memory_info().rss for process in family))
+            wait([job], timeout=0.1)
+    return job.result() | {"peak_gb": peak / 1e9}
+
+
+def hardware() -> str:
+    import jax
+
+    device = jax.devices()[0].device_kind
+    return f"{os.cpu_count()} cores ({platform.machine()}), JAX {jax.__version__} on {device}"
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    def show(cell: Any) -> str:
+        if isinstance(cell, float):
+            return f"{cell:,.0f}" if abs(cell) >= 1000 else f"{cell:.3g}"
+        return str(cell)
+
+    print()
+    for row in (header, ["---"] * len(header), *rows):
+        print("| " + " | ".join(map(show, row)) + " |", flush=True)

@@ -1,0 +1,134 @@
+"""The samplers that are compared, behind one interface. Each gives every core a chain."""
+
+import multiprocessing
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from typing import Any, NamedTuple, Protocol
+
+import numpy as np
+from scipy import sparse
+from threadpoolctl import threadpool_limits
+
+from .workloads import Workload
+
+
+class Draws(NamedTuple):
+    """Arrays of shape (chain, draw, ...). Coefficients are those of the standardised columns."""
+
+    log_tau: np.ndarray
+    beta: np.ndarray
+    divergent: np.ndarray
+
+
+class Sampler(Protocol):
+    """Building one compiles it and warms it up."""
+
+    compile_seconds: float
+
+    def draw(self, count: int) -> Draws: ...
+
+
+class Ours:
+    """`fit`, with default kernel options unless told otherwise."""
+
+    def __init__(self, workload: Workload, chains: int, warmup: int, **options: Any) -> None:
+        import spectral_gibbs as sg
+
+        warnings.simplefilter("ignore", sg.SamplingWarning)
+        X = sparse.csc_array(workload.X, dtype=float)
+        self.spread = np.sqrt(X.power(2).mean(axis=0) - X.mean(axis=0) ** 2)
+        del X
+
+        def fit(warmup: int) -> tuple[sg.Fit, float]:
+            clock = time.perf_counter()
+            result = sg.fit(
+                workload.X,
+                workload.y,
+                family=workload.family,
+                prior=sg.Horseshoe(slab_scale=workload.slab),
+                num_chains=chains,
+                num_warmup=warmup,
+                num_samples=1,
+                progress=False,
+                **options,
+            )
+            return result, time.perf_counter() - clock
+
+        self.compile_seconds = fit(0)[1] - fit(0)[1]
+        self.fit = fit(warmup)[0].resume(10, progress=False)
+
+    def draw(self, count: int) -> Draws:
+        self.fit = self.fit.resume(count, progress=False)
+        tau, beta = (self.fit.draws[name][:, -count:] for name in ("tau", "beta"))
+        return Draws(np.log(tau), beta * self.spread, np.zeros(tau.shape, bool))
+
+
+_baseline: Any = None
+
+
+def _start_worker(workload: Workload) -> None:
+    from .baseline import Baseline
+
+    global _baseline
+    _baseline = Baseline(workload)
+    threadpool_limits(1)
+
+
+def _run_baseline(chain: Any, count: int, adapt: bool) -> tuple[Any, list[float], np.ndarray]:
+    chain = _baseline.start(chain) if isinstance(chain, int) else chain
+    tau, beta = [], np.empty((count, _baseline.p), np.float32)
+    for i in range(count):
+        _baseline.scan(chain, adapt)
+        tau.append(chain.tau)
+        beta[i] = chain.beta
+    return chain, tau, beta
+
+
+class NumPyBaseline:
+    """The paper's scan, with a process and one BLAS thread for each chain."""
+
+    compile_seconds = 0.0
+
+    def __init__(self, workload: Workload, chains: int, warmup: int) -> None:
+        context = multiprocessing.get_context("spawn")
+        self.pool = ProcessPoolExecutor(chains, context, _start_worker, (workload,))
+        self.chains: Any = range(chains)
+        self.draw(warmup, adapt=True)
+
+    def draw(self, count: int, adapt: bool = False) -> Draws:
+        jobs = [self.pool.submit(_run_baseline, chain, count, adapt) for chain in self.chains]
+        self.chains, tau, beta = zip(*(job.result() for job in jobs), strict=True)
+        return Draws(np.log(tau), np.array(beta), np.zeros(np.shape(tau), bool))
+
+
+class Nuts:
+    """NumPyro's NUTS on the non-centred model, with a thread for each chain."""
+
+    def __init__(self, workload: Workload, chains: int, warmup: int) -> None:
+        import jax
+
+        jax.config.update("jax_enable_x64", True)
+        from .nuts import build
+
+        self.start, self.step = build(workload, warmup)
+        clock = time.perf_counter()
+        self.states = [self.start(seed) for seed in range(chains)]
+        jax.block_until_ready(self.step(self.states[0]))
+        self.compile_seconds = time.perf_counter() - clock
+        self.draw(warmup)
+
+    def draw(self, count: int) -> Draws:
+        def run(chain: int) -> list[Any]:
+            found = []
+            for _ in range(count):
+                self.states[chain], draw = self.step(self.states[chain])
+                found.append(list(map(np.asarray, draw)))
+            return list(zip(*found, strict=True))
+
+        with ThreadPoolExecutor(len(self.states)) as pool:
+            found = list(pool.map(run, range(len(self.states))))
+        return Draws(*map(np.array, zip(*found, strict=True)))
+
+
+SAMPLERS: dict[str, Any] = {"ours": Ours, "baseline": NumPyBaseline, "nuts": Nuts}

@@ -1,0 +1,102 @@
+"""The posteriors that the benchmarks sample."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse, special
+
+
+@dataclass(frozen=True)
+class Workload:
+    """A horseshoe regression on standardised columns, with the library's other defaults."""
+
+    X: Any
+    y: np.ndarray
+    family: str
+    slab: float | None = None
+
+    @property
+    def tau_scale(self) -> float:
+        n, p = self.X.shape
+        return (2 if self.family == "logistic" else 1) * 10 / (p - 10) / n**0.5
+
+    def standardized(self) -> Any:
+        """A sparse X is only scaled: under a flat intercept, centring changes no coefficient."""
+        if sparse.issparse(self.X):
+            spread = np.sqrt(self.X.power(2).mean(axis=0) - self.X.mean(axis=0) ** 2)
+            return sparse.csc_array(self.X / spread)
+        X = np.array(self.X, float, order="C")
+        X -= X.mean(axis=0)
+        X /= np.sqrt(np.einsum("ij,ij->j", X, X) / len(X))
+        return X
+
+
+def graded_linear(n: int = 200, p: int = 3000) -> Workload:
+    """Twenty signals, from 1.5 times the noise down to undetectable."""
+    rng = np.random.default_rng(1)
+    X = rng.normal(size=(n, p))
+    beta = np.geomspace(1.5, 0.1, 20) * rng.choice([-1, 1], 20)
+    return Workload(X, X[:, :20] @ beta + rng.normal(size=n), "linear")
+
+
+def health_records(n: int = 600, p: int = 5400) -> Workload:
+    """Indicators, 2% non-zero, of uneven prevalence, correlated within families of 20 codes."""
+    rng = np.random.default_rng(2)
+    prevalence = np.minimum(0.02 * rng.lognormal(-0.5, 1.0, p), 0.5)
+    frailty = rng.normal(size=(n, 1))
+    parts = []
+    for codes in np.array_split(prevalence, max(p // 20, 1)):
+        liability = 0.1**0.5 * frailty + 0.4**0.5 * rng.normal(size=(n, 1))
+        present = liability + 0.5**0.5 * rng.normal(size=(n, len(codes))) < special.ndtri(codes)
+        present[rng.integers(n, size=len(codes)), np.arange(len(codes))] = True
+        parts.append(sparse.csc_array(present))
+    X = sparse.hstack(parts, format="csc", dtype=float)
+    causes = rng.choice(np.argsort(prevalence)[-max(p // 30, 20) :], 20, replace=False)
+    f = X[:, causes] @ (np.geomspace(3.0, 0.5, 20) * rng.choice([-1, 1], 20))
+    y = rng.random(n) < special.expit(f - f.mean() - 1)
+    return Workload(X, y.astype(float), "logistic")
+
+
+def genotypes(n: int = 24_000, p: int = 280, causal: int = 10) -> Workload:
+    """Allele counts in weak linkage; cases are the top tenth of a liability of heritability 0.2."""
+    rng = np.random.default_rng(3)
+    X = np.empty((n, p), np.int8)
+    haplotypes = rng.normal(size=(2, n))
+    for j, frequency in enumerate(rng.uniform(0.05, 0.5, p)):
+        haplotypes = 0.5 * haplotypes + 0.75**0.5 * rng.normal(size=(2, n))
+        X[:, j] = (haplotypes < special.ndtri(frequency)).sum(axis=0)
+    genetic = X[:, rng.choice(p, causal, replace=False)] @ rng.normal(size=causal)
+    liability = 0.2**0.5 * genetic / genetic.std() + 0.8**0.5 * rng.normal(size=n)
+    return Workload(X, (liability > np.quantile(liability, 0.9)).astype(float), "logistic")
+
+
+def _real(folder: Path, name: str) -> Workload:
+    with np.load(folder / f"{name}.npz") as file:
+        X, y = file["X"], file["y"].astype(float)
+    if name == "basehock":
+        rows = np.random.default_rng(4).choice(len(y), 800, replace=False)
+        X, y = X[rows], y[rows]
+    X = X[:, X.min(axis=0) < X.max(axis=0)]
+    if name == "wheat":
+        return Workload(X, y, "linear")
+    X = sparse.csc_array(X, dtype=float) if name == "basehock" else X
+    return Workload(X, (y == y.max()).astype(float), "logistic", slab=2.0)
+
+
+SIMULATED: dict[str, Callable[[], Workload]] = {
+    "linear": graded_linear,
+    "health": health_records,
+    "genotype": genotypes,
+}
+REAL = ("wheat", "prostate", "basehock")
+
+
+def load(name: str, folder: Path | None) -> Workload:
+    if name in SIMULATED:
+        return SIMULATED[name]()
+    if folder is None:
+        raise SystemExit(f"{name} needs --data, a folder that holds {name}.npz with X and y.")
+    return _real(folder, name)

@@ -1,0 +1,198 @@
+"""A joint-distribution test in the manner of Geweke (2004), with independent replicates.
+
+Draw parameters from the prior and data given them, in NumPy. A kernel that preserves each data
+set's posterior preserves that joint law, so every statistic of parameters and data has the same
+mean before and after it. The replicates are independent, so the standard errors are exact.
+"""
+
+from dataclasses import dataclass, field
+
+import jax
+import numpy as np
+from scipy import sparse, special, stats
+
+import spectral_gibbs as sg
+
+REPLICATES = 4000
+MOST_Z = 4.5
+NOISE_PRIOR = (3.0, 2.0)
+DISPERSION_PRIOR = (4.0, 2.0)
+SHAPES = {"wide": (4, 7), "tall": (8, 4)}
+
+
+def draw_tau(prior, rng, size):
+    match prior:
+        case sg.HalfCauchy():
+            return prior.scale * np.abs(rng.standard_cauchy(size))
+        case sg.HalfStudentT():
+            return prior.scale * np.abs(rng.standard_t(prior.df, size))
+        case sg.LogNormal():
+            return rng.lognormal(prior.loc, prior.scale, size)
+        case sg.Uniform():
+            return rng.uniform(0, prior.upper, size)
+        case sg.Fixed():
+            return np.full(size, prior.value)
+    return prior.draw_with_numpy(rng, size)
+
+
+def draw_local(prior, rng, shape):
+    if isinstance(prior, sg.Horseshoe):
+        return np.abs(rng.standard_cauchy(shape))
+    if not isinstance(prior, sg.Bridge):
+        return prior.draw_with_numpy(rng, shape)
+    # S has the stable law weighted by 1/√S. In Kanter's form S = (A(U)/E)^b, so the weight makes
+    # E a gamma variate and gives U a density proportional to A^(−b/2).
+    a = prior.exponent / 2
+    b = (1 - a) / a
+    u = np.linspace(0, np.pi, 200_001)[1:-1]
+    A = (np.sin(a * u) ** a * np.sin((1 - a) * u) ** (1 - a) / np.sin(u)) ** (1 / (1 - a))
+    chosen = rng.choice(A, shape, p=A ** (-b / 2) / np.sum(A ** (-b / 2)))
+    return (2 * (chosen / rng.gamma(1 + b / 2, size=shape)) ** b) ** -0.5
+
+
+@dataclass
+class Joint:
+    """A small regression with an intercept, an unshrunk column 1 and an offset."""
+
+    family: object
+    regime: str
+    prior: sg.LocalPrior
+    is_sparse: bool = False
+    options: dict = field(default_factory=dict)
+
+    def __post_init__(self):
+        self.rng = rng = np.random.default_rng(0)
+        n, p = SHAPES[self.regime]
+        self.X = (rng.normal(size=(n, p)) + 0.5) * (rng.random((n, p)) < 0.8)
+        self.X[:, 2] += 0.8 * self.X[:, 0]
+        self.offset = rng.normal(size=n) / 3
+        own = {
+            "linear": {"noise_prior": NOISE_PRIOR, "weights": rng.uniform(0.5, 3, n)},
+            "student_t": {"noise_prior": NOISE_PRIOR, "df": 3.0},
+            "logistic": {"trials": rng.integers(1, 6, n)},
+            "negative_binomial": {"dispersion_prior": DISPERSION_PRIOR},
+        }
+        named = isinstance(self.family, str)
+        self.options = (own[self.family] if named else {"family": self.family}) | self.options
+        self.model = getattr(sg, f"{self.family}_regression" if named else "regression")(
+            sparse.csr_array(self.X) if self.is_sparse else self.X,
+            np.ones(n),
+            prior=self.prior,
+            offset=self.offset,
+            intercept_scale=0.8,
+            unshrunk=[1],
+            unshrunk_scale=0.6,
+            **self.options,
+        )
+
+    def predictor(self, position):
+        return self.offset + position["intercept"][:, None] + position["beta"] @ self.X.T
+
+    def simulate(self):
+        rng, size, options = self.rng, REPLICATES, self.options
+        tau = draw_tau(self.prior.global_prior, rng, size)
+        local = draw_local(self.prior, rng, (size, self.X.shape[1] - 1))
+        slab = getattr(self.prior, "slab_scale", None) or np.inf
+        sd = np.insert(((tau[:, None] * local) ** -2 + slab**-2) ** -0.5, 1, 0.6, axis=1)
+        position = {"tau": tau, "local_scale": local}
+        sigma = np.ones((size, 1))
+        if "noise_prior" in options:
+            sigma = np.sqrt(NOISE_PRIOR[1] / rng.gamma(NOISE_PRIOR[0], size=(size, 1)))
+            position["sigma"] = sigma[:, 0]
+        position["beta"] = sigma * sd * rng.normal(size=sd.shape)
+        position["intercept"] = 0.8 * sigma[:, 0] * rng.normal(size=size)
+        f = self.predictor(position)
+
+        if self.family == "linear":
+            y = rng.normal(f, sigma / np.sqrt(options["weights"]))
+        elif self.family == "student_t":
+            position["omega"] = rng.gamma(1.5, 1 / 1.5, f.shape)
+            y = rng.normal(f, sigma / np.sqrt(position["omega"]))
+        elif self.family == "logistic":
+            y = rng.binomial(options["trials"], special.expit(f))
+            position["omega"] = polya_gamma_series(rng, options["trials"], f)
+        elif self.family == "negative_binomial":
+            r = options.get("dispersion")
+            if r is None:
+                r = rng.gamma(DISPERSION_PRIOR[0], 1 / DISPERSION_PRIOR[1], (size, 1))
+                position["dispersion"] = r[:, 0]
+            y = rng.poisson(rng.gamma(r, np.exp(f) / r))
+            position["omega"] = polya_gamma_series(rng, y + r, f - np.log(r))
+        else:
+            y, latents = self.family.draw_with_numpy(rng, f)
+            position |= latents
+        return position, y.astype(float)
+
+    def statistics(self, position, y):
+        """Light-tailed functions of the parameters, of their ties, and of their fit to y."""
+        f, beta = self.predictor(position), position["beta"]
+        sigma = position.get("sigma", np.ones(len(y)))[:, None]
+        log_tau, log_local = np.log(position["tau"]), np.log(position["local_scale"])
+        unit = np.delete(beta, 1, axis=1) / (sigma * np.exp(log_tau[:, None] + log_local))
+        found = {
+            "log tau": log_tau,
+            "(log tau)^2": log_tau**2,
+            "log lambda": log_local.mean(axis=1),
+            "(log lambda)^2": (log_local**2).mean(axis=1),
+            "log tau * log lambda": log_tau * log_local.mean(axis=1),
+            "standardised beta": np.tanh(unit**2).mean(axis=1),
+            "size of beta": np.log(np.abs(beta)).mean(axis=1),
+            "beta[0] * beta[2]": np.tanh(beta[:, 0] * beta[:, 2]),
+            "fit": np.tanh(f * y / 4).mean(axis=1),
+            "misfit": np.tanh(((y - f) / sigma) ** 2 / 4).mean(axis=1),
+        }
+        for name, value in {"intercept": position["intercept"], "unshrunk": beta[:, 1]}.items():
+            found |= {name: np.tanh(value), f"{name}^2": np.tanh(value**2)}
+        for name in position.keys() & {"sigma", "dispersion"}:
+            found |= {name: np.log(position[name]), f"{name}^2": np.log(position[name]) ** 2}
+        if "omega" in position:
+            log_omega = np.log(position["omega"])
+            found["omega"] = log_omega.mean(axis=1)
+            found["omega * f"] = (log_omega * np.tanh(f**2 / 9)).mean(axis=1)
+        return found
+
+    def check(self, kernel, moves, steps=3, wrong=None):
+        """The kernel changes `moves` and keeps the joint law; for a wrong model it does not."""
+        position, y = self.simulate()
+        tuning = sg.init({}, self.model).tuning
+
+        def one(key, position, y, model):
+            model = model.replace(y=y)
+            state, info = jax.lax.scan(
+                lambda state, key: kernel(key, state, model),
+                sg.GibbsState(position, tuning),
+                jax.random.split(key, steps),
+            )
+            return state.position, info.status
+
+        run = jax.jit(jax.vmap(one, (0, 0, 0, None)))
+        keys = jax.random.split(jax.random.key(0), REPLICATES)
+        before = self.statistics(position, y)
+
+        def z_scores(model):
+            moved, status = jax.device_get(run(keys, position, y, model))
+            changes = {k: v - before[k] for k, v in self.statistics(moved, y).items()}
+            scores = {k: v.mean() / stats.sem(v) for k, v in changes.items() if v.std() > 1e-12}
+            return scores, moved, status
+
+        scores, moved, status = z_scores(self.model)
+        assert np.mean(status != 0) < 0.002
+        assert all(abs(z) < MOST_Z for z in scores.values()), scores
+        for name in moves:
+            assert np.mean(moved[name] != position[name]) > 0.3, f"{name} does not move"
+        control = z_scores((wrong or shifted)(self.model))[0]
+        assert max(map(abs, control.values())) > MOST_Z, f"the control passes: {control}"
+
+
+def shifted(model):
+    """The usual control: a slightly wrong offset."""
+    return model.replace(offset=model.offset + 0.3)
+
+
+def polya_gamma_series(rng, b, c, terms=60):
+    """The defining sum of gammas, with the mean of its tail."""
+    b, c = np.broadcast_arrays(b, np.abs(c))
+    k = np.arange(terms) + 0.5
+    weights = 1 / (2 * np.pi**2 * k**2 + c[..., None] ** 2 / 2)
+    tail = b * (np.tanh(c / 2) / (2 * c) - weights.sum(axis=-1))
+    return np.sum(weights * rng.gamma(b[..., None], size=weights.shape), axis=-1) + tail

@@ -1,0 +1,109 @@
+"""Every scan, and every update by itself, preserves the joint law of parameters and data."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from joint import Joint
+
+import spectral_gibbs as sg
+from spectral_gibbs import kernels
+
+
+class LogUniform(sg.GlobalPrior):
+    lower: float
+    upper: float
+
+    def log_density(self, tau):
+        return -jnp.log(tau)
+
+    def bounds(self):
+        return self.lower, self.upper
+
+    def draw_with_numpy(self, rng, size):
+        return np.exp(rng.uniform(np.log(self.lower), np.log(self.upper), size))
+
+
+CAUCHY = sg.Horseshoe(sg.HalfCauchy(0.3))
+PAPER = sg.Horseshoe(sg.Uniform(1.0))
+SLAB = sg.Horseshoe(sg.HalfStudentT(3.0, 0.7), slab_scale=1.0)
+BOUNDED_SLAB = sg.Horseshoe(LogUniform(0.05, 2.0), slab_scale=0.8)
+FIXED = sg.Horseshoe(sg.Fixed(0.4))
+LASSO = sg.Bridge(1.0, global_prior=sg.LogNormal(-1.5, 0.5))
+BRIDGE = sg.Bridge(0.5, global_prior=sg.LogNormal(-2.5, 0.8))
+
+METROPOLIS = {"tau_update": "metropolis"}
+UNCOLLAPSED = {"tau_update": "uncollapsed"}
+TRIDIAGONAL = {"decomposition": "tridiagonal"}
+
+
+def name(value):
+    if isinstance(value, sg.LocalPrior):
+        slab = "+slab" if getattr(value, "slab_scale", None) else ""
+        return f"{type(value).__name__}{slab}/{type(value.global_prior).__name__}"
+    if isinstance(value, dict):
+        return ",".join(map(str, value.values())) or "spectral"
+    return getattr(value, "__name__", None)
+
+
+@pytest.mark.parametrize("options", [{}, METROPOLIS, UNCOLLAPSED], ids=name)
+@pytest.mark.parametrize("regime", ["wide", "tall"])
+@pytest.mark.parametrize(("family", "prior"), [("linear", CAUCHY), ("logistic", PAPER)], ids=name)
+def test_the_papers_scans(family, prior, regime, options):
+    kernel = sg.build_kernel(sweeps=0, **options)
+    Joint(family, regime, prior).check(kernel, ["tau", "beta", "local_scale"])
+
+
+@pytest.mark.parametrize(
+    ("family", "regime", "prior", "is_sparse", "options"),
+    [
+        ("linear", "wide", SLAB, False, TRIDIAGONAL),
+        ("linear", "tall", BRIDGE, True, TRIDIAGONAL),
+        ("logistic", "wide", BOUNDED_SLAB, True, {}),
+        ("logistic", "tall", CAUCHY, False, {}),
+        ("negative_binomial", "wide", LASSO, False, {}),
+        ("negative_binomial", "tall", BOUNDED_SLAB, False, UNCOLLAPSED),
+        ("student_t", "wide", SLAB, False, METROPOLIS),
+        ("student_t", "tall", SLAB, False, {}),
+    ],
+    ids=name,
+)
+def test_scans_with_cheap_moves(family, regime, prior, is_sparse, options):
+    kernel = sg.build_kernel(sweeps=2, **options)
+    Joint(family, regime, prior, is_sparse).check(kernel, ["tau", "beta", "local_scale"], steps=2)
+
+
+def test_a_fixed_tau_and_a_fixed_dispersion():
+    prior = sg.Horseshoe(sg.Fixed(0.4), slab_scale=0.7)
+    joint = Joint("negative_binomial", "wide", prior, options={"dispersion": 0.7})
+    joint.check(sg.build_kernel(sweeps=1), ["beta", "omega"])
+
+
+def wrong_prior(model):
+    """Every positive hyperparameter of the prior is too large."""
+    return model.replace(prior=jax.tree.map(lambda x: 1.5 * x, model.prior))
+
+
+@pytest.mark.parametrize(
+    ("kernel", "family", "regime", "prior", "moves", "wrong"),
+    [
+        (kernels.spectral_tau, "logistic", "wide", SLAB, "tau", wrong_prior),
+        (kernels.metropolis_tau, "linear", "tall", SLAB, "tau", wrong_prior),
+        (kernels.uncollapsed_tau, "linear", "wide", SLAB, "tau", wrong_prior),
+        (kernels.coefficients, "linear", "wide", FIXED, "beta", None),
+        (kernels.local_scales, "linear", "wide", BRIDGE, "local_scale", wrong_prior),
+        (kernels.latents, "negative_binomial", "tall", LASSO, "dispersion", None),
+        (kernels.noise_scale, "student_t", "wide", SLAB, "sigma", None),
+        (kernels.coordinate_sweep, "linear", "wide", CAUCHY, "local_scale", None),
+        (kernels.coordinate_sweep, "logistic", "tall", SLAB, "local_scale", None),
+        (kernels.coordinate_sweep, "student_t", "wide", BRIDGE, "local_scale", None),
+        (kernels.noncentered_tau, "logistic", "wide", CAUCHY, "tau", wrong_prior),
+        (kernels.noncentered_tau, "linear", "tall", SLAB, "tau", wrong_prior),
+        (kernels.split_tau, "linear", "wide", CAUCHY, "tau", wrong_prior),
+        (kernels.split_tau, "logistic", "wide", SLAB, "tau", wrong_prior),
+        (kernels.split_tau, "student_t", "tall", BRIDGE, "tau", wrong_prior),
+    ],
+    ids=name,
+)
+def test_each_update_alone(kernel, family, regime, prior, moves, wrong):
+    Joint(family, regime, prior).check(kernel, [moves], steps=5, wrong=wrong)
