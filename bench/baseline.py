@@ -71,7 +71,9 @@ class Baseline:
             weights = random_polyagamma(1, tilt, method=method, random_state=rng)
             z = (self.y - 0.5) / weights
         if self.slab is None:
-            solve, draw = (self.decompose_wide if self.wide else self.decompose_tall)(chain, weights, z)
+            solve, draw = (self.decompose_wide if self.wide else self.decompose_tall)(
+                chain, weights, z
+            )
             chain.tau = self.draw_tau(chain, solve)
             solved = solve(np.array([chain.tau]))
         else:
@@ -130,7 +132,9 @@ class Baseline:
     def variance(self, tau: float, local: np.ndarray) -> np.ndarray:
         return 1 / ((tau * local) ** -2 + (0 if self.slab is None else self.slab**-2))
 
-    def decompose_wide(self, chain: Chain, weights: np.ndarray, z: np.ndarray) -> tuple[Any, Drawer]:
+    def decompose_wide(
+        self, chain: Chain, weights: np.ndarray, z: np.ndarray
+    ) -> tuple[Any, Drawer]:
         root = np.sqrt(weights)
         values, vectors = eigh(rescale(self.gram(chain.local**2), root))
         a, b = (root * z) @ vectors, root @ vectors
@@ -145,7 +149,9 @@ class Baseline:
 
         return solve, self.wide_drawer(chain, root, z, apply_inverse)
 
-    def decompose_tall(self, chain: Chain, weights: np.ndarray, z: np.ndarray) -> tuple[Any, Drawer]:
+    def decompose_tall(
+        self, chain: Chain, weights: np.ndarray, z: np.ndarray
+    ) -> tuple[Any, Drawer]:
         gram = self.gram(weights) if self.fixed_gram is None else self.fixed_gram.copy("F")
         values, vectors = eigh(rescale(gram, chain.local))
         a, b = np.stack([weights * z, weights]) @ self.X * chain.local @ vectors
@@ -215,7 +221,9 @@ def local_scales(rng: np.random.Generator, rate: np.ndarray, g: float) -> np.nda
         x = np.where(piece < plain, np.expm1(u * plain), np.tan(u * angle) ** 2)
         x = np.where(in_tail, knee * (1 - np.log(u)), x)
         cover = np.where(
-            in_tail, np.sqrt(1 + g**2 / knee) * (1 + x) / (1 + knee), np.exp(x / knee) * (1 + g / np.sqrt(x))
+            in_tail,
+            np.sqrt(1 + g**2 / knee) * (1 + x) / (1 + knee),
+            np.exp(x / knee) * (1 + g / np.sqrt(x)),
         )
         eta[pending] = x
         pending = pending[trial * cover > np.sqrt(1 + g**2 / x)]

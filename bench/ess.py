@@ -66,9 +66,14 @@ def report(results: dict[tuple[str, str], dict[str, Any]]) -> None:
     print_table(["workload", "sampler", *columns.values()], rows)
 
 
-def report_ratios(results: dict[tuple[str, str], dict[str, Any]], names: list[str], peers: list[str]) -> None:
+def report_ratios(
+    results: dict[tuple[str, str], dict[str, Any]], names: list[str], peers: list[str]
+) -> None:
     pairs = [(peer, key) for peer in peers for key in MEASURES]
-    ratios = [[results[name, "ours"][key] / results[name, peer][key] for peer, key in pairs] for name in names]
+    ratios = [
+        [results[name, "ours"][key] / results[name, peer][key] for peer, key in pairs]
+        for name in names
+    ]
     rows = [[name, *row] for name, row in zip(names, ratios, strict=True)]
     header = ["ours over", *(f"{peer}: {MEASURES[key]}" for peer, key in pairs)]
     print_table(header, [*rows, ["geometric mean", *gmean(ratios)]])
@@ -104,7 +109,10 @@ def main() -> None:
         for label, sampler, chains in runs:
             results[name, label] = found = isolated(run, name, sampler, chains, largest, args)
             largest = found["largest"]
-            print(f"{name}, {label}: " + ", ".join(f"{k} {found[k]:.3g}/s" for k in MEASURES), flush=True)
+            print(
+                f"{name}, {label}: " + ", ".join(f"{k} {found[k]:.3g}/s" for k in MEASURES),
+                flush=True,
+            )
     report(results)
     peers = [name for name in args.samplers if name != "ours"]
     if peers and "ours" in args.samplers and not args.scale_chains:

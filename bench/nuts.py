@@ -29,7 +29,9 @@ def build(workload: Workload, warmup: int) -> tuple[Callable[[int], Any], Callab
 
     def coefficients(tau: jax.Array, local: jax.Array, unit: jax.Array, sigma: Any) -> jax.Array:
         sd = tau * local
-        return sigma * unit * (sd if workload.slab is None else sd / jnp.hypot(1, sd / workload.slab))
+        return (
+            sigma * unit * (sd if workload.slab is None else sd / jnp.hypot(1, sd / workload.slab))
+        )
 
     def model(data: Any) -> None:
         tau = numpyro.sample("tau", dist.HalfCauchy(workload.tau_scale))
@@ -41,7 +43,9 @@ def build(workload: Workload, warmup: int) -> tuple[Callable[[int], Any], Callab
             sigma = numpyro.sample("sigma", dist.LogNormal().mask(False))
             numpyro.factor("noise_prior", jnp.log(sigma))
         f = intercept + product(data, coefficients(tau, local, unit, sigma))
-        numpyro.sample("y", dist.Normal(f, sigma) if linear else dist.BernoulliLogits(f), obs=workload.y)
+        numpyro.sample(
+            "y", dist.Normal(f, sigma) if linear else dist.BernoulliLogits(f), obs=workload.y
+        )
 
     kernel = NUTS(model, target_accept_prob=0.95, init_strategy=init_to_median)
 

@@ -99,12 +99,17 @@ def main() -> None:
         print_table(["X", "decomposition", "ours, s", "baseline, s", "ratio"], list(rows))
     if "memory" in args.parts:
         found = {shape: isolated(four_chains, shape) for shape in (WIDE, TALL)}
-        rows = ([label("dense", s), f["size"], f["peak_gb"], 3 * f["size"] + 1.5] for s, f in found.items())
+        rows = (
+            [label("dense", s), f["size"], f["peak_gb"], 3 * f["size"] + 1.5]
+            for s, f in found.items()
+        )
         print_table(["X", "X, GB", "peak with four chains, GB", "3·X + 1.5, GB"], rows)
     if "growth" in args.parts:
         shapes = [("dense", (400, 5000)), ("sparse", (400, 5000)), ("dense", (20_000, 300))]
         rows = ([label(*case), *isolated(growth, *case, args.repeats)["row"]] for case in shapes)
-        print_table(["X", "default scan, s", "ten times as long: time ×", "MB", "memory ×"], list(rows))
+        print_table(
+            ["X", "default scan, s", "ten times as long: time ×", "MB", "memory ×"], list(rows)
+        )
     print(f"\n{hardware()}")
 
 

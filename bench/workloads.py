@@ -21,7 +21,8 @@ class Workload:
     @property
     def tau_scale(self) -> float:
         n, p = self.X.shape
-        return (2 if self.family == "logistic" else 1) * 10 / (p - 10) / n**0.5
+        nonzero = min(10, p / 2)
+        return (2 if self.family == "logistic" else 1) * nonzero / (p - nonzero) / n**0.5
 
     def standardized(self) -> Any:
         """A sparse X is only scaled: under a flat intercept, centring changes no coefficient."""

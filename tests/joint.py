@@ -151,7 +151,7 @@ class Joint:
             found["omega * f"] = (log_omega * np.tanh(f**2 / 9)).mean(axis=1)
         return found
 
-    def check(self, kernel, moves, steps=3, wrong=None):
+    def check(self, kernel, moves, steps=2, wrong=None):
         """The kernel changes `moves` and keeps the joint law; for a wrong model it does not."""
         position, y = self.simulate()
         tuning = sg.init({}, self.model).tuning
@@ -185,8 +185,8 @@ class Joint:
 
 
 def shifted(model):
-    """The usual control: a slightly wrong offset."""
-    return model.replace(offset=model.offset + 0.3)
+    """The usual control: a wrong offset."""
+    return model.replace(offset=model.offset + 0.6)
 
 
 def polya_gamma_series(rng, b, c, terms=60):

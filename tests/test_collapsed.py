@@ -56,7 +56,10 @@ def solve(method, slab, X, U, z, weights, local, scales, tau, keys):
             spectrum = problem.spectrum((1 - held) * local**2, 0.3 * held, method)
         else:
             spectrum = problem.spectrum(local**2, None, method)
-        measure, draw = spectrum.measure(tau), partial(spectrum.draw, problem=problem, tau=tau, sigma=2.0)
+        measure, draw = (
+            spectrum.measure(tau),
+            partial(spectrum.draw, problem=problem, tau=tau, sigma=2.0),
+        )
 
     def both(key):
         beta, error = draw(key)
@@ -132,14 +135,24 @@ def conditional(family, n, p):
         model, z, start = sg.linear_regression(X, y, prior=prior, noise_prior=(1, 1)), y, {}
     else:
         y, weights = rng.random(n) < 1 / (1 + np.exp(-f)), rng.uniform(0.05, 0.3, n)
-        model, z, start = sg.logistic_regression(X, y, prior=prior), (y - 0.5) / weights, {"omega": weights}
+        model, z, start = (
+            sg.logistic_regression(X, y, prior=prior),
+            (y - 0.5) / weights,
+            {"omega": weights},
+        )
 
     def log_density(x):
         coarse = np.linspace(-14, 0, 14_001)
         values = log_tau_density(X, z, weights, local, coarse, model.family.sigma_prior())
         return x + np.interp(x, coarse, values)
 
-    return model, sg.init(start | {"local_scale": local, "tau": 1e-5}, model), log_density, z, weights
+    return (
+        model,
+        sg.init(start | {"local_scale": local, "tau": 1e-5}, model),
+        log_density,
+        z,
+        weights,
+    )
 
 
 @pytest.mark.parametrize("family", ["linear", "logistic"])
@@ -169,7 +182,9 @@ def test_the_grid_is_within_1e4_on_real_conditionals(family, n, p):
 @pytest.mark.parametrize(("family", "n", "p"), [("linear", 20, 60), ("logistic", 40, 10)])
 def test_one_spectral_update_draws_tau_from_its_conditional(family, n, p):
     model, state, log_density, *_ = conditional(family, n, p)
-    draws = jax.lax.map(lambda key: sg.kernels.spectral_tau(key, state, model)[0].position["tau"], KEYS)
+    draws = jax.lax.map(
+        lambda key: sg.kernels.spectral_tau(key, state, model)[0].position["tau"], KEYS
+    )
     x = np.linspace(-14, 0, 14_001)
     assert stats.kstest(np.log(draws), quadrature_cdf(log_density(x), x)).pvalue > 1e-4
     assert stats.kstest(np.log(draws), quadrature_cdf(log_density(x) - x, x)).pvalue < 1e-4

@@ -5,8 +5,9 @@ import numpy as np
 import pytest
 from scipy import sparse
 
-from spectral_gibbs._collapsed import DataCoordinates, Whitened
+from spectral_gibbs._collapsed import DataCoordinates, GramCoordinates, Whitened
 from spectral_gibbs._design import make_design
+from spectral_gibbs.kernels._sweep_loop import Choice, in_blocks, one_by_one
 
 FORMS = {
     "float": lambda X: X * 0.3,
@@ -22,7 +23,11 @@ def example(shape, form):
     mask = rng.random(shape) < (density if shape[1] > shape[0] else density[:, None])
     stored = FORMS[form](rng.integers(-100, 100, shape) * mask)
     p = shape[1]
-    center, factor, chosen = rng.normal(size=p), rng.uniform(0.01, 0.1, p), np.delete(np.arange(p), 2)
+    center, factor, chosen = (
+        rng.normal(size=p),
+        rng.uniform(0.01, 0.1, p),
+        np.delete(np.arange(p), 2),
+    )
     design = make_design(stored)._with(center=center, factor=factor, chosen=chosen)
     plain = stored.toarray() if sparse.issparse(stored) else stored
     return rng, design, ((plain - center) * factor)[:, chosen]
@@ -44,29 +49,39 @@ def test_products_match_the_plain_matrix(shape, form):
         np.testing.assert_allclose(found, wanted, atol=1e-12 * np.abs(wanted).max())
 
 
-@pytest.mark.parametrize("form", FORMS)
-def test_blocks_follow_the_gradient_with_the_unshrunk_integrated_out(form):
-    rng, design, X = example((30, 75), form)
+@pytest.mark.parametrize("way", [one_by_one, in_blocks])
+@pytest.mark.parametrize("form", [*FORMS, "gram"])
+def test_a_sweep_follows_the_gradient_with_the_unshrunk_integrated_out(form, way):
+    """The CPU's loop and the accelerator's blocks, against a plain loop on the dense matrix."""
+    rng, design, X = example((30, 601), "float" if form == "gram" else form)
     weights, U, scales = rng.uniform(0.5, 2, 30), rng.normal(size=(30, 2)), np.array([0.5, np.inf])
     weighted = weights[:, None] * U
     inner = np.linalg.inv(U.T @ weighted + np.diag(scales**-2))
     precision = np.diag(weights) - weighted @ inner @ weighted.T
-    X = np.column_stack([X, np.zeros(30)])  # For the empty places.
-    residual = start = rng.normal(size=30)
+    gram, residual = X.T @ precision @ X, rng.normal(size=30)
+    gradient = residual @ precision @ X
+    own, threshold, *shifts = rng.normal(size=(4, 600)) / 30
+    gains = rng.random((2, 600)) / (1 + np.diag(gram))
+    choices = Choice(own, threshold, gains[0], shifts[0], gains[1], shifts[1])
 
-    whitened = jax.jit(Whitened.of)(design, weights, U, scales)
-    coordinates = jax.jit(lambda X: DataCoordinates.of(X, X.design.storage.blocks()))(whitened)
-    order = np.asarray(coordinates.order)
-    assert len(order) > 2
-    assert sorted(order[order < 74]) == list(range(74))
-    cursor = coordinates.start(whitened, residual)
-    for i, block in enumerate(order):
-        columns = X[:, block]
-        np.testing.assert_allclose(coordinates.curvature[i], columns.T @ precision @ columns, atol=1e-9)
-        np.testing.assert_allclose(coordinates.slope(i, cursor), residual @ precision @ columns, atol=1e-8)
-        step = rng.normal(size=len(block)) * (block < 74)
-        cursor, residual = coordinates.move(i, cursor, step), residual - columns @ step
-    np.testing.assert_allclose(coordinates.displacement(whitened, cursor), start - residual, atol=1e-9)
+    @jax.jit
+    def sweep(design):
+        whitened = Whitened.of(design, weights, U, scales)
+        coordinates, cursor = GramCoordinates.of(gram), gradient
+        if form != "gram":
+            coordinates = DataCoordinates.of(whitened)
+            cursor = coordinates.start(whitened, residual)
+        found = way(coordinates, cursor, jax.tree.map(coordinates.spread, choices))
+        return coordinates.curvature, *map(coordinates.pick, found)
+
+    steps, accepted = np.zeros(600), np.zeros(600, int)
+    for j in range(600):
+        q = gradient[j] - gram[j] @ steps + own[j]
+        accepted[j] = (gains[1, j] - gains[0, j]) * q**2 > threshold[j]
+        steps[j] = gains[accepted[j], j] * q + shifts[accepted[j]][j]
+    for found, wanted in zip(sweep(design), (np.diag(gram), steps, accepted), strict=True):
+        np.testing.assert_allclose(found, wanted, atol=1e-8)
+    assert np.mean(choices.accepts(gradient) != accepted) > 0.05  # The order does matter.
 
 
 def test_small_integers_and_sparse_matrices_stay_small():

@@ -79,7 +79,9 @@ def test_standardizing_removes_units_and_origins(store):
     units, origins = np.array([1e-6, 1, 1e6, 3, 7]), np.array([0, 1e6, 0, -50, 2])
     plain, moved = draws(X), draws(store(X * units + origins))
     np.testing.assert_allclose(moved["beta"] * units, plain["beta"], atol=1e-6)
-    np.testing.assert_allclose(moved["intercept"] + moved["beta"] @ origins, plain["intercept"], atol=1e-5)
+    np.testing.assert_allclose(
+        moved["intercept"] + moved["beta"] @ origins, plain["intercept"], atol=1e-5
+    )
     raw = draws(X * units + origins, standardize=False)
     assert not np.allclose(raw["beta"] * units, plain["beta"], atol=1e-2)
 
@@ -147,7 +149,10 @@ def spoil(values, place, value):
         ({"family": "negative_binomial"}, "`y` must be whole numbers"),
         ({"family": "student_t", "df": 0}, "`df`"),
         ({"family": "logit"}, "Did you mean 'logistic'"),
-        ({"X": FRAME.assign(e=FRAME.a + 1), "unshrunk": ["a", "e"]}, "collinear columns: column 'e'"),
+        (
+            {"X": FRAME.assign(e=FRAME.a + 1), "unshrunk": ["a", "e"]},
+            "collinear columns: column 'e'",
+        ),
         ({"X": FRAME, "unshrunk": NAMES}, "nothing to shrink"),
         ({"X": FRAME, "unshrunk": "aa"}, "no column 'aa'.*Did you mean 'a'"),
         ({"unshrunk": ["a"]}, "no column names"),
@@ -160,7 +165,10 @@ def spoil(values, place, value):
         ({"chain_method": "vectorised"}, "Did you mean 'vectorized'"),
         ({"checkpoint": "/no/such/folder/fit.sgf"}, "no folder"),
         ({"num_samples": 10**12}, "GB.*`thin`.*`keep`"),
-        ({"X": sparse.eye_array(10**6), "y": np.arange(10**6)}, "GB for 1,000,000 × 1,000,000 Gram"),
+        (
+            {"X": sparse.eye_array(10**6), "y": np.arange(10**6)},
+            "GB for 1,000,000 × 1,000,000 Gram",
+        ),
     ],
 )
 def test_bad_input_is_refused_before_sampling(changes, message, monkeypatch):

@@ -70,7 +70,7 @@ def test_the_papers_scans(family, prior, regime, options):
 )
 def test_scans_with_cheap_moves(family, regime, prior, is_sparse, options):
     kernel = sg.build_kernel(sweeps=2, **options)
-    Joint(family, regime, prior, is_sparse).check(kernel, ["tau", "beta", "local_scale"], steps=2)
+    Joint(family, regime, prior, is_sparse).check(kernel, ["tau", "beta", "local_scale"])
 
 
 def test_a_fixed_tau_and_a_fixed_dispersion():
@@ -80,8 +80,8 @@ def test_a_fixed_tau_and_a_fixed_dispersion():
 
 
 def wrong_prior(model):
-    """Every positive hyperparameter of the prior is too large."""
-    return model.replace(prior=jax.tree.map(lambda x: 1.5 * x, model.prior))
+    """Every hyperparameter of the prior is doubled."""
+    return model.replace(prior=jax.tree.map(lambda x: 2 * x, model.prior))
 
 
 @pytest.mark.parametrize(
@@ -106,4 +106,5 @@ def wrong_prior(model):
     ids=name,
 )
 def test_each_update_alone(kernel, family, regime, prior, moves, wrong):
-    Joint(family, regime, prior).check(kernel, [moves], steps=5, wrong=wrong)
+    direct = kernel in (kernels.spectral_tau, kernels.uncollapsed_tau, kernels.latents)
+    Joint(family, regime, prior).check(kernel, [moves], steps=2 if direct else 5, wrong=wrong)

@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 
 import spectral_gibbs as sg
-from spectral_gibbs.kernels import _sweep, _uncollapsed
+from spectral_gibbs.kernels import _uncollapsed
 from spectral_gibbs.kernels._work import run
 
 KEY = jax.random.key(0)
@@ -54,7 +54,9 @@ def test_a_step_compiles_once_and_keeps_shapes_and_dtypes():
 def test_blackjax_runs_it():
     model = sg.linear_regression(*data(40, 10))
     algorithm = sg.gibbs(model, sweeps=0)
-    _, (states, infos) = blackjax.util.run_inference_algorithm(KEY, algorithm, 300, initial_position={})
+    _, (states, infos) = blackjax.util.run_inference_algorithm(
+        KEY, algorithm, 300, initial_position={}
+    )
     assert not infos.status.any()
     np.testing.assert_allclose(states.position["beta"][100:, :3].mean(axis=0), [3, -2, 0], atol=0.4)
 
@@ -82,7 +84,9 @@ def test_a_replaced_model_is_the_model_built_afresh():
         "prior": sg.Horseshoe(expected_nonzero=2.0),
         "intercept_scale": 3.0,
     }
-    replaced = jax.jit(lambda model, changes: model.replace(**changes))(sg.linear_regression(X, y), changes)
+    replaced = jax.jit(lambda model, changes: model.replace(**changes))(
+        sg.linear_regression(X, y), changes
+    )
     fresh = sg.linear_regression(X, **changes)
     assert jax.tree.structure(replaced) == jax.tree.structure(fresh)
     for found, wanted in zip(jax.tree.leaves(replaced), jax.tree.leaves(fresh), strict=True):
@@ -164,25 +168,6 @@ def test_the_uncollapsed_tau_is_a_truncated_gamma():
     assert stats.kstest(draws, cdf(5.5)).pvalue < 1e-4
 
 
-def test_a_block_resolves_as_its_coordinates_would_one_by_one():
-    rng = np.random.default_rng(0)
-    X = rng.normal(size=(10, 32)) + 2 * rng.normal(size=(10, 1))
-    curvature, slope = X.T @ X, 10 * rng.normal(size=32)
-    gains = rng.random((2, 32)) / np.diag(curvature)
-    choice = _sweep._Choice(rng.normal(size=32), *gains, *rng.normal(size=(2, 32)))
-    steps, accepted = np.zeros(32), np.zeros(32, bool)
-    for j in range(32):
-        q = slope[j] - curvature[j] @ steps + curvature[j, j] * choice.beta[j]
-        accepted[j] = (gains[1, j] - gains[0, j]) * q**2 > choice.threshold[j]
-        gain = gains[int(accepted[j]), j]
-        steps[j] = gain * q + gain**0.5 * choice.noise[j] - choice.beta[j]
-    found = jax.jit(_sweep._resolve)(curvature, slope, choice)
-    np.testing.assert_allclose(found[0], steps, rtol=1e-9)
-    np.testing.assert_array_equal(found[1], accepted)
-    first_guess = (gains[1] - gains[0]) * (slope + np.diag(curvature) * choice.beta) ** 2
-    assert np.any((first_guess > choice.threshold) != accepted)
-
-
 def test_the_default_prior_follows_the_shape_and_the_family():
     X, y = data(100, 50)
     linear, logistic = sg.linear_regression(X, y).prior, sg.logistic_regression(X, y > 0).prior
@@ -226,7 +211,9 @@ X, Y = data(10, 3)
         (lambda: sg.init({"lambda": 1}, sg.linear_regression(X, Y)), "`lambda`"),
         (lambda: sg.init({"tau": 0}, sg.linear_regression(X, Y)), "positive"),
         (
-            lambda: PAPER(KEY, sg.init({}, sg.linear_regression(X, Y)), sg.linear_regression(X[:, 1:], Y)),
+            lambda: PAPER(
+                KEY, sg.init({}, sg.linear_regression(X, Y)), sg.linear_regression(X[:, 1:], Y)
+            ),
             "does not fit",
         ),
     ],

@@ -4,7 +4,6 @@ import warnings
 
 import arviz
 import jax
-import matplotlib
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,7 +11,6 @@ from scipy import special, stats
 
 import spectral_gibbs as sg
 
-matplotlib.use("Agg")
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 
 RNG = np.random.default_rng(0)
@@ -84,7 +82,9 @@ def test_bad_predictions_are_refused(fit, arguments, message):
 
 def test_arviz_gets_names_and_prefers_the_real_predictors(fit):
     found = fit.to_arviz()
-    np.testing.assert_array_equal(found.posterior["beta"].sel(column="b"), fit.draws["beta"][..., 1])
+    np.testing.assert_array_equal(
+        found.posterior["beta"].sel(column="b"), fit.draws["beta"][..., 1]
+    )
     law = stats.norm(predictor(fit) + OFFSET, fit.draws["sigma"][..., None] / WEIGHTS**0.5)
     np.testing.assert_allclose(found.log_likelihood["y"], law.logpdf(Y))
     assert "beta[a]" in arviz.summary(found).index
@@ -161,7 +161,9 @@ def test_separation_and_failed_scans_share_one_warning():
     twins = X.assign(e=X.a)
     message = only_warning(twins, F > 0, family="logistic", prior=wild, **QUICK)
     assert "IMPRECISE" in message
-    message = only_warning(X, F > 0, family="logistic", prior=sg.Horseshoe(sg.Fixed(100.0)), **QUICK)
+    message = only_warning(
+        X, F > 0, family="logistic", prior=sg.Horseshoe(sg.Fixed(100.0)), **QUICK
+    )
     assert "separate the data" in message
     assert "slab_scale" in message
 

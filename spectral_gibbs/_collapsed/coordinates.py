@@ -136,12 +136,21 @@ class DataCoordinates(Coordinates):
             rest = read(2 + 2 * rank, table.shape[1] - 2 - 2 * rank)
             return rule(rest, slopes[j]), score, low_rank, slopes
 
-        start = jnp.zeros(()), storage.arrange(cursor.score), cursor.low_rank, jnp.zeros_like(factor)
+        start = (
+            jnp.zeros(()),
+            storage.arrange(cursor.score),
+            cursor.low_rank,
+            jnp.zeros_like(factor),
+        )
         return lax.fori_loop(jnp.uint32(0), jnp.uint32(factor.size), visit, start)[-1]
 
     def block(self, first: Array, cursor: _Cursor) -> Block:
         rows = block_of(self.design.factor, first)[:, None] * self.design.storage.block(first)
-        left, right, weighted = block_of(self.left, first), block_of(self.right, first), rows * self.weights
+        left, right, weighted = (
+            block_of(self.left, first),
+            block_of(self.right, first),
+            rows * self.weights,
+        )
         return Block(
             rows @ cursor.score + left @ cursor.low_rank,
             weighted @ rows.T - left @ right.T,

@@ -9,7 +9,10 @@ from .._pytree import Pytree
 
 
 class Pencil(Pytree):
-    """A matrix K and a vector b. If K ⪯ I, then t may go down to −1."""
+    """A matrix K and a vector b. If K ⪯ I, then t may go down to −1.
+
+    LAPACK is handed the transpose of K, which is the same matrix in the layout that it wants.
+    """
 
     @classmethod
     def of(cls, matrix: Array, vector: Array) -> Self:
@@ -38,7 +41,7 @@ class Eigen(Pencil):
 
     @classmethod
     def of(cls, matrix: Array, vector: Array) -> Self:
-        values, vectors = jnp.linalg.eigh(matrix, symmetrize_input=False)
+        values, vectors = jnp.linalg.eigh(matrix.T, symmetrize_input=False)
         return cls(values, vectors, vector @ vectors)
 
     def measure(self, t: Array) -> tuple[Array, Array]:
@@ -60,8 +63,7 @@ class Tridiagonal(Pencil):
 
     @classmethod
     def of(cls, matrix: Array, vector: Array) -> Self:
-        border = jnp.append(0.0, vector)
-        bordered = jnp.pad(matrix, ((1, 0), (1, 0))).at[:, 0].set(border).at[0].set(border)
+        bordered = jnp.pad(jnp.vstack([vector, matrix]), ((0, 0), (1, 0))).T
         packed, diagonal, off_diagonal, scales = lax.linalg.tridiagonal(bordered, lower=True)
         return cls(diagonal[1:], off_diagonal, packed[1:, :-1], scales)
 

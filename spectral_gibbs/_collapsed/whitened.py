@@ -4,7 +4,7 @@ from typing import Self
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
 from .._design import Design
@@ -59,13 +59,13 @@ class Whitened(Pytree):
         return jax.vmap(self.design.rmatvec, 1, 1)(columns)
 
     def outer_gram(self, variance: Array) -> tuple[Array, Array]:
-        """The whitened X diag(variance) Xᵀ, and its trace before T, which sets its rounding error."""
+        """The whitened X diag(variance) Xᵀ, and its trace before T, which scales its error."""
         root = jnp.sqrt(self.weights)
-        gram = root * self.design.outer_gram(variance) * root[:, None]
+        gram = lax.optimization_barrier(root * self.design.outer_gram(variance) * root[:, None])
         product = gram @ self.basis
         product -= self.damped @ (self.basis.T @ product) / 2
         correction = jnp.hstack([product, self.damped]) @ jnp.hstack([self.damped, product]).T
-        return gram - correction, jnp.trace(gram)
+        return gram - correction, jnp.diagonal(gram).sum()
 
     def unshrunk(self, residual: Array, noise: Array) -> Array:
         """γ given the residual z − Xβ. It is a draw if `noise` is N(0, σ²I)."""

@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from .. import _platform
 from .._pytree import static
-from .gram import panel_gram, panel_limit, split_evenly
+from .gram import mirror, panel_gram, panel_limit, split_evenly
 from .storage import BLOCK_SIZE, Storage
 
 _LANES = 4
@@ -62,13 +62,17 @@ class Dense(Storage):
             piece = _window(self.columns, i, size, axis=0 if self.wide else 1)
             return (piece.T if self.wide else piece) * _fresh_window(roots, i, size)
 
-        return panel_gram(panel, count, side)
+        return mirror(panel_gram(panel, count, side))
 
     def arrange(self, vector: Array) -> Array:
         size = min(_LANES, vector.size)
-        return jax.vmap(lambda i: _fresh_window(vector, i, size))(jnp.arange(-(-vector.size // size)))
+        return jax.vmap(lambda i: _fresh_window(vector, i, size))(
+            jnp.arange(-(-vector.size // size))
+        )
 
-    def pass_on(self, j: Array, multiple: Array, weights: Array, vector: Array) -> tuple[Array, Array]:
+    def pass_on(
+        self, j: Array, multiple: Array, weights: Array, vector: Array
+    ) -> tuple[Array, Array]:
         count, size = vector.shape
 
         def piece(array: Array, row: Array, start: Array) -> Array:

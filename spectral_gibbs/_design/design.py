@@ -35,7 +35,11 @@ class Design(Pytree):
         """One entry for every stored column, with zero for those not chosen."""
         if self.chosen is None:
             return values
-        return jnp.zeros((self.factor.size, *values.shape[1:]), values.dtype).at[self.chosen].set(values)
+        return (
+            jnp.zeros((self.factor.size, *values.shape[1:]), values.dtype)
+            .at[self.chosen]
+            .set(values)
+        )
 
     def matvec(self, coefficients: Array) -> Array:
         scaled = self.factor * self.spread(coefficients)

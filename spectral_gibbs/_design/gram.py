@@ -12,7 +12,7 @@ _LEAST_STRIP = 48
 
 
 def split_evenly(length: int, most: int) -> tuple[int, int]:
-    """The number and the size of near-equal pieces, none longer than `most`, that cover a length."""
+    """The number and size of equal pieces, none longer than `most`, that cover a length."""
     count = -(-length // most)
     return count, -(-length // count)
 
@@ -23,7 +23,7 @@ def panel_limit(side: int) -> int:
 
 
 def panel_gram(panel: Callable[[Array], Array], count: int, side: int) -> Array:
-    """The sum of PPᵀ over the `count` panels P = panel(i), each with `side` rows."""
+    """The lower triangle of ΣPPᵀ over `count` panels P = panel(i), each with `side` rows."""
     num_strips = int(np.clip(side // _LEAST_STRIP, 1, _MOST_STRIPS))
     edges = list(pairwise(side * k // num_strips for k in range(num_strips + 1)))
 
@@ -37,5 +37,9 @@ def panel_gram(panel: Callable[[Array], Array], count: int, side: int) -> Array:
 
     empty = [jnp.zeros((bottom - top, bottom)) for top, bottom in edges]
     strips = lax.fori_loop(0, count, add_panel, empty)
-    lower = jnp.concatenate([jnp.pad(s, ((0, 0), (0, side - s.shape[1]))) for s in strips])
-    return jnp.where(jnp.tri(side, dtype=bool), lower, lower.T)
+    return jnp.concatenate([jnp.pad(s, ((0, 0), (0, side - s.shape[1]))) for s in strips])
+
+
+def mirror(lower: Array) -> Array:
+    """The symmetric matrix with this lower triangle."""
+    return jnp.where(jnp.tri(len(lower), dtype=bool), lower, lower.T)

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from .._pytree import Pytree, static
-from .gram import panel_gram
+from .gram import mirror, panel_gram
 from .storage import BLOCK_SIZE, Storage
 
 
@@ -17,7 +17,7 @@ class Entries(Pytree):
     values: Array
 
     def matvec(self, vector: Array, total: Array) -> Array:
-        terms = self.values * vector.at[self.columns].get(**_TRUSTED)
+        terms = self.values * jnp.asarray(vector).at[self.columns].get(**_TRUSTED)
         return total.at[self.rows].add(terms, **_TRUSTED)
 
     def transposed(self) -> "Entries":
@@ -34,8 +34,8 @@ _TRUSTED: dict = {"mode": "promise_in_bounds", "wrap_negative_indices": False}
 class Sparse(Storage):
     """The Gram matrix is a weighted sum of outer products of X's short vectors.
 
-    Those with few non-zeros come from `pairs`, which maps the weights to the flattened lower
-    triangle. The rest are spread out a panel at a time: panel i is `panels[i]`, and
+    Those with few non-zeros come from `pairs`, whose pieces map the weights to the flattened
+    lower triangle. The rest are spread out a panel at a time: panel i is `panels[i]`, and
     `members[i]` says which vectors it holds.
 
     `entries` is X by columns, and column j begins at `starts[j]`.
@@ -69,21 +69,23 @@ class Sparse(Storage):
 
     def gram(self, weights: Array) -> Array:
         side = min(self.shape)
-        lower = self.pairs.matvec(weights, jnp.zeros(side**2)).reshape(side, side)
-        light = jnp.where(jnp.tri(side, dtype=bool), lower, lower.T)
         count, size = self.members.shape
-        if count == 0:
-            return light
+
+        def add_pairs(i: Array, total: Array) -> Array:
+            return self.pairs[i].matvec(weights, total)
 
         def panel(i: Array) -> Array:
             entries = self.panels[i]
-            roots = jnp.sqrt(weights.at[self.members[i]].get(mode="clip"))
+            roots = jnp.sqrt(jnp.asarray(weights).at[self.members[i]].get(mode="clip"))
             spread = jnp.zeros((side, size)).at[entries.rows, entries.columns]
             return spread.add(entries.values * roots[entries.columns], **_TRUSTED)
 
-        return light + panel_gram(panel, count, side)
+        lower = panel_gram(panel, count, side).ravel() if count else jnp.zeros(side**2)
+        return mirror(lax.fori_loop(0, len(self.pairs.rows), add_pairs, lower).reshape(side, side))
 
-    def pass_on(self, j: Array, multiple: Array, weights: Array, vector: Array) -> tuple[Array, Array]:
+    def pass_on(
+        self, j: Array, multiple: Array, weights: Array, vector: Array
+    ) -> tuple[Array, Array]:
         rows, values = self.entries.rows, self.entries.values
 
         def add(k: Array, vector: Array) -> Array:
@@ -99,7 +101,8 @@ class Sparse(Storage):
     def block(self, first: Array) -> Array:
         n, p = self.shape
         near = jax.tree.map(
-            lambda x: lax.dynamic_slice_in_dim(x, self.starts[first], self.most_in_block), self.entries
+            lambda x: lax.dynamic_slice_in_dim(x, self.starts[first], self.most_in_block),
+            self.entries,
         )
         rows = jnp.zeros((min(BLOCK_SIZE, p), n)).at[near.columns.astype(int) - first, near.rows]
         return rows.add(near.values.astype(float), mode="drop", wrap_negative_indices=False)

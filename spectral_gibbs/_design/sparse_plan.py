@@ -6,6 +6,7 @@ import jax
 import numpy as np
 from scipy import sparse
 
+from .. import _platform
 from .gram import panel_limit, split_evenly
 from .sparse import Entries, Sparse
 from .storage import BLOCK_SIZE
@@ -37,7 +38,7 @@ def plan(X: sparse.csc_array) -> Sparse:
         Sparse(
             entries=_entries(listed.row, listed.col, listed.data),
             starts=_indices(X.indptr),  # type: ignore[arg-type]
-            pairs=_sorted_entries(later * side + earlier, kept[owner], product),
+            pairs=_sorted_pieces(later * side + earlier, kept[owner], product),
             panels=panels,
             members=members,  # type: ignore[arg-type]
             most_in_block=int(np.max(X.indptr[block:] - X.indptr[:-block])),
@@ -80,10 +81,15 @@ def _deal(vectors: sparse.csc_array, chosen: np.ndarray, most: int) -> tuple[np.
     return members, _entries(*padded)
 
 
-def _sorted_entries(rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> Entries:
-    """Entries in the order of their targets, which makes the scatter several times faster."""
+def _sorted_pieces(rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> Entries:
+    """Entries sorted by target, which speeds the scatter, in pieces that fit a cache."""
     order = np.argsort(rows, kind="stable")
-    return _entries(rows[order], columns[order], values[order])
+    most = 2**24 if _platform.on_accelerator() else 2**15
+    count, size = split_evenly(max(len(order), 1), most)
+    padding = 0, count * size - len(order)
+    return _entries(
+        *(np.pad(x[order], padding).reshape(count, size) for x in (rows, columns, values))
+    )
 
 
 def _entries(rows: np.ndarray, columns: np.ndarray, values: np.ndarray) -> Entries:

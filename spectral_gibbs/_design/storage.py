@@ -40,7 +40,9 @@ class Storage(Pytree):
         """A vector with an entry for each row, in the layout that `pass_on` takes."""
         return vector
 
-    def pass_on(self, j: Array, multiple: Array, weights: Array, vector: Array) -> tuple[Array, Array]:
+    def pass_on(
+        self, j: Array, multiple: Array, weights: Array, vector: Array
+    ) -> tuple[Array, Array]:
         """Add multiple · weights ∘ xⱼ₋₁ to the vector. Return it, and its product with xⱼ.
 
         Each step of the loops in here touches only a few numbers. XLA compiles a nest of such loops

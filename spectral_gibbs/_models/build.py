@@ -16,7 +16,7 @@ from .families.linear import Linear
 from .families.logistic import Logistic
 from .families.negative_binomial import NegativeBinomial
 from .families.student_t import StudentT
-from .model import Model
+from .model import REPLACEABLE, Model
 from .priors.base import LocalPrior
 
 FAMILIES: dict[str, type[Family]] = {
@@ -80,13 +80,22 @@ def regression(
     norms, columns = _summarize(design, indices, bool(intercept))
     if not is_traced(norms) and not np.isfinite(norms).all():
         raise ValueError(
-            f"`X` has a NaN, infinite or overflowing value in column {np.isfinite(norms).argmin()}. "
+            f"`X` has a NaN, infinite or huge value in column {np.isfinite(norms).argmin()}. "
             "Impute it, rescale the column or drop the row."
         )
     if indices:
         design = design._with(chosen=jnp.asarray(np.setdiff1d(np.arange(p), indices)))
-    unset: Any = None
-    blank = Model(*[unset] * 6, design, design.pick(norms), None, columns, indices, bool(intercept))
+    # `replace` checks and converts the values that a user gives, now as later.
+    unset: dict[str, Any] = dict.fromkeys(REPLACEABLE)
+    blank = Model(
+        **unset,
+        _design=design,
+        _norms=design.pick(norms),
+        _gram=None,
+        _unshrunk_columns=columns,
+        _unshrunk=indices,
+        _intercept=bool(intercept),
+    )
     return blank.replace(
         y=y,
         offset=offset,

@@ -23,7 +23,7 @@ from .priors.base import LocalPrior
 from .priors.global_scale import HalfCauchy
 from .priors.horseshoe import Horseshoe
 
-_REPLACEABLE = ("y", "offset", "prior", "family", "intercept_scale", "unshrunk_scale")
+REPLACEABLE = ("y", "offset", "prior", "family", "intercept_scale", "unshrunk_scale")
 
 
 class CollinearError(ValueError):
@@ -76,7 +76,7 @@ class Model(Pytree):
         if not isinstance(family, Family):
             raise TypeError(f"`family` is {family!r}. Pass an instance of a `Family` subclass.")
         options = [field.name for field in dataclasses.fields(family)]
-        check_names("`Model.replace`", changes, [*_REPLACEABLE, *options])
+        check_names("`Model.replace`", changes, [*REPLACEABLE, *options])
         renew_gram = "family" in changes or any(
             name in options and name != "noise_prior" for name in changes
         )
@@ -206,7 +206,7 @@ def _resolve(prior: Any, family: Family, n: int, p: int) -> LocalPrior:
         prior = Horseshoe(slab_scale=family._default_slab)
     if not isinstance(prior, LocalPrior):
         raise TypeError(
-            f"`prior` is {prior!r}, which is not a shrinkage prior. Pass one such as `Horseshoe()`, "
+            f"`prior` is {prior!r}, not a shrinkage prior. Pass one such as `Horseshoe()`, "
             "`Bridge(1.0)` or `Horseshoe(global_prior=HalfCauchy(0.1))`."
         )
     if prior.global_prior is not None:

@@ -106,10 +106,8 @@ def runner(program: Program, inputs: Inputs, layout: Layout, num_chains: int) ->
 
     def run(chains: Arrays, first: int, last: int) -> tuple[Arrays, Arrays]:
         task = partial(run_group, chains, np.array([first, last]))
-        if first == last:  # Only compile, and only once.
-            results = [task(groups[0])] * len(groups)
-        else:
-            results = list(each(task, groups))
+        # A call with no scans serves to compile, which one thread should do alone.
+        results = list(each(task, groups)) if first < last else [task(groups[0])] * len(groups)
         return jax.tree.map(lambda *parts: np.concatenate(parts)[:num_chains], *results)
 
     with ExitStack() as stack:

@@ -70,7 +70,7 @@ def problems(job: Job, progress: Progress, watched: dict[str, np.ndarray]) -> li
         if not (r_hats[worst] <= MOST_R_HAT and sizes[fewest] >= LEAST_ESS):
             found.append(
                 f"The chains have not converged: R̂ is {r_hats[worst]:.2f} for {worst} (at most "
-                f"{MOST_R_HAT} is wanted) and the ESS is {sizes[fewest]:.0f} for {fewest} (at least "
-                f"{LEAST_ESS}). Draw more with `resume`, or raise `num_warmup`."
+                f"{MOST_R_HAT} is wanted) and the ESS is {sizes[fewest]:.0f} for {fewest} (at "
+                f"least {LEAST_ESS}). Draw more with `resume`, or raise `num_warmup`."
             )
     return found

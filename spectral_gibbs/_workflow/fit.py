@@ -121,7 +121,10 @@ def fit(
             resolved_options(model),
             kernel_options,
             event,
-            *map(int, (num_chains, num_warmup, thin, seed)),  # type: ignore[arg-type]
+            num_chains=int(num_chains),
+            num_warmup=int(num_warmup),
+            thin=int(thin),
+            seed=int(seed),
             keep=kept,
             keep_local_scale=bool(keep_local_scale),
             chain_method=chain_method,

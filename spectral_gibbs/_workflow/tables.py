@@ -57,16 +57,19 @@ def _read_frame(frame: nw.DataFrame, wanted: Names) -> Table:
         frame, names = frame[:, _positions("X", wanted, names)], wanted
     native = frame.to_native()
     index = nw.maybe_get_index(frame)
-    if index is not None and names and all(isinstance(t, pd.SparseDtype) for t in native.dtypes):
-        if all(dtype.fill_value == 0 for dtype in native.dtypes):
-            return Table(native.sparse.to_coo(), names, index)
+    if isinstance(native, pd.DataFrame) and names and all(map(_is_sparse, native.dtypes)):
+        return Table(native.sparse.to_coo(), names, index)
     for name, dtype in zip(names, frame.schema.values(), strict=True):
         if not (dtype.is_numeric() or dtype in (nw.Boolean, nw.Unknown, nw.Object)):
             raise TypeError(
-                f"`X` column {name!r} holds {dtype} values: text, categories or dates, not numbers. "
-                "Encode it, for example with `pandas.get_dummies` or `to_dummies`, or drop it."
+                f"`X` column {name!r} holds {dtype} values: text, categories or dates. "
+                "Encode it as numbers, for example with `pandas.get_dummies`, or drop it."
             )
     return Table(to_numbers("X", frame.to_numpy(), names), names, index)
+
+
+def _is_sparse(dtype: Any) -> bool:
+    return isinstance(dtype, pd.SparseDtype) and dtype.fill_value == 0
 
 
 def _to_array(name: str, values: Any) -> np.ndarray:

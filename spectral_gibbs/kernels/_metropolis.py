@@ -84,7 +84,7 @@ def _move(
 
 
 def _adapt(tuning: Tuning, chance: Array, num_steps: int) -> Tuning:
-    optimizer = optax.tree_utils.tree_set(_ROBBINS_MONRO.init(tuning.log_scale), count=tuning.count)
+    optimizer = optax.tree_utils.tree_set(_ROBBINS_MONRO.init(tuning.log_scale), count=tuning.steps)
     change, _ = _ROBBINS_MONRO.update(_TARGET_ACCEPTANCE - chance, optimizer)
-    adapted = Tuning(tuning.log_scale + change, tuning.count + 1)
-    return select(tuning.count < num_steps, adapted, tuning)
+    adapted = Tuning(tuning.log_scale + change, tuning.steps + 1)
+    return select(tuning.steps < num_steps, adapted, tuning)

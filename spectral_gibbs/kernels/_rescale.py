@@ -39,9 +39,9 @@ def noncentered_tau(
 def split_tau(rng_key: Array, state: GibbsState, model: Model) -> tuple[GibbsState, GibbsInfo]:
     """Scale τ with the coefficients that the data barely see, and leave the rest as they are.
 
-    βⱼ is marked large with probability u/(1 + u), for u = τ²λⱼ²(sⱼ + 1/slab²) and sⱼ the information
-    in column j. The likelihood has ω integrated out, and ω is drawn afresh afterwards. If only the
-    marginal prior of β is known, u is βⱼ²sⱼ/σ², and λ is integrated out and drawn afresh too.
+    βⱼ is marked large with probability u/(1 + u), where u = τ²λⱼ²(sⱼ + 1/slab²) and sⱼ is the
+    information in column j. The likelihood has ω integrated out, and ω is drawn afresh afterwards.
+    If only β's marginal prior is known, u is βⱼ²sⱼ/σ², and λ too is integrated out and redrawn.
     """
     return run(rng_key, state, model, move_split, move_latents)
 

@@ -19,6 +19,7 @@ from ._status import Status
 from ._work import Work, run
 
 _MOST_ATTEMPTS = 3
+_RUNAWAY = 1e100  # An improper density rises until it overflows, which looks like an edge.
 
 
 def spectral_tau(
@@ -92,7 +93,7 @@ def _draw(key: Array, work: Work, model: Model, problem: Problem, path: _Path) -
     sigma = _gaussian.draw_sigma(sigma_key, model, path.spectrum.measure(tau).quadratic)
     beta, error = path.spectrum.draw(beta_key, problem, tau, sigma)
     moved = work._replace(beta=beta, tau=tau, local=local).with_sigma(sigma)
-    return _Draw(moved, grid.converged, error < _gaussian.MOST_ROUNDING)
+    return _Draw(moved, grid.converged & (tau < _RUNAWAY), error < _gaussian.MOST_ROUNDING)
 
 
 def _fixed_scales(work: Work, model: Model, spectrum: Spectrum) -> _Path:

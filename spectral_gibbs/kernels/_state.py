@@ -17,7 +17,7 @@ class Tuning(NamedTuple):
     """What the Metropolis update has learnt. The other updates pass it on unchanged."""
 
     log_scale: Array
-    count: Array
+    steps: Array
 
 
 class GibbsState(NamedTuple):

@@ -54,7 +54,9 @@ def coordinate_sweep(
     return run(rng_key, state, model, _gaussian.completed(move))
 
 
-def move_data_sweep(key: Array, work: Work, model: Model, known: DataCoordinates | None = None) -> Work:
+def move_data_sweep(
+    key: Array, work: Work, model: Model, known: DataCoordinates | None = None
+) -> Work:
     sweep_key, gamma_key = jax.random.split(key)
     X, z = regression = _gaussian.working_regression(work, model)
     coordinates = known or DataCoordinates.of(X)
@@ -71,7 +73,7 @@ def _sweep(key: Array, work: Work, model: Model, coordinates: Coordinates, curso
     prior_key, uniform_key = jax.random.split(key)
     uniforms = open_uniform(uniform_key, (3, work.beta.size))
     curvature = jnp.maximum(coordinates.curvature, 0.0)
-    proposal, odds = model.prior.sample(prior_key, work.beta.shape), 1.0
+    proposal, odds = model.prior.sample(prior_key, work.beta.shape), jnp.ones(())
     if defines(model.prior, "log_density"):
         proposal, odds = _widen(uniforms[0], model, work.tau, curvature, work.local, proposal)
 

@@ -34,7 +34,9 @@ class Choice(NamedTuple):
 
     def step(self, slope: Array, accepted: Array) -> Array:
         q = slope + self.own
-        return jnp.where(accepted, self.proposed_gain * q + self.proposed_shift, self.gain * q + self.shift)
+        return jnp.where(
+            accepted, self.proposed_gain * q + self.proposed_shift, self.gain * q + self.shift
+        )
 
 
 def run_sweep(coordinates: Coordinates, cursor: Any, choices: Choice) -> tuple[Array, Array]:
@@ -59,7 +61,9 @@ def in_blocks(coordinates: Coordinates, cursor: Any, choices: Choice) -> tuple[A
     size = min(BLOCK_SIZE, p)
 
     def visit(cursor: Any, start: Array) -> tuple[Any, tuple[Array, Array]]:
-        first = jnp.minimum(start, p - size)  # The last block slides back, over places done already.
+        first = jnp.minimum(
+            start, p - size
+        )  # The last block slides back, over places done already.
         fresh = first + jnp.arange(size) >= start
         choice = jax.tree.map(lambda x: jnp.where(fresh, block_of(x, first), 0.0), choices)
         block = coordinates.block(first, cursor)
@@ -80,7 +84,10 @@ def _resolve(curvature: Array, slope: Array, choice: Choice) -> tuple[Array, Arr
 
     def solve(loop: tuple) -> tuple:
         count, guess, _, _ = loop
-        target, gain = choice.step(slope, guess), jnp.where(guess, choice.proposed_gain, choice.gain)
+        target, gain = (
+            choice.step(slope, guess),
+            jnp.where(guess, choice.proposed_gain, choice.gain),
+        )
         step = solve_triangular(gain[:, None] * earlier, target, lower=True, unit_diagonal=True)
         decided = choice.accepts(slope - earlier @ step)
         return count + 1, decided, step, jnp.any(decided != guess)

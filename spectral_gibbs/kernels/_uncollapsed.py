@@ -20,7 +20,7 @@ def uncollapsed_tau(
     """Draw σ and the coefficients given τ, and then τ from p(τ | β, λ, σ) ∝ p(τ) ∏ N(βⱼ; 0, σ²vⱼ).
 
     Under Uniform(1) and with no slab, that is τ⁻² ~ Gamma((p − 1)/2, rate Σβⱼ²/2σ²λⱼ²) on [1, ∞).
-    For every prior, the draw inverts the CDF to within 1e-7.
+    For every prior, the draw inverts the CDF to within 1e-6.
     """
     return run(rng_key, state, model, _gaussian.completed(move_uncollapsed))
 
@@ -48,7 +48,7 @@ def move_tau_given_beta(key: Array, work: Work, model: Model) -> Work:
 
     lower, upper = _tau_prior.log_bounds(model)
     grid = adaptive_grid(
-        log_density, center, scale=p**-0.5, lower=lower, upper=upper, tolerance=1e-7, max_nodes=768
+        log_density, center, scale=p**-0.5, lower=lower, upper=upper, tolerance=1e-6, max_nodes=512
     )
     moved = work._replace(tau=_tau_prior.to_tau(model, grid.sample(key)))
     return moved.undo_if(~grid.converged, work, Status.GRID_NOT_CONVERGED)

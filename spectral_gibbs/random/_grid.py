@@ -20,9 +20,7 @@ from .._checks import check_integer, check_positive
 from .._pytree import Pytree
 from ._lanes import as_float64, open_uniform
 
-_FIRST_NODES = 48
 _FIRST_REACH = 16.0
-_NEW_NODES = 16
 _MOST_ROUNDS = 80
 _NEWTON_STEPS = 10
 
@@ -115,7 +113,8 @@ def adaptive_grid(
     """
     check_positive("scale", scale)
     check_positive("tolerance", tolerance)
-    check_integer("max_nodes", max_nodes, _FIRST_NODES)
+    check_integer("max_nodes", max_nodes, 64)
+    batch = max_nodes // 16  # The most nodes that a round adds.
     center, scale, lower, upper = as_float64(center, scale, lower, upper)
     evaluate = jax.vmap(log_density)
 
@@ -135,29 +134,27 @@ def adaptive_grid(
 
     def refine(loop: tuple) -> tuple:
         rounds, nodes, values, _, candidates, errors = loop
-        errors, worst = lax.top_k(jnp.where(jnp.isnan(errors), -jnp.inf, errors), _NEW_NODES)
+        errors, worst = lax.top_k(jnp.fmax(errors, -jnp.inf).astype(jnp.float32), batch)
         count = jnp.isfinite(nodes).sum()
-        wanted = (errors > jnp.log(tolerance / count)) & (
-            count + jnp.arange(_NEW_NODES) < max_nodes
-        )
+        wanted = (errors > jnp.log(tolerance / count)) & (count + jnp.arange(batch) < max_nodes)
         nodes = jnp.append(nodes, jnp.where(wanted, candidates[worst], jnp.inf))
         values = jnp.append(values, evaluate(jnp.where(wanted, candidates[worst], nodes[0])))
         nodes, values = lax.sort((nodes, values), num_keys=1)
         return assess(rounds + 1, nodes[:max_nodes], values[:max_nodes])
 
-    first = _first_nodes(jnp.clip(center, lower, upper), scale, lower, upper)
-    padding = jnp.full(max_nodes - _FIRST_NODES, jnp.inf)
+    first = _first_nodes(jnp.clip(center, lower, upper), scale, lower, upper, 3 * batch)
+    padding = jnp.full(max_nodes - first.size, jnp.inf)
     start = assess(0, jnp.append(first, padding), jnp.append(evaluate(first), padding))
     _, nodes, _, cubics, _, errors = lax.while_loop(unfinished, refine, start)
     return Grid(is_accurate(errors), nodes, cubics)
 
 
-def _first_nodes(center: Array, scale: Array, lower: Array, upper: Array) -> Array:
+def _first_nodes(center: Array, scale: Array, lower: Array, upper: Array, count: int) -> Array:
     """Nodes that are dense near the centre, with the outermost exactly on the ends."""
     reach = _FIRST_REACH * scale
     ends = jnp.stack([jnp.maximum(lower, center - reach), jnp.minimum(upper, center + reach)])
     low, high = jnp.arcsinh((ends - center) / scale)
-    inner = center + scale * jnp.sinh(jnp.linspace(low, high, _FIRST_NODES)[1:-1])
+    inner = center + scale * jnp.sinh(jnp.linspace(low, high, count)[1:-1])
     return jnp.concatenate([ends[:1], inner, ends[1:]])
 
 

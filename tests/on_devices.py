@@ -1,0 +1,91 @@
+"""Checks that need a process of their own, with its own devices. `test_devices` runs them."""
+
+import re
+import sys
+import warnings
+
+import jax
+import numpy as np
+from pages import blocks
+
+import spectral_gibbs as sg
+
+warnings.simplefilter("ignore", sg.SamplingWarning)
+
+
+def assert_close(found, wanted):
+    for name in wanted:
+        np.testing.assert_allclose(found[name], wanted[name], rtol=1e-6, atol=1e-9)
+
+
+def example(n, p):
+    rng = np.random.default_rng(0)
+    X = rng.integers(0, 3, (n, p), np.int8)
+    return X, rng.random(n) < 0.2 + 0.3 * X[:, 0]
+
+
+def chain_methods():
+    assert jax.device_count() == 4
+    page = {}
+    exec("\n".join(blocks("docs/devices.md")[:2]), page)
+    X, y, options, spread = (page[name] for name in ("X", "y", "options", "spread"))
+    assert len(np.unique(spread.draws["tau"])) == 15
+    for method, chains in (("sequential", 5), ("auto", 2), ("vectorized", 3)):
+        draws = sg.fit(X, y, num_chains=chains, chain_method=method, **options).draws
+        assert_close(draws, {name: x[:chains] for name, x in spread.draws.items()})
+    assert page["sharded"].draws["beta"].shape == (1, 3, 203)
+
+
+def sharded_models():
+    """Neither long side divides by four."""
+    jax.config.update("jax_enable_x64", True)
+    mesh, key = jax.make_mesh((2, 2), ("a", "b")), jax.random.key(0)
+    for n, p, sweeps in ((21, 403, 0), (403, 21, 2)):
+        X, y = example(n, p)
+        step = jax.jit(sg.build_kernel(sweeps=sweeps))
+        whole, split = (
+            sg.logistic_regression(X, y, prior=sg.Horseshoe(), unshrunk=[1], mesh=where)
+            for where in (None, mesh)
+        )
+        state = sg.init({}, whole, key)
+        compiled = step.lower(key, state, split).compile()
+        assert_close(compiled(key, state, split)[0].position, step(key, state, whole)[0].position)
+
+        def sizes(text, operation):
+            lines = re.findall(rf"= (.*?) {operation}\(", text)
+            shapes = [shape for line in lines for shape in re.findall(r"\[([\d,]+)\]", line)]
+            return [np.prod([int(side) for side in shape.split(",")]) for shape in shapes]
+
+        text = compiled.as_text()
+        assert "s8[101,21]" in text or "s8[21,101]" in text
+        assert not re.search(r"\[(21,40[34]|40[34],21)\]", text)
+        assert sizes(text, "all-reduce").count(21 * 21) == 1
+        assert (
+            max(sizes(text, "(?:all-gather|all-reduce|all-to-all|collective-permute)")) <= 2 * 404
+        )
+        assert re.search(r"\[(21,403|403,21)\]", step.lower(key, state, whole).compile().as_text())
+
+
+def two_processes():
+    """The docs' example, and then chains spread over both processes."""
+    page = {}
+    exec(blocks("docs/devices.md")[2], page)
+    assert jax.process_count() == 2
+    draws = short_fit("parallel").draws
+    np.savez(f"{page['folder']}/result_{page['rank']}.npz", sharded=page["beta"], **draws)
+
+
+def short_fit(chain_method):
+    options = {"num_chains": 3, "num_warmup": 2, "num_samples": 3, "sweeps": 0, "progress": False}
+    return sg.fit(*example(20, 30), family="logistic", chain_method=chain_method, **options)
+
+
+def vmapped_chains():
+    for chains in (2, 4, 8):
+        options = {"num_chains": chains, "num_warmup": 0, "num_samples": 20, "progress": False}
+        fit = sg.fit(*example(200, 200), family="logistic", chain_method="vectorized", **options)
+        assert len(np.unique(fit.draws["tau"])) == 20 * chains
+
+
+if __name__ == "__main__":
+    globals()[sys.argv.pop(1)]()

@@ -1,0 +1,124 @@
+"""The docs' examples run, and the how-tos agree with importance sampling from the prior."""
+
+import doctest
+import inspect
+import re
+
+import numpy as np
+import pytest
+from joint import Joint
+from pages import ROOT, blocks, run_page
+from reference import mean_z_scores, weighted_mean
+from scipy import special, stats
+
+import spectral_gibbs as sg
+
+SIZE = 600_000
+PAGES = ["README.md", *(str(path.relative_to(ROOT)) for path in sorted(ROOT.glob("docs/*.md")))]
+
+
+def horseshoe(rng, slab=np.inf):
+    tau = 0.5 * np.abs(rng.standard_cauchy(SIZE))
+    sd = ((tau[:, None] * rng.standard_cauchy((SIZE, 3))) ** -2 + slab**-2) ** -0.5
+    return tau, sd * rng.normal(size=(SIZE, 3))
+
+
+def assert_posterior(draws, prior_draws, log_likelihood):
+    """The chain matches the weighted prior draws, and would not if the data counted for half."""
+
+    def statistics(values):
+        scalars = [np.log(v) if k in ("tau", "sigma") else np.tanh(v) for k, v in values.items()]
+        return np.concatenate([x.reshape(*values["tau"].shape, -1) for x in scalars], axis=-1)
+
+    found = statistics({name: np.asarray(draws[name])[:, 200:] for name in prior_draws})
+    values = statistics(prior_draws)
+    assert np.abs(mean_z_scores(found, *weighted_mean(values, log_likelihood))).max() < 4.5
+    assert np.abs(mean_z_scores(found, *weighted_mean(values, log_likelihood / 2))).max() > 4.5
+
+
+def one_chain(draws):
+    return {name: values[None] for name, values in draws.items()}
+
+
+def logistic(y, f):
+    return special.log_expit((2 * y - 1) * f).sum(axis=1)
+
+
+def test_a_hand_written_scan():
+    page, rng = run_page("docs/how-to/own-scan.md"), np.random.default_rng(1)
+    (tau, beta), intercept = horseshoe(rng, slab=2), rng.normal(size=SIZE)
+    fit = logistic(page["y"], intercept[:, None] + beta @ page["X"].T)
+    assert_posterior(page["draws"], {"tau": tau, "beta": beta, "intercept": intercept}, fit)
+
+
+def test_alternating_with_blackjax():
+    page, rng = run_page("docs/how-to/blackjax.md"), np.random.default_rng(1)
+    (tau, beta), theta = horseshoe(rng), rng.normal(size=SIZE)
+    sigma = np.sqrt(2 / rng.gamma(3, size=(SIZE, 1)))
+    curve = 3 * np.exp(-page["t"] * np.exp(theta[:, None]))
+    f = curve + sigma * (rng.normal(size=(SIZE, 1)) + beta @ page["X"].T)
+    fit = stats.norm.logpdf(np.asarray(page["y"]), f, sigma).sum(axis=1)
+    prior_draws = {"tau": tau, "beta": sigma * beta, "sigma": sigma[:, 0], "theta": theta}
+    assert_posterior(one_chain(page["draws"]), prior_draws, fit)
+
+
+def test_a_gibbs_block_in_numpyro():
+    page, rng = run_page("docs/how-to/numpyro.md"), np.random.default_rng(1)
+    (tau, beta), effects = horseshoe(rng), rng.normal(size=(SIZE, 3))
+    fit = logistic(page["y"], effects[:, page["group"]] + beta @ page["X"].T)
+    assert_posterior(one_chain(page["draws"]), {"tau": tau, "beta": beta, "effects": effects}, fit)
+
+
+def test_a_family_and_a_prior_of_ones_own():
+    page, rng = run_page("docs/how-to/extend.md"), np.random.default_rng(1)
+    tau, intercept = rng.lognormal(-1, 0.7, SIZE), rng.normal(size=SIZE)
+    beta = tau[:, None] * rng.standard_t(3, (SIZE, 3))
+    fit = special.log_ndtr((2 * page["y"] - 1) * (intercept[:, None] + beta @ page["X"].T))
+    prior_draws = {"tau": tau, "beta": beta, "intercept": intercept}
+    assert_posterior(page["fit"].draws, prior_draws, fit.sum(axis=1))
+
+    class Probit(page["Probit"]):
+        def draw_with_numpy(self, rng, f):
+            utility = rng.normal(f)
+            return utility > 0, {"utility": utility}
+
+    class StudentPrior(page["StudentPrior"]):
+        def draw_with_numpy(self, rng, shape):
+            return rng.gamma(self.df / 2, 2 / self.df, shape) ** -0.5
+
+    prior = StudentPrior(3.0, global_prior=sg.LogNormal(-1.0, 0.7))
+    Joint(Probit(), "wide", prior).check(sg.build_kernel(sweeps=2), ["tau", "beta", "utility"])
+
+
+@pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p) and "devices" not in p])
+def test_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert "sg" in run_page(page)
+
+
+@pytest.mark.parametrize("thing", [sg.random.adaptive_grid, sg.GlobalPrior])
+def test_docstring_examples(thing):
+    (test,) = doctest.DocTestFinder(recurse=False).find(thing)
+    result = doctest.DocTestRunner().run(test)
+    assert result.attempted > 0 == result.failed
+
+
+def test_the_api_reference_has_every_public_name():
+    text = (ROOT / "docs/api.md").read_text()
+    names = [*sg.__all__, *sg.kernels.__all__, *sg.random.__all__]
+    names += inspect.signature(sg.fit).parameters
+    for cls in (sg.Fit, sg.Model, sg.Family, sg.LocalPrior, sg.GlobalPrior, sg.random.Grid):
+        names += [name for name in vars(cls) if not name.startswith("_")]
+    assert not [name for name in names if not re.search(rf"[`.*( ]{name}[`(=,.)]", text)]
+
+
+def test_links_lead_somewhere():
+    pages = [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
+    links = [
+        page.parent / target
+        for page in pages
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    ]
+    assert links
+    assert not [link for link in links if not link.exists()]
