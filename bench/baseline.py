@@ -56,9 +56,13 @@ class Baseline:
         if self.slab is not None and not self.wide:
             raise ValueError("The baseline takes a slab only when p > n.")
 
-    def start(self, seed: int) -> Chain:
+    def start(self, seed: int, position: dict[str, Any] | None = None) -> Chain:
+        """A new chain, at a position of the library's if one is given."""
         rng = np.random.default_rng(seed)
-        return Chain(rng, self.tau_scale, np.abs(rng.standard_cauchy(self.p)), np.zeros(self.p))
+        if position is None:
+            return Chain(rng, self.tau_scale, np.abs(rng.standard_cauchy(self.p)), np.zeros(self.p))
+        intercept = position["intercept"] - np.mean(self.X @ position["beta"])
+        return Chain(rng, position["tau"], position["local_scale"], position["beta"], intercept)
 
     def scan(self, chain: Chain, adapt: bool = False) -> None:
         rng = chain.rng

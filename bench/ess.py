@@ -2,7 +2,8 @@
 
 Each sampler runs alone, in a fresh process. After warm-up it draws until the bulk ESS of log τ and
 the median one of the ten largest coefficients both reach --ess, or until --seconds are up. Only
-that drawing is timed. The first sampler decides which ten coefficients are the largest.
+that drawing is timed. Ours runs first. It decides which ten coefficients are the largest, and the
+peers start where its chains ended, so that they lose nothing to a slow approach.
 """
 
 import argparse
@@ -22,10 +23,13 @@ from .samplers import SAMPLERS, Draws
 MEASURES = {"tau": "log τ", "median": "β, median", "worst": "β, worst"}
 
 
-def run(name: str, sampler_name: str, chains: int, largest: Any, args: Any) -> dict[str, Any]:
+def run(
+    name: str, sampler_name: str, chains: int, first: dict[str, Any], args: Any
+) -> dict[str, Any]:
     import arviz
 
-    options = dict(args.option) if sampler_name == "ours" else {}
+    largest, starts = first.get("largest"), first.get("starts") or [None] * chains
+    options = dict(args.option) if sampler_name == "ours" else {"starts": starts}
     warmup = args.nuts_warmup if sampler_name == "nuts" else args.warmup
     sampler = SAMPLERS[sampler_name](workloads.load(name, args.data), chains, warmup, **options)
     parts: list[Draws] = []
@@ -45,6 +49,7 @@ def run(name: str, sampler_name: str, chains: int, largest: Any, args: Any) -> d
         count = max(int(growth * log_tau.shape[1]), 10)
     return {
         "largest": ten,
+        "starts": sampler.positions() if sampler_name == "ours" else None,
         "draws": log_tau.size,
         "seconds": seconds,
         "least_ess": least,
@@ -93,22 +98,22 @@ def main() -> None:
     add("--chains", type=int, default=min(max(os.cpu_count() or 2, 2), 4))
     add("--scale-chains", type=int, nargs="+", metavar="N", help="run only ours, with N chains")
     add("--ess", type=float, default=400)
-    add("--seconds", type=float, default=120)
-    add("--warmup", type=int, default=300)
-    add("--nuts-warmup", type=int, default=200)
+    add("--seconds", type=float, default=75)
+    add("--warmup", type=int, default=150)
+    add("--nuts-warmup", type=int, default=150)
     add("--option", type=option, action="append", default=[], metavar="NAME=VALUE", help="for fit")
     args = parser.parse_args()
     names = args.workloads or [*workloads.SIMULATED, *(workloads.REAL if args.data else ())]
-    runs = [(name, name, args.chains) for name in args.samplers]
+    runs = [(name, name, args.chains) for name in SAMPLERS if name in args.samplers]
     if args.scale_chains:
         runs = [(f"{chains} chains", "ours", chains) for chains in args.scale_chains]
 
     results = {}
     for name in names:
-        largest = None
+        first: dict[str, Any] = {}
         for label, sampler, chains in runs:
-            results[name, label] = found = isolated(run, name, sampler, chains, largest, args)
-            largest = found["largest"]
+            results[name, label] = found = isolated(run, name, sampler, chains, first, args)
+            first = first or found
             print(
                 f"{name}, {label}: " + ", ".join(f"{k} {found[k]:.3g}/s" for k in MEASURES),
                 flush=True,

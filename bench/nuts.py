@@ -1,6 +1,7 @@
 """The benchmark's posterior in NumPyro."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -8,13 +9,14 @@ import jax.numpy as jnp
 import numpyro
 import numpyro.distributions as dist
 from numpyro.infer import NUTS, init_to_median
+from numpyro.infer.util import potential_energy
 from scipy import sparse
 
 from .workloads import Workload
 
 
-def build(workload: Workload, warmup: int) -> tuple[Callable[[int], Any], Callable[[Any], Any]]:
-    """`start(seed)` and `step(state)`, which also gives log τ, β and whether it diverged."""
+def build(workload: Workload, warmup: int) -> tuple[Callable[..., Any], Callable[[Any], Any]]:
+    """`start(seed, position)` and `step(state)`, which also gives log τ, β and whether it diverged."""
     X = workload.standardized()
     n, p = X.shape
     linear = workload.family == "linear"
@@ -57,7 +59,20 @@ def build(workload: Workload, warmup: int) -> tuple[Callable[[int], Any], Callab
         beta = coefficients(jnp.exp(z["tau"]), jnp.exp(z["local"]), z["unit"], sigma)
         return state, (z["tau"], beta, state.diverging)
 
-    def start(seed: int) -> Any:
-        return kernel.init(jax.random.key(seed), warmup, model_args=(data,))
+    def start(seed: int, position: dict[str, Any] | None) -> Any:
+        state = kernel.init(jax.random.key(seed), warmup, model_args=(data,))
+        if position is None:
+            return state
+        tau, local, sigma = position["tau"], position["local_scale"], position.get("sigma", 1.0)
+        values = {
+            "tau": jnp.log(tau),
+            "local": jnp.log(local),
+            "sigma": jnp.log(sigma),
+            "unit": position["beta"] / coefficients(tau, local, jnp.ones(p), sigma),
+            "intercept": jnp.asarray(position["intercept"]),
+        }
+        z = {name: values[name] for name in state.z}
+        energy, slope = jax.value_and_grad(partial(potential_energy, model, (data,), {}))(z)
+        return state._replace(z=z, z_grad=slope, potential_energy=energy)
 
     return start, lambda state: step(state, data)

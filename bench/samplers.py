@@ -22,7 +22,7 @@ class Draws(NamedTuple):
 
 
 class Sampler(Protocol):
-    """Building one compiles it and warms it up."""
+    """Building one compiles it and warms it up, from a position for each chain if given."""
 
     compile_seconds: float
 
@@ -63,6 +63,11 @@ class Ours:
         tau, beta = (self.fit.draws[name][:, -count:] for name in ("tau", "beta"))
         return Draws(np.log(tau), beta * self.spread, np.zeros(tau.shape, bool))
 
+    def positions(self) -> list[dict[str, Any]]:
+        """Where the chains are, on the standardised columns."""
+        position = self.fit._progress.chains["position"]
+        return [{name: x[i] for name, x in position.items()} for i in range(len(position["tau"]))]
+
 
 _baseline: Any = None
 
@@ -76,7 +81,7 @@ def _start_worker(workload: Workload) -> None:
 
 
 def _run_baseline(chain: Any, count: int, adapt: bool) -> tuple[Any, list[float], np.ndarray]:
-    chain = _baseline.start(chain) if isinstance(chain, int) else chain
+    chain = _baseline.start(*chain) if isinstance(chain, tuple) else chain
     tau, beta = [], np.empty((count, _baseline.p), np.float32)
     for i in range(count):
         _baseline.scan(chain, adapt)
@@ -90,10 +95,10 @@ class NumPyBaseline:
 
     compile_seconds = 0.0
 
-    def __init__(self, workload: Workload, chains: int, warmup: int) -> None:
+    def __init__(self, workload: Workload, chains: int, warmup: int, starts: list[Any]) -> None:
         context = multiprocessing.get_context("spawn")
         self.pool = ProcessPoolExecutor(chains, context, _start_worker, (workload,))
-        self.chains: Any = range(chains)
+        self.chains: Any = list(enumerate(starts))
         self.draw(warmup, adapt=True)
 
     def draw(self, count: int, adapt: bool = False) -> Draws:
@@ -105,7 +110,7 @@ class NumPyBaseline:
 class Nuts:
     """NumPyro's NUTS on the non-centred model, with a thread for each chain."""
 
-    def __init__(self, workload: Workload, chains: int, warmup: int) -> None:
+    def __init__(self, workload: Workload, chains: int, warmup: int, starts: list[Any]) -> None:
         import jax
 
         jax.config.update("jax_enable_x64", True)
@@ -113,7 +118,7 @@ class Nuts:
 
         self.start, self.step = build(workload, warmup)
         clock = time.perf_counter()
-        self.states = [self.start(seed) for seed in range(chains)]
+        self.states = [self.start(*start) for start in enumerate(starts)]
         jax.block_until_ready(self.step(self.states[0]))
         self.compile_seconds = time.perf_counter() - clock
         self.draw(warmup)

@@ -2,7 +2,7 @@ import os
 from importlib.metadata import version
 
 # Compiling takes far longer here than running, so ask XLA for quick code rather than fast code.
-# The notebooks, the demo and the test for hangs run with the usual settings.
+# The demo runs with the usual settings.
 QUICK_COMPILATION = "--xla_backend_optimization_level=0"
 if version("jaxlib").startswith("0.10."):
     QUICK_COMPILATION += " --xla_cpu_use_fusion_emitters=false"

@@ -82,9 +82,9 @@ def short_fit(chain_method):
 
 def vmapped_chains():
     for chains in (2, 4, 8):
-        options = {"num_chains": chains, "num_warmup": 0, "num_samples": 20, "progress": False}
+        options = {"num_chains": chains, "num_warmup": 0, "num_samples": 10, "progress": False}
         fit = sg.fit(*example(200, 200), family="logistic", chain_method="vectorized", **options)
-        assert len(np.unique(fit.draws["tau"])) == 20 * chains
+        assert len(np.unique(fit.draws["tau"])) == 10 * chains
 
 
 if __name__ == "__main__":

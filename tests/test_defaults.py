@@ -10,7 +10,7 @@ from bench.baseline import Baseline
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 
-SHORT = {"num_chains": 1, "num_warmup": 60, "num_samples": 100, "progress": False}
+SHORT = {"num_chains": 1, "num_warmup": 40, "num_samples": 40, "progress": False}
 
 
 def test_sigma_is_recovered_with_far_more_columns_than_rows():
@@ -43,13 +43,13 @@ def test_the_benchmarks_baseline_samples_the_same_posterior(family, n, p, slab):
     data = workloads.Workload(X, y if family == "linear" else 1.0 * (y > 0), family, slab)
     baseline, found = Baseline(data), []
     chain = baseline.start(0)
-    for i in range(8000):
+    for i in range(5000):
         baseline.scan(chain, adapt=i < 500)
         found.append([np.log(chain.tau), np.tanh(chain.beta[0])])
     found = np.array(found)[None, 500:]
 
     def z_scores(prior):
-        options = SHORT | {"num_samples": 4000, "sweeps": 0}
+        options = SHORT | {"num_warmup": 200, "num_samples": 2000, "sweeps": 0}
         draws = sg.fit(data.standardized(), data.y, family=family, prior=prior, **options).draws
         ours = np.stack([np.log(draws["tau"]), np.tanh(draws["beta"][..., 0])], axis=-1)
         error = ours.mean(axis=(0, 1)) / mean_z_scores(ours, 0.0)

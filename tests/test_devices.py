@@ -22,8 +22,8 @@ from spectral_gibbs._workflow import chains, memory
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 
 
-def run_processes(*commands, devices=1, flags=QUICK_COMPILATION):
-    environment = os.environ | {"JAX_NUM_CPU_DEVICES": str(devices), "XLA_FLAGS": flags}
+def run_processes(*commands, devices=1):
+    environment = os.environ | {"JAX_NUM_CPU_DEVICES": str(devices), "XLA_FLAGS": QUICK_COMPILATION}
     environment.pop("OPENBLAS_NUM_THREADS", None)
     with ExitStack() as stack:
         children = []
@@ -43,7 +43,14 @@ def test_a_sharded_model_agrees_and_never_gathers_x():
 
 
 def test_vmapped_chains_do_not_hang():
-    run_processes(["vmapped_chains"], flags="")
+    run_processes(["vmapped_chains"])
+
+
+@pytest.mark.parametrize("shape", [(20, 30), (30, 20)])
+def test_no_lapack_call_is_batched_on_a_cpu(shape):
+    """Two such calls at once can deadlock XLA's thread pool."""
+    text = lowered(sg.logistic_regression(*on_devices.example(*shape)), "cpu")
+    assert set(re.findall(r'lapack.*num_batch_dims = "(\d)"', text)) == {"0"}
 
 
 def test_two_processes_agree_with_one_device(tmp_path):
@@ -109,18 +116,29 @@ def test_the_checks_on_lowered_programs_can_fail():
     assert largest_constant(text) > X.size
 
 
+def loop_bounds(text):
+    """The constants that counted loops run to."""
+    values, bounds = {}, set()
+    for before, line in itertools.pairwise(text.splitlines()):
+        if constant := re.search(r"(%\w+) = stablehlo.constant dense<(\d+)>", line):
+            values[constant[1]] = int(constant[2])
+        values |= {
+            name: values.get(start) for name, start in re.findall(r"(%iterArg\w*) = (%\w+)", line)
+        }
+        if "cond {" in before and (test := re.search(r"compare +LT, %\w+, (%\w+)", line)):
+            bounds.add(values.get(test[1]) or 0)
+    return bounds
+
+
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
 def test_a_gpu_gets_no_loop_over_the_columns(store):
     X, y = on_devices.example(20, 5003)
     model = sg.logistic_regression(store(X * 0.7), y)
 
-    def bounds(text):
-        return set(re.findall(r"cond \{\n.*constant dense<(\d+)>", text))
-
-    assert "5003" in bounds(lowered(model, "cpu"))
-    found = bounds(lowered(model))
-    assert "20" in found  # The blocks.
-    assert "5003" not in found
+    assert 5003 in loop_bounds(lowered(model, "cpu"))
+    on_gpu = loop_bounds(lowered(model))
+    assert 20 in on_gpu  # The blocks of 256.
+    assert not [bound for bound in on_gpu if bound > 1000]
 
 
 def test_on_an_accelerator_auto_vectorises_as_far_as_memory_allows(monkeypatch):

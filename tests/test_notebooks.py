@@ -5,6 +5,7 @@ import sys
 
 import nbformat
 import pytest
+from conftest import QUICK_COMPILATION
 from nbclient import NotebookClient
 from pages import ROOT
 
@@ -13,6 +14,7 @@ from pages import ROOT
 def test_a_notebook_runs_and_draws(path, monkeypatch):
     monkeypatch.setenv("SMALL_NOTEBOOKS", "1")
     monkeypatch.setenv("PYTHONPATH", str(ROOT))
+    monkeypatch.setenv("XLA_FLAGS", QUICK_COMPILATION)
     monkeypatch.delenv("MPLBACKEND")
     notebook = NotebookClient(nbformat.read(path, as_version=4), timeout=300).execute()
     outputs = [output for cell in notebook.cells for output in cell.get("outputs", [])]

@@ -6,13 +6,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from .._pytree import Pytree
+from .linalg import eigh, tridiagonal_solve, tridiagonalize
 
 
 class Pencil(Pytree):
-    """A matrix K and a vector b. If K ⪯ I, then t may go down to −1.
-
-    LAPACK is handed the transpose of K, which is the same matrix in the layout that it wants.
-    """
+    """A matrix K and a vector b. If K ⪯ I, then t may go down to −1."""
 
     @classmethod
     def of(cls, matrix: Array, vector: Array) -> Self:
@@ -41,7 +39,7 @@ class Eigen(Pencil):
 
     @classmethod
     def of(cls, matrix: Array, vector: Array) -> Self:
-        values, vectors = jnp.linalg.eigh(matrix.T, symmetrize_input=False)
+        values, vectors = eigh(matrix)
         return cls(values, vectors, vector @ vectors)
 
     def measure(self, t: Array) -> tuple[Array, Array]:
@@ -58,14 +56,14 @@ class Tridiagonal(Pencil):
 
     diagonal: Array
     off_diagonal: Array  # Its first entry is ±|b|, and the rest belong to T.
-    reflectors: Array
+    reflectors: Array  # One in each row, to the right of the diagonal.
     reflector_scales: Array
 
     @classmethod
     def of(cls, matrix: Array, vector: Array) -> Self:
-        bordered = jnp.pad(jnp.vstack([vector, matrix]), ((0, 0), (1, 0))).T
-        packed, diagonal, off_diagonal, scales = lax.linalg.tridiagonal(bordered, lower=True)
-        return cls(diagonal[1:], off_diagonal, packed[1:, :-1], scales)
+        bordered = jnp.pad(jnp.vstack([vector, matrix]), ((0, 0), (1, 0)))
+        packed, diagonal, off_diagonal, scales = tridiagonalize(bordered)
+        return cls(diagonal[1:], off_diagonal, packed.T[:-1, 1:], scales)
 
     def _pivots(self, t: Array) -> Array:
         """Eliminate from the last row up, which makes the first pivot 1/[(I + tT)⁻¹]₁₁."""
@@ -83,13 +81,21 @@ class Tridiagonal(Pencil):
         return jnp.log(pivots).sum(), self.off_diagonal[0] ** 2 / pivots[0]
 
     def solve(self, t: Array, vectors: Array) -> Array:
-        q = self.reflectors, self.reflector_scales
-        band = t * self.off_diagonal[1:]
-        rotated = lax.linalg.ormqr(*q, vectors, transpose=True)
-        solved = lax.linalg.tridiagonal_solve(
-            jnp.append(0.0, band), 1 + t * self.diagonal, jnp.append(band, 0.0), rotated
-        )
-        return lax.linalg.ormqr(*q, solved)
+        rotated = self._reflect(vectors, reverse=False)
+        solved = tridiagonal_solve(1 + t * self.diagonal, t * self.off_diagonal[1:], rotated)
+        return self._reflect(solved, reverse=True)
+
+    def _reflect(self, vectors: Array, *, reverse: bool) -> Array:
+        """Qᵀ vectors, or in reverse Q vectors. `lax.linalg.ormqr` would do, but cannot be exported."""
+        places = jnp.arange(len(vectors))
+
+        def reflect(rows: Array, reflector: tuple[Array, Array, Array]) -> tuple[Array, None]:
+            i, packed, scale = reflector
+            normal = jnp.where(places > i, packed, places == i)
+            return rows - scale * jnp.outer(rows @ normal, normal), None
+
+        reflectors = places, self.reflectors, self.reflector_scales
+        return lax.scan(reflect, vectors.T, reflectors, reverse=reverse)[0].T
 
 
 DECOMPOSITIONS: dict[str, type[Pencil]] = {"eigh": Eigen, "tridiagonal": Tridiagonal}

@@ -7,10 +7,10 @@ from typing import Self
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.linalg import cho_solve, solve_triangular
 
 from .._pytree import static
 from .base import EPSILON, Factor, Measure, Problem, Spectrum, prior_variance, solve_with_probe
+from .linalg import cho_solve, cholesky, solve_lower
 from .pencil import DECOMPOSITIONS, Pencil
 from .whitened import Whitened
 
@@ -47,7 +47,7 @@ class Tall(Problem):
         """
         ridge = 0.0 if slab is None else 1 / slab**2
         base = self._factor(reference * local, ridge)
-        inverse = solve_triangular(base.root, jnp.eye(local.size), lower=True)
+        inverse = solve_lower(base.root, jnp.eye(local.size))
         pencil = DECOMPOSITIONS[decomposition].of(inverse.T @ inverse, base.mean)
         return _TallSpectrum(pencil, base, reference, slab)
 
@@ -55,8 +55,8 @@ class Tall(Problem):
         """Factor the posterior precision of β/sd, for the prior precision 1/sd² + ridge."""
         prior = 1 + ridge * sd**2
         precision = sd * self.gram * sd[:, None] + jnp.diag(prior)
-        root = jnp.linalg.cholesky(precision, symmetrize_input=False)
-        mean = cho_solve((root, True), sd * self.slope)
+        root = cholesky(precision)
+        mean = cho_solve(root, sd * self.slope)
         if self.absolute:  # From the residuals, since zᵀz − … cancels on precise data.
             residual = self.z - self.X.matvec(sd * mean)
             quadratic = residual @ residual + prior @ mean**2
@@ -75,7 +75,7 @@ class TallFactor(Factor):
 
     def color(self, noise: Array) -> Array:
         """β from its noise. It is a draw if the noise is N(0, σ²I)."""
-        return self.sd * (self.mean + solve_triangular(self.root, noise, lower=True, trans=1))
+        return self.sd * (self.mean + solve_lower(self.root, noise, transposed=True))
 
     def noise(self, beta: Array) -> Array:
         """The inverse of `color`."""
@@ -114,7 +114,7 @@ class _TallSpectrum(Spectrum):
         noise = sigma * jax.random.normal(key, (n + base.sd.size,))
         push = base.sd * problem.X.rmatvec(noise[:n])
         push += jnp.sqrt(self._prior_precision(tau)) * noise[n:]
-        target = base.mean + cho_solve((base.root, True), push)
+        target = base.mean + cho_solve(base.root, push)
         solved, magnification = solve_with_probe(partial(self.pencil.solve, t), target)
         error = base.error + EPSILON * jnp.abs(t) * magnification
         if problem.absolute:  # type: ignore[attr-defined]

@@ -5,10 +5,10 @@ from typing import Self
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.scipy.linalg import solve_triangular
 
 from .._design import Design
 from .._pytree import Pytree
+from .linalg import cholesky, solve_lower
 
 
 class Whitened(Pytree):
@@ -32,9 +32,10 @@ class Whitened(Pytree):
     def of(cls, design: Design, weights: Array, unshrunk: Array, prior_scale: Array) -> Self:
         columns = jnp.sqrt(weights)[:, None] * unshrunk
         identity = jnp.eye(prior_scale.size)
-        root = jnp.linalg.cholesky(columns.T @ columns + identity / prior_scale**2, upper=True)
-        inverse_root = solve_triangular(root, identity)
-        damping = solve_triangular(identity + inverse_root / prior_scale[:, None], identity)
+        inverse_root = solve_lower(
+            cholesky(columns.T @ columns + identity / prior_scale**2), identity
+        ).T
+        damping = solve_lower(identity + inverse_root.T / prior_scale, identity).T
         basis = columns @ inverse_root
         return cls(design, weights, inverse_root, basis, basis @ damping)
 
@@ -74,4 +75,4 @@ class Whitened(Pytree):
     def unshrunk_noise(self, residual: Array, gamma: Array) -> Array:
         """The inverse of `unshrunk`: the noise that gives γ."""
         mean = self.unshrunk(residual, jnp.zeros_like(gamma))
-        return solve_triangular(self.inverse_root, gamma - mean)
+        return solve_lower(self.inverse_root.T, gamma - mean, transposed=True)

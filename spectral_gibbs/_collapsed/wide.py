@@ -6,9 +6,9 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.scipy.linalg import cho_solve, solve_triangular
 
 from .base import EPSILON, Factor, Measure, Problem, Spectrum, prior_variance, solve_with_probe
+from .linalg import cho_solve, cholesky, solve_lower
 from .pencil import DECOMPOSITIONS, Pencil
 
 
@@ -25,15 +25,15 @@ class Wide(Problem):
         base, z = None, self.z
         if fixed is not None:
             base = self._factor(fixed)
-            whiten = partial(solve_triangular, base.root, lower=True)
+            whiten = partial(solve_lower, base.root)
             half = whiten(jnp.column_stack([gram, z]))
             gram, z = whiten(half[:, :-1].T), half[:, -1]
         return _WideSpectrum(DECOMPOSITIONS[decomposition].of(gram, z), scaled, size, base)
 
     def _factor(self, variance: Array, known: tuple[Array, Array] | None = None) -> "_WideFactor":
         gram, size = known or self.X.outer_gram(variance)
-        root = jnp.linalg.cholesky(jnp.eye(len(gram)) + gram, symmetrize_input=False)
-        half = solve_triangular(root, self.z, lower=True)
+        root = cholesky(jnp.eye(len(gram)) + gram)
+        half = solve_lower(root, self.z)
         measure = Measure(2 * jnp.log(jnp.diag(root)).sum(), half @ half)
         return _WideFactor(measure, root, variance, size)
 
@@ -44,7 +44,7 @@ class _WideFactor(Factor):
     size: Array
 
     def draw(self, key: Array, problem: Problem, sigma: Array) -> tuple[Array, Array]:
-        solve = partial(cho_solve, (self.root, True))
+        solve = partial(cho_solve, self.root)
         return _draw(key, problem, self.variance, sigma, solve, self.size)
 
 
@@ -64,8 +64,8 @@ class _WideSpectrum(Spectrum):
             return _draw(key, problem, variance, sigma, partial(self.pencil.solve, tau**2), size)
 
         def solve(vectors: Array) -> Array:
-            inner = self.pencil.solve(tau**2, solve_triangular(base.root, vectors, lower=True))
-            return solve_triangular(base.root, inner, lower=True, trans=1)
+            inner = self.pencil.solve(tau**2, solve_lower(base.root, vectors))
+            return solve_lower(base.root, inner, transposed=True)
 
         return _draw(key, problem, variance + base.variance, sigma, solve, size + base.size)
 

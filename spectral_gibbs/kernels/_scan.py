@@ -2,10 +2,9 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import jax
-from blackjax.base import SamplingAlgorithm
 from jax import Array, lax
 
 from .._checks import check_choice, check_integer
@@ -23,6 +22,9 @@ from ._state import GibbsInfo, GibbsState, init
 from ._sweep import move_data_sweep, move_gram_sweep
 from ._uncollapsed import move_uncollapsed
 from ._work import Move, Work, chain, run
+
+if TYPE_CHECKING:
+    from blackjax.base import SamplingAlgorithm
 
 Kernel = Callable[[Array, GibbsState, Model], tuple[GibbsState, GibbsInfo]]
 
@@ -84,13 +86,16 @@ def build_kernel(
     return kernel
 
 
-def gibbs(model: Model, **kernel_options: Any) -> SamplingAlgorithm:
+def gibbs(model: Model, **kernel_options: Any) -> "SamplingAlgorithm":
     """The sampler as a BlackJAX algorithm: `init(position, rng_key)` and `step(rng_key, state)`.
 
     The options are those of `build_kernel`. The algorithm closes over the model, so `jit` would
     compile X into the program. For a large X, call `gibbs` inside the jitted function, on a
     model that is its argument.
     """
+    # Importing BlackJAX starts JAX's backend, after which `jax.distributed` cannot be initialised.
+    from blackjax.base import SamplingAlgorithm
+
     kernel = build_kernel(**kernel_options)
 
     def init_fn(position: Any, rng_key: Array | None = None) -> GibbsState:
