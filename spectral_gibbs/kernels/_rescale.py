@@ -6,6 +6,7 @@ probabilities and the path's Jacobian are part of the target, so the move is exa
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -61,17 +62,19 @@ class _Line(NamedTuple):
 
 
 def move_noncentered(key: Array, work: Work, model: Model) -> Work:
-    with_unshrunk = model._slab is None and not model._has_sigma
-    return _rescale(
-        key, work, model, None, lambda small: _data_line(work, model, small, with_unshrunk)
-    )
+    line = partial(_data_line, work, model, _is_unbounded(model))
+    return _rescale(key, work, model, None, line)
 
 
-def move_split(key: Array, work: Work, model: Model) -> Work:
-    information = model._norms * model._starting_response()[1].mean()
-    return _rescale(
-        key, work, model, information, lambda small: _data_line(work, model, small, False)
-    )
+def move_split(key: Array, work: Work, model: Model, noncentered: Array | bool = False) -> Work:
+    """With no information this is the non-centred move, so one compiled copy can make either."""
+    information = jnp.where(noncentered, 0.0, model._norms * model._starting_response()[1].mean())
+    line = partial(_data_line, work, model, noncentered & _is_unbounded(model))
+    return _rescale(key, work, model, information, line)
+
+
+def _is_unbounded(model: Model) -> bool:
+    return model._slab is None and not model._has_sigma
 
 
 def move_gram_split(key: Array, work: Work, model: Model, problem: Tall) -> Work:
@@ -158,12 +161,13 @@ def _mark_by_size(uniform: Array, work: Work, model: Model, information: Array) 
     return _Marks(small, log_density, forgets_scales=True)
 
 
-def _data_line(work: Work, model: Model, small: Array, with_unshrunk: bool) -> _Line:
+def _data_line(work: Work, model: Model, with_unshrunk: Array | bool, small: Array) -> _Line:
     """Unless γ is scaled too, the intercept takes up the change in the mean of f."""
     fitted = model._design.matvec(small)
-    gamma = work.gamma if with_unshrunk else jnp.zeros_like(work.gamma)
-    if model._intercept and not with_unshrunk:
+    gamma = jnp.zeros_like(work.gamma)
+    if model._intercept:
         gamma = gamma.at[0].set(-fitted.mean())
+    gamma = jnp.where(with_unshrunk, work.gamma, gamma)
     start, direction = work.predictor(model), fitted + model._unshrunk_columns @ gamma
     scales = work.sigma * model._unshrunk_scales()
 

@@ -107,11 +107,13 @@ def gibbs(model: Model, **kernel_options: Any) -> "SamplingAlgorithm":
     return SamplingAlgorithm(init_fn, step_fn)
 
 
-def _repeat(key: Array, work: Work, model: Model, rounds: int, *moves: Move) -> Work:
-    def one_round(work: Work, key: Array) -> tuple[Work, None]:
-        return chain(*moves)(key, work, model), None
+def _repeat(
+    key: Array, work: Work, model: Model, rounds: int, moves: Callable[[Array], Move]
+) -> Work:
+    def one_round(i: Array, work: Work) -> Work:
+        return moves(i)(jax.random.fold_in(key, i), work, model)
 
-    return lax.scan(one_round, work, jax.random.split(key, rounds))[0]
+    return lax.fori_loop(0, rounds, one_round, work)
 
 
 def _data_rounds(key: Array, work: Work, model: Model, rounds: int) -> Work:
@@ -122,9 +124,13 @@ def _data_rounds(key: Array, work: Work, model: Model, rounds: int) -> Work:
     elif model.family.fixed_weights:
         known = DataCoordinates.of(_gaussian.working_regression(work, model).X)
         sweep = partial(move_data_sweep, known=known)
-    if model._has_sigma:
-        return _repeat(key, work, model, rounds, move_split, move_latents, move_noise_scale, sweep)
-    return _repeat(key, work, model, rounds, move_split, move_noncentered, move_latents, sweep)
+
+    def moves(i: Array) -> Move:
+        if model._has_sigma:
+            return chain(move_split, move_latents, move_noise_scale, sweep)
+        return chain(partial(move_split, noncentered=i % 3 == 1), move_latents, sweep)
+
+    return _repeat(key, work, model, rounds, moves)
 
 
 def _gram_rounds(key: Array, work: Work, model: Model, rounds: int, update: CollapsedMove) -> Work:
@@ -133,10 +139,9 @@ def _gram_rounds(key: Array, work: Work, model: Model, rounds: int, update: Coll
     regression = _gaussian.working_regression(work, model)
     problem = _gaussian.collapse(regression, model)
     assert isinstance(problem, Tall)
-    sweep = partial(move_gram_sweep, problem=problem)
-    moved = update(update_key, work, model, problem)
+    moves = chain(*(partial(move, problem=problem) for move in (move_gram_sweep, move_gram_split)))
     moved = _repeat(
-        rounds_key, moved, model, rounds, sweep, partial(move_gram_split, problem=problem)
+        rounds_key, update(update_key, work, model, problem), model, rounds, lambda _: moves
     )
     if work.latents.keys() <= {"sigma"}:
         return _gaussian.complete(last_key, moved, regression)

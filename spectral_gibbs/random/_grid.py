@@ -118,35 +118,38 @@ def adaptive_grid(
     center, scale, lower, upper = as_float64(center, scale, lower, upper)
     evaluate = jax.vmap(log_density)
 
-    def assess(rounds: ArrayLike, nodes: Array, values: Array) -> tuple:
+    def unfinished(loop: tuple) -> Array:
+        rounds, _, _, grid = loop
+        return ~grid.converged & jnp.isinf(grid.nodes[-1]) & (rounds < _MOST_ROUNDS)
+
+    def assess(nodes: Array, values: Array) -> tuple[Grid, Array]:
+        """The grid so far, and the nodes that it most needs, padded with infinity."""
         cubics, cell_errors = _interpolate(nodes, values)
         outposts, tail_errors = _tails(nodes, values, lower, upper)
         errors = jnp.append(cell_errors, tail_errors) - logsumexp(cubics.log_mass())
+        grid = Grid(logsumexp(errors) < jnp.log(tolerance), nodes, cubics)
+
         candidates = jnp.append(cubics.left + cubics.width / 2, outposts)
-        return rounds, nodes, values, cubics, candidates, errors
-
-    def is_accurate(errors: Array) -> Array:
-        return logsumexp(errors) < jnp.log(tolerance)
-
-    def unfinished(loop: tuple) -> Array:
-        rounds, nodes, *_, errors = loop
-        return ~is_accurate(errors) & jnp.isinf(nodes[-1]) & (rounds < _MOST_ROUNDS)
-
-    def refine(loop: tuple) -> tuple:
-        rounds, nodes, values, _, candidates, errors = loop
         errors, worst = lax.top_k(jnp.fmax(errors, -jnp.inf).astype(jnp.float32), batch)
         count = jnp.isfinite(nodes).sum()
         wanted = (errors > jnp.log(tolerance / count)) & (count + jnp.arange(batch) < max_nodes)
-        nodes = jnp.append(nodes, jnp.where(wanted, candidates[worst], jnp.inf))
-        values = jnp.append(values, evaluate(jnp.where(wanted, candidates[worst], nodes[0])))
-        nodes, values = lax.sort((nodes, values), num_keys=1)
-        return assess(rounds + 1, nodes[:max_nodes], values[:max_nodes])
+        return grid, jnp.where(wanted, candidates[worst], jnp.inf)
 
+    def refine(loop: tuple) -> tuple:
+        rounds, new, values, grid = loop
+        values = jnp.append(values, evaluate(jnp.where(jnp.isfinite(new), new, first[0])))
+        nodes, values = lax.sort((jnp.append(grid.nodes, new), values), num_keys=1)
+        grid, new = assess(nodes[:max_nodes], values[:max_nodes])
+        return rounds + 1, new, values[:max_nodes], grid
+
+    # The first round adds a third of the first nodes, so that `assess` compiles only once.
     first = _first_nodes(jnp.clip(center, lower, upper), scale, lower, upper, 3 * batch)
-    padding = jnp.full(max_nodes - first.size, jnp.inf)
-    start = assess(0, jnp.append(first, padding), jnp.append(evaluate(first), padding))
-    _, nodes, _, cubics, _, errors = lax.while_loop(unfinished, refine, start)
-    return Grid(is_accurate(errors), nodes, cubics)
+    padding = jnp.full(max_nodes - 2 * batch, jnp.inf)
+    nodes, values = (jnp.append(x, padding) for x in (first[batch:], evaluate(first[batch:])))
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(assess, nodes, values)[0])
+    return lax.while_loop(unfinished, refine, (0, first[:batch], values, blank._with(nodes=nodes)))[
+        -1
+    ]
 
 
 def _first_nodes(center: Array, scale: Array, lower: Array, upper: Array, count: int) -> Array:
