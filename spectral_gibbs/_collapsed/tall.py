@@ -117,6 +117,6 @@ class _TallSpectrum(Spectrum):
         target = base.mean + cho_solve(base.root, push)
         solved, magnification = solve_with_probe(partial(self.pencil.solve, t), target)
         error = base.error + EPSILON * jnp.abs(t) * magnification
-        if problem.absolute:  # type: ignore[attr-defined]
+        if isinstance(problem, Tall) and problem.absolute:  # The shift cancels, if large.
             error += EPSILON * n * base.measure.quadratic / jnp.abs(self.measure(tau).quadratic)
         return base.sd * solved, error

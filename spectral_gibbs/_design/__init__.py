@@ -4,6 +4,7 @@ from .build import aligned_empty, aligned_transpose, make_design, stored_dtype
 from .design import Design
 from .gram import panel_limit
 from .sharded import is_sharded
+from .sparse_plan import planning_bytes
 from .storage import BLOCK_SIZE
 
 __all__ = [
@@ -14,5 +15,6 @@ __all__ = [
     "is_sharded",
     "make_design",
     "panel_limit",
+    "planning_bytes",
     "stored_dtype",
 ]

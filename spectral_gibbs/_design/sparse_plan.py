@@ -16,6 +16,12 @@ _LIGHT_DENSITY = 0.08
 _MOST_PAIRS_PER_ENTRY = 24
 
 
+def planning_bytes(X: sparse.sparray) -> int:
+    """Roughly the most memory that `plan` takes, which is several times what it keeps."""
+    pairs_per_entry = min(X.nnz // max(X.shape) + 1, _MOST_PAIRS_PER_ENTRY)
+    return X.nnz * (100 + 70 * pairs_per_entry)
+
+
 def plan(X: sparse.csc_array) -> Sparse:
     """Plan for a float64 matrix in canonical form: sorted, with no duplicates."""
     n, p = X.shape

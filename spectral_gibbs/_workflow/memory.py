@@ -9,9 +9,7 @@ import psutil
 from scipy import sparse
 
 from .. import _platform
-from .._design import BLOCK_SIZE, panel_limit, stored_dtype
-
-_BYTES_PER_SPARSE_ENTRY = 600  # The planned pairs dominate.
+from .._design import BLOCK_SIZE, panel_limit, planning_bytes, stored_dtype
 
 
 def chain_bytes(n: int, p: int) -> int:
@@ -22,7 +20,7 @@ def chain_bytes(n: int, p: int) -> int:
 
 def matrix_bytes(X: Any) -> int:
     if sparse.issparse(X):
-        return _BYTES_PER_SPARSE_ENTRY * X.nnz
+        return planning_bytes(X)
     return X.size * stored_dtype(X.dtype).itemsize
 
 

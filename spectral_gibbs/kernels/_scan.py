@@ -140,9 +140,8 @@ def _gram_rounds(key: Array, work: Work, model: Model, rounds: int, update: Coll
     problem = _gaussian.collapse(regression, model)
     assert isinstance(problem, Tall)
     moves = chain(*(partial(move, problem=problem) for move in (move_gram_sweep, move_gram_split)))
-    moved = _repeat(
-        rounds_key, update(update_key, work, model, problem), model, rounds, lambda _: moves
-    )
+    moved = update(update_key, work, model, problem)
+    moved = _repeat(rounds_key, moved, model, rounds, lambda _: moves)
     if work.latents.keys() <= {"sigma"}:
         return _gaussian.complete(last_key, moved, regression)
     noise = _relax.set_aside(work, model, regression, problem)
