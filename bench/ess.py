@@ -3,7 +3,8 @@
 Each sampler runs alone, in a fresh process. After warm-up it draws until the bulk ESS of log τ and
 the median one of the ten largest coefficients both reach --ess, or until --seconds are up. Only
 that drawing is timed. Ours runs first. It decides which ten coefficients are the largest, and the
-peers start where its chains ended, so that they lose nothing to a slow approach.
+peers start where its chains ended, so that they lose nothing to a slow approach. NUTS takes its
+mass matrix from them too; without ours, raise --nuts-warmup to several hundred.
 """
 
 import argparse
@@ -33,7 +34,7 @@ def run(
     warmup = args.nuts_warmup if sampler_name == "nuts" else args.warmup
     sampler = SAMPLERS[sampler_name](workloads.load(name, args.data), chains, warmup, **options)
     parts: list[Draws] = []
-    seconds, count = 0.0, 20
+    seconds, count = 0.0, 10
     while True:
         clock = time.perf_counter()
         parts.append(sampler.draw(count))
@@ -93,14 +94,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("--data", type=Path, help="a folder with wheat.npz, prostate.npz and basehock.npz")
-    add("--workloads", nargs="+", choices=[*workloads.SIMULATED, *workloads.REAL])
+    add("--workloads", nargs="+", choices=[*workloads.SIMULATED, *workloads.REAL, *workloads.EXTRA])
     add("--samplers", nargs="+", choices=SAMPLERS, default=list(SAMPLERS))
     add("--chains", type=int, default=min(max(os.cpu_count() or 2, 2), 4))
     add("--scale-chains", type=int, nargs="+", metavar="N", help="run only ours, with N chains")
     add("--ess", type=float, default=400)
-    add("--seconds", type=float, default=75)
+    add("--seconds", type=float, default=120)
     add("--warmup", type=int, default=150)
-    add("--nuts-warmup", type=int, default=150)
+    add("--nuts-warmup", type=int, default=30)
     add("--option", type=option, action="append", default=[], metavar="NAME=VALUE", help="for fit")
     args = parser.parse_args()
     names = args.workloads or [*workloads.SIMULATED, *(workloads.REAL if args.data else ())]

@@ -8,6 +8,7 @@ import jax
 import jax.numpy as jnp
 import numpyro
 import numpyro.distributions as dist
+from jax.flatten_util import ravel_pytree
 from numpyro.infer import NUTS, init_to_median
 from numpyro.infer.util import potential_energy
 from scipy import sparse
@@ -15,8 +16,12 @@ from scipy import sparse
 from .workloads import Workload
 
 
-def build(workload: Workload, warmup: int) -> tuple[Callable[..., Any], Callable[[Any], Any]]:
-    """`start(seed, position)` and `step(state)`, which also gives log τ, β and whether it diverged."""
+def build(workload: Workload, warmup: int, starts: list[Any]) -> tuple[Callable, Callable]:
+    """`start(seed, position)` and `step(state)`, which also gives log τ, β and any divergence.
+
+    Given positions from the posterior, their variances set the mass matrix, and warm-up adapts only
+    the step size. That spares NUTS a long warm-up, which is not timed in any case.
+    """
     X = workload.standardized()
     n, p = X.shape
     linear = workload.family == "linear"
@@ -49,7 +54,21 @@ def build(workload: Workload, warmup: int) -> tuple[Callable[..., Any], Callable
             "y", dist.Normal(f, sigma) if linear else dist.BernoulliLogits(f), obs=workload.y
         )
 
-    kernel = NUTS(model, target_accept_prob=0.95, init_strategy=init_to_median)
+    def unconstrained(position: dict[str, Any]) -> dict[str, jax.Array]:
+        tau, local, sigma = position["tau"], position["local_scale"], position.get("sigma", 1.0)
+        return {
+            "tau": jnp.log(tau),
+            "local": jnp.log(local),
+            "unit": position["beta"] / coefficients(tau, local, jnp.ones(p), sigma),
+            "intercept": jnp.asarray(position["intercept"]),
+        } | ({"sigma": jnp.log(sigma)} if linear else {})
+
+    mass: dict[str, Any] = {}
+    if starts[0] is not None:
+        pooled = jax.vmap(unconstrained)(jax.tree.map(lambda *x: jnp.concatenate(x), *starts))
+        variances, _ = ravel_pytree(jax.tree.map(lambda x: x.var(axis=0), pooled))
+        mass = {"inverse_mass_matrix": variances, "adapt_mass_matrix": False, "step_size": 0.02}
+    kernel = NUTS(model, target_accept_prob=0.95, init_strategy=init_to_median, **mass)
 
     @jax.jit
     def step(state: Any, data: Any) -> tuple[Any, tuple[jax.Array, ...]]:
@@ -63,15 +82,7 @@ def build(workload: Workload, warmup: int) -> tuple[Callable[..., Any], Callable
         state = kernel.init(jax.random.key(seed), warmup, model_args=(data,))
         if position is None:
             return state
-        tau, local, sigma = position["tau"], position["local_scale"], position.get("sigma", 1.0)
-        values = {
-            "tau": jnp.log(tau),
-            "local": jnp.log(local),
-            "sigma": jnp.log(sigma),
-            "unit": position["beta"] / coefficients(tau, local, jnp.ones(p), sigma),
-            "intercept": jnp.asarray(position["intercept"]),
-        }
-        z = {name: values[name] for name in state.z}
+        z = unconstrained(position)
         energy, slope = jax.value_and_grad(partial(potential_energy, model, (data,), {}))(z)
         return state._replace(z=z, z_grad=slope, potential_energy=energy)
 

@@ -5,6 +5,7 @@ import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
 from typing import Any, NamedTuple, Protocol
+from unittest import mock
 
 import numpy as np
 from scipy import sparse
@@ -22,7 +23,7 @@ class Draws(NamedTuple):
 
 
 class Sampler(Protocol):
-    """Building one compiles it and warms it up, from a position for each chain if given."""
+    """Building one compiles it and warms it up, from some of our positions if given."""
 
     compile_seconds: float
 
@@ -63,10 +64,19 @@ class Ours:
         tau, beta = (self.fit.draws[name][:, -count:] for name in ("tau", "beta"))
         return Draws(np.log(tau), beta * self.spread, np.zeros(tau.shape, bool))
 
-    def positions(self) -> list[dict[str, Any]]:
-        """Where the chains are, on the standardised columns."""
-        position = self.fit._progress.chains["position"]
-        return [{name: x[i] for name, x in position.items()} for i in range(len(position["tau"]))]
+    def positions(self, count: int = 40) -> list[dict[str, Any]]:
+        """For each chain, a few further positions, on the standardised columns."""
+        fit, found = self.fit, []
+        with mock.patch.object(type(fit), "_judged", lambda fit, _: fit):  # No diagnostics.
+            for _ in range(count):
+                fit = fit.resume(1, progress=False)
+                found.append(fit._progress.chains["position"])
+        chains = range(len(found[0]["tau"]))
+        return [{name: np.stack([x[name][i] for x in found]) for name in found[0]} for i in chains]
+
+
+def last(positions: dict[str, Any] | None) -> dict[str, Any] | None:
+    return positions and {name: values[-1] for name, values in positions.items()}
 
 
 _baseline: Any = None
@@ -98,7 +108,7 @@ class NumPyBaseline:
     def __init__(self, workload: Workload, chains: int, warmup: int, starts: list[Any]) -> None:
         context = multiprocessing.get_context("spawn")
         self.pool = ProcessPoolExecutor(chains, context, _start_worker, (workload,))
-        self.chains: Any = list(enumerate(starts))
+        self.chains: Any = [(i, last(start)) for i, start in enumerate(starts)]
         self.draw(warmup, adapt=True)
 
     def draw(self, count: int, adapt: bool = False) -> Draws:
@@ -116,9 +126,9 @@ class Nuts:
         jax.config.update("jax_enable_x64", True)
         from .nuts import build
 
-        self.start, self.step = build(workload, warmup)
+        self.start, self.step = build(workload, warmup, starts)
         clock = time.perf_counter()
-        self.states = [self.start(*start) for start in enumerate(starts)]
+        self.states = [self.start(i, last(start)) for i, start in enumerate(starts)]
         jax.block_until_ready(self.step(self.states[0]))
         self.compile_seconds = time.perf_counter() - clock
         self.draw(warmup)

@@ -35,11 +35,11 @@ class Workload:
         return X
 
 
-def graded_linear(n: int = 200, p: int = 3000) -> Workload:
+def graded_linear(n: int = 200, p: int = 3000, weakest: float = 0.1) -> Workload:
     """Twenty signals, from 1.5 times the noise down to undetectable."""
     rng = np.random.default_rng(1)
     X = rng.normal(size=(n, p))
-    beta = np.geomspace(1.5, 0.1, 20) * rng.choice([-1, 1], 20)
+    beta = np.geomspace(1.5, weakest, 20) * rng.choice([-1, 1], 20)
     return Workload(X, X[:, :20] @ beta + rng.normal(size=n), "linear")
 
 
@@ -92,12 +92,14 @@ SIMULATED: dict[str, Callable[[], Workload]] = {
     "health": health_records,
     "genotype": genotypes,
 }
+# Run only on request. About five signals are clear, so the ten largest include doubtful ones.
+EXTRA: dict[str, Callable[[], Workload]] = {"linear-faint": lambda: graded_linear(weakest=0.01)}
 REAL = ("wheat", "prostate", "basehock")
 
 
 def load(name: str, folder: Path | None) -> Workload:
-    if name in SIMULATED:
-        return SIMULATED[name]()
+    if name in SIMULATED | EXTRA:
+        return (SIMULATED | EXTRA)[name]()
     if folder is None:
         raise SystemExit(f"{name} needs --data, a folder that holds {name}.npz with X and y.")
     return _real(folder, name)

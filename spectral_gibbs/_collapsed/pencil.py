@@ -86,7 +86,7 @@ class Tridiagonal(Pencil):
         return self._reflect(solved, reverse=True)
 
     def _reflect(self, vectors: Array, *, reverse: bool) -> Array:
-        """Qᵀ vectors, or in reverse Q vectors. `lax.linalg.ormqr` would do, but cannot be exported."""
+        """Qᵀ vectors, or in reverse Q vectors. (`lax.linalg.ormqr` cannot be exported.)"""
         places = jnp.arange(len(vectors))
 
         def reflect(rows: Array, reflector: tuple[Array, Array, Array]) -> tuple[Array, None]:
