@@ -165,7 +165,10 @@ class Joint:
             )
             return state.position, info.status
 
-        run = jax.jit(jax.vmap(one, (0, 0, 0, None)))
+        @jax.jit
+        def run(keys, position, y, model):
+            return jax.lax.map(lambda each: one(*each, model), (keys, position, y), batch_size=20)
+
         keys = jax.random.split(jax.random.key(0), REPLICATES)
         before = self.statistics(position, y)
 

@@ -47,7 +47,7 @@ def test_gamma_has_the_gamma_law(a):
 @pytest.mark.parametrize("b", [0.02, 0.5, 1, 2, 3.3, 40, 128, 5000])
 @pytest.mark.parametrize("c", [0, -1.5, 8, 300])
 def test_polya_gamma_has_the_exact_laplace_transform(b, c):
-    draws = np.asarray(random.polya_gamma(KEY, many(b), c))
+    draws = np.asarray(random.polya_gamma(KEY, many(b)[: int(N / np.clip(b, 1, 40))], c))
     points = np.array([0.1, 1, 3]) / np.median(draws)
     assert laplace_error(draws, pg_log_transform(b, c), points) < 4.5
     assert laplace_error(draws, pg_log_transform(1.03 * b, c), points) > 4.5

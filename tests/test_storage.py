@@ -10,6 +10,7 @@ import jax
 import numpy as np
 import pandas as pd
 import pytest
+from conftest import QUICK_COMPILATION
 from scipy import sparse
 
 import spectral_gibbs as sg
@@ -162,7 +163,8 @@ def test_another_kind_of_file_is_not_overwritten(tmp_path):
     assert (tmp_path / "notes").read_text() == "precious"
 
 
-def test_the_same_call_picks_up_after_a_kill(tmp_path):
+def test_the_same_call_picks_up_after_a_kill(tmp_path, monkeypatch):
+    monkeypatch.setenv("XLA_FLAGS", QUICK_COMPILATION)  # The same rounding in both processes.
     path = tmp_path / "run"
     code = f"import test_storage as t; t.run(10**5, checkpoint={str(path)!r}, chunk_size=10)"
     with subprocess.Popen([sys.executable, "-c", code], cwd=HERE) as child:

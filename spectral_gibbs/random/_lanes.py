@@ -23,7 +23,7 @@ Step = Callable[..., tuple[Sequence[Array], Array]]
 
 def as_float64(*values: ArrayLike) -> list[Array]:
     require_x64()
-    return jnp.broadcast_arrays(*(jnp.asarray(value, jnp.float64) for value in values))
+    return list(jnp.broadcast_arrays(*(jnp.asarray(value, jnp.float64) for value in values)))
 
 
 def open_uniform(key: Array, shape: tuple[int, ...] = ()) -> Array:
