@@ -20,7 +20,7 @@ from .scan import TALL, WIDE, label, make
 
 # Each of JAX's loops, and the position of its body among the arguments.
 LOOPS = {"while_loop": 1, "fori_loop": 2, "scan": 0, "map": 0}
-SCANS = 3
+SCANS = 2
 
 
 def counting(loop: Callable[..., Any], position: int, turns: list[int]) -> Callable[..., Any]:
@@ -61,7 +61,7 @@ def measure(kind: str, shape: tuple[int, int]) -> list[Any]:
 
 def main() -> None:
     jax.config.update("jax_enable_x64", True)
-    cases = [("dense", (200, 3000)), ("dense", WIDE), ("sparse", WIDE), ("int8", TALL)]
+    cases = [("dense", WIDE), ("sparse", WIDE), ("int8", TALL)]
     with (
         mock.patch("spectral_gibbs._platform.on_accelerator", lambda: True),
         mock.patch.object(lax, "platform_dependent", lambda *args, default, **_: default(*args)),

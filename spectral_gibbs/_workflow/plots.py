@@ -49,5 +49,5 @@ def plot_tau(tau: np.ndarray, axes: Any) -> Any:
     for threshold, style in ((1.01, ":"), (MOST_R_HAT, "--")):
         convergence.axhline(threshold, color="0.5", linestyle=style, label=f"{threshold}")
     convergence.legend(ncols=2, frameon=False)
-    convergence.set(xlabel="draw", ylabel=r"$\hat R$ of the draws so far")
+    convergence.set(xlabel="draw", ylabel=r"$\hat R$ so far")
     return axes
