@@ -36,6 +36,12 @@ def test_importing_changes_no_jax_setting():
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
 
 
+def test_importing_loads_the_lapack_whose_threads_fit_limits():
+    """Loaded later, it would escape the limit, and its threads would fight the chains'."""
+    code = "import sys, spectral_gibbs; assert 'scipy.linalg.cython_lapack' in sys.modules"
+    subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
+
+
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
 def test_a_cpu_sweep_compiles_into_one_function(store):
     X = np.random.default_rng(0).normal(size=(50, 300))

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-import scipy.linalg  # noqa: F401  Loads the LAPACK that JAX calls, for `threadpool_limits` to find.
+import scipy.linalg.cython_lapack  # noqa: F401  Loaded early, for `threadpool_limits` to find.
 from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding
 from jax.sharding import PartitionSpec as P
