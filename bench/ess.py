@@ -19,7 +19,7 @@ from scipy.stats import gmean
 
 from . import workloads
 from .measure import hardware, isolated, print_table
-from .samplers import SAMPLERS, Draws
+from .samplers import SAMPLERS, Draws, NumPyBaseline
 
 MEASURES = {"tau": "log τ", "median": "β, median", "worst": "β, worst"}
 
@@ -48,6 +48,8 @@ def run(
             break
         growth = min(1.2 * args.ess / least - 1, args.seconds / seconds - 1, 8)
         count = max(int(growth * log_tau.shape[1]), 10)
+    if isinstance(sampler, NumPyBaseline):
+        sampler.pool.shutdown()  # Or this process may wait for its workers for ever.
     return {
         "largest": ten,
         "starts": sampler.positions() if sampler_name == "ours" else None,
