@@ -47,7 +47,8 @@ class Baseline:
     def __init__(self, workload: Workload) -> None:
         X = workload.standardized()
         self.n, self.p = X.shape
-        self.y, self.slab, self.tau_scale = workload.y, workload.slab, workload.tau_scale
+        self.y, self.slab = workload.y, workload.slab
+        self.tau_scale, self.tau_df = workload.tau_scale, workload.tau_df
         self.linear, self.wide = workload.family == "linear", self.p > self.n
         # Lay X out so that a panel along its long side is contiguous.
         self.X = X if sparse.issparse(X) or not self.wide else np.asfortranarray(X)
@@ -108,7 +109,8 @@ class Baseline:
         """Of log τ. The prior on σ² is flat."""
         quadratic = solved.zz - solved.z1**2 / solved.ones
         misfit = (self.n - 3) * np.log(quadratic) if self.linear else quadratic
-        prior = np.log(tau) - np.log1p((tau / self.tau_scale) ** 2)
+        df = self.tau_df
+        prior = np.log(tau) - (df + 1) / 2 * np.log1p((tau / self.tau_scale) ** 2 / df)
         return prior - (solved.log_det + np.log(solved.ones) + misfit) / 2
 
     def draw_tau(self, chain: Chain, solve: Callable[[np.ndarray], Solved]) -> float:

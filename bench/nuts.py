@@ -41,7 +41,8 @@ def build(workload: Workload, warmup: int, starts: list[Any]) -> tuple[Callable,
         )
 
     def model(data: Any) -> None:
-        tau = numpyro.sample("tau", dist.HalfCauchy(workload.tau_scale))
+        half_t = dist.FoldedDistribution(dist.StudentT(workload.tau_df, 0.0, workload.tau_scale))
+        tau = numpyro.sample("tau", half_t)
         local = numpyro.sample("local", dist.HalfCauchy(jnp.ones(p)))
         unit = numpyro.sample("unit", dist.Normal(jnp.zeros(p)))
         intercept = numpyro.sample("intercept", dist.Normal().mask(False))

@@ -1,14 +1,15 @@
-"""The samplers that are compared, behind one interface. Each gives every core a chain."""
+"""The samplers that are compared, behind one interface. Each gives every core a chain.
+
+Building one compiles it, sets `compile_seconds` and warms it up. Then `draw(count)` gives `Draws`.
+"""
 
 import multiprocessing
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
-from typing import Any, NamedTuple, Protocol
-from unittest import mock
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 from threadpoolctl import threadpool_limits
 
 from .workloads import Workload
@@ -22,14 +23,6 @@ class Draws(NamedTuple):
     divergent: np.ndarray
 
 
-class Sampler(Protocol):
-    """Building one compiles it and warms it up, from some of our positions if given."""
-
-    compile_seconds: float
-
-    def draw(self, count: int) -> Draws: ...
-
-
 class Ours:
     """`fit`, with default kernel options unless told otherwise."""
 
@@ -37,9 +30,8 @@ class Ours:
         import spectral_gibbs as sg
 
         warnings.simplefilter("ignore", sg.SamplingWarning)
-        X = sparse.csc_array(workload.X, dtype=float)
-        self.spread = np.sqrt(X.power(2).mean(axis=0) - X.mean(axis=0) ** 2)
-        del X
+        self.spread = workload.spread()
+        global_prior = sg.HalfStudentT(workload.tau_df, workload.tau_scale)
 
         def fit(warmup: int) -> tuple[sg.Fit, float]:
             clock = time.perf_counter()
@@ -47,7 +39,7 @@ class Ours:
                 workload.X,
                 workload.y,
                 family=workload.family,
-                prior=sg.Horseshoe(slab_scale=workload.slab),
+                prior=sg.Horseshoe(global_prior, workload.slab),
                 num_chains=chains,
                 num_warmup=warmup,
                 num_samples=1,
@@ -67,10 +59,9 @@ class Ours:
     def positions(self, count: int = 40) -> list[dict[str, Any]]:
         """For each chain, a few further positions, on the standardised columns."""
         fit, found = self.fit, []
-        with mock.patch.object(type(fit), "_judged", lambda fit, _: fit):  # No diagnostics.
-            for _ in range(count):
-                fit = fit.resume(1, progress=False)
-                found.append(fit._progress.chains["position"])
+        for _ in range(count):
+            fit = fit.resume(1, progress=False)
+            found.append(fit._progress.chains["position"])
         chains = range(len(found[0]["tau"]))
         return [{name: np.stack([x[name][i] for x in found]) for name in found[0]} for i in chains]
 

@@ -17,6 +17,7 @@ class Workload:
     y: np.ndarray
     family: str
     slab: float | None = None
+    tau_df: float = 1.0  # Of the half-t prior on τ.
 
     @property
     def tau_scale(self) -> float:
@@ -24,14 +25,19 @@ class Workload:
         nonzero = min(10, p / 2)
         return (2 if self.family == "logistic" else 1) * nonzero / (p - nonzero) / n**0.5
 
+    def spread(self) -> np.ndarray:
+        """Each column's standard deviation."""
+        if sparse.issparse(self.X):
+            return np.sqrt(self.X.power(2).mean(axis=0) - self.X.mean(axis=0) ** 2)
+        return self.X.std(axis=0)
+
     def standardized(self) -> Any:
         """A sparse X is only scaled: under a flat intercept, centring changes no coefficient."""
         if sparse.issparse(self.X):
-            spread = np.sqrt(self.X.power(2).mean(axis=0) - self.X.mean(axis=0) ** 2)
-            return sparse.csc_array(self.X / spread)
+            return sparse.csc_array(self.X / self.spread())
         X = np.array(self.X, float, order="C")
         X -= X.mean(axis=0)
-        X /= np.sqrt(np.einsum("ij,ij->j", X, X) / len(X))
+        X /= self.spread()
         return X
 
 
@@ -58,7 +64,9 @@ def health_records(n: int = 600, p: int = 5400) -> Workload:
     causes = rng.choice(np.argsort(prevalence)[-max(p // 30, 20) :], 20, replace=False)
     f = X[:, causes] @ (np.geomspace(3.0, 0.5, 20) * rng.choice([-1, 1], 20))
     y = rng.random(n) < special.expit(f - f.mean() - 1)
-    return Workload(X, y.astype(float), "logistic")
+    # These data are separable. With no slab and a flat intercept, a half-Cauchy on τ would leave
+    # the posterior improper.
+    return Workload(X, y.astype(float), "logistic", tau_df=3.0)
 
 
 def genotypes(n: int = 24_000, p: int = 280, causal: int = 10) -> Workload:

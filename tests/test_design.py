@@ -38,6 +38,7 @@ def example(shape, form):
 def test_products_match_the_plain_matrix(shape, form):
     rng, design, X = example(shape, form)
     u, b = rng.random(X.shape[0]), rng.random(X.shape[1])
+    u[400:1300] = b[400:1300] = 0  # A whole panel of the Gram matrix has no weight.
 
     @jax.jit
     def products(design):
@@ -46,6 +47,23 @@ def test_products_match_the_plain_matrix(shape, form):
 
     gram = X * b @ X.T if design.wide else X.T * u @ X
     for found, wanted in zip(products(design), (X @ b, u @ X, (X**2).sum(0), gram), strict=True):
+        np.testing.assert_allclose(found, wanted, atol=1e-12 * np.abs(wanted).max())
+
+
+@pytest.mark.parametrize("platform", ["cpu", "default"])
+@pytest.mark.parametrize("form", FORMS)
+def test_taken_columns_match_the_plain_matrix(form, platform, monkeypatch):
+    monkeypatch.setattr(jax.lax, "platform_dependent", lambda *args, **ways: ways[platform](*args))
+    rng, design, X = example((30, 601), form)
+    taken, u, b = rng.permutation(600)[:40], rng.random(30), rng.random(40)
+
+    @jax.jit
+    def products(design, u, b):
+        part = design.take(taken)
+        return part.matvec(b), part.rmatvec(u), part.squared_norms()
+
+    X = X[:, taken]
+    for found, wanted in zip(products(design, u, b), (X @ b, u @ X, (X**2).sum(0)), strict=True):
         np.testing.assert_allclose(found, wanted, atol=1e-12 * np.abs(wanted).max())
 
 

@@ -1,5 +1,7 @@
 """Every scan, and every update by itself, preserves the joint law of parameters and data."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,6 +10,7 @@ from joint import Joint
 
 import spectral_gibbs as sg
 from spectral_gibbs import kernels
+from spectral_gibbs.kernels import _focus, _rounds
 
 
 class LogUniform(sg.GlobalPrior):
@@ -73,6 +76,32 @@ def test_scans_with_cheap_moves(family, regime, prior, is_sparse, options):
     Joint(family, regime, prior, is_sparse).check(kernel, ["tau", "beta", "local_scale"])
 
 
+@pytest.mark.parametrize(
+    ("family", "prior", "is_sparse"),
+    [
+        ("logistic", CAUCHY, True),
+        ("linear", SLAB, False),
+        ("student_t", sg.Horseshoe(sg.Fixed(0.4), slab_scale=0.7), False),
+    ],
+    ids=name,
+)
+def test_rounds_on_two_of_six_columns(family, prior, is_sparse):
+    kernel = partial(kernels.focused_rounds, num_columns=2, num_rounds=2)
+    Joint(family, "wide", prior, is_sparse).check(kernel, ["beta", "local_scale"], steps=6)
+
+
+def test_a_focus_that_ignores_how_it_was_chosen_is_rejected(monkeypatch):
+    choose = _focus._choose
+    monkeypatch.setattr(_focus, "_choose", lambda *args: (choose(*args)[0], jnp.ones(2)))
+    with pytest.raises(AssertionError, match="log lambda"):
+        test_rounds_on_two_of_six_columns("linear", CAUCHY, False)
+
+
+def test_a_scan_with_a_focus(monkeypatch):
+    monkeypatch.setattr(_rounds, "focus_size", lambda _: 3)
+    Joint("logistic", "wide", SLAB).check(sg.build_kernel(sweeps=1), ["tau", "beta", "local_scale"])
+
+
 def test_a_fixed_tau_and_a_fixed_dispersion():
     prior = sg.Horseshoe(sg.Fixed(0.4), slab_scale=0.7)
     joint = Joint("negative_binomial", "wide", prior, options={"dispersion": 0.7})
@@ -102,6 +131,7 @@ def wrong_prior(model):
         (kernels.split_tau, "linear", "wide", CAUCHY, "tau", wrong_prior),
         (kernels.split_tau, "logistic", "wide", SLAB, "tau", wrong_prior),
         (kernels.split_tau, "student_t", "tall", BRIDGE, "tau", wrong_prior),
+        (kernels.traded_tau, "student_t", "wide", SLAB, "tau", wrong_prior),
     ],
     ids=name,
 )

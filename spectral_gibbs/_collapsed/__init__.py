@@ -5,7 +5,7 @@
 """
 
 from .base import Factor, Measure, Problem, Spectrum, prior_variance
-from .coordinates import Coordinates, DataCoordinates, GramCoordinates, block_of
+from .coordinates import Coordinates, DataCoordinates, GramCoordinates
 from .pencil import DECOMPOSITIONS
 from .tall import Tall
 from .whitened import Whitened
@@ -23,6 +23,5 @@ __all__ = [
     "Tall",
     "Whitened",
     "Wide",
-    "block_of",
     "prior_variance",
 ]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._design import BLOCK_SIZE, Design
+from .._design import Design, block_of
 from .._pytree import Pytree
 from .whitened import Whitened
 
@@ -43,10 +43,6 @@ class Coordinates(Pytree):
     def block(self, first: Array, cursor: Any) -> Block:
         """BLOCK_SIZE places from `first` on, or all if there are fewer."""
         raise NotImplementedError
-
-
-def block_of(array: Array, first: Array, axis: int = 0) -> Array:
-    return lax.dynamic_slice_in_dim(array, first, min(BLOCK_SIZE, array.shape[axis]), axis)
 
 
 class GramCoordinates(Coordinates):
@@ -96,7 +92,7 @@ class DataCoordinates(Coordinates):
             left = jnp.column_stack([center, shift, left])
             right = jnp.column_stack([shift, center, right])
         stored = design.pick(design.factor**2 * design.storage.squared_norms(weights))
-        curvature = stored - jnp.sum(left * right, axis=1)
+        curvature = stored - sum((left * right).T)  # XLA is slow to reduce along a short axis.
         return cls(curvature, design, weights, design.spread(left), design.spread(right))
 
     def start(self, X: Whitened, residual: Array) -> _Cursor:

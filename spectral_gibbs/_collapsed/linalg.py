@@ -11,8 +11,9 @@ from typing import Any, TypeVar, cast
 
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.custom_batching import sequential_vmap
 from jax.scipy import linalg
+
+from .._platform import per_platform
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -21,7 +22,7 @@ def _looped_on_cpu(function: F) -> F:
     @wraps(function)
     def guarded(*arrays: Array, **options: Any) -> Any:
         plain = partial(function, **options)
-        return lax.platform_dependent(*arrays, cpu=sequential_vmap(plain), default=plain)
+        return per_platform(plain, plain, *arrays)
 
     return cast(F, guarded)
 

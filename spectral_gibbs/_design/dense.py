@@ -9,7 +9,7 @@ from jax import Array, lax
 from .. import _platform
 from .._pytree import static
 from .gram import mirror, panel_gram, panel_limit, split_evenly
-from .storage import BLOCK_SIZE, Storage
+from .storage import Storage, block_of
 
 _LANES = 4
 
@@ -57,12 +57,19 @@ class Dense(Storage):
         side = self.shape[0 if self.wide else 1]
         count, size = split_evenly(weights.size, panel_limit(side))
         roots = jnp.sqrt(weights)
+        # A slab weights only its few saturated columns, which leaves most panels empty.
+        used = jax.vmap(lambda i: _fresh_window(roots, i, size).any())(jnp.arange(count))
+        (order,) = jnp.nonzero(used, size=count)
 
-        def panel(i: Array) -> Array:
+        def panel(k: Array) -> Array:
+            i = order[k]
             piece = _window(self.columns, i, size, axis=0 if self.wide else 1)
             return (piece.T if self.wide else piece) * _fresh_window(roots, i, size)
 
-        return mirror(panel_gram(panel, count, side))
+        return mirror(panel_gram(panel, used.sum(), side))
+
+    def take(self, indices: Array) -> "Dense":
+        return Dense(jnp.asarray(self.columns)[indices].astype(jnp.float64), self.wide)
 
     def arrange(self, vector: Array) -> Array:
         size = min(_LANES, vector.size)
@@ -89,8 +96,7 @@ class Dense(Storage):
         return vector, sums.sum()
 
     def block(self, first: Array) -> Array:
-        size = min(BLOCK_SIZE, self.shape[1])
-        return lax.dynamic_slice_in_dim(self.columns, first, size).astype(jnp.float64)
+        return block_of(self.columns, first).astype(jnp.float64)
 
     def _pieces(self) -> tuple[int, int]:
         """Groups of columns that fit in a CPU's cache once widened, or that keep a GPU busy."""

@@ -41,6 +41,12 @@ class Design(Pytree):
             .set(values)
         )
 
+    def take(self, indices: Array) -> "Design":
+        """A few of the chosen columns, as a design of their own."""
+        stored = indices if self.chosen is None else jnp.asarray(self.chosen)[indices]
+        center = None if self.center is None else jnp.asarray(self.center)[stored]
+        return Design(self.storage.take(stored), center, jnp.asarray(self.factor)[stored])
+
     def matvec(self, coefficients: Array) -> Array:
         scaled = self.factor * self.spread(coefficients)
         product = self.storage.matvec(scaled)

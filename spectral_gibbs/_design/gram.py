@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 _MOST_STRIPS = 6
-_LEAST_STRIP = 48
+_LEAST_STRIP = 70
 
 
 def split_evenly(length: int, most: int) -> tuple[int, int]:
@@ -22,7 +22,7 @@ def panel_limit(side: int) -> int:
     return int(np.clip(4 * side, 512, 2048))
 
 
-def panel_gram(panel: Callable[[Array], Array], count: int, side: int) -> Array:
+def panel_gram(panel: Callable[[Array], Array], count: int | Array, side: int) -> Array:
     """The lower triangle of ΣPPᵀ over `count` panels P = panel(i), each with `side` rows."""
     num_strips = int(np.clip(side // _LEAST_STRIP, 1, _MOST_STRIPS))
     edges = list(pairwise(side * k // num_strips for k in range(num_strips + 1)))

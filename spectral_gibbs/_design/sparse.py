@@ -6,7 +6,8 @@ from jax import Array, lax
 
 from .._pytree import Pytree, static
 from .gram import mirror, panel_gram
-from .storage import BLOCK_SIZE, Storage
+from .sparse_columns import SparseColumns
+from .storage import Storage
 
 
 class Entries(Pytree):
@@ -38,15 +39,16 @@ class Sparse(Storage):
     lower triangle. The rest are spread out a panel at a time: panel i is `panels[i]`, and
     `members[i]` says which vectors it holds.
 
-    `entries` is X by columns, and column j begins at `starts[j]`.
+    `entries` is X by columns, which `begins`, `ends` and `longest` describe as in `SparseColumns`.
     """
 
     entries: Entries
-    starts: Array
+    begins: Array
+    ends: Array
     pairs: Entries
     panels: Entries
     members: Array
-    most_in_block: int = static()
+    longest: int = static()
     size: tuple[int, int] = static()
 
     @property
@@ -54,8 +56,8 @@ class Sparse(Storage):
         return self.size
 
     @property
-    def num_entries(self) -> int:
-        return self.entries.values.size
+    def product_cost(self) -> int:
+        return 8 * self.entries.values.size
 
     def matvec(self, coefficients: Array) -> Array:
         return self.entries.matvec(coefficients, jnp.zeros(self.shape[0]))
@@ -83,26 +85,23 @@ class Sparse(Storage):
         lower = panel_gram(panel, count, side).ravel() if count else jnp.zeros(side**2)
         return mirror(lax.fori_loop(0, len(self.pairs.rows), add_pairs, lower).reshape(side, side))
 
+    def take(self, indices: Array) -> Storage:
+        return self._columns().take(indices)
+
     def pass_on(
         self, j: Array, multiple: Array, weights: Array, vector: Array
     ) -> tuple[Array, Array]:
-        rows, values = self.entries.rows, self.entries.values
-
-        def add(k: Array, vector: Array) -> Array:
-            value = vector[rows[k]] + multiple * weights[rows[k]] * values[k]
-            return lax.dynamic_update_index_in_dim(vector, value, rows[k], 0)
-
-        def dot(k: Array, total: Array) -> Array:
-            return total + values[k] * vector[rows[k]]
-
-        vector = lax.fori_loop(self.starts[jnp.maximum(j, 1) - 1], self.starts[j], add, vector)
-        return vector, lax.fori_loop(self.starts[j], self.starts[j + 1], dot, jnp.zeros(()))
+        return self._columns().pass_on(j, multiple, weights, vector)
 
     def block(self, first: Array) -> Array:
-        n, p = self.shape
-        near = jax.tree.map(
-            lambda x: lax.dynamic_slice_in_dim(x, self.starts[first], self.most_in_block),
-            self.entries,
+        return self._columns().block(first)
+
+    def _columns(self) -> SparseColumns:
+        return SparseColumns(
+            self.entries.rows,
+            self.entries.values,
+            self.begins,
+            self.ends,
+            self.shape[0],
+            self.longest,
         )
-        rows = jnp.zeros((min(BLOCK_SIZE, p), n)).at[near.columns.astype(int) - first, near.rows]
-        return rows.add(near.values.astype(float), mode="drop", wrap_negative_indices=False)

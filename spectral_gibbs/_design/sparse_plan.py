@@ -9,7 +9,6 @@ from scipy import sparse
 from .. import _platform
 from .gram import panel_limit, split_evenly
 from .sparse import Entries, Sparse
-from .storage import BLOCK_SIZE
 
 # A vector's outer product is cheaper by pairs than by a dense product below about this density.
 _LIGHT_DENSITY = 0.08
@@ -39,15 +38,16 @@ def plan(X: sparse.csc_array) -> Sparse:
     kept = by_count[light]
     later, earlier, owner, product = _pairs(vectors[:, kept])
     members, panels = _deal(vectors, by_count[~light], panel_limit(side))
-    listed, block = X.tocoo(), min(BLOCK_SIZE, p)
+    listed, starts = X.tocoo(), _indices(X.indptr)
     return jax.device_put(
         Sparse(
             entries=_entries(listed.row, listed.col, listed.data),
-            starts=_indices(X.indptr),  # type: ignore[arg-type]
+            begins=starts[:-1],  # type: ignore[arg-type]
+            ends=starts[1:],  # type: ignore[arg-type]
             pairs=_sorted_pieces(later * side + earlier, kept[owner], product),
             panels=panels,
             members=members,  # type: ignore[arg-type]
-            most_in_block=int(np.max(X.indptr[block:] - X.indptr[:-block])),
+            longest=int(np.diff(starts).max()),
             size=(n, p),
         )
     )

@@ -2,7 +2,7 @@
 
 import math
 
-from jax import Array
+from jax import Array, lax
 
 from .._pytree import Pytree
 
@@ -10,16 +10,21 @@ from .._pytree import Pytree
 BLOCK_SIZE = 256
 
 
+def block_of(array: Array, first: Array, axis: int = 0) -> Array:
+    """BLOCK_SIZE entries along an axis from `first` on, or all if there are fewer."""
+    return lax.dynamic_slice_in_dim(array, first, min(BLOCK_SIZE, array.shape[axis]), axis)
+
+
 class Storage(Pytree):
-    """An n × p matrix X. The last three methods serve sweeps, and a sharded X lacks them."""
+    """An n × p matrix X. The methods from `take` on serve sweeps, which skip a sharded X."""
 
     @property
     def shape(self) -> tuple[int, int]:
         raise NotImplementedError
 
     @property
-    def num_entries(self) -> int:
-        """How many numbers a product with a vector reads."""
+    def product_cost(self) -> int:
+        """The work in a product with a vector, where an entry of a dense matrix counts 1."""
         return math.prod(self.shape)
 
     def matvec(self, coefficients: Array) -> Array:
@@ -34,6 +39,10 @@ class Storage(Pytree):
 
     def squared_norms(self, weights: Array) -> Array:
         """Each column's weighted sum of squares."""
+        raise NotImplementedError
+
+    def take(self, indices: Array) -> "Storage":
+        """A few of the columns, ready for everything but `gram`."""
         raise NotImplementedError
 
     def arrange(self, vector: Array) -> Array:
@@ -51,5 +60,5 @@ class Storage(Pytree):
         raise NotImplementedError
 
     def block(self, first: Array) -> Array:
-        """min(BLOCK_SIZE, p) columns from `first` on, as the rows of a dense array."""
+        """The `block_of` columns from `first` on, as the rows of a dense array."""
         raise NotImplementedError

@@ -129,11 +129,11 @@ def fit(
             keep_local_scale=bool(keep_local_scale),
             chain_method=chain_method,
         )
-        file = None if path is None else storage.Checkpoint(path, job, num_samples)
+        file = None if path is None else storage.Checkpoint(path, job)
         reached = sample(
             job,
             model,
-            file.progress if file else None,
+            file.recover(num_samples) if file else None,
             num_samples,
             show=progress,
             chunk_size=chunk_size,

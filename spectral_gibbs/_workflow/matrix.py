@@ -1,6 +1,5 @@
 """The fit's own copy of X, and the standardisation that goes with it."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -10,9 +9,8 @@ from jax.sharding import Mesh
 from scipy import sparse
 
 from .._design import Design, aligned_transpose, make_design
+from .memory import row_slices
 from .tables import Names, Table
-
-_ENTRIES_AT_ONCE = 2**21
 
 
 @dataclass(frozen=True)
@@ -62,12 +60,6 @@ class Matrix:
         rest = self.center - self.shift
         center, factor = jax.device_put((rest if rest.any() else None, self.factor))
         return make_design(self.stored, mesh, owned=True)._with(center=center, factor=factor)
-
-
-def row_slices(num_rows: int, width: int) -> Iterator[slice]:
-    """Pieces small enough that a float64 copy of one does not matter."""
-    step = max(_ENTRIES_AT_ONCE // max(width, 1), 1)
-    return (slice(top, top + step) for top in range(0, num_rows, step))
 
 
 def _dense_moments(stored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

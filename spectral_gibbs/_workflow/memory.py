@@ -1,6 +1,7 @@
-"""Estimates of the memory that a run needs, and of what there is."""
+"""The memory that a run needs, what there is, and how to keep within it."""
 
 import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +11,14 @@ from scipy import sparse
 
 from .. import _platform
 from .._design import BLOCK_SIZE, panel_limit, planning_bytes, stored_dtype
+
+_ENTRIES_AT_ONCE = 2**21
+
+
+def row_slices(num_rows: int, width: int) -> Iterator[slice]:
+    """Pieces small enough that a float64 copy of one does not matter."""
+    step = max(_ENTRIES_AT_ONCE // max(width, 1), 1)
+    return (slice(top, top + step) for top in range(0, num_rows, step))
 
 
 def chain_bytes(n: int, p: int) -> int:

@@ -9,19 +9,15 @@ import numpy as np
 from jax import Array
 from scipy import sparse
 
-from .._checks import check_names, check_values, is_count, is_positive
+from .._checks import check_names, check_values
 from .._models.families.base import Family
 from .job import Arrays, Job
-from .matrix import row_slices
+from .memory import row_slices
 from .tables import check_finite, read_row_option, read_table
 
 KINDS = ("response", "linear", "observation")
 
-# Attributes of the built-in families that belong to the rows, and what they must be.
-ROW_OPTIONS = {
-    "trials": (is_count, "whole numbers from 0 up"),
-    "weights": (is_positive, "positive"),
-}
+ROW_OPTIONS = ("trials", "weights")  # Attributes of a family that belong to the rows.
 
 
 class Rows(NamedTuple):
@@ -31,11 +27,12 @@ class Rows(NamedTuple):
     shift: np.ndarray
     offset: np.ndarray
     family: Family
+    y: np.ndarray | None = None
 
 
 def training_rows(job: Job) -> Rows:
     options = job.model_options
-    return Rows(job.X.stored, job.X.shift, options["offset"], options["family"])
+    return Rows(job.X.stored, job.X.shift, options["offset"], options["family"], options["y"])
 
 
 def new_rows(job: Job, X: Any, options: dict[str, Any]) -> Rows:
@@ -55,9 +52,10 @@ def new_rows(job: Job, X: Any, options: dict[str, Any]) -> Rows:
             "`offset` is needed, since the fit had one. Pass it, or 0 to leave it out."
         )
     check_values("offset", offset := given.get("offset", 0.0), np.isfinite, "finite")
-    for name in own:
-        check_values(name, given.setdefault(name, 1.0), *ROW_OPTIONS[name])
-    family = family._with(**{name: np.asarray(given[name], float) for name in own})
+    family = family._with(**{name: np.asarray(given.get(name, 1.0)) for name in own})
+    with jax.enable_x64():
+        jax.eval_shape(lambda y: family.check(y), np.zeros(n))  # Traced, as y is not known.
+    family = family._with(**{name: getattr(family, name).astype(float) for name in own})
     return Rows(table.values, np.zeros(p), np.broadcast_to(offset, (n,)), family)
 
 
@@ -74,8 +72,8 @@ def linear_predictors(rows: Rows, draws: Arrays) -> Iterator[tuple[slice, np.nda
         yield some, f + intercept[some, None] + rows.offset
 
 
-def evaluate(kind: str, rows: Rows, draws: Arrays, extra: Any, *, average: bool) -> np.ndarray:
-    """One of `KINDS`, or "log_likelihood". `extra` is the seed, or y, where one is needed."""
+def evaluate(kind: str, rows: Rows, draws: Arrays, *, average: bool, seed: int = 0) -> np.ndarray:
+    """One of `KINDS`, or "log_likelihood"."""
     shape, n = draws["tau"].shape, len(rows.offset)
     count = np.prod(shape)
     scalars = {name: values.ravel() for name, values in draws.items() if values.ndim == 2}
@@ -83,9 +81,8 @@ def evaluate(kind: str, rows: Rows, draws: Arrays, extra: Any, *, average: bool)
     with jax.enable_x64():
         for some, f in linear_predictors(rows, draws):
             latents = {name: values[some] for name, values in scalars.items()}
-            values = np.asarray(
-                _per_draw(kind, rows.family, extra, np.arange(count)[some], f, latents)
-            )
+            numbers = np.arange(count)[some]
+            values = np.asarray(_per_draw(kind, rows.family, rows.y, seed, numbers, f, latents))
             if average:
                 result += values.sum(axis=0) / count
             else:
@@ -95,13 +92,13 @@ def evaluate(kind: str, rows: Rows, draws: Arrays, extra: Any, *, average: bool)
 
 @jax.jit(static_argnums=0)
 def _per_draw(
-    kind: str, family: Family, extra: Array, numbers: Array, f: Array, latents: Arrays
+    kind: str, family: Family, y: Array, seed: Array, numbers: Array, f: Array, latents: Arrays
 ) -> Array:
     def one(number: Array, f: Array, latents: Arrays) -> Array:
         if kind == "log_likelihood":
-            return family.log_likelihood(extra, f, latents) + family.log_constant(extra, latents)
+            return family.log_likelihood(y, f, latents) + family.log_constant(y, latents)
         if kind == "observation":
-            return family.sample(jax.random.fold_in(jax.random.key(extra), number), f, latents)
+            return family.sample(jax.random.fold_in(jax.random.key(seed), number), f, latents)
         return family.mean(f) if kind == "response" else f
 
     return jax.vmap(one)(numbers, f, latents)

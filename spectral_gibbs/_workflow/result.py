@@ -115,15 +115,13 @@ class Fit:
             if X is None
             else prediction.new_rows(self._job, X, given)
         )
-        return prediction.evaluate(
-            kind, rows, whole, seed, average=not draws and kind != "observation"
-        )
+        average = not draws and kind != "observation"
+        return prediction.evaluate(kind, rows, whole, average=average, seed=seed)
 
     def log_likelihood(self) -> np.ndarray:
         """log p(yᵢ | draw) for the rows of the fit, of shape (chain, draw, row)."""
-        rows, y = prediction.training_rows(self._job), self._job.model_options["y"]
-        draws = self._whole_draws("log_likelihood")
-        return prediction.evaluate("log_likelihood", rows, draws, y, average=False)
+        rows, draws = prediction.training_rows(self._job), self._whole_draws("log_likelihood")
+        return prediction.evaluate("log_likelihood", rows, draws, average=False)
 
     def to_arviz(self, *, log_likelihood: bool | None = None) -> Any:
         """An `InferenceData` on ArviZ 0.x, or a `DataTree` on 1.x.

@@ -59,16 +59,20 @@ def read(path: Path) -> tuple[Job, Progress, int]:
 
 
 class Checkpoint:
-    """A file that follows a run. `progress` is what an earlier run left in it, if anything."""
+    """A file that follows a run."""
 
-    def __init__(self, path: Path, job: Job, num_samples: int) -> None:
+    def __init__(self, path: Path, job: Job) -> None:
         self._path, self._job = path, job
-        self.progress: Progress | None = None
-        wanted = _fingerprints(job)
-        if not path.exists() or path.stat().st_size == 0:
-            return
+        self._begun = path.exists() and path.stat().st_size > 0
+        encode(job.model_options | {"event": job.event})  # Refuse now what cannot be stored.
+
+    def recover(self, num_samples: int) -> Progress | None:
+        """What an earlier run left, if anything."""
+        if not self._begun:
+            return None
+        path, job = self._path, self._job
         stored, progress, end = read(path)
-        found = _fingerprints(stored)
+        wanted, found = _fingerprints(job), _fingerprints(stored)
         if changed := [f"`{name}`" for name in wanted if wanted[name] != found.get(name)]:
             raise ValueError(
                 f"`checkpoint` {path} was made with other data or options: {', '.join(changed)}. "
@@ -80,14 +84,14 @@ class Checkpoint:
                 f"{job.draws_after(progress.scans)} draws. Ask for more, or read it with `load`."
             )
         os.truncate(path, end)
-        self.progress = progress
+        return progress
 
     def add(self, step: Progress) -> None:
-        if self.progress is None:
-            write(self._path, self._job, step)
-            self.progress = step
-        else:
+        if self._begun:
             records.append(self._path, encode(step._asdict()))
+        else:
+            write(self._path, self._job, step)
+            self._begun = True
 
 
 def _fingerprints(job: Job) -> dict[str, Any]:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from .._checks import check_scalar
 from .diagnostics import ess, r_hat
-from .matrix import row_slices
+from .memory import row_slices
 
 
 class Summary(pd.DataFrame):

@@ -10,10 +10,9 @@ from scipy import sparse
 
 from .._checks import suggestion
 from .._models.build import column_indices
+from .memory import row_slices
 
 Names = tuple[str, ...] | None
-
-_CHECKED_AT_ONCE = 2**22
 
 
 class Table(NamedTuple):
@@ -121,10 +120,10 @@ def check_finite(table: Table) -> None:
         for k in np.flatnonzero(~np.isfinite(listed.data))[:1]:
             _refuse("X", listed.data[k], _describe((listed.row[k], listed.col[k]), table.names))
         return
-    step = max(_CHECKED_AT_ONCE // values.shape[1], 1)
-    for top in range(0, len(values), step):
-        for row, column in np.argwhere(~np.isfinite(values[top : top + step]))[:1]:
-            _refuse("X", values[top + row, column], _describe((top + row, column), table.names))
+    for rows in row_slices(*values.shape):
+        for row, column in np.argwhere(~np.isfinite(values[rows]))[:1]:
+            place = rows.start + row, column
+            _refuse("X", values[place], _describe(place, table.names))
 
 
 def _refuse(name: str, value: Any, place: str) -> None:

@@ -8,13 +8,16 @@ and `local_scales`.
 from ._conditionals import coefficients, latents, local_scales, noise_scale
 from ._metropolis import metropolis_tau
 from ._rescale import noncentered_tau, split_tau
+from ._rounds import focused_rounds
 from ._spectral import spectral_tau
 from ._sweep import coordinate_sweep
+from ._trade import traded_tau
 from ._uncollapsed import uncollapsed_tau
 
 __all__ = [
     "coefficients",
     "coordinate_sweep",
+    "focused_rounds",
     "latents",
     "local_scales",
     "metropolis_tau",
@@ -22,5 +25,6 @@ __all__ = [
     "noncentered_tau",
     "spectral_tau",
     "split_tau",
+    "traded_tau",
     "uncollapsed_tau",
 ]

@@ -64,12 +64,6 @@ def move_latents(key: Array, work: Work, model: Model) -> Work:
 def move_noise_scale(key: Array, work: Work, model: Model) -> Work:
     if not model._has_sigma:
         return work
-    z, weights = model.family.working_response(model.y, work.latents)
-    squares = (
-        jnp.sum(weights * (z - work.predictor(model)) ** 2)
-        + jnp.sum(work.beta**2 / work.variance(model))
-        + jnp.sum((work.gamma / model._unshrunk_scales()) ** 2)
-    )
-    shape, rate = _gaussian.sigma_posterior(model, squares)
-    shape += (work.beta.size + work.gamma.size) / 2
+    scaled = work.beta / jnp.sqrt(work.variance(model))
+    shape, rate = _gaussian.sigma_given_coefficients(work, model, scaled)
     return work.with_sigma(jnp.sqrt(rate / gamma(key, shape)))

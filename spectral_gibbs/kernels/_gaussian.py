@@ -27,6 +27,15 @@ class Regression(NamedTuple):
 
 def working_regression(work: Work, model: Model) -> Regression:
     z, weights = model.family.working_response(model.y, work.latents)
+    return _regression(model, z - work.fitted_outside, weights)
+
+
+def starting_regression(model: Model) -> Regression:
+    """The regression at the family's starting values."""
+    return _regression(model, *model._starting_response())
+
+
+def _regression(model: Model, z: Array, weights: Array) -> Regression:
     weights = jnp.broadcast_to(weights, z.shape)
     X = Whitened.of(model._design, weights, model._unshrunk_columns, model._unshrunk_scales())
     return Regression(X, z - model.offset)
@@ -40,16 +49,12 @@ def collapse(regression: Regression, model: Model) -> Problem:
     return Tall.of(X, X.whiten(z), gram, absolute=model._has_sigma)
 
 
-def draw_unshrunk(key: Array, work: Work, regression: Regression) -> Work:
-    noise = work.sigma * jax.random.normal(key, work.gamma.shape)
-    return work._replace(gamma=regression.X.unshrunk(regression.z - work.fitted, noise))
-
-
 def complete(key: Array, work: Work, regression: Regression) -> Work:
     """Bring Xβ up to date, and draw γ given β."""
     work = work._replace(fitted=regression.X.design.matvec(work.beta))
     work = work.flag(~jnp.isfinite(regression.z).all(), Status.NON_FINITE)
-    return draw_unshrunk(key, work, regression)
+    noise = work.sigma * jax.random.normal(key, work.gamma.shape)
+    return work._replace(gamma=regression.X.unshrunk(regression.z - work.fitted, noise))
 
 
 def completed(move: CollapsedMove) -> Move:
@@ -62,25 +67,34 @@ def completed(move: CollapsedMove) -> Move:
     return whole
 
 
-def sigma_posterior(model: Model, quadratic: Array) -> tuple[Array, Array]:
+def _sigma_posterior(model: Model, quadratic: Array) -> tuple[Array, Array]:
     """The shape and rate of σ⁻², with the coefficients integrated out."""
     a, b = model.family.sigma_prior() or (0.0, 0.0)
     freedom = model.y.size - jnp.isinf(model._unshrunk_scales()).sum()
     return a + freedom / 2, b + quadratic / 2
 
 
+def sigma_given_coefficients(work: Work, model: Model, scaled: Array) -> tuple[Array, Array]:
+    """The shape and rate of σ⁻² given the residuals, γ, and `scaled`, which is N(0, σ²I)."""
+    z, weights = model.family.working_response(model.y, work.latents)
+    scaled = jnp.append(scaled, work.gamma / model._unshrunk_scales())
+    squares = jnp.sum(weights * (z - work.predictor(model)) ** 2) + scaled @ scaled
+    shape, rate = _sigma_posterior(model, squares)
+    return shape + scaled.size / 2, rate
+
+
 def log_evidence(model: Model, measure: Measure) -> Array:
     """log p(z | τ, λ), with the coefficients and σ integrated out, up to a constant."""
     if not model._has_sigma:
         return -(measure.log_det + measure.quadratic) / 2
-    shape, rate = sigma_posterior(model, measure.quadratic)
+    shape, rate = _sigma_posterior(model, measure.quadratic)
     return -measure.log_det / 2 - shape * jnp.log(rate)
 
 
 def draw_sigma(key: Array, model: Model, quadratic: Array) -> Array:
     if not model._has_sigma:
         return jnp.ones(())
-    shape, rate = sigma_posterior(model, quadratic)
+    shape, rate = _sigma_posterior(model, quadratic)
     return jnp.sqrt(rate / gamma(key, shape))
 
 

@@ -128,22 +128,18 @@ def _mark(key: Array, work: Work, model: Model, information: Array | None) -> _M
 
 def _mark_by_scale(uniform: Array, work: Work, model: Model, information: Array) -> _Marks:
     slab = model._slab
-    width = (work.tau * work.local) ** 2
-    odds = width * (information if slab is None else information + 1 / slab**2)
+    if slab is not None:
+        information += 1 / slab**2
+    odds = (work.tau * work.local) ** 2 * information
     small = uniform * (1 + odds) < 1
-    # Masks go in as zeros, not as `where`, which leaves XLA a plain sum of logs to vectorise.
-    odds, width, beta = (jnp.where(small, x, 0.0) for x in (odds, width, work.beta / work.sigma))
-    large = 1.0 - small
-    num_large, squares = large.sum(), beta @ beta
+    tie = None if slab is None else _tau_prior.SlabTie.of(work, slab, small)
+    # Masks go in as zeros, not as `where`, which leaves XLA plain sums to vectorise.
+    odds, large = jnp.where(small, odds, 0.0), 1.0 - small
 
     def log_density(x: Array) -> Array:
-        growth = jnp.exp(2 * x)
-        total = jnp.sum(large * model.prior.log_density(work.local * jnp.exp(-x))) - num_large * x
-        total -= jnp.log(1 + growth * odds).sum()
-        if slab is not None:  # The small βⱼ/τ no longer have a prior that is free of τ.
-            growth /= slab**2
-            total += (jnp.log(1 + growth * width).sum() - growth * squares) / 2
-        return total
+        total = large @ (model.prior.log_density(work.local * jnp.exp(-x)) - x)
+        total -= _tau_prior.sum_log1p(jnp.exp(2 * x) * odds)
+        return total if tie is None else total + tie.log_density(work.tau * jnp.exp(x))
 
     return _Marks(small, log_density)
 
@@ -164,11 +160,11 @@ def _mark_by_size(uniform: Array, work: Work, model: Model, information: Array) 
 def _data_line(work: Work, model: Model, with_unshrunk: Array | bool, small: Array) -> _Line:
     """Unless γ is scaled too, the intercept takes up the change in the mean of f."""
     fitted = model._design.matvec(small)
-    gamma = jnp.zeros_like(work.gamma)
+    scaled, gamma = fitted + work.fitted_outside, jnp.zeros_like(work.gamma)
     if model._intercept:
-        gamma = gamma.at[0].set(-fitted.mean())
+        gamma = gamma.at[0].set(-scaled.mean())
     gamma = jnp.where(with_unshrunk, work.gamma, gamma)
-    start, direction = work.predictor(model), fitted + model._unshrunk_columns @ gamma
+    start, direction = work.predictor(model), scaled + model._unshrunk_columns @ gamma
     scales = work.sigma * model._unshrunk_scales()
 
     def log_density(x: Array) -> Array:

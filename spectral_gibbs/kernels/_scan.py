@@ -4,22 +4,20 @@ from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
-import jax
-from jax import Array, lax
+from jax import Array
 
 from .._checks import check_choice, check_integer
-from .._collapsed import DECOMPOSITIONS, DataCoordinates, Tall
-from .._design import is_sharded
+from .._collapsed import DECOMPOSITIONS
 from .._models.model import Model
-from . import _gaussian, _relax
-from ._conditionals import move_latents, move_local_scales, move_noise_scale
+from . import _gaussian
+from ._conditionals import move_latents, move_local_scales
 from ._gaussian import CollapsedMove
 from ._metropolis import metropolis_move
-from ._rescale import move_gram_split, move_noncentered, move_split
+from ._rescale import move_noncentered
+from ._rounds import data_rounds, gram_rounds
 from ._schedule import auto_sweeps
 from ._spectral import move_spectral
 from ._state import GibbsInfo, GibbsState, init
-from ._sweep import move_data_sweep, move_gram_sweep
 from ._uncollapsed import move_uncollapsed
 from ._work import Move, Work, chain, run
 
@@ -76,9 +74,9 @@ def build_kernel(
         n, p = model._design.shape
         moves: list[Move] = [move_latents, _gaussian.completed(update)]
         if rounds and model._design.wide:
-            moves[0] = partial(_data_rounds, rounds=rounds)
+            moves[0] = partial(data_rounds, rounds=rounds)
         elif rounds:
-            moves[1] = partial(_gram_rounds, rounds=rounds, update=update)
+            moves[1] = partial(gram_rounds, rounds=rounds, update=update)
             if not model._has_sigma and n <= _SEPARABLE_ASPECT * p:
                 moves.insert(0, move_noncentered)
         return chain(*moves, move_local_scales)(key, work, model)
@@ -105,44 +103,3 @@ def gibbs(model: Model, **kernel_options: Any) -> "SamplingAlgorithm":
         return kernel(rng_key, state, model)
 
     return SamplingAlgorithm(init_fn, step_fn)
-
-
-def _repeat(
-    key: Array, work: Work, model: Model, rounds: int, moves: Callable[[Array], Move]
-) -> Work:
-    def one_round(i: Array, work: Work) -> Work:
-        return moves(i)(jax.random.fold_in(key, i), work, model)
-
-    return lax.fori_loop(0, rounds, one_round, work)
-
-
-def _data_rounds(key: Array, work: Work, model: Model, rounds: int) -> Work:
-    """Rounds for p > n, each a few passes over X. Those before `move_latents` ignore ω."""
-    sweep: Move = move_data_sweep
-    if is_sharded(model._design):
-        sweep = move_local_scales
-    elif model.family.fixed_weights:
-        known = DataCoordinates.of(_gaussian.working_regression(work, model).X)
-        sweep = partial(move_data_sweep, known=known)
-
-    def moves(i: Array) -> Move:
-        if model._has_sigma:
-            return chain(move_split, move_latents, move_noise_scale, sweep)
-        return chain(partial(move_split, noncentered=i % 3 == 1), move_latents, sweep)
-
-    return _repeat(key, work, model, rounds, moves)
-
-
-def _gram_rounds(key: Array, work: Work, model: Model, rounds: int, update: CollapsedMove) -> Work:
-    """The τ update for n ≥ p, and rounds that reuse its Gram matrix, at O(p²) each."""
-    update_key, rounds_key, last_key = jax.random.split(key, 3)
-    regression = _gaussian.working_regression(work, model)
-    problem = _gaussian.collapse(regression, model)
-    assert isinstance(problem, Tall)
-    moves = chain(*(partial(move, problem=problem) for move in (move_gram_sweep, move_gram_split)))
-    moved = update(update_key, work, model, problem)
-    moved = _repeat(rounds_key, moved, model, rounds, lambda _: moves)
-    if work.latents.keys() <= {"sigma"}:
-        return _gaussian.complete(last_key, moved, regression)
-    noise = _relax.set_aside(work, model, regression, problem)
-    return _relax.bring_back(last_key, moved, model, regression, problem, noise)

@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 from jax import Array, lax
-from jax.custom_batching import sequential_vmap
 from jax.scipy.linalg import solve_triangular
 
-from .._collapsed import Coordinates, block_of
-from .._design import BLOCK_SIZE
+from .._collapsed import Coordinates
+from .._design import BLOCK_SIZE, block_of
+from .._platform import per_platform
 
 
 class Choice(NamedTuple):
@@ -42,11 +42,10 @@ class Choice(NamedTuple):
 def run_sweep(coordinates: Coordinates, cursor: Any, choices: Choice) -> tuple[Array, Array]:
     """Each coefficient's step, and whether it took its proposal."""
     choices = jax.tree.map(coordinates.spread, choices)
-    found = lax.platform_dependent(coordinates, cursor, choices, cpu=one_by_one, default=in_blocks)
+    found = per_platform(one_by_one, in_blocks, coordinates, cursor, choices)
     return jax.tree.map(coordinates.pick, found)
 
 
-@sequential_vmap  # A batch would make the steps too large for XLA to compile the loop whole.
 def one_by_one(coordinates: Coordinates, cursor: Any, choices: Choice) -> tuple[Array, Array]:
     def rule(row: Array, slope: Array) -> Array:
         return Choice(*row).step(slope, Choice(*row).accepts(slope))
@@ -61,9 +60,8 @@ def in_blocks(coordinates: Coordinates, cursor: Any, choices: Choice) -> tuple[A
     size = min(BLOCK_SIZE, p)
 
     def visit(cursor: Any, start: Array) -> tuple[Any, tuple[Array, Array]]:
-        first = jnp.minimum(
-            start, p - size
-        )  # The last block slides back, over places done already.
+        # The last block slides back, over places done already.
+        first = jnp.minimum(start, p - size)
         fresh = first + jnp.arange(size) >= start
         choice = jax.tree.map(lambda x: jnp.where(fresh, block_of(x, first), 0.0), choices)
         block = coordinates.block(first, cursor)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from .._checks import require_x64
 from .._collapsed import prior_variance
@@ -27,10 +27,16 @@ class Work(NamedTuple):
     tuning: Tuning
     status: Array
     acceptance_rate: Array
+    background: Array | None = None  # Within a focus: Xβ/στ for the columns outside it.
 
     @property
     def sigma(self) -> Array:
         return self.latents.get("sigma", jnp.ones(()))
+
+    @property
+    def fitted_outside(self) -> Array | float:
+        """Xβ for the columns outside the focus, if there is one."""
+        return 0.0 if self.background is None else self.sigma * self.tau * self.background
 
     def with_sigma(self, sigma: Array) -> "Work":
         return (
@@ -40,7 +46,9 @@ class Work(NamedTuple):
         )
 
     def predictor(self, model: Model) -> Array:
-        return model.offset + model._unshrunk_columns @ self.gamma + self.fitted
+        return (
+            model.offset + model._unshrunk_columns @ self.gamma + self.fitted + self.fitted_outside
+        )
 
     def variance(self, model: Model) -> Array:
         return prior_variance(self.tau, self.local, model._slab)
@@ -63,6 +71,15 @@ def chain(*moves: Move) -> Move:
         return work
 
     return in_turn
+
+
+def repeat(
+    key: Array, work: Work, model: Model, count: int, moves: Callable[[Array], Move]
+) -> Work:
+    def once(i: Array, work: Work) -> Work:
+        return moves(i)(jax.random.fold_in(key, i), work, model)
+
+    return lax.fori_loop(0, count, once, work)
 
 
 def run(key: Array, state: GibbsState, model: Model, *moves: Move) -> tuple[GibbsState, GibbsInfo]:
