@@ -83,7 +83,7 @@ def test_a_sweep_follows_the_gradient_with_the_unshrunk_integrated_out(form, way
     choices = Choice(own, threshold, gains[0], shifts[0], gains[1], shifts[1])
 
     @jax.jit
-    def sweep(design):
+    def sweep(design, weights, gram):
         whitened = Whitened.of(design, weights, U, scales)
         coordinates, cursor = GramCoordinates.of(gram), gradient
         if form != "gram":
@@ -97,7 +97,8 @@ def test_a_sweep_follows_the_gradient_with_the_unshrunk_integrated_out(form, way
         q = gradient[j] - gram[j] @ steps + own[j]
         accepted[j] = (gains[1, j] - gains[0, j]) * q**2 > threshold[j]
         steps[j] = gains[accepted[j], j] * q + shifts[accepted[j]][j]
-    for found, wanted in zip(sweep(design), (np.diag(gram), steps, accepted), strict=True):
+    results = sweep(design, weights, gram)
+    for found, wanted in zip(results, (np.diag(gram), steps, accepted), strict=True):
         np.testing.assert_allclose(found, wanted, atol=1e-8)
     assert np.mean(choices.accepts(gradient) != accepted) > 0.05  # The order does matter.
 

@@ -92,7 +92,7 @@ UPDATES = [
     {"tau_update": "uncollapsed"},
 ]
 FAMILIES = ["linear", "logistic", "negative_binomial", "student_t"]
-STORAGES = list(itertools.product([(60, 300), (300, 60)], [np.asarray, sparse.csr_array]))
+STORAGES = list(itertools.product([(60, 400), (400, 60)], [np.asarray, sparse.csr_array]))
 
 
 @pytest.mark.parametrize(("i", "j"), list(itertools.product(range(4), repeat=2)))

@@ -5,7 +5,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import stats
+from scipy import sparse, stats
 
 import spectral_gibbs as sg
 from spectral_gibbs.kernels import _uncollapsed
@@ -100,6 +100,19 @@ def test_replacing_y_does_not_repeat_the_gram_matrix():
     np.testing.assert_allclose(model.replace(weights=2.0)._gram, 2 * X.T @ X)
 
 
+def test_vmapped_focused_rounds_match_a_loop_and_leave_the_other_scales_alone():
+    X, y = data(15, 60)
+    model = sg.logistic_regression(sparse.csr_array(X * (X > 0.5)), y > 0)
+    state, keys = sg.init({"beta": 0.01}, model, KEY), jax.random.split(KEY, 2)
+
+    def step(key):
+        return sg.kernels.focused_rounds(key, state, model, num_columns=10)[0].position
+
+    together, alone = jax.jit(jax.vmap(step))(keys), jax.jit(step)(keys[1])
+    np.testing.assert_allclose(together["beta"][1], alone["beta"], rtol=1e-7)
+    assert np.sum(alone["local_scale"] == state.position["local_scale"]) == 50
+
+
 def test_a_nan_sets_the_status_and_keeps_the_state():
     model = sg.linear_regression(*data(15, 30))
     state = sg.init({}, model, KEY)
@@ -185,6 +198,11 @@ def test_models_need_x64():
 X, Y = data(10, 3)
 
 
+def focus(num_columns, prior=None):
+    model = sg.linear_regression(X, Y, prior=prior)
+    return sg.kernels.focused_rounds(KEY, sg.init({}, model), model, num_columns=num_columns)
+
+
 @pytest.mark.parametrize(
     ("call", "message"),
     [
@@ -196,6 +214,8 @@ X, Y = data(10, 3)
         (lambda: sg.build_kernel(tau_update="spectrall"), "Did you mean 'spectral'"),
         (lambda: sg.build_kernel(sweeps=-1), "`sweeps`"),
         (lambda: sg.build_kernel(proposal_scale=1.0), "metropolis"),
+        (lambda: focus(3), "`num_columns` is 3"),
+        (lambda: focus(2, sg.Bridge()), "needs a `model` with a `Horseshoe`"),
         (lambda: sg.linear_regression(X, Y[1:]), "`y` has shape"),
         (lambda: sg.linear_regression(X[0], Y), "`X` has shape"),
         (lambda: sg.linear_regression(X * [1, np.nan, 1], Y), "column 1"),

@@ -8,7 +8,7 @@ from .base import Factor, Measure, Problem, Spectrum, prior_variance
 from .coordinates import Coordinates, DataCoordinates, GramCoordinates
 from .pencil import DECOMPOSITIONS
 from .tall import Tall
-from .whitened import Whitened
+from .whitened import Regression, Whitened
 from .wide import Wide
 
 __all__ = [
@@ -19,6 +19,7 @@ __all__ = [
     "GramCoordinates",
     "Measure",
     "Problem",
+    "Regression",
     "Spectrum",
     "Tall",
     "Whitened",

@@ -1,6 +1,6 @@
 """Reduce a weighted regression with unshrunk columns to a plain one."""
 
-from typing import Self
+from typing import NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -76,3 +76,8 @@ class Whitened(Pytree):
         """The inverse of `unshrunk`: the noise that gives γ."""
         mean = self.unshrunk(residual, jnp.zeros_like(gamma))
         return solve_lower(self.inverse_root.T, gamma - mean, transposed=True)
+
+
+class Regression(NamedTuple):
+    X: Whitened
+    z: Array  # The working response less the known part of f, not yet whitened.

@@ -16,6 +16,7 @@ from .._checks import (
     is_traced,
     require_x64,
 )
+from .._collapsed import Regression, Whitened
 from .._design import Design
 from .._pytree import Pytree, static
 from .families.base import Family
@@ -140,6 +141,14 @@ class Model(Pytree):
         latents = self.family.init(self.y) | ({"sigma": jnp.ones(())} if self._has_sigma else {})
         z, weights = self.family.working_response(self.y, latents)
         return z, jnp.broadcast_to(weights, z.shape)
+
+    def _starting_regression(self) -> Regression:
+        return self._regression(*self._starting_response())
+
+    def _regression(self, z: Array, weights: Array) -> Regression:
+        weights = jnp.broadcast_to(weights, z.shape)
+        X = Whitened.of(self._design, weights, self._unshrunk_columns, self._unshrunk_scales())
+        return Regression(X, z - self.offset)
 
     def _check(self) -> None:
         n = self._design.shape[0]

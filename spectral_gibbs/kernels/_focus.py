@@ -15,7 +15,7 @@ from .._models.model import Model
 from .._models.priors.global_scale import GlobalPrior
 from .._models.priors.horseshoe import Horseshoe
 from ..random._lanes import open_uniform
-from . import _gaussian, _tau_prior
+from . import _tau_prior
 from ._work import Move, Work
 
 _HIGHEST_PRIORITY = 1e36  # Within float32.
@@ -75,7 +75,7 @@ def focused(move: Move, model: Model, size: int) -> Move:
 
 def _appeal(model: Model) -> Array:
     """A factor on each column's odds, large if y correlates with it. It ignores the state."""
-    X, z = _gaussian.starting_regression(model)
+    X, z = model._starting_regression()
     score = X.rmatvec(X.whiten(z)) ** 2 / jnp.where(model._norms > 0, model._norms, jnp.inf)
     score /= jnp.where(score.any(), score.mean(), 1.0)
     return (1 + score**3 / 3) ** 2  # Three standard errors make a column all but sure to enter.

@@ -1,13 +1,12 @@
 """Given the latent variables, every model is one Gaussian regression. These are its steps."""
 
 from collections.abc import Callable
-from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .._collapsed import Factor, Measure, Problem, Tall, Whitened, Wide
+from .._collapsed import Factor, Measure, Problem, Regression, Tall, Wide
 from .._models.model import Model
 from ..random import gamma
 from ._status import Status
@@ -20,25 +19,9 @@ MOST_ROUNDING = 1e-3
 CollapsedMove = Callable[[Array, Work, Model, Problem], Work]
 
 
-class Regression(NamedTuple):
-    X: Whitened
-    z: Array  # The working response less the offset, not yet whitened.
-
-
 def working_regression(work: Work, model: Model) -> Regression:
     z, weights = model.family.working_response(model.y, work.latents)
-    return _regression(model, z - work.fitted_outside, weights)
-
-
-def starting_regression(model: Model) -> Regression:
-    """The regression at the family's starting values."""
-    return _regression(model, *model._starting_response())
-
-
-def _regression(model: Model, z: Array, weights: Array) -> Regression:
-    weights = jnp.broadcast_to(weights, z.shape)
-    X = Whitened.of(model._design, weights, model._unshrunk_columns, model._unshrunk_scales())
-    return Regression(X, z - model.offset)
+    return model._regression(z - work.fitted_outside, weights)
 
 
 def collapse(regression: Regression, model: Model) -> Problem:

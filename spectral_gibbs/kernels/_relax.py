@@ -12,9 +12,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .._collapsed import Tall
+from .._collapsed import Regression, Tall
 from .._models.model import Model
-from ._gaussian import MOST_ROUNDING, Regression
+from ._gaussian import MOST_ROUNDING
 from ._status import Status
 from ._work import Work
 

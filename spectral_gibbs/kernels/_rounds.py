@@ -27,7 +27,7 @@ def focused_rounds(
     model: Model,
     *,
     num_columns: int,
-    num_rounds: int = 8,
+    num_rounds: int = FOCUSED_ROUNDS,
 ) -> tuple[GibbsState, GibbsInfo]:
     """Run rounds of `split_tau`, `traded_tau` and `coordinate_sweep` on a few random columns.
 

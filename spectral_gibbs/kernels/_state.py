@@ -9,7 +9,6 @@ import numpy as np
 from jax import Array
 
 from .._checks import check_names, check_values, is_positive, require_x64
-from .._collapsed import Whitened
 from .._models.model import Model
 
 
@@ -75,14 +74,13 @@ def _default_position(key: Array, model: Model) -> dict[str, Array]:
     tau_key, local_key = jax.random.split(key)
     n, p = model._design.shape
     latents = model.family.init(model.y)
-    z, weights = model._starting_response()
-    X = Whitened.of(model._design, weights, model._unshrunk_columns, model._unshrunk_scales())
-    gamma = X.unshrunk(z - model.offset, jnp.zeros(len(X.inverse_root)))
+    X, z = model._starting_regression()
+    gamma = X.unshrunk(z, jnp.zeros(len(X.inverse_root)))
     if model._has_sigma:
-        spread = jnp.linalg.norm(X.whiten(z - model.offset)) / n**0.5
+        spread = jnp.linalg.norm(X.whiten(z)) / n**0.5
         latents = latents | {"sigma": jnp.where(spread > 0, spread, 1.0)}
 
-    information = model._norms.sum() * weights.mean()
+    information = model._norms.sum() * X.weights.mean()
     tau = jnp.exp(jax.random.normal(tau_key)) / jnp.sqrt(jnp.where(information > 0, information, 1))
     scales = {
         "tau": jnp.clip(tau, *model.prior.global_prior.bounds()),

@@ -147,9 +147,8 @@ def adaptive_grid(
     padding = jnp.full(max_nodes - 2 * batch, jnp.inf)
     nodes, values = (jnp.append(x, padding) for x in (first[batch:], evaluate(first[batch:])))
     blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(assess, nodes, values)[0])
-    return lax.while_loop(unfinished, refine, (0, first[:batch], values, blank._with(nodes=nodes)))[
-        -1
-    ]
+    start = 0, first[:batch], values, blank._with(nodes=nodes)
+    return lax.while_loop(unfinished, refine, start)[-1]
 
 
 def _first_nodes(center: Array, scale: Array, lower: Array, upper: Array, count: int) -> Array:
