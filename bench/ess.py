@@ -101,9 +101,9 @@ def main() -> None:
     add("--chains", type=int, default=min(max(os.cpu_count() or 2, 2), 4))
     add("--scale-chains", type=int, nargs="+", metavar="N", help="run only ours, with N chains")
     add("--ess", type=float, default=400)
-    add("--seconds", type=float, default=120)
+    add("--seconds", type=float, default=200)
     add("--warmup", type=int, default=150)
-    add("--nuts-warmup", type=int, default=30)
+    add("--nuts-warmup", type=int, help="by default 100, or fewer if X is large")
     add("--option", type=option, action="append", default=[], metavar="NAME=VALUE", help="for fit")
     args = parser.parse_args()
     names = args.workloads or [*workloads.SIMULATED, *(workloads.REAL if args.data else ())]

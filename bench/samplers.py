@@ -111,12 +111,15 @@ class NumPyBaseline:
 class Nuts:
     """NumPyro's NUTS on the non-centred model, with a thread for each chain."""
 
-    def __init__(self, workload: Workload, chains: int, warmup: int, starts: list[Any]) -> None:
+    def __init__(
+        self, workload: Workload, chains: int, warmup: int | None, starts: list[Any]
+    ) -> None:
         import jax
 
         jax.config.update("jax_enable_x64", True)
         from .nuts import build
 
+        warmup = warmup or int(np.clip(1e8 / workload.X.size, 15, 100))  # Steps can take seconds.
         self.start, self.step = build(workload, warmup, starts)
         clock = time.perf_counter()
         self.states = [self.start(i, last(start)) for i, start in enumerate(starts)]
