@@ -7,6 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from joint import Joint
+from scipy import stats
 
 import spectral_gibbs as sg
 from spectral_gibbs import kernels
@@ -95,6 +96,23 @@ def test_a_focus_that_ignores_how_it_was_chosen_is_rejected(monkeypatch):
     monkeypatch.setattr(_focus, "_choose", lambda *args: (choose(*args)[0], jnp.ones(2)))
     with pytest.raises(AssertionError, match="log lambda"):
         test_rounds_on_two_of_six_columns("linear", CAUCHY, False)
+
+
+def test_each_place_in_a_focus_holds_a_stretched_half_cauchy():
+    """The joint test's focus is too small to show a bias from the order of its members."""
+    rng, size, p = np.random.default_rng(0), 4000, 200
+    local, appeal = np.abs(rng.standard_cauchy((size, p))), jnp.asarray(rng.lognormal(0, 3, p))
+    keys = jax.random.split(jax.random.key(0), size)
+    choose = jax.vmap(lambda key, local: _focus._choose(key, local, appeal, 20))
+    members, stretch = jax.device_get(jax.jit(choose)(keys, local))
+    chosen = np.take_along_axis(local, members, axis=1)
+
+    def least_p_value(scales):
+        return stats.ks_1samp(scales, stats.halfcauchy.cdf, axis=0).pvalue.min()
+
+    assert least_p_value(chosen / stretch) > 1e-5
+    by_rank = np.argsort(-np.take(np.asarray(appeal), members) * chosen**2 / rng.random(chosen.shape))
+    assert least_p_value(np.take_along_axis(chosen / stretch, by_rank, axis=1)) < 1e-5
 
 
 def test_a_scan_with_a_focus(monkeypatch):

@@ -88,7 +88,8 @@ def _choose(key: Array, local: Array, appeal: Array, size: int) -> tuple[Array, 
     # XLA ranks float32 ten times as fast. Ties go to the lower index, so a member's bar is one of
     # the two ends of the interval that rounds to the runner-up's priority.
     best, ranked = lax.top_k(priority.astype(jnp.float32), size + 1)
-    members, runner_up = ranked[:-1], best.min()
+    # In order of rank, a member's place in the sweep would depend on its λ, and bias the chain.
+    members, runner_up = jnp.sort(ranked[:-1]), best.min()
     neighbour = jnp.nextafter(runner_up, jnp.where(members < ranked[-1], 0.0, jnp.inf))
     bar = (runner_up.astype(float) + neighbour.astype(float)) / 2
     return members, jnp.sqrt(1 + bar / appeal[members])
