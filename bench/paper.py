@@ -115,7 +115,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("--scale", type=float, default=0.05, help="of both sides of X; 1 is the paper's size")
-    add("--iterations", type=int, nargs=2, default=[2000, 8000], metavar=("TALL", "WIDE"))
+    add("--iterations", type=int, nargs=2, default=[1200, 4000], metavar=("TALL", "WIDE"))
     add("--designs", nargs="+", choices=["tall", "wide"], default=["tall", "wide"])
     add("--figures", type=Path, default=Path("bench/results"))
     args = parser.parse_args()
