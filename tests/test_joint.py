@@ -111,7 +111,9 @@ def test_each_place_in_a_focus_holds_a_stretched_half_cauchy():
         return stats.ks_1samp(scales, stats.halfcauchy.cdf, axis=0).pvalue.min()
 
     assert least_p_value(chosen / stretch) > 1e-5
-    by_rank = np.argsort(-np.take(np.asarray(appeal), members) * chosen**2 / rng.random(chosen.shape))
+    by_rank = np.argsort(
+        -np.take(np.asarray(appeal), members) * chosen**2 / rng.random(chosen.shape)
+    )
     assert least_p_value(np.take_along_axis(chosen / stretch, by_rank, axis=1)) < 1e-5
 
 
