@@ -1,7 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-.PHONY: demo test lint
+NATIVE = $(wildcard spectral_gibbs/_native/src/*)
+BUILD = pyproject.toml setup.py spectral_gibbs/_native/recipe.py $(NATIVE)
+
+.PHONY: demo test lint sanitize
 
 demo: $(VENV)/.demo-ready
 	$(VENV)/bin/python -m spectral_gibbs
@@ -13,14 +16,18 @@ lint: $(VENV)/.test-ready
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
+	$(VENV)/bin/clang-format --dry-run --Werror $(NATIVE)
+
+sanitize: $(VENV)/.test-ready
+	bash .ci/sanitize $(abspath $(VENV))/bin/python
 
 $(VENV)/bin/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/.demo-ready: pyproject.toml | $(VENV)/bin/python
+$(VENV)/.demo-ready: $(BUILD) | $(VENV)/bin/python
 	$(VENV)/bin/python -m pip install --quiet --editable .
 	touch $@
 
-$(VENV)/.test-ready: pyproject.toml | $(VENV)/bin/python
+$(VENV)/.test-ready: $(BUILD) | $(VENV)/bin/python
 	$(VENV)/bin/python -m pip install --quiet --editable ".[test,lint]"
 	touch $@

@@ -10,10 +10,10 @@ from unittest import mock
 
 import jax
 from jax import lax
+from spectral_gibbs.kernels._schedule import auto_sweeps
 
 import spectral_gibbs as sg
 from spectral_gibbs._workflow.memory import chain_bytes
-from spectral_gibbs.kernels._schedule import auto_sweeps
 
 from .measure import print_table
 from .scan import TALL, WIDE, label, make

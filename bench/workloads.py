@@ -82,6 +82,20 @@ def genotypes(n: int = 24_000, p: int = 280, causal: int = 10) -> Workload:
     return Workload(X, (liability > np.quantile(liability, 0.9)).astype(float), "logistic")
 
 
+def spectra(n: int = 300, p: int = 700) -> Workload:
+    """Absorbances of mixtures of 25 broad bands, so that neighbouring columns are almost equal.
+
+    y is the amount of three of the substances, measured to 3% of its spread.
+    """
+    rng = np.random.default_rng(5)
+    centers, widths = rng.random((25, 1)), rng.uniform(0.02, 0.1, (25, 1))
+    bands = np.exp(-(((np.linspace(0, 1, p) - centers) / widths) ** 2) / 2)
+    amounts = rng.lognormal(0, 0.5, (n, 25))
+    y = amounts[:, :3] @ [1.0, -0.6, 0.3]
+    X = amounts @ bands + 0.003 * rng.normal(size=(n, p))
+    return Workload(X, y + 0.03 * y.std() * rng.normal(size=n), "linear")
+
+
 def _real(folder: Path, name: str) -> Workload:
     with np.load(folder / f"{name}.npz") as file:
         X, y = file["X"], file["y"].astype(float)
@@ -89,7 +103,7 @@ def _real(folder: Path, name: str) -> Workload:
         rows = np.random.default_rng(4).choice(len(y), 800, replace=False)
         X, y = X[rows], y[rows]
     X = X[:, X.min(axis=0) < X.max(axis=0)]
-    if name == "wheat":
+    if name in ("wheat", "mice"):
         return Workload(X, y, "linear")
     X = sparse.csc_array(X, dtype=float) if name == "basehock" else X
     return Workload(X, (y == y.max()).astype(float), "logistic", slab=2.0)
@@ -99,10 +113,11 @@ SIMULATED: dict[str, Callable[[], Workload]] = {
     "linear": graded_linear,
     "health": health_records,
     "genotype": genotypes,
+    "spectra": spectra,
 }
 # Run only on request. About five signals are clear, so the ten largest include doubtful ones.
 EXTRA: dict[str, Callable[[], Workload]] = {"linear-faint": lambda: graded_linear(weakest=0.01)}
-REAL = ("wheat", "prostate", "basehock")
+REAL = ("wheat", "prostate", "basehock", "mice", "madelon")
 
 
 def load(name: str, folder: Path | None) -> Workload:

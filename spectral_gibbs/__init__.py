@@ -1,6 +1,7 @@
 """Bayesian sparse regression by spectral collapsed Gibbs sampling, in JAX."""
 
 from . import kernels, random
+from ._chain import GibbsInfo, GibbsState, Status, init
 from ._models.build import (
     linear_regression,
     logistic_regression,
@@ -21,12 +22,10 @@ from ._models.priors.global_scale import (
     Uniform,
 )
 from ._models.priors.horseshoe import Horseshoe
+from ._scan import build_kernel, gibbs
 from ._workflow.diagnostics import SamplingWarning
 from ._workflow.fit import fit
 from ._workflow.result import Fit, load
-from .kernels._scan import build_kernel, gibbs
-from .kernels._state import GibbsInfo, GibbsState, init
-from .kernels._status import Status
 
 __version__ = "0.1.0"
 

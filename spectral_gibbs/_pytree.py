@@ -58,6 +58,11 @@ def _brief(value: Any) -> str:
     return f"{value:.4g}" if isinstance(value, float) else str(value)
 
 
+def without_weak_types(tree: T) -> T:
+    """Python numbers become NumPy's, which is what they are after a round trip through a file."""
+    return jax.tree.map(lambda x: np.float64(x) if isinstance(x, int | float) else x, tree)
+
+
 def select(condition: jax.Array, if_true: T, if_false: T) -> T:
     """Choose between two trees, passing through the leaves that they share without a copy."""
     return jax.tree.map(lambda a, b: a if a is b else jnp.where(condition, a, b), if_true, if_false)

@@ -1,5 +1,8 @@
 import os
+import shutil
 from importlib.metadata import version
+
+import pytest
 
 # Compiling takes far longer here than running, so ask XLA for quick code rather than fast code.
 # The demo runs with the usual settings.
@@ -17,3 +20,30 @@ import jax  # noqa: E402
 jax.config.update("jax_enable_x64", True)
 jax.jit(abs)(1.0)  # XLA reads its flags now.
 os.environ["XLA_FLAGS"] = _usual
+
+
+@pytest.fixture
+def use_path(monkeypatch):
+    """A function that switches to the "native" loops or to their "jax" twins."""
+    from spectral_gibbs._native import library
+
+    usual = os.environ.get(library.SWITCH, "")
+
+    def switch(path):
+        wanted = "0" if path == "jax" else usual
+        if os.environ.get(library.SWITCH, "") != wanted:
+            monkeypatch.setenv(library.SWITCH, wanted)
+            jax.clear_caches()
+        if path == "native" and library.obstacle():
+            assert not shutil.which("c++"), library.obstacle()
+            pytest.skip("There is no C++ compiler.")
+
+    yield switch
+    if os.environ.get(library.SWITCH, "") != usual:
+        jax.clear_caches()
+
+
+@pytest.fixture(params=["native", "jax"])
+def path(request, use_path):
+    use_path(request.param)
+    return request.param

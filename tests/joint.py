@@ -17,7 +17,7 @@ REPLICATES = 4000
 MOST_Z = 4.5
 NOISE_PRIOR = (3.0, 2.0)
 DISPERSION_PRIOR = (4.0, 2.0)
-SHAPES = {"wide": (4, 7), "tall": (8, 4)}
+SHAPES = {"wide": (4, 7), "tall": (8, 4), "large wide": (64, 160), "large tall": (170, 140)}
 
 
 def draw_tau(prior, rng, size):
@@ -59,12 +59,17 @@ class Joint:
     prior: sg.LocalPrior
     is_sparse: bool = False
     options: dict = field(default_factory=dict)
+    replicates: int = REPLICATES
 
     def __post_init__(self):
         self.rng = rng = np.random.default_rng(0)
         n, p = SHAPES[self.regime]
         self.X = (rng.normal(size=(n, p)) + 0.5) * (rng.random((n, p)) < 0.8)
         self.X[:, 2] += 0.8 * self.X[:, 0]
+        self.X[:, 3] = self.X[:, 3] / 2 - self.X[:, 2]
+        for j in range(10, p // 2):  # Groups of near copies, of uneven sizes and scales.
+            if rng.random() < 0.7:
+                self.X[:, j] = self.X[:, j] / 3 + rng.choice([-1.1, 0.8]) * self.X[:, j - 1]
         self.offset = rng.normal(size=n) / 3
         own = {
             "linear": {"noise_prior": NOISE_PRIOR, "weights": rng.uniform(0.5, 3, n)},
@@ -89,7 +94,7 @@ class Joint:
         return self.offset + position["intercept"][:, None] + position["beta"] @ self.X.T
 
     def simulate(self):
-        rng, size, options = self.rng, REPLICATES, self.options
+        rng, size, options = self.rng, self.replicates, self.options
         tau = draw_tau(self.prior.global_prior, rng, size)
         local = draw_local(self.prior, rng, (size, self.X.shape[1] - 1))
         slab = getattr(self.prior, "slab_scale", None) or np.inf
@@ -141,6 +146,14 @@ class Joint:
             "fit": np.tanh(f * y / 4).mean(axis=1),
             "misfit": np.tanh(((y - f) / sigma) ** 2 / 4).mean(axis=1),
         }
+        large = np.tanh((position["local_scale"] / 10) ** 2)
+        degree = np.diff(self.model._survey.partners.starts)
+        found |= {
+            "large lambda": large.mean(axis=1),
+            "large lambda, by place": large @ np.linspace(-1, 1, len(degree)),
+            "large lambda, by partners": large @ (degree - degree.mean()),
+            "fit of the large": np.tanh(large * unit**2).mean(axis=1),
+        }
         for name, value in {"intercept": position["intercept"], "unshrunk": beta[:, 1]}.items():
             found |= {name: np.tanh(value), f"{name}^2": np.tanh(value**2)}
         for name in position.keys() & {"sigma", "dispersion"}:
@@ -167,9 +180,9 @@ class Joint:
 
         @jax.jit
         def run(keys, position, y, model):
-            return jax.lax.map(lambda each: one(*each, model), (keys, position, y), batch_size=20)
+            return jax.lax.map(lambda each: one(*each, model), (keys, position, y))
 
-        keys = jax.random.split(jax.random.key(0), REPLICATES)
+        keys = jax.random.split(jax.random.key(0), self.replicates)
         before = self.statistics(position, y)
 
         def z_scores(model):

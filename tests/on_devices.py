@@ -40,7 +40,7 @@ def sharded_models():
     """Neither long side divides by four."""
     jax.config.update("jax_enable_x64", True)
     mesh, key = jax.make_mesh((2, 2), ("a", "b")), jax.random.key(0)
-    for n, p, sweeps in ((21, 403, 0), (403, 21, 2)):
+    for n, p, sweeps in ((21, 403, 0), (403, 21, 2), (101, 403, "auto"), (403, 201, "auto")):
         X, y = example(n, p)
         step = jax.jit(sg.build_kernel(sweeps=sweeps))
         whole, split = (
@@ -57,13 +57,13 @@ def sharded_models():
             return [np.prod([int(side) for side in shape.split(",")]) for shape in shapes]
 
         text = compiled.as_text()
-        assert "s8[101,21]" in text or "s8[21,101]" in text
-        assert not re.search(r"\[(21,40[34]|40[34],21)\]", text)
-        assert sizes(text, "all-reduce").count(21 * 21) == 1
-        assert (
-            max(sizes(text, "(?:all-gather|all-reduce|all-to-all|collective-permute)")) <= 2 * 404
-        )
-        assert re.search(r"\[(21,403|403,21)\]", step.lower(key, state, whole).compile().as_text())
+        short = min(n, p)
+        assert f"s8[101,{short}]" in text or f"s8[{short},101]" in text
+        assert not re.search(whole_x := rf"\[({short},40[34]|40[34],{short})\]", text)
+        assert re.search(whole_x, step.lower(key, state, whole).compile().as_text())
+        largest = max(sizes(text, "(?:all-gather|all-reduce|all-to-all|collective-permute)"))
+        assert largest <= (n * p // 4 if sweeps == "auto" else 2 * 404)
+        assert sizes(text, "all-reduce").count(min(n, p - 1) ** 2) == (sweeps != "auto")
 
 
 def two_processes():

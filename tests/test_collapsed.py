@@ -10,9 +10,9 @@ from reference import dense_posterior, kolmogorov_error, log_tau_density, quadra
 from scipy import stats
 
 import spectral_gibbs as sg
-from spectral_gibbs._collapsed import Tall, Whitened, Wide
+from spectral_gibbs._chain.gaussian import MOST_ROUNDING, log_evidence
+from spectral_gibbs._collapsed import DriftingSpectrum, Tall, Whitened, Wide
 from spectral_gibbs._design import make_design
-from spectral_gibbs.kernels._gaussian import MOST_ROUNDING, log_evidence
 
 METHODS = ["eigh", "tridiagonal", "cholesky"]
 REFERENCE, SLAB = 0.7, 1.5
@@ -44,7 +44,7 @@ def solve(method, slab, X, U, z, weights, local, scales, tau, keys):
         problem = Wide(whitened, whitened.whiten(z))
     else:
         gram = whitened.design.inner_gram(weights)
-        problem = Tall.of(whitened, whitened.whiten(z), gram, absolute=True)
+        problem = Tall.of(whitened, whitened.whiten(z), gram, U.T * weights @ X, absolute=True)
     if method == "cholesky":
         factor = problem.factorizer(local, slab)(tau)
         measure, draw = factor.measure, partial(factor.draw, problem=problem, sigma=2.0)
@@ -123,6 +123,33 @@ def test_local_scales_over_sixteen_decades_are_accurate_or_flagged(n, p, scales,
     assert (max(trusted) == 10) == (n > p)  # Only the wide algebra loses the small directions.
 
 
+@pytest.mark.parametrize(("n", "p", "slab"), [(12, 6, None), (5, 8, SLAB)])
+def test_a_response_that_drifts_with_tau_matches_dense_algebra(n, p, slab):
+    X, U, z, weights, local, scales = example(n, p, [2.0, np.inf])
+    g = np.random.default_rng(0).normal(size=n)
+
+    @jax.jit
+    def solve(tau):
+        whitened = Whitened.of(make_design(X), weights, U, scales)
+        gram, start = whitened.design.inner_gram(weights), whitened.whiten(z - REFERENCE * g)
+        problem = Tall.of(whitened, start, gram, U.T * weights @ X, absolute=False)
+        spectrum = DriftingSpectrum.of(problem, whitened.whiten(g), local, slab, REFERENCE)
+        return spectrum.measure(tau), jax.lax.map(lambda key: spectrum.draw(key, tau, 2.0)[0], KEYS)
+
+    def exact(tau, drift=g):
+        variance = variance_at(tau, local, slab, "eigh", False)
+        return dense_posterior(X, U, z - tau * drift, weights, variance, scales)
+
+    origin = np.subtract(solve(1.0)[0], exact(1.0)[:2])
+    for tau in (0.02, 0.5, 20.0):
+        (measure, draws), (*wanted, mean, covariance) = solve(tau), exact(tau)
+        np.testing.assert_allclose(measure - origin, wanted, rtol=1e-7)
+        white = np.linalg.solve(2 * np.linalg.cholesky(covariance[:p, :p]), (draws - mean[:p]).T)
+        assert np.abs(white.mean(axis=1)).max() < 4.5 / len(KEYS) ** 0.5
+        assert np.abs(np.cov(white) - np.eye(p)).max() < 6.5 / len(KEYS) ** 0.5
+        assert abs(exact(tau, g / tau)[1] - wanted[1]) > 1e-3
+
+
 def conditional(family, n, p):
     rng = np.random.default_rng(1)
     X = rng.normal(size=(n, p))
@@ -163,14 +190,16 @@ def test_the_grid_is_within_1e4_on_real_conditionals(family, n, p):
 
     @jax.jit
     def tabulate(model):
-        X = Whitened.of(model._design, weights, model._unshrunk_columns, model._unshrunk_scales())
+        target = model._target()
+        X = Whitened.of(target.design, weights, target.unshrunk, target.unshrunk_scales)
         if p > n:
             spectrum = Wide(X, X.whiten(z)).spectrum(local**2, None, "eigh")
         else:
-            problem = Tall.of(X, X.whiten(z), X.design.inner_gram(weights), absolute=True)
+            gram, products = X.design.inner_gram(weights), X.design.rmatvec(weights[None])
+            problem = Tall.of(X, X.whiten(z), gram, products, absolute=True)
             spectrum = problem.spectrum(local, None, 0.01, "eigh")
         return sg.random.adaptive_grid(
-            lambda x: x + log_evidence(model, spectrum.measure(jnp.exp(x))), -11.0, upper=0.0
+            lambda x: x + log_evidence(target, spectrum.measure(jnp.exp(x))), -11.0, upper=0.0
         )
 
     grid = tabulate(model)

@@ -77,7 +77,8 @@ def lowered(model, platform="cuda", closed=False, **options):
     keys = jax.random.split(jax.random.key(0), 3)
     states = jax.eval_shape(jax.vmap(lambda key: sg.init({}, model, key)), keys)
     function = jax.jit(lambda keys, states, given: kernel(keys, states, model if closed else given))
-    return jax.export.export(function, platforms=[platform])(keys, states, model).mlir_module()
+    traced = function.trace(keys, states, model)
+    return traced.lower(lowering_platforms=(platform,)).as_text()
 
 
 def largest_constant(text):
@@ -104,41 +105,57 @@ def test_everything_lowers_for_cuda(i, j):
         store(X * 0.7), y, prior=PRIORS[(i + 2 * j) % 3]
     )
     text = lowered(model, **UPDATES[j])
-    assert not re.search("callback|lapack|infeed|outfeed", text)
+    assert not re.search("callback|lapack|infeed|outfeed|spectral_gibbs_", text)
     assert "cusolver" in text or "stablehlo.cholesky" in text
     assert largest_constant(text) < X.size
 
 
-def test_the_checks_on_lowered_programs_can_fail():
+def test_an_exported_program_needs_no_native_library():
+    model, key = sg.logistic_regression(*on_devices.example(20, 30)), jax.random.key(0)
+    state = sg.init({}, model, key)
+    step = jax.jit(lambda key: sg.kernels.coordinate_sweep(key, state, model)[0].position)
+    exported = jax.export.export(step)(key)
+    assert "spectral_gibbs_" not in exported.mlir_module()
+    on_devices.assert_close(exported.call(key), step(key))
+
+
+def test_the_checks_on_lowered_programs_can_fail(use_path):
+    use_path("native")
     X, y = on_devices.example(60, 300)
     text = lowered(sg.linear_regression(X * 0.7, y), "cpu", closed=True)
     assert "lapack" in text
+    assert "spectral_gibbs_sweep" in text
     assert largest_constant(text) > X.size
 
 
 def loop_bounds(text):
     """The constants that counted loops run to."""
     values, bounds = {}, set()
-    for before, line in itertools.pairwise(text.splitlines()):
+    in_condition = False
+    for line in text.splitlines():
+        in_condition = "cond {" in line or (in_condition and "} do {" not in line)
         if constant := re.search(r"(%\w+) = stablehlo.constant dense<(\d+)>", line):
             values[constant[1]] = int(constant[2])
         values |= {
             name: values.get(start) for name, start in re.findall(r"(%iterArg\w*) = (%\w+)", line)
         }
-        if "cond {" in before and (test := re.search(r"compare +LT, %\w+, (%\w+)", line)):
+        if in_condition and (test := re.search(r"compare +LT, %\w+, (%\w+)", line)):
             bounds.add(values.get(test[1]) or 0)
     return bounds
 
 
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
-def test_a_gpu_gets_no_loop_over_the_columns(store):
-    X, y = on_devices.example(20, 5003)
-    model = sg.logistic_regression(store(X * 0.7), y)
-
-    assert 5003 in loop_bounds(lowered(model, "cpu"))
-    on_gpu = loop_bounds(lowered(model))
-    assert 20 in on_gpu  # The blocks of 256.
-    assert not [bound for bound in on_gpu if bound > 1000]
+def test_a_gpu_gets_the_focus_and_the_swaps_and_no_loop_over_the_columns(store, monkeypatch):
+    monkeypatch.setattr(_platform, "on_accelerator", lambda: True)
+    jax.clear_caches()
+    X, y = on_devices.example(300, 5003)
+    text = lowered(sg.logistic_regression(store(X * 0.7), y))
+    jax.clear_caches()
+    bounds = loop_bounds(text)
+    assert {20, 32} <= bounds  # The blocks of a sweep, and the swaps.
+    assert max(bounds) <= 1000
+    assert "x128x128xf64" in text
+    assert not re.search("x300x300xf64|spectral_gibbs_", text)
 
 
 def test_on_an_accelerator_auto_vectorises_as_far_as_memory_allows(monkeypatch):
@@ -150,6 +167,6 @@ def test_on_an_accelerator_auto_vectorises_as_far_as_memory_allows(monkeypatch):
     )
     wanted = on_devices.short_fit("sequential").draws
     monkeypatch.setattr(_platform, "on_accelerator", lambda: True)
-    monkeypatch.setattr(memory, "device_bytes", lambda: X.size + 2 * memory.chain_bytes(20, 30))
+    monkeypatch.setattr(memory, "device_bytes", lambda: X.size + 2 * memory.chain_bytes(20, 30, 20))
     on_devices.assert_close(on_devices.short_fit("auto").draws, wanted)
     assert layouts[-1] == chains.Layout(batch=2)

@@ -1,5 +1,9 @@
 """Each generator against its exact law, and against a nearby wrong law that must be rejected."""
 
+import os
+from types import SimpleNamespace
+from unittest import mock
+
 import jax
 import numpy as np
 import pytest
@@ -7,12 +11,34 @@ from polyagamma import polyagamma_cdf, random_polyagamma
 from scipy import integrate, stats
 
 from spectral_gibbs import random
+from spectral_gibbs._native import library
 from spectral_gibbs.random import _polya_gamma
 from spectral_gibbs.random._slice import slice_step
 
 N = 200_000
 KEY = jax.random.key(0)
 LEVEL = 1e-4
+
+
+@pytest.fixture(params=["native", "jax"], scope="module")
+def draw(request):
+    """The generators, compiled for one path."""
+    if request.param == "native" and library.obstacle():
+        pytest.skip(library.obstacle())
+
+    def compiled(generator):
+        function = jax.jit(lambda *parameters: generator(KEY, *parameters))
+
+        def call(*parameters):
+            with mock.patch.dict(
+                os.environ, {library.SWITCH: "0"} if request.param == "jax" else {}
+            ):
+                return np.asarray(function(*parameters))
+
+        return call
+
+    names = "gamma", "polya_gamma", "tilted_stable"
+    return SimpleNamespace(**{name: compiled(getattr(random, name)) for name in names})
 
 
 def many(value):
@@ -39,31 +65,31 @@ def pg_log_transform(b, c):
 
 
 @pytest.mark.parametrize("a", [0.05, 0.5, 1, 3.7, 1e5])
-def test_gamma_has_the_gamma_law(a):
+def test_gamma_has_the_gamma_law(draw, a):
     wrong = stats.gamma(a + 0.03 * min(a, a**0.5))
-    assert_law(random.gamma(KEY, many(a)), stats.gamma(a).cdf, wrong.cdf)
+    assert_law(draw.gamma(many(a)), stats.gamma(a).cdf, wrong.cdf)
 
 
 @pytest.mark.parametrize("b", [0.02, 0.5, 1, 2, 3.3, 40, 128, 5000])
 @pytest.mark.parametrize("c", [0, -1.5, 8, 300])
-def test_polya_gamma_has_the_exact_laplace_transform(b, c):
-    draws = np.asarray(random.polya_gamma(KEY, many(b)[: int(N / np.clip(b, 1, 40))], c))
+def test_polya_gamma_has_the_exact_laplace_transform(draw, b, c):
+    draws = np.asarray(draw.polya_gamma(many(b)[: int(N / np.clip(b, 1, 40))], c))
     points = np.array([0.1, 1, 3]) / np.median(draws)
     assert laplace_error(draws, pg_log_transform(b, c), points) < 4.5
     assert laplace_error(draws, pg_log_transform(1.03 * b, c), points) > 4.5
 
 
 @pytest.mark.parametrize(("b", "c"), [(1, 0), (1, 3), (4, 1)])
-def test_polya_gamma_agrees_with_devroyes_method(b, c):
-    draws = random.polya_gamma(KEY, many(b), c)
+def test_polya_gamma_agrees_with_devroyes_method(draw, b, c):
+    draws = draw.polya_gamma(many(b), c)
     peer = random_polyagamma(b, c, size=N, method="devroye", random_state=0)
     assert stats.ks_2samp(draws, peer).pvalue > LEVEL
     assert stats.ks_2samp(draws, 1.03 * peer).pvalue < LEVEL
 
 
-def test_polya_gamma_gives_each_element_its_own_parameters():
+def test_polya_gamma_gives_each_element_its_own_parameters(draw):
     b, c = np.tile([1.0, 7.5, 0.2], 5000), np.tile([0.5, 4.0, 1.0], 5000)
-    draws = np.asarray(random.polya_gamma(KEY, b, c))
+    draws = np.asarray(draw.polya_gamma(b, c))
     for k in range(3):
         law = np.vectorize(lambda x, k=k: polyagamma_cdf(x, b[k], c[k]))
         assert stats.kstest(draws[k::3], law).pvalue > LEVEL
@@ -93,8 +119,8 @@ def test_the_large_shape_law_is_within_its_stated_distance(b, c):
 
 
 @pytest.mark.parametrize("c", [1e8, -1e100, 1e300])
-def test_polya_gamma_is_right_at_huge_tilts(c):
-    draws = random.polya_gamma(KEY, np.tile([1.0, 3000.0], N // 2), c).reshape(-1, 2)
+def test_polya_gamma_is_right_at_huge_tilts(draw, c):
+    draws = draw.polya_gamma(np.tile([1.0, 3000.0], N // 2), c).reshape(-1, 2)
     np.testing.assert_allclose(draws * 2 * abs(c) / np.array([1, 3000]), 1, rtol=2e-3)
 
 
@@ -119,9 +145,9 @@ def test_horseshoe_local_scale_has_its_conditional_law(ratio, slab_ratio):
 
 @pytest.mark.parametrize("index", [0.02, 0.25, 0.5, 0.9])
 @pytest.mark.parametrize("strength", [0, 0.3, 1, 1.01, 3, 100, 1e4])
-def test_tilted_stable_has_the_exact_laplace_transform(index, strength):
+def test_tilted_stable_has_the_exact_laplace_transform(draw, index, strength):
     tilt = strength ** (1 / index)
-    draws = np.asarray(random.tilted_stable(KEY, index, many(tilt)))
+    draws = np.asarray(draw.tilted_stable(index, many(tilt)))
     points = np.array([0.1, 1, 3]) / np.median(draws)
 
     def exact(s):
@@ -132,19 +158,19 @@ def test_tilted_stable_has_the_exact_laplace_transform(index, strength):
 
 
 @pytest.mark.parametrize("tilt", [1e20, 1e60])
-def test_tilted_stable_is_normal_at_huge_tilts(tilt):
+def test_tilted_stable_is_normal_at_huge_tilts(draw, tilt):
     mean, sd = 0.25 * tilt**-0.75, np.sqrt(0.25 * 0.75) * tilt**-0.875
-    draws = random.tilted_stable(KEY, 0.25, many(tilt))
+    draws = draw.tilted_stable(0.25, many(tilt))
     assert_law(draws, stats.norm(mean, sd).cdf, stats.norm(mean, 1.05 * sd).cdf)
 
 
-def test_invalid_parameters_give_nan():
+def test_invalid_parameters_give_nan(draw):
     bad = np.array([-1.0, np.nan])
-    assert np.isnan(random.gamma(KEY, bad)).all()
-    assert np.isnan(random.polya_gamma(KEY, bad, 1.0)).all()
-    assert np.isnan(random.polya_gamma(KEY, 1.0, np.array([np.inf, np.nan]))).all()
-    assert np.isnan(random.tilted_stable(KEY, 0.5, bad)).all()
-    assert np.isnan(random.tilted_stable(KEY, 1.5, 1.0))
+    assert np.isnan(draw.gamma(bad)).all()
+    assert np.isnan(draw.polya_gamma(bad, 1.0)).all()
+    assert np.isnan(draw.polya_gamma(1.0, np.array([np.inf, np.nan]))).all()
+    assert np.isnan(draw.tilted_stable(0.5, bad)).all()
+    assert np.isnan(draw.tilted_stable(1.5, 1.0))
     assert np.isnan(random.horseshoe_local_scale(KEY, np.nan))
 
 

@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 import spectral_gibbs as sg
-from spectral_gibbs._workflow import fit as fit_module
+from spectral_gibbs._workflow import sampling
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 
@@ -166,12 +166,12 @@ def spoil(values, place, value):
         ({"checkpoint": "/no/such/folder/fit.sgf"}, "no folder"),
         ({"num_samples": 10**12}, "GB.*`thin`.*`keep`"),
         (
-            {"X": sparse.eye_array(10**6), "y": np.arange(10**6)},
-            "GB for 1,000,000 × 1,000,000 Gram",
+            {"X": sparse.eye_array(10**5), "y": np.arange(10**5), "sweeps": 0},
+            "GB for 100,000 × 100,000 Gram.*`sweeps`",
         ),
     ],
 )
 def test_bad_input_is_refused_before_sampling(changes, message, monkeypatch):
-    monkeypatch.setattr(fit_module, "sample", lambda *_, **__: pytest.fail("It began to sample."))
+    monkeypatch.setattr(sampling, "runner", lambda *_, **__: pytest.fail("It began to sample."))
     with pytest.raises((TypeError, ValueError, MemoryError, OSError), match=message):
         sg.fit(**{"X": X, "y": Y, "family": "linear"} | changes)

@@ -11,7 +11,10 @@ from scipy import stats
 
 import spectral_gibbs as sg
 from spectral_gibbs import kernels
-from spectral_gibbs.kernels import _focus, _rounds
+from spectral_gibbs._chain import run
+from spectral_gibbs._coordinates import Partners
+from spectral_gibbs._scan import schedule
+from spectral_gibbs.kernels import _focus, _trade
 
 
 class LogUniform(sg.GlobalPrior):
@@ -92,8 +95,8 @@ def test_rounds_on_two_of_six_columns(family, prior, is_sparse):
 
 
 def test_a_focus_that_ignores_how_it_was_chosen_is_rejected(monkeypatch):
-    choose = _focus._choose
-    monkeypatch.setattr(_focus, "_choose", lambda *args: (choose(*args)[0], jnp.ones(2)))
+    choose = _focus.choose
+    monkeypatch.setattr(_focus, "choose", lambda *args: (choose(*args)[0], jnp.ones(2)))
     with pytest.raises(AssertionError, match="log lambda"):
         test_rounds_on_two_of_six_columns("linear", CAUCHY, False)
 
@@ -103,7 +106,7 @@ def test_each_place_in_a_focus_holds_a_stretched_half_cauchy():
     rng, size, p = np.random.default_rng(0), 4000, 200
     local, appeal = np.abs(rng.standard_cauchy((size, p))), jnp.asarray(rng.lognormal(0, 3, p))
     keys = jax.random.split(jax.random.key(0), size)
-    choose = jax.vmap(lambda key, local: _focus._choose(key, local, appeal, 20))
+    choose = jax.vmap(lambda key, local: _focus.choose(key, local, appeal, 20))
     members, stretch = jax.device_get(jax.jit(choose)(keys, local))
     chosen = np.take_along_axis(local, members, axis=1)
 
@@ -117,9 +120,83 @@ def test_each_place_in_a_focus_holds_a_stretched_half_cauchy():
     assert least_p_value(np.take_along_axis(chosen / stretch, by_rank, axis=1)) < 1e-5
 
 
-def test_a_scan_with_a_focus(monkeypatch):
-    monkeypatch.setattr(_rounds, "focus_size", lambda _: 3)
-    Joint("logistic", "wide", SLAB).check(sg.build_kernel(sweeps=1), ["tau", "beta", "local_scale"])
+SPARSE = sg.Horseshoe(sg.LogNormal(-4.0, 0.7))
+SPARSE_SLAB = sg.Horseshoe(sg.LogNormal(-3.5, 0.7), slab_scale=0.4)
+SPARSE_BRIDGE = sg.Bridge(0.5, global_prior=sg.LogNormal(-5.5, 0.5))
+
+
+@pytest.mark.parametrize(
+    ("path", "family", "regime", "prior", "is_sparse"),
+    [
+        ("native", "linear", "large wide", SPARSE_SLAB, False),
+        ("native", "logistic", "large wide", SPARSE_SLAB, True),
+        ("native", "student_t", "large tall", SPARSE, True),
+        ("native", "linear", "large tall", SPARSE_SLAB, False),
+        ("native", "linear", "large wide", SPARSE_BRIDGE, True),
+        ("native", "student_t", "large wide", sg.Horseshoe(sg.Fixed(0.03), 0.4), False),
+        ("jax", "student_t", "large wide", SPARSE_SLAB, True),
+        ("jax", "logistic", "large wide", SPARSE_SLAB, False),
+    ],
+    indirect=["path"],
+    ids=name,
+)
+def test_the_default_scan_where_it_has_a_focus_and_swaps(path, family, regime, prior, is_sparse):
+    joint = Joint(family, regime, prior, is_sparse, replicates=1500 if path == "native" else 300)
+    target = joint.model._target()
+    plan = schedule(target, "auto", "spectral")
+    assert plan.cycle.decomposed and plan.swaps and not plan.whole
+    assert plan.cycle.focus or plan.cycle.through_gram or isinstance(prior, sg.Bridge)
+    assert target.survey.partners.starts[-1] > 50
+    joint.check(sg.build_kernel(), ["beta", "local_scale"], wrong=wrong_prior)
+
+
+def test_the_default_scan_for_stiff_data():
+    joint = Joint("linear", "large wide", SPARSE_SLAB, replicates=500)
+    joint.model = joint.model._with(_survey=joint.model._survey._with(stiff=True))
+    plan = schedule(joint.model._target(), "auto", "spectral")
+    assert plan.whole and plan.cycle.decomposed
+    joint.check(sg.build_kernel(), ["tau", "beta", "local_scale"], wrong=wrong_prior)
+
+
+def test_an_integer_sweeps_with_a_focus():
+    joint = Joint("logistic", "large wide", SPARSE_SLAB, replicates=500)
+    joint.check(sg.build_kernel(sweeps=1), ["tau", "beta", "local_scale"], wrong=wrong_prior)
+
+
+@pytest.mark.parametrize("regime", ["wide", "tall"])
+def test_the_default_scan_on_small_data(regime):
+    joint = Joint("student_t", regime, SLAB, replicates=2000)
+    joint.check(sg.build_kernel(), ["tau", "beta", "local_scale"])
+
+
+def test_swaps_are_exact_and_would_not_be_with_one_sided_partners(path):
+    def one_sided(model):
+        starts, columns = model._survey.partners
+        owners = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+        downhill = np.minimum(columns[: len(owners)], np.maximum(owners - 1, 0))
+        downhill = np.where(downhill == owners, 1, downhill)
+        partners = Partners(starts, columns.at[: len(owners)].set(downhill.astype("i4")))
+        return model._with(_survey=model._survey._with(partners=partners))
+
+    joint = Joint("linear", "large wide", SPARSE_SLAB, replicates=1500 if path == "native" else 500)
+    joint.check(kernels.partner_swaps, ["intercept"], wrong=one_sided)
+
+
+@pytest.mark.parametrize(
+    ("family", "regime", "prior"),
+    [("linear", "wide", SLAB), ("logistic", "tall", PAPER), ("student_t", "wide", BRIDGE)],
+    ids=name,
+)
+def test_the_spectral_update_on_two_columns(family, regime, prior):
+    kernel = partial(kernels.focused_spectral_tau, num_columns=2)
+    Joint(family, regime, prior).check(kernel, ["tau", "beta"], steps=3, wrong=wrong_prior)
+
+
+def test_sigma_moves_with_the_small_coefficients_when_tau_is_fixed():
+    def kernel(key, state, model):
+        return run(key, state, model, _trade.move_sigma)
+
+    Joint("linear", "wide", sg.Horseshoe(sg.Fixed(0.1), 0.7)).check(kernel, ["sigma"], steps=5)
 
 
 def test_a_fixed_tau_and_a_fixed_dispersion():

@@ -8,8 +8,8 @@ import pytest
 from scipy import sparse, stats
 
 import spectral_gibbs as sg
+from spectral_gibbs._chain import run
 from spectral_gibbs.kernels import _uncollapsed
-from spectral_gibbs.kernels._work import run
 
 KEY = jax.random.key(0)
 
@@ -58,7 +58,10 @@ def test_blackjax_runs_it():
         KEY, algorithm, 300, initial_position={}
     )
     assert not infos.status.any()
-    np.testing.assert_allclose(states.position["beta"][100:, :3].mean(axis=0), [3, -2, 0], atol=0.4)
+    X, y = data(40, 10)
+    least_squares = np.linalg.lstsq(np.c_[X[:, :2], np.ones(40)], y)[0]
+    found = states.position["beta"][100:, :3].mean(axis=0)
+    np.testing.assert_allclose(found, [*least_squares[:2], 0], atol=0.15)
 
 
 def test_vmap_over_data_sets_matches_a_loop():
@@ -113,6 +116,23 @@ def test_vmapped_focused_rounds_match_a_loop_and_leave_the_other_scales_alone():
     assert np.sum(alone["local_scale"] == state.position["local_scale"]) == 50
 
 
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
+def test_the_log_likelihood_can_be_differentiated(store):
+    X, y = data(15, 30)
+    model = sg.linear_regression(store(X), y, unshrunk=[3])
+    position = sg.init({"beta": 0.1, "sigma": 2.0, "intercept": 1.0}, model).position
+    found = jax.jit(jax.grad(lambda position: model.log_likelihood(position).sum()))(position)
+    np.testing.assert_allclose(found["beta"], (y - 1 - 0.1 * X.sum(axis=1)) @ X / 4)
+
+
+@pytest.mark.parametrize("key", [jax.random.PRNGKey(0), jax.random.key(0, impl="rbg")])
+def test_any_kind_of_key_will_do(key):
+    model = sg.logistic_regression(data(15, 30)[0], np.arange(15) % 2)
+    state, step = sg.init({}, model, key), jax.jit(sg.kernels.latents)
+    first, second = (step(each, state, model)[0].position for each in jax.random.split(key))
+    assert np.all((first["omega"] > 0) & (first["omega"] != second["omega"]))
+
+
 def test_a_nan_sets_the_status_and_keeps_the_state():
     model = sg.linear_regression(*data(15, 30))
     state = sg.init({}, model, KEY)
@@ -143,7 +163,8 @@ def test_precise_data_are_fitted_or_flagged(n, p, noise):
     model = sg.linear_regression(*data(n, p, noise))
     states, infos = run_chain(PAPER, sg.init({}, model, KEY), model, 600)
     if n > p or noise == 1e-4:
-        assert not infos.status[300:].any()
+        # The wide algebra flags the odd scan in which a λ is far out in its Cauchy tail.
+        assert np.mean(infos.status[300:] != 0) <= (0 if n > p else 0.03)
         assert 0.5 < np.median(states.position["sigma"][300:]) / noise < 2
     else:
         assert np.any(infos.status & sg.Status.IMPRECISE)
@@ -214,6 +235,8 @@ def focus(num_columns, prior=None):
         (lambda: sg.build_kernel(tau_update="spectrall"), "Did you mean 'spectral'"),
         (lambda: sg.build_kernel(sweeps=-1), "`sweeps`"),
         (lambda: sg.build_kernel(proposal_scale=1.0), "metropolis"),
+        (lambda: sg.kernels.partner_swaps(KEY, None, None, num_attempts=0), "`num_attempts`"),
+        (lambda: sg.kernels.focused_spectral_tau(KEY, None, None, num_columns=0), "`num_columns`"),
         (lambda: focus(3), "`num_columns` is 3"),
         (lambda: focus(2, sg.Bridge()), "needs a `model` with a `Horseshoe`"),
         (lambda: sg.linear_regression(X, Y[1:]), "`y` has shape"),

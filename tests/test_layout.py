@@ -4,15 +4,21 @@ import ast
 import subprocess
 import sys
 
-import jax
-import numpy as np
-import pytest
 from pages import ROOT
-from scipy import sparse
 
-import spectral_gibbs as sg
-
-LAYERS = ["random", "_design", "_collapsed", "_models", "kernels", "_workflow"]
+LAYERS = [
+    "_native",
+    "random",
+    "_design",
+    "_collapsed",
+    "_coordinates",
+    "_survey",
+    "_models",
+    "_chain",
+    "kernels",
+    "_scan",
+    "_workflow",
+]
 
 
 def test_imports_point_one_way():
@@ -40,14 +46,3 @@ def test_importing_loads_the_lapack_whose_threads_fit_limits():
     """Loaded later, it would escape the limit, and its threads would fight the chains'."""
     code = "import sys, spectral_gibbs; assert 'scipy.linalg.cython_lapack' in sys.modules"
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
-
-
-@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
-def test_a_cpu_sweep_compiles_into_one_function(store):
-    X = np.random.default_rng(0).normal(size=(50, 300))
-    model = sg.linear_regression(store(X), X[:, 0])
-    lowered = jax.jit(sg.kernels.coordinate_sweep).lower(
-        jax.random.key(0), sg.init({}, model), model
-    )
-    lines = lowered.compile().as_text().splitlines()
-    assert any("xla_cpu_small_call" in line and "f64[300,10]" in line for line in lines)

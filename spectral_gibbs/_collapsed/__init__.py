@@ -5,19 +5,18 @@
 """
 
 from .base import Factor, Measure, Problem, Spectrum, prior_variance
-from .coordinates import Coordinates, DataCoordinates, GramCoordinates
+from .drifting import DriftingSpectrum
 from .pencil import DECOMPOSITIONS
 from .tall import Tall
-from .whitened import Regression, Whitened
+from .whitened import Moments, Regression, Whitened
 from .wide import Wide
 
 __all__ = [
     "DECOMPOSITIONS",
-    "Coordinates",
-    "DataCoordinates",
+    "DriftingSpectrum",
     "Factor",
-    "GramCoordinates",
     "Measure",
+    "Moments",
     "Problem",
     "Regression",
     "Spectrum",

@@ -42,13 +42,16 @@ class Eigen(Pencil):
         values, vectors = eigh(matrix)
         return cls(values, vectors, vector @ vectors)
 
+    def pivots(self, t: Array) -> Array:
+        return _above_floor(1 + t * self.values, t)
+
     def measure(self, t: Array) -> tuple[Array, Array]:
-        pivots = _above_floor(1 + t * self.values, t)
+        pivots = self.pivots(t)
         return jnp.log(pivots).sum(), jnp.sum(self.rotated**2 / pivots)
 
     def solve(self, t: Array, vectors: Array) -> Array:
         rotated = vectors.T @ self.vectors
-        return self.vectors @ (rotated / _above_floor(1 + t * self.values, t)).T
+        return self.vectors @ (rotated / self.pivots(t)).T
 
 
 class Tridiagonal(Pencil):

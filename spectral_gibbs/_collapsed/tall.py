@@ -4,11 +4,11 @@ from collections.abc import Callable
 from functools import partial
 from typing import Self
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from .._pytree import static
+from ..random._basic import normal
 from .base import EPSILON, Factor, Measure, Problem, Spectrum, prior_variance, solve_with_probe
 from .linalg import cho_solve, cholesky, solve_lower
 from .pencil import DECOMPOSITIONS, Pencil
@@ -29,29 +29,30 @@ class Tall(Problem):
     absolute: bool = static()
 
     @classmethod
-    def of(cls, X: Whitened, z: Array, weighted_gram: Array, *, absolute: bool) -> Self:
-        overlap = X.overlap()
-        gram = weighted_gram - overlap @ overlap.T
+    def of(
+        cls, X: Whitened, z: Array, weighted_gram: Array, products: Array, *, absolute: bool
+    ) -> Self:
+        """From XᵀWX and UᵀWX."""
+        overlap = X.overlap(products)
+        gram = weighted_gram - overlap.T @ overlap
         return cls(X, z, gram, X.rmatvec(z), jnp.diag(weighted_gram), absolute)
 
     def factorizer(self, local: Array, slab: Array | None) -> Callable[[Array], "TallFactor"]:
-        return lambda tau: self._factor(jnp.sqrt(prior_variance(tau, local, slab)), 0.0)
+        return lambda tau: self.factor(jnp.sqrt(prior_variance(tau, local, slab)), 0.0)
 
     def spectrum(
         self, local: Array, slab: Array | None, reference: Array, decomposition: str
-    ) -> Spectrum:
+    ) -> "TallSpectrum":
         """Decompose β's posterior covariance at τ = `reference`, in units of τλ.
 
         Its eigenvalues lie in (0, 1] however widely the λ range. Those of ΛXᵀXΛ do not, and the
         absolute error of the largest would swamp the small ones.
         """
-        ridge = 0.0 if slab is None else 1 / slab**2
-        base = self._factor(reference * local, ridge)
-        inverse = solve_lower(base.root, jnp.eye(local.size))
-        pencil = DECOMPOSITIONS[decomposition].of(inverse.T @ inverse, base.mean)
-        return _TallSpectrum(pencil, base, reference, slab)
+        base = self.factor(reference * local, 0.0 if slab is None else 1 / slab**2)
+        pencil = DECOMPOSITIONS[decomposition].of(base.covariance(), base.mean)
+        return TallSpectrum(pencil, base, reference, slab)
 
-    def _factor(self, sd: Array, ridge: Array | float) -> "TallFactor":
+    def factor(self, sd: Array, ridge: Array | float) -> "TallFactor":
         """Factor the posterior precision of β/sd, for the prior precision 1/sd² + ridge."""
         prior = 1 + ridge * sd**2
         precision = sd * self.gram * sd[:, None] + jnp.diag(prior)
@@ -73,6 +74,11 @@ class TallFactor(Factor):
     mean: Array  # Of β/sd.
     error: Array
 
+    def covariance(self) -> Array:
+        """Of β/(σ·sd)."""
+        inverse = solve_lower(self.root, jnp.eye(self.sd.size))
+        return inverse.T @ inverse
+
     def color(self, noise: Array) -> Array:
         """β from its noise. It is a draw if the noise is N(0, σ²I)."""
         return self.sd * (self.mean + solve_lower(self.root, noise, transposed=True))
@@ -82,10 +88,10 @@ class TallFactor(Factor):
         return (beta / self.sd - self.mean) @ self.root
 
     def draw(self, key: Array, problem: Problem, sigma: Array) -> tuple[Array, Array]:
-        return self.color(sigma * jax.random.normal(key, self.sd.shape)), self.error
+        return self.color(sigma * normal(key, self.sd.shape)), self.error
 
 
-class _TallSpectrum(Spectrum):
+class TallSpectrum(Spectrum):
     """With C the covariance at the reference, the precision at τ is C⁻¹ + tI = C⁻¹(I + tC)."""
 
     pencil: Pencil
@@ -93,7 +99,7 @@ class _TallSpectrum(Spectrum):
     reference: Array
     slab: Array | None
 
-    def _shift(self, tau: Array) -> Array:
+    def shift(self, tau: Array) -> Array:
         return jnp.maximum((self.reference / tau) ** 2, _LEAST_RATIO) - 1
 
     def _prior_precision(self, tau: Array) -> Array:
@@ -101,17 +107,19 @@ class _TallSpectrum(Spectrum):
         return ratio if self.slab is None else ratio + (self.base.sd / self.slab) ** 2
 
     def measure(self, tau: Array) -> Measure:
-        t = self._shift(tau)
+        t = self.shift(tau)
         log_det, quadratic = self.pencil.measure(t)
-        log_det -= self.base.sd.size * jnp.log(self._prior_precision(tau)).mean()
+        log_det -= self.base.sd.size * 2 * jnp.log(self.reference / tau)
+        if self.slab is not None:
+            log_det -= jnp.log1p((tau / self.reference * self.base.sd / self.slab) ** 2).sum()
         base = self.base.measure
         return Measure(base.log_det + log_det, base.quadratic + t * quadratic)
 
     def draw(self, key: Array, problem: Problem, tau: Array, sigma: Array) -> tuple[Array, Array]:
         """Perturb z and the prior mean, and solve for the posterior mean."""
-        base, t = self.base, self._shift(tau)
+        base, t = self.base, self.shift(tau)
         n = problem.z.size
-        noise = sigma * jax.random.normal(key, (n + base.sd.size,))
+        noise = sigma * normal(key, (n + base.sd.size,))
         push = base.sd * problem.X.rmatvec(noise[:n])
         push += jnp.sqrt(self._prior_precision(tau)) * noise[n:]
         target = base.mean + cho_solve(base.root, push)

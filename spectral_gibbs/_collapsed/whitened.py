@@ -2,11 +2,10 @@
 
 from typing import NamedTuple, Self
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._design import Design
+from .._design import Design, pick
 from .._pytree import Pytree
 from .linalg import cholesky, solve_lower
 
@@ -54,10 +53,9 @@ class Whitened(Pytree):
     def rmatvec(self, whitened: Array) -> Array:
         return self.design.rmatvec(self.score(whitened))
 
-    def overlap(self) -> Array:
-        """The p × k matrix B with which the whitened inner Gram matrix is XᵀWX − BBᵀ."""
-        columns = jnp.sqrt(self.weights)[:, None] * self.basis
-        return jax.vmap(self.design.rmatvec, 1, 1)(columns)
+    def overlap(self, products: Array) -> Array:
+        """The k × p matrix B for which the whitened Gram matrix is XᵀWX − BᵀB, from UᵀWX."""
+        return self.inverse_root.T @ products
 
     def outer_gram(self, variance: Array) -> tuple[Array, Array]:
         """The whitened X diag(variance) Xᵀ, and its trace before T, which scales its error."""
@@ -76,6 +74,27 @@ class Whitened(Pytree):
         """The inverse of `unshrunk`: the noise that gives γ."""
         mean = self.unshrunk(residual, jnp.zeros_like(gamma))
         return solve_lower(self.inverse_root.T, gamma - mean, transposed=True)
+
+
+class Moments(NamedTuple):
+    """What the moves need of X under the weights W, short of a Gram matrix."""
+
+    sums: Array  # 1ᵀWX
+    squares: Array  # The diagonal of XᵀWX.
+    products: Array  # UᵀWX
+
+    @classmethod
+    def of(cls, design: Design, weights: Array, unshrunk: Array, has_intercept: bool) -> Self:
+        sums, squares = design.moments(weights)
+        others = unshrunk.T[int(has_intercept) :] * weights[None]
+        rows = [
+            sums[None][: int(has_intercept)],
+            *([design.rmatvec(others)] if len(others) else []),
+        ]
+        return cls(sums, squares, jnp.concatenate(rows))
+
+    def take(self, indices: Array) -> "Moments":
+        return Moments(*(pick(values, indices) for values in self))
 
 
 class Regression(NamedTuple):

@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from functools import partial
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
+from ..random._basic import normal
 from .base import EPSILON, Factor, Measure, Problem, Spectrum, prior_variance, solve_with_probe
 from .linalg import cho_solve, cholesky, solve_lower
 from .pencil import DECOMPOSITIONS, Pencil
@@ -79,7 +79,7 @@ def _draw(
     size: Array,
 ) -> tuple[Array, Array]:
     """Draw β and z from the prior, and correct β by regression on how far that z is off."""
-    noise = sigma * jax.random.normal(key, (variance.size + problem.z.size,))
+    noise = sigma * normal(key, (variance.size + problem.z.size,))
     beta = jnp.sqrt(variance) * noise[: variance.size]
     miss = problem.z - problem.X.matvec(beta) - noise[variance.size :]
     solved, magnification = solve_with_probe(solve, miss)

@@ -1,21 +1,27 @@
 """The design matrix: products and weighted Gram matrices, whatever holds the numbers."""
 
-from .build import aligned_empty, aligned_transpose, make_design, stored_dtype
-from .design import Design
+from .build import check_matrix, make_design
+from .design import Design, is_native
 from .gram import panel_limit
+from .host import aligned_zeros, compact, row_slices, stored_dtype
+from .pieces import Pieces
 from .sharded import is_sharded
-from .sparse_plan import planning_bytes
-from .storage import BLOCK_SIZE, block_of
+from .sparse import Sparse
+from .storage import pick, spread
 
 __all__ = [
-    "BLOCK_SIZE",
     "Design",
-    "aligned_empty",
-    "aligned_transpose",
-    "block_of",
+    "Pieces",
+    "Sparse",
+    "aligned_zeros",
+    "check_matrix",
+    "compact",
+    "is_native",
     "is_sharded",
     "make_design",
     "panel_limit",
-    "planning_bytes",
+    "pick",
+    "row_slices",
+    "spread",
     "stored_dtype",
 ]

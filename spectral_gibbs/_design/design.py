@@ -1,11 +1,45 @@
 """Chosen columns of a stored matrix, centred and scaled without a copy."""
 
+from collections.abc import Callable
+from typing import Any
+
 import jax
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, ShapeDtypeStruct
+from jax.typing import ArrayLike
 
+from .. import _native
+from .._platform import twin_of
 from .._pytree import Pytree
-from .storage import Storage
+from .gram import mirror
+from .sparse import Sparse
+from .storage import Chosen, Storage, pick
+
+# Beyond about this density, dense panels make a Gram matrix faster than pairs of non-zeros do.
+_PAIRED_DENSITY = 0.1
+
+
+def _call(X: "Design", name: str, results: Any, operand: Array) -> Any:
+    return _native.call(name, results, *X.native_operands(), operand)
+
+
+def _floats(*shape: int) -> ShapeDtypeStruct:
+    return ShapeDtypeStruct(shape, "float64")
+
+
+def is_native(X: "Design") -> bool:
+    """Whether the native loops can read it."""
+    return X.storage.native_operands() is not None
+
+
+def _is_very_sparse(X: "Design") -> bool:
+    n, p = X.storage.shape
+    return isinstance(X.storage, Sparse) and X.storage.num_entries < _PAIRED_DENSITY * n * p
+
+
+def _native_gram(name: str, axis: int) -> Callable[..., Array]:
+    return lambda X, weights: mirror(_call(X, name, _floats(X.shape[axis], X.shape[axis]), weights))
 
 
 class Design(Pytree):
@@ -14,77 +48,87 @@ class Design(Pytree):
     storage: Storage
     center: Array | None
     factor: Array
-    chosen: Array | None = None
+    chosen: Chosen = None
 
     @property
     def shape(self) -> tuple[int, int]:
-        n, p = self.storage.shape
-        return n, p if self.chosen is None else self.chosen.shape[-1]
+        return self.storage.shape[0], self.storage.count(self.chosen)
 
     @property
     def wide(self) -> bool:
-        """Whether the n × n side of the algebra is the small one."""
+        """Whether the stored matrix has more columns than rows."""
         n, p = self.storage.shape
         return p > n
 
-    def pick(self, values: Array) -> Array:
-        """The entries, along the first axis, of the chosen columns."""
-        return values if self.chosen is None else values[self.chosen]
-
-    def spread(self, values: Array) -> Array:
-        """One entry for every stored column, with zero for those not chosen."""
-        if self.chosen is None:
-            return values
-        return (
-            jnp.zeros((self.factor.size, *values.shape[1:]), values.dtype)
-            .at[self.chosen]
-            .set(values)
-        )
-
     def take(self, indices: Array) -> "Design":
-        """A few of the chosen columns, as a design of their own."""
-        stored = indices if self.chosen is None else jnp.asarray(self.chosen)[indices]
-        center = None if self.center is None else jnp.asarray(self.center)[stored]
-        return Design(self.storage.take(stored), center, jnp.asarray(self.factor)[stored])
+        """Some of the chosen columns, as a design of their own."""
+        return self._with(chosen=indices if self.chosen is None else pick(self.chosen, indices))
 
+    def native_operands(self) -> tuple[ArrayLike, ...]:
+        center = np.zeros(0) if self.center is None else self.center
+        chosen = np.zeros(0, np.int64) if self.chosen is None else self.chosen
+        return *(self.storage.native_operands() or ()), center, self.factor, chosen
+
+    @twin_of(lambda X, b: _call(X, "matvec", _floats(X.shape[0]), b), is_native)
     def matvec(self, coefficients: Array) -> Array:
-        scaled = self.factor * self.spread(coefficients)
-        product = self.storage.matvec(scaled)
-        return product if self.center is None else product - self.center @ scaled
+        center, factor = self._standardization()
+        scaled = factor * coefficients
+        return self.storage.matvec(scaled, self.chosen) - jnp.sum(center * scaled)
 
-    def rmatvec(self, vector: Array) -> Array:
-        product = self.storage.rmatvec(vector)
-        if self.center is not None:
-            product -= self.center * vector.sum()
-        return self.pick(self.factor * product)
+    @twin_of(lambda X, v: _call(X, "rmatvec", _floats(*v.shape[:-1], X.shape[1]), v), is_native)
+    def rmatvec(self, vectors: Array) -> Array:
+        """Xᵀ times a vector, or times each row of a matrix."""
+        center, factor = self._standardization()
+        rows = jnp.atleast_2d(vectors)
+        products = (
+            self.storage.rmatvec(rows, self.chosen) - center[None] * rows.sum(axis=1)[:, None]
+        )
+        return (factor[None] * products).reshape(*vectors.shape[:-1], self.shape[1])
+
+    @twin_of(lambda X, w: _call(X, "moments", (_floats(X.shape[1]),) * 2, w), is_native)
+    def moments(self, weights: Array) -> tuple[Array, Array]:
+        """Each column's weighted sum, and its weighted sum of squares."""
+        center, factor = self._standardization()
+        sums, squares = (self.storage.rmatvec(weights[None], self.chosen, k)[0] for k in (1, 2))
+        squares += center * (center * weights.sum() - 2 * sums)
+        return factor * (sums - center * weights.sum()), factor**2 * jnp.maximum(squares, 0.0)
 
     def outer_gram(self, weights: Array) -> Array:
-        """X diag(weights) Xᵀ, for a wide X."""
-        weights = self.factor**2 * self.spread(weights)
-        gram = self.storage.gram(weights)
+        """X diag(weights) Xᵀ."""
+        center, factor = self._standardization()
+        gram = self._stored_outer_gram(factor**2 * weights)
         if self.center is None:
             return gram
-        shift = self.storage.matvec(weights * self.center) - weights @ self.center**2 / 2
-        return gram - shift - shift[:, None]
+        offset = factor * center
+        shift = self.matvec(weights * offset) + weights @ offset**2 / 2
+        return gram - shift[None] - shift[:, None]
 
     def inner_gram(self, weights: Array) -> Array:
-        """Xᵀ diag(weights) X, for a tall X."""
-        gram = self.storage.gram(weights)
-        if self.center is not None:
-            shift = self.storage.rmatvec(weights) - weights.sum() * self.center / 2
-            gram -= jnp.outer(shift, self.center) + jnp.outer(self.center, shift)
-        return self.pick(self.pick(self.factor * gram * self.factor[:, None]).T)
-
-    def squared_norms(self) -> Array:
-        n = self.shape[0]
-        norms = self.storage.squared_norms(jnp.ones(n))
-        if self.center is not None:
-            norms += self.center * (n * self.center - 2 * self.storage.rmatvec(jnp.ones(n)))
-        return self.pick(self.factor**2 * jnp.maximum(norms, 0.0))
+        """Xᵀ diag(weights) X."""
+        center, factor = self._standardization()
+        gram = jnp.outer(factor, factor) * self._stored_inner_gram(weights)
+        if self.center is None:
+            return gram
+        offset = factor * center
+        shift = self.rmatvec(weights) + weights.sum() * offset / 2
+        return gram - jnp.outer(shift, offset) - jnp.outer(offset, shift)
 
     def dense_columns(self, indices: tuple[int, ...]) -> Array:
         """A few columns as an n × len(indices) array."""
-        n, p = self.shape
         if not indices:
-            return jnp.zeros((n, 0))
-        return jax.lax.map(lambda j: self.matvec(jax.nn.one_hot(j, p)), jnp.array(indices)).T
+            return jnp.zeros((self.shape[0], 0))
+        return jax.lax.map(lambda j: self.take(j[None]).matvec(jnp.ones(1)), jnp.array(indices)).T
+
+    @twin_of(_native_gram("outer_gram", 0), _is_very_sparse)
+    def _stored_outer_gram(self, weights: Array) -> Array:
+        return self.storage.outer_gram(weights, self.chosen)
+
+    @twin_of(_native_gram("inner_gram", 1), _is_very_sparse)
+    def _stored_inner_gram(self, weights: Array) -> Array:
+        return self.storage.inner_gram(weights, self.chosen)
+
+    def _standardization(self) -> tuple[Array, Array]:
+        factor = pick(self.factor, self.chosen)
+        return jnp.zeros_like(factor) if self.center is None else pick(
+            self.center, self.chosen
+        ), factor

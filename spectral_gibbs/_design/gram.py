@@ -3,18 +3,15 @@
 from collections.abc import Callable
 from itertools import pairwise
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .pieces import Pieces
+
 _MOST_STRIPS = 6
 _LEAST_STRIP = 70
-
-
-def split_evenly(length: int, most: int) -> tuple[int, int]:
-    """The number and size of equal pieces, none longer than `most`, that cover a length."""
-    count = -(-length // most)
-    return count, -(-length // count)
 
 
 def panel_limit(side: int) -> int:
@@ -22,22 +19,26 @@ def panel_limit(side: int) -> int:
     return int(np.clip(4 * side, 512, 2048))
 
 
-def panel_gram(panel: Callable[[Array], Array], count: int | Array, side: int) -> Array:
-    """The lower triangle of ΣPPᵀ over `count` panels P = panel(i), each with `side` rows."""
+def panel_gram(panel: Callable[[Pieces, Array], Array], weights: Array, side: int) -> Array:
+    """Σ weightₖ·xₖxₖᵀ, where `panel(pieces, i)` has piece i of the vectors xₖ as its columns."""
+    pieces, roots = Pieces.of(weights.size, panel_limit(side)), jnp.sqrt(weights)
     num_strips = int(np.clip(side // _LEAST_STRIP, 1, _MOST_STRIPS))
     edges = list(pairwise(side * k // num_strips for k in range(num_strips + 1)))
 
     def add_panel(i: Array, strips: list[Array]) -> list[Array]:
         # Without the barrier XLA folds a transposition into the products, which slows them.
-        rows = lax.optimization_barrier(panel(i))
+        rows = lax.optimization_barrier(panel(pieces, i) * pieces.fresh(roots, i))
         return [
             strip + rows[top:bottom] @ rows[:bottom].T
             for strip, (top, bottom) in zip(strips, edges, strict=True)
         ]
 
+    # A slab weights only its few saturated columns, which leaves most panels empty.
+    used = jax.vmap(lambda i: pieces.fresh(roots, i).any())(jnp.arange(pieces.number))
+    (order,) = jnp.nonzero(used, size=pieces.number)
     empty = [jnp.zeros((bottom - top, bottom)) for top, bottom in edges]
-    strips = lax.fori_loop(0, count, add_panel, empty)
-    return jnp.concatenate([jnp.pad(s, ((0, 0), (0, side - s.shape[1]))) for s in strips])
+    strips = lax.fori_loop(0, used.sum(), lambda k, strips: add_panel(order[k], strips), empty)
+    return mirror(jnp.concatenate([jnp.pad(s, ((0, 0), (0, side - s.shape[1]))) for s in strips]))
 
 
 def mirror(lower: Array) -> Array:

@@ -1,6 +1,7 @@
-"""Dense X split along its long side over a mesh. Only vectors and the Gram matrix travel."""
+"""Dense X split along its long side over a mesh. No device ever holds all of it."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -13,7 +14,9 @@ from jax.sharding import PartitionSpec as P
 from .._pytree import static
 from .dense import Dense
 from .design import Design
-from .storage import Storage
+from .storage import Chosen, Storage, pick, spread
+
+_Operation = Callable[[Dense, Array, Chosen], Array]
 
 
 class Sharded(Storage):
@@ -27,45 +30,77 @@ class Sharded(Storage):
     def shape(self) -> tuple[int, int]:
         return self.size
 
-    def matvec(self, coefficients: Array) -> Array:
-        wide = self.whole.wide
-        return self._apply(Dense.matvec, coefficients, takes_long=wide, gives_long=not wide)
+    @property
+    def _by_columns(self) -> bool:
+        return self.size[1] > self.size[0]
 
-    def rmatvec(self, vector: Array) -> Array:
-        wide = self.whole.wide
-        return self._apply(Dense.rmatvec, vector, takes_long=not wide, gives_long=wide)
+    def on_host(self, rows: np.ndarray | slice) -> np.ndarray:
+        return self.whole.on_host(np.arange(self.size[0])[rows])
 
-    def gram(self, weights: Array) -> Array:
-        return self._apply(Dense.gram, weights, takes_long=True, gives_long=False)
+    def matvec(self, coefficients: Array, chosen: Chosen) -> Array:
+        if not self._by_columns:
+            return self._joined(Dense.matvec, coefficients, chosen)
+        if self._are_few(chosen):
+            return self._gathered(chosen).matvec(coefficients, None)
+        return self._summed(Dense.matvec, spread(coefficients, chosen, self.size[1]), None)
 
-    def squared_norms(self, weights: Array) -> Array:
-        wide = self.whole.wide
-        return self._apply(Dense.squared_norms, weights, takes_long=not wide, gives_long=wide)
+    def rmatvec(self, vectors: Array, chosen: Chosen, power: int = 1) -> Array:
+        product = partial(Dense.rmatvec, power=power)
+        if not self._by_columns:
+            return self._summed(product, vectors, chosen)
+        if self._are_few(chosen):
+            return product(self._gathered(chosen), vectors, None)
+        return pick(self._joined(product, vectors, None), chosen)
 
-    def _apply(
-        self,
-        operation: Callable[[Dense, Array], Array],
-        operand: Array,
-        *,
-        takes_long: bool,
-        gives_long: bool,
-    ) -> Array:
-        """Run on each device's part; join results along the long side, and sum the others."""
-        axes, length = self.mesh.axis_names, max(self.shape)
-        if takes_long:
-            operand = jnp.pad(operand, (0, -length % self.mesh.size))
+    def inner_gram(self, weights: Array, chosen: Chosen) -> Array:
+        if self._by_columns:
+            return self._gathered(chosen).inner_gram(weights, None)
+        return self._summed(Dense.inner_gram, weights, chosen)
 
-        def on_part(part: Dense, operand: Array) -> Array:
-            if takes_long:
-                operand = operand.reshape(self.mesh.size, -1)[lax.axis_index(axes)]
-            result = operation(part, operand)
-            if gives_long:
-                return lax.all_gather(result, axes, tiled=True)[:length]
-            return lax.psum(result, axes)
+    def outer_gram(self, weights: Array, chosen: Chosen) -> Array:
+        return self._summed(Dense.outer_gram, spread(weights, chosen, self.size[1]), None)
 
-        specs = (_split(self.mesh, rows=self.whole.wide), P())
-        run = jax.shard_map(on_part, mesh=self.mesh, in_specs=specs, out_specs=P(), check_vma=False)
-        return run(self.whole, operand)
+    def _are_few(self, chosen: Chosen) -> bool:
+        """Whether gathering them is less work than a device's share of X."""
+        return self.count(chosen) * self.mesh.size < self.size[1]
+
+    def _gathered(self, chosen: Chosen) -> Dense:
+        """A copy of some columns on every device."""
+
+        def gather(part: Dense, chosen: Array) -> Array:
+            owner, place = jnp.divmod(chosen, len(part.columns))
+            own = (owner == lax.axis_index(self.mesh.axis_names))[:, None]
+            return lax.psum(jnp.where(own, part.columns[place], 0), self.mesh.axis_names)
+
+        return Dense(self._on_parts(gather, chosen))
+
+    def _summed(self, operation: _Operation, operand: Array, chosen: Chosen) -> Array:
+        """Give each device its share of an operand on the long side, and add up the results."""
+        axes, count = self.mesh.axis_names, self.mesh.size
+        padding = [(0, 0)] * (operand.ndim - 1) + [(0, -max(self.size) % count)]
+
+        def on_part(part: Dense, operand: Array, chosen: Chosen) -> Array:
+            share = operand.reshape(*operand.shape[:-1], count, -1)[..., lax.axis_index(axes), :]
+            return lax.psum(operation(part, share, chosen), axes)
+
+        return self._on_parts(on_part, jnp.pad(operand, padding), chosen)
+
+    def _joined(self, operation: _Operation, operand: Array, chosen: Chosen) -> Array:
+        """Give each device all of an operand, and join the results along the long side."""
+
+        def on_part(part: Dense, operand: Array, chosen: Chosen) -> Array:
+            result = operation(part, operand, chosen)
+            joined = lax.all_gather(result, self.mesh.axis_names, axis=result.ndim - 1, tiled=True)
+            return joined[..., : max(self.size)]
+
+        return self._on_parts(on_part, operand, chosen)
+
+    def _on_parts(self, function: Callable[..., Array], *shared: Any) -> Array:
+        specs = (_split(self.mesh, rows=self._by_columns), *(P() for _ in shared))
+        run = jax.shard_map(
+            function, mesh=self.mesh, in_specs=specs, out_specs=P(), check_vma=False
+        )
+        return run(self.whole, *shared)
 
 
 def _split(mesh: Mesh, *, rows: bool) -> P:
@@ -93,7 +128,7 @@ def shard(X: Any, dtype: np.dtype, mesh: Mesh) -> Sharded:
             return padded
 
         columns = jax.make_array_from_callback(shape, sharding, part)
-    return Sharded(Dense(columns, wide), mesh, (n, p))
+    return Sharded(Dense(columns), mesh, (n, p))
 
 
 def is_sharded(design: Design) -> bool:

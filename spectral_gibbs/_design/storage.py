@@ -1,64 +1,63 @@
 """What a way of storing X must provide."""
 
 import math
+from typing import Any
 
-from jax import Array, lax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.typing import ArrayLike
 
 from .._pytree import Pytree
 
-# How many columns a sweep takes at once on an accelerator.
-BLOCK_SIZE = 256
-
-
-def block_of(array: Array, first: Array, axis: int = 0) -> Array:
-    """BLOCK_SIZE entries along an axis from `first` on, or all if there are fewer."""
-    return lax.dynamic_slice_in_dim(array, first, min(BLOCK_SIZE, array.shape[axis]), axis)
+# The indices of some columns, or None for all.
+Chosen = Array | None
 
 
 class Storage(Pytree):
-    """An n × p matrix X. The methods from `take` on serve sweeps, which skip a sharded X."""
+    """An n × p matrix. Its methods are pure JAX, and see the matrix S of the `chosen` columns."""
 
     @property
     def shape(self) -> tuple[int, int]:
         raise NotImplementedError
 
     @property
-    def product_cost(self) -> int:
-        """The work in a product with a vector, where an entry of a dense matrix counts 1."""
+    def num_entries(self) -> int:
+        """About how many numbers are stored."""
         return math.prod(self.shape)
 
-    def matvec(self, coefficients: Array) -> Array:
+    def native_operands(self) -> tuple[ArrayLike, ...] | None:
+        """The matrix as the native loops read it, or None if they cannot."""
+        return None
+
+    def on_host(self, rows: np.ndarray | slice) -> Any:
+        """The transpose of some rows, as a NumPy or SciPy matrix."""
         raise NotImplementedError
 
-    def rmatvec(self, vector: Array) -> Array:
+    def matvec(self, coefficients: Array, chosen: Chosen) -> Array:
         raise NotImplementedError
 
-    def gram(self, weights: Array) -> Array:
-        """The Gram matrix on the short side: X diag(w) Xᵀ if p > n, otherwise Xᵀ diag(w) X."""
+    def rmatvec(self, vectors: Array, chosen: Chosen, power: int = 1) -> Array:
+        """Each row of `vectors` times S, whose entries are first raised to a power."""
         raise NotImplementedError
 
-    def squared_norms(self, weights: Array) -> Array:
-        """Each column's weighted sum of squares."""
+    def inner_gram(self, weights: Array, chosen: Chosen) -> Array:
+        """Sᵀ diag(weights) S."""
         raise NotImplementedError
 
-    def take(self, indices: Array) -> "Storage":
-        """A few of the columns, ready for everything but `gram`."""
+    def outer_gram(self, weights: Array, chosen: Chosen) -> Array:
+        """S diag(weights) Sᵀ."""
         raise NotImplementedError
 
-    def arrange(self, vector: Array) -> Array:
-        """A vector with an entry for each row, in the layout that `pass_on` takes."""
-        return vector
+    def count(self, chosen: Chosen) -> int:
+        return self.shape[1] if chosen is None else chosen.shape[-1]
 
-    def pass_on(
-        self, j: Array, multiple: Array, weights: Array, vector: Array
-    ) -> tuple[Array, Array]:
-        """Add multiple · weights ∘ xⱼ₋₁ to the vector. Return it, and its product with xⱼ.
 
-        Each step of the loops in here touches only a few numbers. XLA compiles a nest of such loops
-        into one function, whereas it would dispatch whole-column operations one at a time.
-        """
-        raise NotImplementedError
+def spread(values: Array, chosen: Chosen, size: int) -> Array:
+    """One value for every column, with zero for those not chosen."""
+    return values if chosen is None else jnp.zeros(size, values.dtype).at[chosen].set(values)
 
-    def block(self, first: Array) -> Array:
-        """The `block_of` columns from `first` on, as the rows of a dense array."""
-        raise NotImplementedError
+
+def pick(values: Array, chosen: Chosen) -> Array:
+    """The chosen columns' values, along the last axis."""
+    return values if chosen is None else jnp.asarray(values)[..., chosen]

@@ -1,22 +1,21 @@
 """The functions that build models."""
 
+import dataclasses
 import math
 from typing import Any, TypedDict, Unpack
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 from jax.sharding import Mesh
 
-from .._checks import check_flag, check_names, is_traced, require_x64
+from .._checks import check_flag, check_names, require_x64
 from .._design import Design, make_design
 from .families.base import Family, NoisePrior
 from .families.linear import Linear
 from .families.logistic import Logistic
 from .families.negative_binomial import NegativeBinomial
 from .families.student_t import StudentT
-from .model import REPLACEABLE, Model
+from .model import Model
+from .predictors import Predictors
 from .priors.base import LocalPrior
 
 FAMILIES: dict[str, type[Family]] = {
@@ -56,7 +55,7 @@ def regression(
     """A regression of y on f = offset + intercept + Xβ, for any family. X is never rescaled.
 
     Args:
-        X: An n × p array or SciPy sparse matrix. Small integer types stay small.
+        X: An n × p array or SciPy sparse matrix. Small whole numbers are stored small.
         y: n responses.
         family: An instance of a `Family` subclass.
         prior: The shrinkage prior. None means `Horseshoe()`, with `slab_scale=2` for logistic.
@@ -77,26 +76,10 @@ def regression(
         raise ValueError(
             "`unshrunk` names every column of X, which leaves nothing to shrink. Leave one out."
         )
-    norms, columns = _summarize(design, indices, bool(intercept))
-    if not is_traced(norms) and not np.isfinite(norms).all():
-        raise ValueError(
-            f"`X` has a NaN, infinite or huge value in column {np.isfinite(norms).argmin()}. "
-            "Impute it, rescale the column or drop the row."
-        )
-    if indices:
-        design = design._with(chosen=jnp.asarray(np.setdiff1d(np.arange(p), indices)))
     # `replace` checks and converts the values that a user gives, now as later.
-    unset: dict[str, Any] = dict.fromkeys(REPLACEABLE)
-    blank = Model(
-        **unset,
-        _design=design,
-        _norms=design.pick(norms),
-        _gram=None,
-        _unshrunk_columns=columns,
-        _unshrunk=indices,
-        _intercept=bool(intercept),
-    )
-    return blank.replace(
+    unset: dict[str, Any] = dict.fromkeys(field.name for field in dataclasses.fields(Model))
+    unset["_predictors"] = Predictors.of(design, indices, bool(intercept))
+    return Model(**unset).replace(
         y=y,
         offset=offset,
         family=family,
@@ -191,9 +174,3 @@ def column_indices(name: str, selection: Any, p: int) -> tuple[int, ...]:
     if np.any(counts > 1):
         raise ValueError(f"`{name}` names column {values[counts.argmax()]} twice. List it once.")
     return tuple((indices % p).tolist())
-
-
-@jax.jit(static_argnums=(1, 2))
-def _summarize(design: Design, unshrunk: tuple[int, ...], intercept: bool) -> tuple[Array, Array]:
-    ones = jnp.ones((design.shape[0], int(intercept)))
-    return design.squared_norms(), jnp.hstack([ones, design.dense_columns(unshrunk)])

@@ -16,26 +16,21 @@ from .._checks import (
     is_traced,
     require_x64,
 )
-from .._collapsed import Regression, Whitened
-from .._design import Design
-from .._pytree import Pytree, static
+from .._collapsed import Moments
+from .._pytree import Pytree, without_weak_types
+from .._survey import Survey, survey
 from .families.base import Family
+from .predictors import Predictors
 from .priors.base import LocalPrior
 from .priors.global_scale import HalfCauchy
 from .priors.horseshoe import Horseshoe
+from .priors.tau import TauPrior
+from .target import Target
 
 REPLACEABLE = ("y", "offset", "prior", "family", "intercept_scale", "unshrunk_scale")
 
-
-class CollinearError(ValueError):
-    """Its one argument is the column at fault, by index or by name."""
-
-    def __str__(self) -> str:
-        return (
-            f"`unshrunk` has flat priors on collinear columns: column {self.args[0]!r} of X is "
-            "constant, or a combination of the intercept and the unshrunk columns before it. "
-            "Drop it, or give a finite `unshrunk_scale`."
-        )
+# A Gram matrix is kept up to the first side, and up to the second if it is small beside X.
+_SMALL_GRAM, _LARGEST_GRAM = 512, 8192
 
 
 class Model(Pytree):
@@ -55,22 +50,22 @@ class Model(Pytree):
     prior: Any
     intercept_scale: Array
     unshrunk_scale: Array
-    _design: Design  # The shrunk columns.
-    _norms: Array  # Their sums of squares.
-    _gram: Array | None  # XᵀWX, if X is tall and W is fixed.
-    _unshrunk_columns: Array  # U: the intercept's column first, if there is one.
-    _unshrunk: tuple[int, ...] = static()
-    _intercept: bool = static()
+    _predictors: Predictors
+    _survey: Survey
+    _appeal: Array
+    _moments: Moments | None
+    _gram: Array | None
 
     def __repr__(self) -> str:
-        return f"Model({self.family}, X of shape {self._design.storage.shape}, {self.prior})"
+        shape = self._predictors.design.storage.shape
+        return f"Model({self.family}, X of shape {shape}, {self.prior})"
 
     def replace(self, **changes: Any) -> "Model":
         """A model with other values, which works inside `jit` and leaves nothing stale.
 
         It takes `y`, `offset`, `prior`, `family`, `intercept_scale`, `unshrunk_scale`, and the
-        family's own options, such as `weights`, `trials` or `noise_prior`. Work that depends on
-        X alone is kept. Only new `weights`, or a new `family`, renew the Gram matrix of a tall X.
+        family's own options, such as `weights`, `trials` or `noise_prior`. It costs at most
+        one pass over X, unless new `weights` or a new `family` renew the Gram matrix of a tall X.
         """
         require_x64()
         family = changes.get("family", self.family)
@@ -82,7 +77,7 @@ class Model(Pytree):
             name in options and name != "noise_prior" for name in changes
         )
 
-        n, p = self._design.shape
+        n, p = self._predictors.design.shape
         own = {name: _option(name, changes.pop(name)) for name in options if name in changes}
         family = family._with(**own) if own else family
         if "prior" in changes:
@@ -94,64 +89,56 @@ class Model(Pytree):
         model = self._with(**changes | {"family": family})
         model._check()
         if model.offset.ndim == 0:
-            model = model._with(offset=jnp.broadcast_to(model.offset, (n,)))
+            model = model._with(offset=_floats("offset", _full(n, model.offset)))
         if renew_gram:
-            cached = family.fixed_weights and not self._design.wide
-            model = model._with(_gram=_weighted_gram(model) if cached else None)
-        return model
+            moments, gram = _fixed_products(model._bare()) if family.fixed_weights else (None, None)
+            model = model._with(_moments=moments, _gram=gram)
+        z, appeal = _first_look(model._bare())
+        predictors = model._predictors
+        found = model._survey or survey(predictors.design, z, predictors.unshrunk, appeal)
+        return model._with(_appeal=appeal, _survey=found)
 
     def linear_predictor(self, position: dict[str, Array]) -> Array:
         """f = offset + intercept + Xβ, at a state's position."""
-        beta, gamma = self._split(position)
-        return self.offset + self._unshrunk_columns @ gamma + self._design.matvec(beta)
+        return self.offset + self._predictors.product(position)
 
     def log_likelihood(self, position: dict[str, Array]) -> Array:
         """log p(yᵢ | position) for each row, with ω integrated out."""
         terms = self.family.log_likelihood(self.y, self.linear_predictor(position), position)
         return terms + self.family.log_constant(self.y, position)
 
-    @property
-    def _slab(self) -> Array | None:
-        return self.prior.slab_scale if isinstance(self.prior, Horseshoe) else None
+    def _target(self) -> Target:
+        predictors = self._predictors
+        _, weights = self.family.working_response(self.y, self.family._starting_latents(self.y))
+        return Target(
+            y=self.y,
+            offset=self.offset,
+            family=self.family,
+            design=predictors.design,
+            unshrunk=predictors.unshrunk,
+            unshrunk_scales=self._unshrunk_scales(jnp),
+            scales=self.prior._scales(),
+            slab=self.prior._slab(),
+            tau_prior=TauPrior(self.prior.global_prior),
+            information=predictors.norms * jnp.mean(weights),
+            appeal=self._appeal,
+            survey=self._survey,
+            fixed_moments=self._moments,
+            fixed_gram=self._gram,
+            has_intercept=predictors.has_intercept,
+        )
 
-    @property
-    def _has_sigma(self) -> bool:
-        return self.family.sigma_prior() is not None
+    def _bare(self) -> "Model":
+        """Without what is derived, so that deriving it compiles only once."""
+        return without_weak_types(self._with(_survey=None, _appeal=None, _moments=None, _gram=None))
 
-    def _unshrunk_scales(self) -> Array:
+    def _unshrunk_scales(self, xp: Any) -> Array:
         """The prior scale of each column of U."""
-        others = jnp.broadcast_to(self.unshrunk_scale, (len(self._unshrunk),))
-        return jnp.append(self.intercept_scale, others) if self._intercept else others
-
-    def _split(self, position: dict[str, Array]) -> tuple[Array, Array]:
-        """The coefficients of the shrunk columns, and those of U."""
-        gamma = position["beta"][np.array(self._unshrunk, int)]
-        if self._intercept:
-            gamma = jnp.append(position["intercept"], gamma)
-        return self._design.pick(position["beta"]), gamma
-
-    def _join(self, beta: Array, gamma: Array) -> dict[str, Array]:
-        """The inverse of `_split`."""
-        others = gamma[1:] if self._intercept else gamma
-        beta = self._design.spread(beta).at[np.array(self._unshrunk, int)].set(others)
-        return {"beta": beta, "intercept": gamma[0]} if self._intercept else {"beta": beta}
-
-    def _starting_response(self) -> tuple[Array, Array]:
-        """The working response and weights at the family's starting values."""
-        latents = self.family.init(self.y) | ({"sigma": jnp.ones(())} if self._has_sigma else {})
-        z, weights = self.family.working_response(self.y, latents)
-        return z, jnp.broadcast_to(weights, z.shape)
-
-    def _starting_regression(self) -> Regression:
-        return self._regression(*self._starting_response())
-
-    def _regression(self, z: Array, weights: Array) -> Regression:
-        weights = jnp.broadcast_to(weights, z.shape)
-        X = Whitened.of(self._design, weights, self._unshrunk_columns, self._unshrunk_scales())
-        return Regression(X, z - self.offset)
+        others = xp.broadcast_to(self.unshrunk_scale, (len(self._predictors.unshrunk_indices),))
+        return xp.append(self.intercept_scale, others) if self._predictors.has_intercept else others
 
     def _check(self) -> None:
-        n = self._design.shape[0]
+        n = self._predictors.design.shape[0]
         if self.y.shape != (n,):
             raise ValueError(
                 f"`y` has shape {self.y.shape}, but X has {n} rows. Pass one value for each row."
@@ -163,24 +150,18 @@ class Model(Pytree):
         wanted = "positive, or inf for a flat prior"
         check_scalar("intercept_scale", self.intercept_scale, lambda s: s > 0, wanted)
         check_values("unshrunk_scale", self.unshrunk_scale, lambda s: s > 0, wanted)
-        if self.unshrunk_scale.shape not in ((), (len(self._unshrunk),)):
+        count = len(self._predictors.unshrunk_indices)
+        if self.unshrunk_scale.shape not in ((), (count,)):
             raise ValueError(
                 f"`unshrunk_scale` has shape {self.unshrunk_scale.shape}. Pass one number, or one "
-                f"for each of the {len(self._unshrunk)} unshrunk columns."
+                f"for each of the {count} unshrunk columns."
             )
-        scales = self._unshrunk_scales()
-        if not is_traced((scales, self._unshrunk_columns, self.family)):
-            self._check_flat(np.flatnonzero(np.isinf(scales)))
+        needed = self.intercept_scale, self.unshrunk_scale, self._predictors.unshrunk, self.family
+        if not is_traced(needed):
+            self._check_flat(np.flatnonzero(np.isinf(self._unshrunk_scales(np))), n)
 
-    def _check_flat(self, flat: np.ndarray) -> None:
-        """The posterior is improper unless the data determine the coefficients with flat priors."""
-        columns = np.asarray(self._unshrunk_columns)[:, flat]
-        n = len(columns)
-        pivots = np.abs(np.diag(np.linalg.qr(columns, mode="r")))
-        dependent = np.pad(pivots, (0, len(flat) - len(pivots))) <= 1e-7 * np.hypot.reduce(columns)
-        if dependent.any():
-            column = self._unshrunk[flat[dependent.argmax()] - self._intercept]
-            raise CollinearError(column)
+    def _check_flat(self, flat: np.ndarray, n: int) -> None:
+        self._predictors.check_identified(flat)
         noise_prior = self.family.sigma_prior()
         if noise_prior is not None and float(noise_prior[0]) + (n - len(flat)) / 2 <= 0:
             raise ValueError(
@@ -190,8 +171,29 @@ class Model(Pytree):
 
 
 @jax.jit
-def _weighted_gram(model: Model) -> Array:
-    return model._design.inner_gram(model._starting_response()[1])
+def _fixed_products(model: Model) -> tuple[Moments, Array | None]:
+    target = model._target()
+    weights = target.regression(target.family._starting_latents(target.y)).X.weights
+    design, p = target.design, target.design.shape[1]
+    pays = p <= _SMALL_GRAM or (p <= _LARGEST_GRAM and 2 * p**2 <= design.storage.num_entries)
+    return target.moments(weights), target.gram(weights) if pays and not design.wide else None
+
+
+@jax.jit
+def _first_look(model: Model) -> tuple[Array, Array]:
+    """The working response at the start, and how much it favours each column."""
+    target = model._target()
+    X, z = target.regression(target.family._starting_latents(target.y))
+    information = jnp.where(target.information > 0, target.information, jnp.inf)
+    score = X.rmatvec(X.whiten(z)) ** 2 / information
+    score /= jnp.where(score.any(), score.mean(), 1.0)
+    return z, (
+        1 + score**3 / 3
+    ) ** 2  # Three standard errors make a column all but sure of a focus.
+
+
+def _full(n: int, value: Array) -> Any:
+    return (jnp if is_traced(value) else np).full(n, value)
 
 
 def _floats(name: str, value: Any) -> Array:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from functools import partial
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -16,6 +16,9 @@ from jax.sharding import PartitionSpec as P
 from threadpoolctl import threadpool_limits
 
 from .. import _platform
+from .._design import is_sharded
+from .._models.model import Model
+from .._scan import schedule
 from . import memory
 from .chunk import Inputs, Program, advance
 from .job import Arrays, Job
@@ -40,12 +43,16 @@ class Layout(NamedTuple):
         return self.batch * (1 if self.mesh is None else self.mesh.size)
 
 
-def choose_layout(job: Job, sharded: bool) -> Layout:
-    method, chains = job.chain_method, job.num_chains
-    each, data = memory.chain_bytes(*job.X.stored.shape), memory.matrix_bytes(job.X.stored)
+def choose_layout(job: Job, model: Model) -> Layout:
+    method, chains, options = job.chain_method, job.num_chains, job.kernel_options
+    target = jax.eval_shape(Model._target, model)
+    (n, p), plan = target.design.shape, schedule(target, options["sweeps"], options["tau_update"])
+    side = plan.largest_side(n, p)
+    memory.check_chains_fit(n, p, side, chains if method == "vectorized" else 1)
+    each, data = memory.chain_bytes(n, p, side), memory.matrix_bytes(job.X.stored)
     if method == "vectorized":
         return Layout(batch=chains)
-    if method == "sequential" or sharded:
+    if method == "sequential" or is_sharded(target.design):
         return Layout()
 
     mesh = Mesh(jax.devices(), ("chains",)) if method == "parallel" else None
@@ -66,7 +73,6 @@ def _num_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-@jax.jit(static_argnums=(0, 1))
 def _advance_group(
     program: Program, mesh: Mesh | None, chains: Arrays, span: Array, inputs: Inputs
 ) -> tuple[Arrays, Arrays]:
@@ -83,6 +89,13 @@ def _advance_group(
         on_device, mesh=mesh, in_specs=specs, out_specs=specs[0], check_vma=False
     )
     return lax.with_sharding_constraint(spread(chains, span, inputs), NamedSharding(mesh, P()))
+
+
+@cache
+def _compiled_advance() -> Callable[..., tuple[Arrays, Arrays]]:
+    return jax.jit(
+        _advance_group, static_argnums=(0, 1), compiler_options=_platform.compiler_options()
+    )
 
 
 @contextmanager
@@ -103,7 +116,7 @@ def runner(program: Program, inputs: Inputs, layout: Layout, num_chains: int) ->
     def run_group(chains: Arrays, span: np.ndarray, members: np.ndarray) -> tuple[Arrays, Arrays]:
         with jax.enable_x64():  # The setting belongs to the thread.
             chains = jax.tree.map(lambda x: x[members], chains)
-            return jax.device_get(_advance_group(program, layout.mesh, chains, span, inputs))
+            return jax.device_get(_compiled_advance()(program, layout.mesh, chains, span, inputs))
 
     def run(chains: Arrays, first: int, last: int) -> tuple[Arrays, Arrays]:
         task = partial(run_group, chains, np.array([first, last]))

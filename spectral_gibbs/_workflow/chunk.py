@@ -6,11 +6,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._collapsed import prior_variance
+from .._chain import GibbsState, Tuning, init
 from .._models.families.logistic import Logistic
 from .._models.model import Model
-from ..kernels._scan import build_kernel
-from ..kernels._state import GibbsState, Tuning, init
+from .._scan import build_kernel
+from ..random._basic import fold_in, split
 from .job import Arrays
 
 
@@ -33,9 +33,9 @@ class Inputs(NamedTuple):
     thin: Any
 
 
-def _keys(index: Array, seed: Array) -> Array:
+def _keys(index: Array, seed: Array) -> list[Array]:
     """A chain's keys, for its start and for its scans, from the seed and its index alone."""
-    return jax.random.split(jax.random.fold_in(jax.random.key(seed, impl="threefry2x32"), index))
+    return split(fold_in(jax.random.key(seed, impl="threefry2x32"), index))
 
 
 @jax.jit
@@ -67,7 +67,7 @@ def advance(program: Program, chain: Arrays, span: Array, inputs: Inputs) -> tup
     def one_scan(i: Array, loop: tuple[Arrays, Arrays, Array]) -> tuple[Arrays, Arrays, Array]:
         chain, records, slot = loop
         state = GibbsState(chain["position"], Tuning(**chain["tuning"]))
-        state, info = kernel(jax.random.fold_in(key, i), state, inputs.model)
+        state, info = kernel(fold_in(key, i), state, inputs.model)
         kept = (i >= inputs.num_warmup) & ((i + 1 - inputs.num_warmup) % inputs.thin == 0)
         chain = chain | {
             "position": state.position,
@@ -91,7 +91,7 @@ def advance(program: Program, chain: Arrays, span: Array, inputs: Inputs) -> tup
 
 def _draw(position: Arrays, inputs: Inputs, keep_local_scale: bool) -> Arrays:
     """The scalars and the kept coefficients, in the units of the user's X."""
-    design = inputs.model._design
+    design = inputs.model._predictors.design
     beta = position["beta"] * design.factor
     draw = {name: value for name, value in position.items() if value.ndim == 0}
     draw["beta"] = beta[inputs.kept] + 0.0  # No negative zeros.
@@ -104,13 +104,13 @@ def _draw(position: Arrays, inputs: Inputs, keep_local_scale: bool) -> Arrays:
 
 def _shrinkage(position: Arrays, model: Model) -> Array:
     weights = jnp.mean(model.family.working_response(model.y, position)[1])
-    variance = prior_variance(position["tau"], position["local_scale"], model._slab)
-    return 1 / (1 + variance * weights * model._norms)
+    variance = model.prior._slab().variance(position["tau"], position["local_scale"])
+    return 1 / (1 + variance * weights * model._predictors.norms)
 
 
 def _separation(position: Arrays, model: Model) -> Arrays:
     """Whether the draw classifies every row correctly, where nothing bounds the coefficients."""
-    if not isinstance(model.family, Logistic) or model._slab is not None:
+    if not isinstance(model.family, Logistic) or model.prior._slab().scale is not None:
         return {}
     f = model.linear_predictor(position)
     return {"separated": jnp.all(model.y == jnp.where(f > 0, model.family.trials, 0.0))}

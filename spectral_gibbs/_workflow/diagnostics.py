@@ -5,7 +5,7 @@ from types import ModuleType
 
 import numpy as np
 
-from ..kernels._status import Status
+from .._chain import Status
 from .job import Job, Progress
 
 MOST_R_HAT = 1.05

@@ -11,10 +11,10 @@ from jax.sharding import Mesh
 from .._checks import check_choice, check_flag, check_integer, check_names, check_scalar
 from .._models.build import FAMILIES, Common
 from .._models.families.base import Family
-from .._models.model import CollinearError, Model
+from .._models.model import Model
+from .._models.predictors import CollinearError
 from .._models.priors.base import LocalPrior
-from ..kernels._scan import build_kernel
-from ..kernels._schedule import auto_sweeps
+from .._scan import build_kernel
 from . import memory, storage, tables
 from .chains import CHAIN_METHODS
 from .job import Job, build_model, resolved_options
@@ -98,8 +98,7 @@ def fit(
     path = None if checkpoint is None else storage.writable_path("checkpoint", checkpoint)
 
     table = tables.read_table(X)
-    at_once = num_chains if chain_method == "vectorized" else 1
-    memory.check_gram_fits(table.values, at_once, mesh.size if mesh else 1)
+    memory.check_copy_fits(table.values, mesh.size if mesh else 1)
     kept = None if keep is None else np.array(tables.read_columns("keep", keep, table), int)
     memory.check_draws_fit(
         num_chains, num_samples, table.values.shape[1] if kept is None else len(kept)
@@ -114,8 +113,6 @@ def fit(
         model_options |= {"y": y, "family": family, "prior": prior}
         matrix, model = _build(table, model_options, standardize, mesh)
         del table
-        if kernel_options["sweeps"] == "auto":
-            kernel_options["sweeps"] = auto_sweeps(model)
         job = Job(
             matrix,
             resolved_options(model),

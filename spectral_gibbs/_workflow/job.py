@@ -9,6 +9,7 @@ from jax.sharding import Mesh
 
 from .._models.build import regression
 from .._models.model import Model
+from .._pytree import without_weak_types
 from .matrix import Matrix
 
 Arrays = dict[str, Any]
@@ -52,12 +53,15 @@ class Progress(NamedTuple):
 
 def build_model(X: Matrix, options: dict[str, Any], mesh: Mesh | None) -> Model:
     """Python numbers become arrays, so that a loaded fit needs no new compilation."""
-    model = regression(X.design(mesh), **options)
-    return jax.tree.map(lambda x: np.float64(x) if isinstance(x, int | float) else x, model)
+    return without_weak_types(regression(X.design(mesh), **options))
 
 
 def resolved_options(model: Model) -> dict[str, Any]:
     """Arguments that build the same model whatever the defaults become."""
     names = ("y", "family", "prior", "offset", "intercept_scale", "unshrunk_scale")
     options = jax.tree.map(np.asarray, {name: getattr(model, name) for name in names})
-    return options | {"intercept": model._intercept, "unshrunk": model._unshrunk}
+    predictors = model._predictors
+    return options | {
+        "intercept": predictors.has_intercept,
+        "unshrunk": predictors.unshrunk_indices,
+    }

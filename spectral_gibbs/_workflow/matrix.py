@@ -8,8 +8,7 @@ import numpy as np
 from jax.sharding import Mesh
 from scipy import sparse
 
-from .._design import Design, aligned_transpose, make_design
-from .memory import row_slices
+from .._design import Design, compact, make_design, row_slices
 from .tables import Names, Table
 
 
@@ -30,13 +29,8 @@ class Matrix:
 
     @classmethod
     def of(cls, table: Table, *, standardize: bool, intercept: bool) -> Self:
-        if sparse.issparse(table.values):
-            stored = sparse.csc_array(table.values, dtype=float, copy=True)
-            stored.sum_duplicates()
-            mean, spread = _sparse_moments(stored)
-        else:
-            stored = aligned_transpose(table.values).T
-            mean, spread = _dense_moments(stored)
+        stored = compact(table.values)
+        mean, spread = (_sparse_moments if sparse.issparse(stored) else _dense_moments)(stored)
         spread[spread <= 8 * np.finfo(float).eps * np.abs(mean)] = 0.0
 
         zero = np.zeros_like(mean)
@@ -47,8 +41,9 @@ class Matrix:
         center = mean if intercept else zero
         if sparse.issparse(stored):
             shift = np.where(np.abs(center) > 3 * spread, center, 0.0)
-            ones = sparse.csc_array(np.ones((stored.shape[0], 1)))
-            stored = sparse.csc_array(stored - ones @ sparse.csc_array(shift[None]))
+            if shift.any():
+                ones = sparse.csc_array(np.ones((stored.shape[0], 1)))
+                stored = compact(stored - ones @ sparse.csc_array(shift[None]))
         elif stored.dtype.kind == "f":
             shift = center
             stored -= shift
@@ -73,8 +68,10 @@ def _dense_moments(stored: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _sparse_moments(stored: sparse.csc_array) -> tuple[np.ndarray, np.ndarray]:
     n, p = stored.shape
-    counts = np.diff(stored.indptr)
-    column = np.repeat(np.arange(p), counts)
-    mean = stored.sum(axis=0) / n
-    squares = np.bincount(column, (stored.data - mean[column]) ** 2, p) + (n - counts) * mean**2
-    return mean, np.sqrt(squares / n)
+    mean, spread = np.empty(p), np.empty(p)
+    for piece in row_slices(p, stored.nnz // p):
+        part = stored[:, piece].astype(float)
+        counts, mean[piece] = np.diff(part.indptr), part.sum(axis=0) / n
+        part.data = (part.data - np.repeat(mean[piece], counts)) ** 2
+        spread[piece] = np.sqrt((part.sum(axis=0) + (n - counts) * mean[piece] ** 2) / n)
+    return mean, spread

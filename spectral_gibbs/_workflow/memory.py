@@ -1,7 +1,6 @@
 """The memory that a run needs, what there is, and how to keep within it."""
 
 import contextlib
-from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -10,27 +9,18 @@ import psutil
 from scipy import sparse
 
 from .. import _platform
-from .._design import BLOCK_SIZE, panel_limit, planning_bytes, stored_dtype
-
-_ENTRIES_AT_ONCE = 2**21
-
-
-def row_slices(num_rows: int, width: int) -> Iterator[slice]:
-    """Pieces small enough that a float64 copy of one does not matter."""
-    step = max(_ENTRIES_AT_ONCE // max(width, 1), 1)
-    return (slice(top, top + step) for top in range(0, num_rows, step))
+from .._coordinates.sweep import block_size
+from .._design import panel_limit, stored_dtype
 
 
-def chain_bytes(n: int, p: int) -> int:
-    """An upper estimate of one chain's working memory."""
-    short, long = min(n, p), max(n, p)
-    return 8 * (9 * short**2 + 4 * short * panel_limit(short) + 4 * BLOCK_SIZE * short + 60 * long)
+def chain_bytes(n: int, p: int, side: int) -> int:
+    """An upper estimate of the working memory of a chain that decomposes matrices of this side."""
+    return 8 * (9 * side**2 + 4 * side * panel_limit(side) + 2 * block_size() * n + 60 * (n + p))
 
 
 def matrix_bytes(X: Any) -> int:
-    if sparse.issparse(X):
-        return planning_bytes(X)
-    return X.size * stored_dtype(X.dtype).itemsize
+    """What a fit's own copy of X takes."""
+    return 36 * X.nnz if sparse.issparse(X) else X.size * stored_dtype(X).itemsize
 
 
 def host_bytes() -> int:
@@ -49,17 +39,27 @@ def device_bytes() -> int:
     return (stats or {}).get("bytes_limit") or host_bytes()
 
 
-def check_gram_fits(X: Any, chains_at_once: int, num_parts: int) -> None:
-    n, p = X.shape
-    working, data = chains_at_once * chain_bytes(n, p), matrix_bytes(X) // num_parts
-    if working + data > (free := device_bytes()):
-        fewer = 'use `chain_method="sequential"`, ' if chains_at_once > 1 else ""
+def check_copy_fits(X: Any, num_parts: int) -> None:
+    if (needed := matrix_bytes(X) // num_parts) > (free := device_bytes()):
         raise MemoryError(
-            f"`X` of shape {n:,} × {p:,} needs about {_gb(working + data)} of memory, and "
-            f"{_gb(free)} is available: {_gb(working)} for {min(n, p):,} × {min(n, p):,} Gram "
-            f"matrices and {_gb(data)} for a copy of X. To fit, {fewer}drop "
-            f"{'rows' if p > n else 'columns'}, or move to a machine with more memory."
+            f"`X` needs about {_gb(needed)} of memory for a copy, and {_gb(free)} is available. "
+            "Drop rows or columns, or move to a machine with more memory."
         )
+
+
+def check_chains_fit(n: int, p: int, side: int, chains_at_once: int) -> None:
+    needed = chains_at_once * chain_bytes(n, p, side)
+    if needed <= (free := device_bytes()):
+        return
+    remedies = ['use `chain_method="sequential"`'] if chains_at_once > 1 else []
+    if chain_bytes(n, p, side) > 2 * chain_bytes(n, p, 0):
+        remedies.append("leave `sweeps` and `tau_update` at their defaults, which decompose less")
+    remedies.append("move to a machine with more memory")
+    raise MemoryError(
+        f"`X` of shape {n:,} × {p:,} needs about {_gb(needed)} for {side:,} × {side:,} Gram "
+        f"matrices and the chains' vectors, and {_gb(free)} of memory is available. To fit, "
+        f"{', or '.join(remedies)}."
+    )
 
 
 def check_draws_fit(num_chains: int, num_draws: int, width: int) -> None:

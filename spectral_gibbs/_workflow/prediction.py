@@ -10,9 +10,9 @@ from jax import Array
 from scipy import sparse
 
 from .._checks import check_names, check_values
+from .._design import row_slices
 from .._models.families.base import Family
 from .job import Arrays, Job
-from .memory import row_slices
 from .tables import check_finite, read_row_option, read_table
 
 KINDS = ("response", "linear", "observation")

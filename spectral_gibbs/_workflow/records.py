@@ -16,7 +16,7 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from .._design import aligned_empty
+from .._design import aligned_zeros
 
 VERSION = 1
 
@@ -114,7 +114,7 @@ def read(path: Path) -> Iterator[tuple[Record, int]]:
             for entry in header["arrays"]:
                 if np.dtype(entry["dtype"]).kind not in "biuf":
                     raise damaged(path, "an array is not numeric")
-                array = aligned_empty(tuple(entry["shape"]), np.dtype(entry["dtype"]))
+                array = aligned_zeros(tuple(entry["shape"]), np.dtype(entry["dtype"]))
                 file.readinto(_raw(array))
                 if describe(array) != entry:
                     raise damaged(path, "a checksum does not match")

@@ -1,13 +1,15 @@
 """Drive the chains chunk by chunk, with a progress bar, a checkpoint and room for Ctrl-C."""
 
 import time
+import warnings
 from collections.abc import Callable
+from functools import cache
 
 import jax
 import numpy as np
 from tqdm import tqdm
 
-from .._design import is_sharded
+from .. import _native, _platform
 from .._models.model import Model
 from . import chunk, memory
 from .chains import choose_layout, runner
@@ -32,7 +34,7 @@ def sample(
 
     `on_chunk` gets the chains after each chunk, with that chunk's records alone.
     """
-    width = len(job.kept) + job.keep_local_scale * model._design.shape[1] + 6
+    width = len(job.kept) + job.keep_local_scale * model._predictors.design.shape[1] + 6
     memory.check_draws_fit(job.num_chains, num_draws, width)
     capacity = int(np.clip(_CHUNK_NUMBERS // width, 1, 1024))
     program = chunk.Program(
@@ -44,7 +46,8 @@ def sample(
         chunk_size = _LOCKSTEP_SCANS  # Processes must agree, and their clocks would not.
 
     scans, total = before.scans if before else 0, job.scans_for(num_draws)
-    layout = choose_layout(job, is_sharded(model._design))
+    layout = choose_layout(job, model)
+    _mention_slow_path()
     with (
         tqdm(total=total, initial=scans, unit="scan", desc="compiling", disable=not show) as bar,
         runner(program, inputs, layout, job.num_chains) as run,
@@ -78,6 +81,19 @@ def sample(
         except KeyboardInterrupt:
             bar.set_description("interrupted")
     return reached._replace(records=_first_draws(records, job.draws_after(reached.scans)))
+
+
+def _mention_slow_path() -> None:
+    if not _platform.on_accelerator() and (obstacle := _native.obstacle()):
+        _warn_once(
+            "spectral_gibbs is running without its native loops, which gives the same posterior "
+            f"several times more slowly: {obstacle}"
+        )
+
+
+@cache
+def _warn_once(message: str) -> None:
+    warnings.warn(message, RuntimeWarning, stacklevel=5)
 
 
 def _start(num_chains: int, inputs: chunk.Inputs) -> dict:

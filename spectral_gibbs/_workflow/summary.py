@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_scalar
+from .._design import row_slices
 from .diagnostics import ess, r_hat
-from .memory import row_slices
 
 
 class Summary(pd.DataFrame):
@@ -50,7 +50,7 @@ def summarize(draws: dict[str, np.ndarray], level: float, heading: str) -> Summa
     ends = interval_ends(level)
 
     def row(values: np.ndarray) -> list[float]:
-        sign = max(np.mean(values > 0), np.mean(values < 0))
+        sign = float(max(np.mean(values > 0), np.mean(values < 0)))
         return [*np.quantile(values, [0.5, *ends]), sign, r_hat(values), ess(values)]
 
     columns = ["median", "lower", "upper", "prob_sign", "r_hat", "ess_bulk"]

@@ -9,8 +9,8 @@ import pandas as pd
 from scipy import sparse
 
 from .._checks import suggestion
+from .._design import row_slices
 from .._models.build import column_indices
-from .memory import row_slices
 
 Names = tuple[str, ...] | None
 

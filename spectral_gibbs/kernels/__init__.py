@@ -6,11 +6,12 @@ and `local_scales`.
 """
 
 from ._conditionals import coefficients, latents, local_scales, noise_scale
+from ._focused_spectral import focused_spectral_tau
 from ._metropolis import metropolis_tau
 from ._rescale import noncentered_tau, split_tau
 from ._rounds import focused_rounds
 from ._spectral import spectral_tau
-from ._sweep import coordinate_sweep
+from ._sweep import coordinate_sweep, partner_swaps
 from ._trade import traded_tau
 from ._uncollapsed import uncollapsed_tau
 
@@ -18,11 +19,13 @@ __all__ = [
     "coefficients",
     "coordinate_sweep",
     "focused_rounds",
+    "focused_spectral_tau",
     "latents",
     "local_scales",
     "metropolis_tau",
     "noise_scale",
     "noncentered_tau",
+    "partner_swaps",
     "spectral_tau",
     "split_tau",
     "traded_tau",

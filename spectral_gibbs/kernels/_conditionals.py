@@ -3,13 +3,18 @@
 import jax.numpy as jnp
 from jax import Array
 
+from .._chain import (
+    GibbsInfo,
+    GibbsState,
+    Status,
+    Work,
+    gaussian,
+    run,
+)
 from .._collapsed import Problem
 from .._models.model import Model
+from .._models.target import Target
 from ..random import gamma
-from . import _gaussian
-from ._state import GibbsInfo, GibbsState
-from ._status import Status
-from ._work import Work, run
 
 
 def coefficients(rng_key: Array, state: GibbsState, model: Model) -> tuple[GibbsState, GibbsInfo]:
@@ -18,7 +23,7 @@ def coefficients(rng_key: Array, state: GibbsState, model: Model) -> tuple[Gibbs
     With A = [X, U] and Φ = AᵀWA + the prior precisions, σ² comes from its inverse gamma law with
     the coefficients integrated out, and then the coefficients from N(Φ⁻¹AᵀWz, σ²Φ⁻¹).
     """
-    return run(rng_key, state, model, _gaussian.completed(move_coefficients))
+    return run(rng_key, state, model, gaussian.completed(move_coefficients))
 
 
 def local_scales(rng_key: Array, state: GibbsState, model: Model) -> tuple[GibbsState, GibbsInfo]:
@@ -44,26 +49,26 @@ def noise_scale(rng_key: Array, state: GibbsState, model: Model) -> tuple[GibbsS
     return run(rng_key, state, model, move_noise_scale)
 
 
-def move_coefficients(key: Array, work: Work, model: Model, problem: Problem) -> Work:
-    factor = problem.factorizer(work.local, model._slab)(work.tau)
-    moved, spoilt = _gaussian.draw_from_factor(key, work, model, problem, factor)
+def move_coefficients(key: Array, work: Work, target: Target, problem: Problem) -> Work:
+    factor = problem.factorizer(work.local, target.slab.scale)(work.tau)
+    moved, spoilt = gaussian.draw_from_factor(key, work, target, problem, factor)
     return moved.undo_if(spoilt, work, Status.IMPRECISE)
 
 
-def move_local_scales(key: Array, work: Work, model: Model) -> Work:
+def move_local_scales(key: Array, work: Work, target: Target) -> Work:
     return work._replace(
-        local=model.prior.update(key, work.local, work.beta / work.sigma, work.tau)
+        local=target.scales.prior.update(key, work.local, work.beta / work.sigma, work.tau)
     )
 
 
-def move_latents(key: Array, work: Work, model: Model) -> Work:
-    new = model.family.update(key, model.y, work.predictor(model), work.latents)
+def move_latents(key: Array, work: Work, target: Target) -> Work:
+    new = target.family.update(key, target.y, work.predictor(target), work.latents)
     return work._replace(latents=work.latents | new)
 
 
-def move_noise_scale(key: Array, work: Work, model: Model) -> Work:
-    if not model._has_sigma:
+def move_noise_scale(key: Array, work: Work, target: Target) -> Work:
+    if not target.has_sigma:
         return work
-    scaled = work.beta / jnp.sqrt(work.variance(model))
-    shape, rate = _gaussian.sigma_given_coefficients(work, model, scaled)
+    scaled = work.beta / jnp.sqrt(work.variance(target))
+    shape, rate = gaussian.sigma_given_coefficients(work, target, scaled)
     return work.with_sigma(jnp.sqrt(rate / gamma(key, shape)))

@@ -2,20 +2,26 @@
 
 from functools import partial
 
-import jax
 import jax.numpy as jnp
 import optax
 from jax import Array
 
+from .._chain import (
+    GibbsInfo,
+    GibbsState,
+    Status,
+    Tuning,
+    Work,
+    gaussian,
+    run,
+)
 from .._checks import check_integer, check_positive
 from .._collapsed import Factor, Problem
 from .._models.model import Model
+from .._models.target import Target
 from .._pytree import select
-from . import _gaussian, _tau_prior
+from ..random._basic import normal, open_uniform, split
 from ._conditionals import move_coefficients
-from ._state import GibbsInfo, GibbsState, Tuning
-from ._status import Status
-from ._work import Work, run
 
 _TARGET_ACCEPTANCE = 0.44
 _ROBBINS_MONRO = optax.sgd(lambda count: 2.0 / (count + 4.0) ** 0.7)
@@ -39,10 +45,10 @@ def metropolis_tau(
         num_adaptation_steps: The adaptation stops after this many steps. Discard them as warm-up.
     """
     move = metropolis_move(proposal_scale, num_adaptation_steps)
-    return run(rng_key, state, model, _gaussian.completed(move))
+    return run(rng_key, state, model, gaussian.completed(move))
 
 
-def metropolis_move(scale: float | None, num_adaptation_steps: int) -> _gaussian.CollapsedMove:
+def metropolis_move(scale: float | None, num_adaptation_steps: int) -> gaussian.CollapsedMove:
     if scale is not None:
         check_positive("proposal_scale", scale)
     check_integer("num_adaptation_steps", num_adaptation_steps, 0)
@@ -52,28 +58,26 @@ def metropolis_move(scale: float | None, num_adaptation_steps: int) -> _gaussian
 def _move(
     key: Array,
     work: Work,
-    model: Model,
+    target: Target,
     problem: Problem,
     scale: float | None,
     num_adaptation_steps: int,
 ) -> Work:
-    if _tau_prior.is_fixed(model):
-        return move_coefficients(key, work, model, problem)
-    step_key, accept_key, draw_key = jax.random.split(key, 3)
-    factorize = problem.factorizer(work.local, model._slab)
+    if target.tau_prior.is_fixed:
+        return move_coefficients(key, work, target, problem)
+    step_key, accept_key, draw_key = split(key, 3)
+    factorize = problem.factorizer(work.local, target.slab.scale)
 
     def evaluate(log_tau: Array) -> tuple[Array, Array, Factor]:
-        factor = factorize(tau := _tau_prior.to_tau(model, log_tau))
-        evidence = _gaussian.log_evidence(model, factor.measure)
-        return _tau_prior.log_prior(model, log_tau) + evidence, tau, factor
+        factor = factorize(tau := target.tau_prior.to_tau(log_tau))
+        evidence = gaussian.log_evidence(target, factor.measure)
+        return target.tau_prior.log_density(log_tau) + evidence, tau, factor
 
-    step = jax.random.normal(step_key) * (
-        jnp.exp(work.tuning.log_scale) if scale is None else scale
-    )
+    step = normal(step_key) * (jnp.exp(work.tuning.log_scale) if scale is None else scale)
     current, proposed = evaluate(jnp.log(work.tau)), evaluate(jnp.log(work.tau) + step)
     chance = jnp.minimum(jnp.exp(proposed[0] - current[0]), 1.0)
-    _, tau, factor = select(jax.random.uniform(accept_key) < chance, proposed, current)
-    moved, spoilt = _gaussian.draw_from_factor(draw_key, work, model, problem, factor)
+    _, tau, factor = select(open_uniform(accept_key) < chance, proposed, current)
+    moved, spoilt = gaussian.draw_from_factor(draw_key, work, target, problem, factor)
     moved = moved._replace(tau=tau).undo_if(spoilt | jnp.isnan(chance), work, Status.IMPRECISE)
 
     moved = moved._replace(acceptance_rate=jnp.nan_to_num(chance))

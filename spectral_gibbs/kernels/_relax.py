@@ -12,11 +12,14 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from .._chain import (
+    Status,
+    Work,
+    gaussian,
+)
 from .._collapsed import Regression, Tall
-from .._models.model import Model
-from ._gaussian import MOST_ROUNDING
-from ._status import Status
-from ._work import Work
+from .._models.target import Target
+from ..random._basic import normal
 
 _STRONGEST = -0.85
 
@@ -27,43 +30,41 @@ class Noise(NamedTuple):
     error: Array
 
 
-def set_aside(work: Work, model: Model, regression: Regression, problem: Tall) -> Noise:
-    factor = problem.factorizer(work.local, model._slab)(work.tau)
+def set_aside(work: Work, target: Target, regression: Regression, problem: Tall) -> Noise:
+    factor = problem.factorizer(work.local, target.slab.scale)(work.tau)
     gamma = regression.X.unshrunk_noise(regression.z - work.fitted, work.gamma)
     return Noise(factor.noise(work.beta) / work.sigma, gamma / work.sigma, factor.error)
 
 
 def bring_back(
-    key: Array, work: Work, model: Model, regression: Regression, problem: Tall, old: Noise
+    key: Array, work: Work, target: Target, regression: Regression, problem: Tall, old: Noise
 ) -> Work:
     """Replace β and γ. If rounding spoilt either factorisation, keep β and draw γ afresh."""
     X, z = regression
-    factor = problem.factorizer(work.local, model._slab)(work.tau)
-    spoilt = ~(old.error + factor.error < MOST_ROUNDING)
+    factor = problem.factorizer(work.local, target.slab.scale)(work.tau)
+    spoilt = ~(old.error + factor.error < gaussian.MOST_ROUNDING)
 
     # α may depend on anything but the noise, so measure ρ at the conditional mean.
     fitted = X.design.matvec(factor.sd * factor.mean)
     mean = work._replace(fitted=fitted, gamma=X.unshrunk(z - fitted, jnp.zeros_like(work.gamma)))
-    information = -_curvature(mean, model) * work.sigma**2
+    information = -_curvature(mean, target) * work.sigma**2
     alpha = jnp.clip(1 - X.weights.sum() / information, _STRONGEST, 0.0)
     alpha = jnp.where(spoilt | ~(information > 0), 0.0, alpha)
 
     p = work.beta.size
     kept = jnp.where(spoilt, 0.0, jnp.append(old.beta, old.gamma))
-    noise = work.sigma * (
-        alpha * kept + jnp.sqrt(1 - alpha**2) * jax.random.normal(key, kept.shape)
-    )
+    noise = work.sigma * (alpha * kept + jnp.sqrt(1 - alpha**2) * normal(key, kept.shape))
     beta = jnp.where(spoilt, work.beta, factor.color(noise[:p]))
     fitted = X.design.matvec(beta)
     work = work._replace(beta=beta, fitted=fitted, gamma=X.unshrunk(z - fitted, noise[p:]))
     return work.flag(spoilt, Status.IMPRECISE)
 
 
-def _curvature(work: Work, model: Model) -> Array:
+def _curvature(work: Work, target: Target) -> Array:
     """The second derivative of the log-likelihood as all of f shifts."""
-    f = work.predictor(model)
+    f = work.predictor(target)
 
     def log_likelihood(shift: Array) -> Array:
-        return model.family.log_likelihood(model.y, f + shift, work.latents).sum()
+        return target.family.log_likelihood(target.y, f + shift, work.latents).sum()
 
     return jax.jacfwd(jax.jacfwd(log_likelihood))(jnp.zeros(()))

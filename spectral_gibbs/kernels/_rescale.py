@@ -9,18 +9,22 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
+from .._chain import (
+    GibbsInfo,
+    GibbsState,
+    Work,
+    run,
+)
 from .._collapsed import Tall
 from .._models.model import Model
-from .._models.priors.base import defines
+from .._models.target import Target
+from .._reductions import sum_log1p
+from ..random._basic import open_uniform, split
 from ..random._slice import slice_step
-from . import _tau_prior
 from ._conditionals import move_latents, move_local_scales
-from ._state import GibbsInfo, GibbsState
-from ._work import Work, run
 
 _WIDTH = 2.0
 
@@ -61,23 +65,22 @@ class _Line(NamedTuple):
     gamma: Array | float = 0.0
 
 
-def move_noncentered(key: Array, work: Work, model: Model) -> Work:
-    line = partial(_data_line, work, model, _is_unbounded(model))
-    return _rescale(key, work, model, None, line)
+def move_noncentered(key: Array, work: Work, target: Target) -> Work:
+    return move_split(key, work, target, noncentered=True)
 
 
-def move_split(key: Array, work: Work, model: Model, noncentered: Array | bool = False) -> Work:
+def move_split(key: Array, work: Work, target: Target, noncentered: Array | bool = False) -> Work:
     """With no information this is the non-centred move, so one compiled copy can make either."""
-    information = jnp.where(noncentered, 0.0, model._norms * model._starting_response()[1].mean())
-    line = partial(_data_line, work, model, noncentered & _is_unbounded(model))
-    return _rescale(key, work, model, information, line)
+    information = jnp.where(noncentered, 0.0, target.information)
+    line = partial(_data_line, work, target, noncentered & _is_unbounded(target))
+    return _rescale(key, work, target, information, line)
 
 
-def _is_unbounded(model: Model) -> bool:
-    return model._slab is None and not model._has_sigma
+def _is_unbounded(target: Target) -> bool:
+    return target.slab.scale is None and not target.has_sigma
 
 
-def move_gram_split(key: Array, work: Work, model: Model, problem: Tall) -> Work:
+def move_gram_split(key: Array, work: Work, target: Target, problem: Tall) -> Work:
     """The same given ω, with γ integrated out, in O(p²)."""
 
     def line(small: Array) -> _Line:
@@ -87,90 +90,83 @@ def move_gram_split(key: Array, work: Work, model: Model, problem: Tall) -> Work
             lambda x: jnp.expm1(x) * (slope - jnp.expm1(x) * curvature / 2) / work.sigma**2
         )
 
-    return _rescale(key, work, model, jnp.maximum(jnp.diag(problem.gram), 0.0), line)
+    return _rescale(key, work, target, jnp.maximum(jnp.diag(problem.gram), 0.0), line)
 
 
 def _rescale(
-    key: Array, work: Work, model: Model, information: Array | None, along: Callable[[Array], _Line]
+    key: Array, work: Work, target: Target, information: Array, along: Callable[[Array], _Line]
 ) -> Work:
-    if _tau_prior.is_fixed(model):
+    if target.tau_prior.is_fixed:
         return work
-    mark_key, slice_key, scale_key = jax.random.split(key, 3)
-    marks = _mark(mark_key, work, model, information)
+    mark_key, slice_key, scale_key = split(key, 3)
+    marks = _mark(mark_key, work, target, information)
     small = jnp.where(marks.small, work.beta, 0.0)
     line = along(small)
     log_tau = jnp.log(work.tau)
 
     def log_density(x: Array) -> Array:
-        return _tau_prior.log_prior(model, log_tau + x) + marks.log_density(x) + line.log_density(x)
+        return (
+            target.tau_prior.log_density(log_tau + x) + marks.log_density(x) + line.log_density(x)
+        )
 
     x = slice_step(slice_key, log_density, _WIDTH)
     work = work._replace(
-        tau=_tau_prior.to_tau(model, log_tau + x),
+        tau=target.tau_prior.to_tau(log_tau + x),
         local=jnp.where(marks.small, work.local, work.local / jnp.exp(x)),
         beta=work.beta + jnp.expm1(x) * small,
         fitted=work.fitted + jnp.expm1(x) * line.fitted,
         gamma=work.gamma + jnp.expm1(x) * line.gamma,
     )
-    return move_local_scales(scale_key, work, model) if marks.forgets_scales else work
+    return move_local_scales(scale_key, work, target) if marks.forgets_scales else work
 
 
-def _mark(key: Array, work: Work, model: Model, information: Array | None) -> _Marks:
-    uniform = jax.random.uniform(key, work.beta.shape)
-    if information is None and model._slab is not None:
-        information = jnp.zeros_like(work.beta)
-    if information is not None and defines(model.prior, "log_density"):
-        return _mark_by_scale(uniform, work, model, information)
-    if information is not None and defines(model.prior, "marginal_log_density"):
-        return _mark_by_size(uniform, work, model, information)
+def _mark(key: Array, work: Work, target: Target, information: Array) -> _Marks:
+    uniform = open_uniform(key, work.beta.shape)
+    if target.scales.has_density:
+        return _mark_by_scale(uniform, work, target, information)
+    if target.scales.has_marginal:
+        return _mark_by_size(uniform, work, target, information)
     return _Marks(jnp.ones(work.beta.shape, bool), jnp.zeros_like)
 
 
-def _mark_by_scale(uniform: Array, work: Work, model: Model, information: Array) -> _Marks:
-    slab = model._slab
-    if slab is not None:
-        information += 1 / slab**2
-    odds = (work.tau * work.local) ** 2 * information
+def _mark_by_scale(uniform: Array, work: Work, target: Target, information: Array) -> _Marks:
+    odds = (work.tau * work.local) ** 2 * (information + target.slab.precision)
     small = uniform * (1 + odds) < 1
-    tie = None if slab is None else _tau_prior.SlabTie.of(work, slab, small)
-    # Masks go in as zeros, not as `where`, which leaves XLA plain sums to vectorise.
-    odds, large = jnp.where(small, odds, 0.0), 1.0 - small
+    odds, tie = jnp.where(small, odds, 0.0), work.tie(target, small)
+    large = target.scales.shrinking(work.local, ~small)
 
     def log_density(x: Array) -> Array:
-        total = large @ (model.prior.log_density(work.local * jnp.exp(-x)) - x)
-        total -= _tau_prior.sum_log1p(jnp.exp(2 * x) * odds)
-        return total if tie is None else total + tie.log_density(work.tau * jnp.exp(x))
+        return large(x) - sum_log1p(odds, jnp.exp(2 * x)) + tie.log_density(work.tau * jnp.exp(x))
 
     return _Marks(small, log_density)
 
 
-def _mark_by_size(uniform: Array, work: Work, model: Model, information: Array) -> _Marks:
+def _mark_by_size(uniform: Array, work: Work, target: Target, information: Array) -> _Marks:
     odds = (work.beta / work.sigma) ** 2 * information
     small = uniform * (1 + odds) < 1
+    odds, unit = jnp.where(small, odds, 0.0), work.beta / (work.sigma * work.tau)
 
     def log_density(x: Array) -> Array:
-        large = (
-            model.prior.marginal_log_density(work.beta / (work.sigma * work.tau * jnp.exp(x))) - x
-        )
-        return jnp.where(small, -jnp.log(1 + jnp.exp(2 * x) * odds), large).sum()
+        large = target.scales.prior.marginal_log_density(unit * jnp.exp(-x)) - x
+        return jnp.where(small, 0.0, large).sum() - sum_log1p(odds, jnp.exp(2 * x))
 
     return _Marks(small, log_density, forgets_scales=True)
 
 
-def _data_line(work: Work, model: Model, with_unshrunk: Array | bool, small: Array) -> _Line:
+def _data_line(work: Work, target: Target, with_unshrunk: Array | bool, small: Array) -> _Line:
     """Unless γ is scaled too, the intercept takes up the change in the mean of f."""
-    fitted = model._design.matvec(small)
+    fitted = work.fitted - target.design.matvec(work.beta - small)  # Few columns are large.
     scaled, gamma = fitted + work.fitted_outside, jnp.zeros_like(work.gamma)
-    if model._intercept:
+    if target.has_intercept:
         gamma = gamma.at[0].set(-scaled.mean())
     gamma = jnp.where(with_unshrunk, work.gamma, gamma)
-    start, direction = work.predictor(model), scaled + model._unshrunk_columns @ gamma
-    scales = work.sigma * model._unshrunk_scales()
+    start, direction = work.predictor(target), scaled + target.unshrunk @ gamma
+    likelihood = target.family._along(target.y, start, direction, work.latents)
+    scales = work.sigma * target.unshrunk_scales
 
     def log_density(x: Array) -> Array:
-        f = start + jnp.expm1(x) * direction
         prior = -jnp.sum(((work.gamma + jnp.expm1(x) * gamma) / scales) ** 2) / 2
         jacobian = with_unshrunk * gamma.size * x
-        return model.family.log_likelihood(model.y, f, work.latents).sum() + prior + jacobian
+        return likelihood(jnp.expm1(x)) + prior + jacobian
 
     return _Line(log_density, fitted, gamma)

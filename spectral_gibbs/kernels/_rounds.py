@@ -1,24 +1,20 @@
-"""Rounds of cheap moves, which go between two decompositions."""
+"""Rounds of cheap moves, which need no decomposition."""
 
 from functools import partial
 
-import jax
 from jax import Array
 
+from .._chain import GibbsInfo, GibbsState, Move, Work, chain, gaussian, repeated, run
 from .._checks import check_integer
-from .._collapsed import DataCoordinates, Tall
-from .._design import is_sharded
 from .._models.model import Model
-from . import _gaussian, _relax
-from ._conditionals import move_latents, move_local_scales
-from ._focus import can_focus, focused
-from ._gaussian import CollapsedMove
+from .._models.target import Target
+from ..random._basic import split
+from . import _relax
+from ._conditionals import move_latents
+from ._focus import focused
 from ._rescale import move_gram_split, move_split
-from ._schedule import FOCUSED_ROUNDS, focus_size
-from ._state import GibbsInfo, GibbsState
-from ._sweep import move_data_sweep, move_gram_sweep
-from ._trade import move_trade
-from ._work import Move, Work, chain, repeat, run
+from ._sweep import swap_loop, sweep_loop, through_data, through_gram
+from ._trade import move_sigma
 
 
 def focused_rounds(
@@ -27,7 +23,7 @@ def focused_rounds(
     model: Model,
     *,
     num_columns: int,
-    num_rounds: int = FOCUSED_ROUNDS,
+    num_rounds: int = 8,
 ) -> tuple[GibbsState, GibbsInfo]:
     """Run rounds of `split_tau`, `traded_tau` and `coordinate_sweep` on a few random columns.
 
@@ -38,10 +34,10 @@ def focused_rounds(
     check_integer("num_columns", num_columns, 1)
     check_integer("num_rounds", num_rounds, 1)
 
-    def move(key: Array, work: Work, model: Model) -> Work:
-        if not can_focus(model):
+    def move(key: Array, work: Work, target: Target) -> Work:
+        if not target.scales.can_focus:
             raise ValueError(
-                "`focused_rounds` needs a `model` with a `Horseshoe` prior and no `mesh`. "
+                "`focused_rounds` needs a `model` with a `Horseshoe` prior. "
                 "Use `split_tau` and `coordinate_sweep` instead."
             )
         if num_columns >= work.beta.size:
@@ -49,52 +45,44 @@ def focused_rounds(
                 f"`num_columns` is {num_columns}, which leaves out none of the {work.beta.size} "
                 "shrunk columns. Pass a smaller number."
             )
-        rounds = partial(_plain_rounds, rounds=num_rounds)
-        return focused(rounds, model, num_columns)(key, work, model)
+        return rounds_in_focus(int(num_rounds), int(num_columns))(key, work, target)
 
     return run(rng_key, state, model, move)
 
 
-def data_rounds(key: Array, work: Work, model: Model, rounds: int) -> Work:
-    """Rounds for p > n. A focus moves τ best, and a full sweep finds effects that it left out."""
-    size = focus_size(model)
-    if size is None:
-        return _plain_rounds(key, work, model, rounds)
-    inner = partial(_plain_rounds, rounds=FOCUSED_ROUNDS)
-    moves = chain(focused(inner, model, size), _sweep(work, model))
-    return repeat(key, work, model, rounds, lambda _: moves)
+def rounds_in_focus(count: int, size: int) -> Move:
+    return focused(data_rounds(count), size, moves_scales=True)
 
 
-def gram_rounds(key: Array, work: Work, model: Model, rounds: int, update: CollapsedMove) -> Work:
-    """The τ update for n ≥ p, and rounds that reuse its Gram matrix, at O(p²) each."""
-    update_key, rounds_key, last_key = jax.random.split(key, 3)
-    regression = _gaussian.working_regression(work, model)
-    problem = _gaussian.collapse(regression, model)
-    assert isinstance(problem, Tall)
-    moves = chain(*(partial(move, problem=problem) for move in (move_gram_sweep, move_gram_split)))
-    moved = update(update_key, work, model, problem)
-    moved = repeat(rounds_key, moved, model, rounds, lambda _: moves)
-    if work.latents.keys() <= {"sigma"}:
-        return _gaussian.complete(last_key, moved, regression)
-    noise = _relax.set_aside(work, model, regression, problem)
-    return _relax.bring_back(last_key, moved, model, regression, problem, noise)
-
-
-def _plain_rounds(key: Array, work: Work, model: Model, rounds: int) -> Work:
+def data_rounds(count: int, swaps: int = 0) -> Move:
     """Each is a few passes over X. The move before `move_latents` ignores ω."""
-    sweep = _sweep(work, model)
+    loops = through_data(sweep_loop, *([partial(swap_loop, attempts=swaps)] if swaps else []))
 
-    def moves(i: Array) -> Move:
-        noncentered = False if model._has_sigma else i % 3 == 1
-        return chain(partial(move_split, noncentered=noncentered), move_latents, move_trade, sweep)
+    def one_round(i: Array) -> Move:
+        def rescale(key: Array, work: Work, target: Target) -> Work:
+            return move_split(key, work, target, False if target.has_sigma else i % 3 == 1)
 
-    return repeat(key, work, model, rounds, moves)
+        return chain(rescale, move_latents, move_sigma, loops)
+
+    return repeated(count, one_round)
 
 
-def _sweep(work: Work, model: Model) -> Move:
-    if is_sharded(model._design):
-        return move_local_scales
-    if not model.family.fixed_weights:
-        return move_data_sweep
-    known = DataCoordinates.of(_gaussian.working_regression(work, model).X)
-    return partial(move_data_sweep, known=known)
+def gram_rounds(count: int, update: gaussian.CollapsedMove | None, swaps: int = 0) -> Move:
+    """A τ update for n ≥ p, and rounds that reuse its Gram matrix, at O(p²) each."""
+
+    def move(key: Array, work: Work, target: Target) -> Work:
+        rounds_key, last_key = split(key)
+        regression = gaussian.working_regression(work, target)
+        problem = gaussian.collapse_tall(regression, target, absolute=target.has_sigma)
+        one_round = chain(
+            through_gram(sweep_loop, problem), partial(move_gram_split, problem=problem)
+        )
+        moves: list[Move] = [lambda k, w, t: update(k, w, t, problem)] if update else []
+        moves += [through_gram(partial(swap_loop, attempts=swaps), problem)] if swaps else []
+        moved = chain(*moves, repeated(count, lambda _: one_round))(rounds_key, work, target)
+        if update is None or work.latents.keys() <= {"sigma"}:
+            return gaussian.complete(last_key, moved, regression)
+        noise = _relax.set_aside(work, target, regression, problem)
+        return _relax.bring_back(last_key, moved, target, regression, problem, noise)
+
+    return move

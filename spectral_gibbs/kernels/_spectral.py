@@ -4,19 +4,25 @@ from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from .._chain import (
+    GibbsInfo,
+    GibbsState,
+    Status,
+    Work,
+    gaussian,
+    run,
+)
 from .._checks import check_choice
 from .._collapsed import DECOMPOSITIONS, Problem, Spectrum, Tall, Wide
 from .._models.model import Model
+from .._models.target import Target
+from .._pytree import select
 from ..random import adaptive_grid
-from . import _gaussian, _tau_prior
+from ..random._basic import open_uniform, split
 from ._conditionals import move_coefficients
-from ._state import GibbsInfo, GibbsState
-from ._status import Status
-from ._work import Work, run
 
 _MOST_ATTEMPTS = 3
 _RUNAWAY = 1e100  # An improper density rises until it overflows, which looks like an edge.
@@ -41,7 +47,7 @@ def spectral_tau(
     """
     check_choice("decomposition", decomposition, DECOMPOSITIONS)
     move = partial(move_spectral, decomposition=decomposition)
-    return run(rng_key, state, model, _gaussian.completed(move))
+    return run(rng_key, state, model, gaussian.completed(move))
 
 
 class _Path(NamedTuple):
@@ -54,83 +60,96 @@ class _Path(NamedTuple):
     log_prior: Callable[[Array], Array]  # The density of x.
 
 
-class _Draw(NamedTuple):
+class Draw(NamedTuple):
     work: Work
     converged: Array
     precise: Array
 
+    @classmethod
+    def of(cls, work: Work, converged: Array, error: Array) -> "Draw":
+        return cls(work, converged & (work.tau < _RUNAWAY), error < gaussian.MOST_ROUNDING)
+
+    def or_else(self, before: Work) -> Work:
+        """The draw if it is sound, and otherwise the state before it, with a status."""
+        work = select(self.precise & self.converged, self.work, before)
+        work = work.flag(~self.precise, Status.IMPRECISE)
+        return work.flag(self.precise & ~self.converged, Status.GRID_NOT_CONVERGED)
+
+
+def reference_tau(tau: Array, local: Array, information: Array) -> Array:
+    """Where to centre a tall spectrum: at τ, unless the data would not notice any coefficient."""
+    return jnp.maximum(tau, lax.rsqrt(jnp.maximum(local**2 @ information, 1.0)))
+
 
 def move_spectral(
-    key: Array, work: Work, model: Model, problem: Problem, decomposition: str
+    key: Array, work: Work, target: Target, problem: Problem, decomposition: str
 ) -> Work:
-    if _tau_prior.is_fixed(model):
-        return move_coefficients(key, work, model, problem)
+    if target.tau_prior.is_fixed:
+        return move_coefficients(key, work, target, problem)
     if isinstance(problem, Tall):
-        draw = _draw_tall(key, work, model, problem, decomposition)
+        draw = _draw_tall(key, work, target, problem, decomposition)
     else:
         assert isinstance(problem, Wide)
-        mark_key, key = jax.random.split(key)
-        if model._slab is None:
-            path = _fixed_scales(work, model, problem.spectrum(work.local**2, None, decomposition))
+        mark_key, key = split(key)
+        if target.slab.scale is None:
+            path = _fixed_scales(work, target, problem.spectrum(work.local**2, None, decomposition))
         else:
-            path = _saturation_path(mark_key, work, model, problem, decomposition)
-        draw = _draw(key, work, model, problem, path)
-    moved = draw.work.undo_if(~draw.precise, work, Status.IMPRECISE)
-    return moved.undo_if(draw.precise & ~draw.converged, work, Status.GRID_NOT_CONVERGED)
+            path = _saturation_path(mark_key, work, target, problem, decomposition)
+        draw = _draw(key, work, target, problem, path)
+    return draw.or_else(work)
 
 
-def _draw(key: Array, work: Work, model: Model, problem: Problem, path: _Path) -> _Draw:
-    tau_key, sigma_key, beta_key = jax.random.split(key, 3)
+def _draw(key: Array, work: Work, target: Target, problem: Problem, path: _Path) -> Draw:
+    tau_key, sigma_key, beta_key = split(key, 3)
 
     def log_density(x: Array) -> Array:
         tau, _ = path.point(x)
-        return path.log_prior(x) + _gaussian.log_evidence(model, path.spectrum.measure(tau))
+        return path.log_prior(x) + gaussian.log_evidence(target, path.spectrum.measure(tau))
 
     lower, upper = path.bounds
     grid = adaptive_grid(log_density, path.start, lower=lower, upper=upper)
     x = grid.sample(tau_key)
     tau, local = path.point(jnp.where(jnp.isfinite(x), x, path.start))
-    sigma = _gaussian.draw_sigma(sigma_key, model, path.spectrum.measure(tau).quadratic)
+    sigma = gaussian.draw_sigma(sigma_key, target, path.spectrum.measure(tau).quadratic)
     beta, error = path.spectrum.draw(beta_key, problem, tau, sigma)
     moved = work._replace(beta=beta, tau=tau, local=local).with_sigma(sigma)
-    return _Draw(moved, grid.converged & (tau < _RUNAWAY), error < _gaussian.MOST_ROUNDING)
+    return Draw.of(moved, grid.converged, error)
 
 
-def _fixed_scales(work: Work, model: Model, spectrum: Spectrum) -> _Path:
+def _fixed_scales(work: Work, target: Target, spectrum: Spectrum) -> _Path:
     """The paper's path: λ stays, and x is log τ."""
     return _Path(
         spectrum,
         jnp.log(work.tau),
-        _tau_prior.log_bounds(model),
-        lambda x: (_tau_prior.to_tau(model, x), work.local),
-        partial(_tau_prior.log_prior_within, model),
+        target.tau_prior.log_bounds(),
+        lambda x: (target.tau_prior.to_tau(x), work.local),
+        target.tau_prior.log_density_within,
     )
 
 
-def _draw_tall(key: Array, work: Work, model: Model, problem: Tall, decomposition: str) -> _Draw:
+def _draw_tall(key: Array, work: Work, target: Target, problem: Tall, decomposition: str) -> Draw:
     """The tall spectrum is accurate within a factor of about 1e5 of its reference τ.
 
     A draw that lands further off, as the first from a poor start may, is made again around where
     it landed. The random numbers are the same, so this only corrects rounding.
     """
-    noticeable = lax.rsqrt(jnp.maximum(work.local**2 @ problem.norms, 1.0))
 
-    def attempt(loop: tuple[int, _Draw]) -> tuple[int, _Draw]:
+    def attempt(loop: tuple[int, Draw]) -> tuple[int, Draw]:
         count, last = loop
-        reference = jnp.maximum(last.work.tau, noticeable)
-        spectrum = problem.spectrum(work.local, model._slab, reference, decomposition)
-        return count + 1, _draw(key, work, model, problem, _fixed_scales(work, model, spectrum))
+        reference = reference_tau(last.work.tau, work.local, problem.norms)
+        spectrum = problem.spectrum(work.local, target.slab.scale, reference, decomposition)
+        return count + 1, _draw(key, work, target, problem, _fixed_scales(work, target, spectrum))
 
-    def failed(loop: tuple[int, _Draw]) -> Array:
+    def failed(loop: tuple[int, Draw]) -> Array:
         count, last = loop
         return (count < _MOST_ATTEMPTS) & ~(last.converged & last.precise)
 
     no = jnp.zeros((), bool)
-    return lax.while_loop(failed, attempt, (0, _Draw(work, no, no)))[1]
+    return lax.while_loop(failed, attempt, (0, Draw(work, no, no)))[1]
 
 
 def _saturation_path(
-    key: Array, work: Work, model: Model, problem: Wide, decomposition: str
+    key: Array, work: Work, target: Target, problem: Wide, decomposition: str
 ) -> _Path:
     """With a slab c, v is not linear in τ². This path makes it so.
 
@@ -139,9 +158,9 @@ def _saturation_path(
     An unmarked vⱼ must stay below c², which puts a ceiling on τ. The coordinate x, with
     τ⁻² = exp(−2x) + ceiling⁻², sends that ceiling to infinity.
     """
-    slab = jnp.asarray(model._slab)
-    variance = work.variance(model)
-    marked = jax.random.uniform(key, variance.shape) * slab**2 < variance
+    slab = jnp.asarray(target.slab.scale)
+    variance = work.variance(target)
+    marked = open_uniform(key, variance.shape) * slab**2 < variance
     scaled = jnp.where(marked, 0.0, variance / work.tau**2)
     spectrum = problem.spectrum(scaled, jnp.where(marked, variance, 0.0), decomposition)
 
@@ -158,14 +177,14 @@ def _saturation_path(
         return -jnp.logaddexp(-2 * x, jnp.log(ceiling)) / 2
 
     def point(x: Array) -> tuple[Array, Array]:
-        tau = _tau_prior.to_tau(model, log_tau(x))
+        tau = target.tau_prior.to_tau(log_tau(x))
         spare = jnp.where(marked, 1.0, jnp.exp(-2 * x) + ceiling * slack)
         return tau, lax.rsqrt(inverse * spare) / tau
 
     def log_prior(x: Array) -> Array:
         _, local = point(x)
-        scales = jnp.sum(model.prior.log_density(local) + jnp.log(local))
-        return _tau_prior.log_prior_within(model, log_tau(x)) + 2 * (log_tau(x) - x) + scales
+        scales = jnp.sum(target.scales.prior.log_density(local) + jnp.log(local))
+        return target.tau_prior.log_density_within(log_tau(x)) + 2 * (log_tau(x) - x) + scales
 
-    lower, upper = map(coordinate, _tau_prior.log_bounds(model))
+    lower, upper = map(coordinate, target.tau_prior.log_bounds())
     return _Path(spectrum, jnp.log(work.tau), (lower, upper), point, log_prior)

@@ -1,28 +1,25 @@
-"""The coordinate sweep: each λⱼ moves with βⱼ integrated out."""
+"""The coordinate sweep and the swaps: local scales move with their coefficients integrated out."""
 
-import math
-from typing import Any
+from collections.abc import Callable
+from functools import partial
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._collapsed import (
-    Coordinates,
-    DataCoordinates,
-    GramCoordinates,
-    Problem,
-    Tall,
-    prior_variance,
-)
-from .._design import is_sharded
+from .._chain import GibbsInfo, GibbsState, Move, Work, gaussian, run
+from .._checks import check_integer
+from .._collapsed import Tall
+from .._coordinates import Coordinates, DataCoordinates, GramCoordinates, Offer, swaps, sweep
 from .._models.model import Model
-from .._models.priors.base import defines
-from ..random._lanes import normal_from, open_uniform
-from . import _gaussian
-from ._state import GibbsInfo, GibbsState
-from ._sweep_loop import Choice, run_sweep
-from ._work import Work, run
+from .._models.target import Target
+from ..random._basic import split
+
+# A loop over coordinates. It returns the cursor at its end too, and leaves `fitted` and γ behind.
+Loop = Callable[[Array, Work, Target, Coordinates], tuple[Work, Array]]
+
+# Rounds give each coefficient's noise this correlation with its last. It offsets the drag of ω and
+# of correlated columns, and leaves the law of λ's step as it is.
+_OVER_RELAXATION = -0.6
 
 
 def coordinate_sweep(
@@ -35,74 +32,79 @@ def coordinate_sweep(
 
         (1 + vⱼs)^(−½) exp(hq²/2σ²),    h = vⱼ/(1 + vⱼs).
 
-    λⱼ takes an independence Metropolis step on it, and then βⱼ ~ N(hq, σ²h). Half the proposals
-    come from the prior, and half from a half-Cauchy wide enough for the data to notice βⱼ; for a
-    prior without `log_density`, all come from the prior.
+    λⱼ takes a Metropolis–Hastings step on it, and then βⱼ ~ N(hq, σ²h). Half the proposals come
+    from the prior, and half from a half-Cauchy wide enough for the data to notice βⱼ; for a prior
+    without `log_density`, all come from the prior.
     """
-    if model._design.wide and is_sharded(model._design):
-        raise ValueError(
-            "`coordinate_sweep` cannot run on a sharded model with p > n, whose columns lie on "
-            "different devices. Use `local_scales`, or build the model without `mesh`."
-        )
-    if model._design.wide:
-        return run(rng_key, state, model, move_data_sweep)
-
-    def move(key: Array, work: Work, model: Model, problem: Problem) -> Work:
-        assert isinstance(problem, Tall)
-        return move_gram_sweep(key, work, model, problem)
-
-    return run(rng_key, state, model, _gaussian.completed(move))
+    return run(rng_key, state, model, through_data(partial(sweep_loop, memory=0.0)))
 
 
-def move_data_sweep(
-    key: Array, work: Work, model: Model, known: DataCoordinates | None = None
-) -> Work:
-    sweep_key, gamma_key = jax.random.split(key)
-    X, z = regression = _gaussian.working_regression(work, model)
-    coordinates = known or DataCoordinates.of(X)
-    work = _sweep(sweep_key, work, model, coordinates, coordinates.start(X, z - work.fitted))
-    return _gaussian.complete(gamma_key, work, regression)
+def partner_swaps(
+    rng_key: Array, state: GibbsState, model: Model, *, num_attempts: int = 64
+) -> tuple[GibbsState, GibbsInfo]:
+    """Let strongly correlated columns exchange their λ, so that an effect can jump between them.
+
+    An attempt picks a column, most likely one whose λ is large, and one of its partners. It takes
+    a Metropolis–Hastings step on the exchange with both coefficients integrated out, and then
+    draws the two together. The unshrunk coefficients are drawn at the end.
+
+    A model finds each column's partners, a few with |r| > 0.5, when it is built. One that is built
+    inside `jit`, or from an X spread over several processes, has none.
+    """
+    check_integer("num_attempts", num_attempts, 1)
+    return run(rng_key, state, model, through_data(partial(swap_loop, attempts=int(num_attempts))))
 
 
-def move_gram_sweep(key: Array, work: Work, model: Model, problem: Tall) -> Work:
-    cursor = problem.slope - problem.gram @ work.beta
-    return _sweep(key, work, model, GramCoordinates.of(problem.gram), cursor)
+def through_data(*loops: Loop) -> Move:
+    """Run loops on the columns of X, with γ integrated out, and then draw γ."""
+
+    def move(key: Array, work: Work, target: Target) -> Work:
+        *keys, gamma_key = split(key, len(loops) + 1)
+        X, z = regression = gaussian.working_regression(work, target)
+        moments = target.moments(X.weights)
+        for loop, loop_key in zip(loops, keys, strict=True):
+            residual = z - work.fitted
+            residual -= target.unshrunk @ X.unshrunk(residual, jnp.zeros_like(work.gamma))
+            work, left = loop(loop_key, work, target, DataCoordinates.of(X, moments, residual))
+            work = work._replace(fitted=work.fitted + (residual - left))
+        return gaussian.draw_unshrunk(gamma_key, work, regression)
+
+    return move
 
 
-def _sweep(key: Array, work: Work, model: Model, coordinates: Coordinates, cursor: Any) -> Work:
-    prior_key, uniform_key = jax.random.split(key)
-    uniforms = open_uniform(uniform_key, (3, work.beta.size))
-    curvature = jnp.maximum(coordinates.curvature, 0.0)
-    proposal, odds = model.prior.sample(prior_key, work.beta.shape), jnp.ones(())
-    if defines(model.prior, "log_density"):
-        proposal, odds = _widen(uniforms[0], model, work.tau, curvature, work.local, proposal)
+def through_gram(loop: Loop, problem: Tall) -> Move:
+    """Run a loop on a Gram matrix, in O(p²)."""
 
-    variance, proposed = work.variance(model), prior_variance(work.tau, proposal, model._slab)
-    spread, proposed_spread = 1 + variance * curvature, 1 + proposed * curvature
-    gain, proposed_gain = variance / spread, proposed / proposed_spread
-    noise = work.sigma * normal_from(uniforms[1])
-    choices = Choice(
-        own=curvature * work.beta,
-        threshold=work.sigma**2 * jnp.log((uniforms[2] / odds) ** 2 * proposed_spread / spread),
-        gain=gain,
-        shift=jnp.sqrt(gain) * noise - work.beta,
-        proposed_gain=proposed_gain,
-        proposed_shift=jnp.sqrt(proposed_gain) * noise - work.beta,
+    def move(key: Array, work: Work, target: Target) -> Work:
+        slopes = problem.slope - problem.gram @ work.beta
+        return loop(key, work, target, GramCoordinates.of(problem.gram, slopes))[0]
+
+    return move
+
+
+def sweep_loop(
+    key: Array,
+    work: Work,
+    target: Target,
+    coordinates: Coordinates,
+    memory: float = _OVER_RELAXATION,
+) -> tuple[Work, Array]:
+    offer_key, sweep_key = split(key)
+    noticeable = lax.rsqrt(work.tau**2 * coordinates.curvature)
+    proposal, odds = target.scales.offer(offer_key, work.local, noticeable)
+    variance, proposed = work.variance(target), target.slab.variance(work.tau, proposal)
+    offer = Offer(work.beta, variance, proposed, odds, work.sigma, jnp.asarray(memory))
+    cursor, beta, accepted = sweep(coordinates, sweep_key, offer)
+    return work._replace(beta=beta, local=jnp.where(accepted, proposal, work.local)), cursor
+
+
+def swap_loop(
+    key: Array, work: Work, target: Target, coordinates: Coordinates, attempts: int
+) -> tuple[Work, Array]:
+    variance = work.variance(target)
+    noticed = variance * target.information.mean()
+    values = work.beta, variance, noticed / (4 + noticed), work.sigma
+    cursor, beta, source = swaps(
+        coordinates, key, target.survey.partners, *values, attempts=attempts
     )
-    steps, accepted = run_sweep(coordinates, cursor, choices)
-    return work._replace(beta=work.beta + steps, local=jnp.where(accepted, proposal, work.local))
-
-
-def _widen(
-    u: Array, model: Model, tau: Array, curvature: Array, local: Array, proposal: Array
-) -> tuple[Array, Array]:
-    """Swap half the prior's proposals for wide ones, and give the Hastings ratio."""
-    scale = 2 * jnp.clip(lax.rsqrt(tau**2 * curvature), 1.0, 1e20)
-    proposal = jnp.where(u < 0.5, scale * jnp.tan(math.pi * u), proposal)
-
-    def excess(local: Array) -> Array:
-        """Twice the proposal's density over the prior's."""
-        wide = 2 / math.pi * scale / (scale**2 + local**2)
-        return 1 + wide * jnp.exp(-model.prior.log_density(local))
-
-    return proposal, excess(local) / excess(proposal)
+    return work._replace(beta=beta, local=work.local[source]), cursor

@@ -1,17 +1,15 @@
 """The classical update of τ, given the coefficients."""
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
+from .._chain import GibbsInfo, GibbsState, Status, Work, gaussian, run
 from .._collapsed import Problem, prior_variance
 from .._models.model import Model
+from .._models.target import Target
 from ..random import adaptive_grid
-from . import _gaussian, _tau_prior
+from ..random._basic import split
 from ._conditionals import move_coefficients
-from ._state import GibbsInfo, GibbsState
-from ._status import Status
-from ._work import Work, run
 
 
 def uncollapsed_tau(
@@ -22,33 +20,35 @@ def uncollapsed_tau(
     Under Uniform(1) and with no slab, that is τ⁻² ~ Gamma((p − 1)/2, rate Σβⱼ²/2σ²λⱼ²) on [1, ∞).
     For every prior, the draw inverts the CDF to within 1e-6.
     """
-    return run(rng_key, state, model, _gaussian.completed(move_uncollapsed))
+    return run(rng_key, state, model, gaussian.completed(move_uncollapsed))
 
 
-def move_uncollapsed(key: Array, work: Work, model: Model, problem: Problem) -> Work:
-    beta_key, tau_key = jax.random.split(key)
-    return move_tau_given_beta(tau_key, move_coefficients(beta_key, work, model, problem), model)
+def move_uncollapsed(key: Array, work: Work, target: Target, problem: Problem) -> Work:
+    beta_key, tau_key = split(key)
+    return move_tau_given_beta(tau_key, move_coefficients(beta_key, work, target, problem), target)
 
 
-def move_tau_given_beta(key: Array, work: Work, model: Model) -> Work:
-    if _tau_prior.is_fixed(model):
+def move_tau_given_beta(key: Array, work: Work, target: Target) -> Work:
+    if target.tau_prior.is_fixed:
         return work
     p = work.beta.size
     center = jnp.log(jnp.mean((work.beta / (work.sigma * work.local)) ** 2)) / 2
 
     def log_density(x: Array) -> Array:
-        if model._slab is None:
+        if target.slab.scale is None:
             normalizer = -p * (x - center)
         else:
-            variance = prior_variance(jnp.exp(x), work.local, model._slab)
-            normalizer = jnp.log(work.variance(model) / variance).sum() / 2
+            variance = prior_variance(jnp.exp(x), work.local, target.slab.scale)
+            normalizer = jnp.log(work.variance(target) / variance).sum() / 2
         return (
-            _tau_prior.log_prior_within(model, x) + normalizer - p / 2 * jnp.expm1(2 * (center - x))
+            target.tau_prior.log_density_within(x)
+            + normalizer
+            - p / 2 * jnp.expm1(2 * (center - x))
         )
 
-    lower, upper = _tau_prior.log_bounds(model)
+    lower, upper = target.tau_prior.log_bounds()
     grid = adaptive_grid(
         log_density, center, scale=p**-0.5, lower=lower, upper=upper, tolerance=1e-6, max_nodes=512
     )
-    moved = work._replace(tau=_tau_prior.to_tau(model, grid.sample(key)))
+    moved = work._replace(tau=target.tau_prior.to_tau(grid.sample(key)))
     return moved.undo_if(~grid.converged, work, Status.GRID_NOT_CONVERGED)

@@ -1,4 +1,4 @@
-"""Variate generators and a grid sampler for 1-D densities, in pure JAX.
+"""Variate generators and a grid sampler for 1-D densities.
 
 The generators broadcast their parameters and work under `jit` and `vmap`. Their loops are
 bounded. Invalid parameters give NaN.

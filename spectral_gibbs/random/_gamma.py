@@ -5,7 +5,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from ._lanes import as_float64, normal_from, rejection_sample
+from .._platform import twin_of
+from ._lanes import as_float64, native_loop, normal_from, rejection_sample
 
 
 @jax.jit
@@ -14,7 +15,11 @@ def gamma(key: Array, a: ArrayLike) -> Array:
 
     The law is that of `jax.random.gamma`, which takes several times as long to compile.
     """
-    (a,) = as_float64(a)
+    return _gamma(key, *as_float64(a))
+
+
+@twin_of(native_loop("gamma"))
+def _gamma(key: Array, a: Array) -> Array:
     return rejection_sample(key, _propose, [jnp.where(a > 0, a, jnp.nan)], num_uniforms=3)
 
 

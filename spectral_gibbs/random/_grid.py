@@ -18,7 +18,8 @@ from jax.typing import ArrayLike
 
 from .._checks import check_integer, check_positive
 from .._pytree import Pytree
-from ._lanes import as_float64, open_uniform
+from ._basic import open_uniform
+from ._lanes import as_float64
 
 _FIRST_REACH = 16.0
 _MOST_ROUNDS = 80

@@ -6,13 +6,13 @@ through a queue of elements instead, so that good and bad luck average out along
 
 from collections.abc import Callable, Sequence
 
-import jax
 import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .. import _platform
+from .. import _native, _platform
 from .._checks import require_x64
+from ._basic import fold_in, key_words, open_uniform
 
 _LEAST_LANES = 256
 _LONGEST_QUEUE = 32
@@ -26,9 +26,9 @@ def as_float64(*values: ArrayLike) -> list[Array]:
     return list(jnp.broadcast_arrays(*(jnp.asarray(value, jnp.float64) for value in values)))
 
 
-def open_uniform(key: Array, shape: tuple[int, ...] = ()) -> Array:
-    """Uniform draws that are never 0 or 1."""
-    return jax.random.uniform(key, shape) + 2.0**-53
+def native_loop(name: str) -> Callable[..., Array]:
+    """The native form of a generator, whose parameters all have the shape of the draws."""
+    return lambda key, *parameters: _native.call(name, parameters[0], key_words(key), *parameters)
 
 
 def run_lanes(
@@ -53,7 +53,7 @@ def run_lanes(
 
     def advance(loop: tuple) -> tuple:
         count, element, carried, results = loop
-        uniforms = open_uniform(jax.random.fold_in(key, count), (num_uniforms, width))
+        uniforms = open_uniform(fold_in(key, count), (num_uniforms, width))
         current = [parameter.at[element].get(mode="clip") for parameter in flat]
         carried, done = step(uniforms, carried, *current)
         done |= jnp.isnan(carried[0])

@@ -14,10 +14,12 @@ from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.typing import ArrayLike
 
-from ._lanes import as_float64, normal_from, run_lanes
+from .._platform import twin_of
+from .._pytree import select
+from ._lanes import as_float64, native_loop, normal_from, run_lanes
 
 _ENVELOPE = 1.26  # C: `_jump_density` peaks at 1.2591.
 _MOST_JUMPS = 130.0
@@ -33,19 +35,21 @@ def polya_gamma(key: Array, b: ArrayLike, c: ArrayLike) -> Array:
     distance from PG(b, c) is below 0.02/b.
     """
     b, c = as_float64(b, c)
-    root = jnp.hypot(math.pi, c)  # √(2ρ)
+    root = jnp.where(jnp.abs(c) < 1e100, jnp.sqrt(math.pi**2 + c**2), jnp.abs(c))  # √(2ρ)
     rate = b * _ENVELOPE * math.sqrt(2 * math.pi) / root
-    exact = rate <= _MOST_JUMPS
-    shift, mean, concentration = _match_cumulants(b, jnp.abs(c) / 2)
-    parameters = [
-        jnp.where(exact, rate, 0.0),
-        root,
-        jnp.where(exact, b / 2 / root, mean),
-        jnp.where(exact, b / 2 * root, concentration),
-    ]
-    draw = run_lanes(key, _add_jump, parameters, num_uniforms=3, num_carried=2)
-    draw = jnp.where(b == 0, 0.0, draw + jnp.where(exact, 0.0, shift))
-    return jnp.where((b >= 0) & jnp.isfinite(c), draw, jnp.nan)
+    whole = 0.0 * b, b / 2 / root, b / 2 * root
+
+    def with_stand_ins() -> tuple[Array, ...]:
+        return select(rate <= _MOST_JUMPS, whole, _match_cumulants(b, jnp.abs(c) / 2))
+
+    shift, *inverse_gaussian = lax.cond(jnp.any(b > 128), with_stand_ins, lambda: whole)
+    draw = shift + _jumps(key, jnp.where(rate <= _MOST_JUMPS, rate, 0.0), root, *inverse_gaussian)
+    return jnp.where((b >= 0) & jnp.isfinite(c), jnp.where(b == 0, 0.0, draw), jnp.nan)
+
+
+@twin_of(native_loop("jumps"))
+def _jumps(key: Array, *parameters: Array) -> Array:
+    return run_lanes(key, _add_jump, parameters, num_uniforms=3, num_carried=2)
 
 
 def _add_jump(

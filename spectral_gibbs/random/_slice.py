@@ -5,7 +5,7 @@ from collections.abc import Callable
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ._lanes import open_uniform
+from ._basic import open_uniform
 
 _MOST_STEPS = 62
 
@@ -17,18 +17,19 @@ def slice_step(key: Array, log_density: Callable[[Array], Array], width: float) 
     is NaN at 0, so is the result.
     """
     uniforms = open_uniform(key, (_MOST_STEPS + 2,))
-    level = log_density(jnp.zeros(())) + jnp.log(uniforms[-1])
 
     def shrink(loop: tuple) -> tuple:
-        count, left, right, _, _ = loop
-        point = left + uniforms[count] * (right - left)
-        left, right = jnp.where(point < 0, point, left), jnp.where(point < 0, right, point)
-        return count + 1, left, right, point, log_density(point) > level
+        """The first turn visits 0 and sets the level, so that the density compiles only once."""
+        count, left, right, level, _, _ = loop
+        point = jnp.where(count == 0, 0.0, left + uniforms[count] * (right - left))
+        value = log_density(point)
+        level = jnp.where(count == 0, value + jnp.log(uniforms[0]), level)
+        left, right = jnp.where(point < 0, point, left), jnp.where(point > 0, point, right)
+        found = (count > 0) & (value > level)
+        going = ~found & ~jnp.isnan(level) & (count < _MOST_STEPS)
+        return count + 1, left, right, level, jnp.where(found, point, 0.0), going
 
-    left = -width * uniforms[-2]
-    *_, point, found = lax.while_loop(
-        lambda loop: ~loop[-1] & (loop[0] < _MOST_STEPS),
-        shrink,
-        (0, left, left + width, jnp.zeros(()), jnp.isnan(level)),
-    )
-    return jnp.where(jnp.isnan(level), jnp.nan, jnp.where(found, point, 0.0))
+    left, zero = -width * uniforms[-1], jnp.zeros(())
+    start = jnp.uint32(0), left, left + width, zero, zero, True
+    *_, level, point, _ = lax.while_loop(lambda loop: loop[-1], shrink, start)
+    return jnp.where(jnp.isnan(level), jnp.nan, point)

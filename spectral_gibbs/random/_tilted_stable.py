@@ -18,7 +18,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from ._lanes import as_float64, rejection_sample
+from .._platform import twin_of
+from ._lanes import as_float64, native_loop, rejection_sample
 
 _LARGEST_STRENGTH = 1e22  # Here the relative spread is 1e-11, and rounding takes over.
 
@@ -36,6 +37,11 @@ def tilted_stable(key: Array, index: ArrayLike, tilt: ArrayLike) -> Array:
 def log_tilted_stable(key: Array, index: Array, log_tilt: Array) -> Array:
     """The same on the log scale, which small indices need."""
     index = jnp.where((index > 0) & (index < 1), index, jnp.nan)
+    return _log_tilted_stable(key, *as_float64(index, log_tilt))
+
+
+@twin_of(native_loop("log_tilted_stable"))
+def _log_tilted_stable(key: Array, index: Array, log_tilt: Array) -> Array:
     return rejection_sample(key, _propose, [index, log_tilt], num_uniforms=4)
 
 

@@ -1,5 +1,6 @@
 """The family protocol."""
 
+from collections.abc import Callable
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
@@ -10,6 +11,7 @@ from ..._checks import check_scalar
 from ..._pytree import Pytree
 
 Latents = dict[str, Array]
+Line = Callable[[Array], Array]
 NoisePrior = tuple[Any, Any]
 
 DEFAULT_NOISE_PRIOR = (-1.0, 0.0)
@@ -73,6 +75,13 @@ class Family(Pytree):
     def sample(self, key: Array, f: Array, latents: Latents) -> Array:
         """New observations."""
         raise NotImplementedError(f"Define `{type(self).__name__}.sample` to predict observations.")
+
+    def _along(self, y: Array, f: Array, direction: Array, latents: Latents) -> Line:
+        """step ↦ the log-likelihood at f + step·direction, up to a constant."""
+        return lambda step: self.log_likelihood(y, f + step * direction, latents).sum()
+
+    def _starting_latents(self, y: Array) -> Latents:
+        return self.init(y) | ({} if self.sigma_prior() is None else {"sigma": jnp.ones(())})
 
 
 def check_noise_prior(noise_prior: Any) -> None:

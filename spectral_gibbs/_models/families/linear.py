@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..._checks import check_rows, check_values, is_positive
-from .base import DEFAULT_NOISE_PRIOR, Family, Latents, NoisePrior, check_noise_prior
+from .base import DEFAULT_NOISE_PRIOR, Family, Latents, Line, NoisePrior, check_noise_prior
 
 
 class Linear(Family):
@@ -40,3 +40,8 @@ class Linear(Family):
 
     def sample(self, key: Array, f: Array, latents: Latents) -> Array:
         return f + latents["sigma"] / jnp.sqrt(self.weights) * jax.random.normal(key, f.shape)
+
+    def _along(self, y: Array, f: Array, direction: Array, latents: Latents) -> Line:
+        weighted = self.weights * direction / latents["sigma"] ** 2
+        slope, curvature = weighted @ (y - f), weighted @ direction
+        return lambda step: step * (slope - step * curvature / 2)

@@ -9,8 +9,9 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from ..._checks import check_rows, check_values, is_count, is_traced
+from ..._reductions import sum_log1p
 from ...random import polya_gamma
-from .base import Family, Latents, polya_gamma_response
+from .base import Family, Latents, Line, polya_gamma_response
 
 
 class Logistic(Family):
@@ -48,3 +49,15 @@ class Logistic(Family):
 
     def sample(self, key: Array, f: Array, latents: Latents) -> Array:
         return jax.random.binomial(key, self.trials, jax.nn.sigmoid(f))
+
+    def _along(self, y: Array, f: Array, direction: Array, latents: Latents) -> Line:
+        if jnp.ndim(self.trials):
+            return super()._along(y, f, direction, latents)
+        slope = y @ direction
+
+        def log_likelihood(step: Array) -> Array:
+            moved = f + step * direction
+            softplus = jnp.maximum(moved, 0.0).sum() + sum_log1p(jnp.exp(-jnp.abs(moved)), 1.0)
+            return step * slope - self.trials * softplus
+
+        return log_likelihood

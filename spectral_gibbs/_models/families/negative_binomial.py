@@ -9,6 +9,7 @@ from jax.scipy.special import gammaln
 
 from ..._checks import check_positive, check_values, is_count
 from ...random import gamma, polya_gamma
+from ...random._basic import split
 from ...random._slice import slice_step
 from .base import Family, Latents, polya_gamma_response
 
@@ -42,7 +43,7 @@ class NegativeBinomial(Family):
 
     def update(self, key: Array, y: Array, f: Array, latents: Latents) -> Latents:
         """Move r with ω integrated out, and then draw ω."""
-        size_key, omega_key = jax.random.split(key)
+        size_key, omega_key = split(key)
         new = {}
         if self.dispersion is None:
             shape, rate = self.dispersion_prior

@@ -8,6 +8,8 @@ from jax import Array
 from ..._checks import check_positive
 from ..._pytree import Pytree
 from .global_scale import GlobalPrior
+from .scales import Scales
+from .slab import Slab
 
 
 class LocalPrior(Pytree):
@@ -58,6 +60,12 @@ class LocalPrior(Pytree):
         """
         raise NotImplementedError
 
+    def _defines(self, method: str, beyond: "type[LocalPrior] | None" = None) -> bool:
+        """Whether a method is the prior's own, and not that of the class `beyond`."""
+        return getattr(type(self), method) is not getattr(beyond or LocalPrior, method)
 
-def defines(prior: LocalPrior, method: str) -> bool:
-    return getattr(type(prior), method) is not getattr(LocalPrior, method)
+    def _scales(self) -> Scales:
+        return Scales(self)
+
+    def _slab(self) -> Slab:
+        return Slab()

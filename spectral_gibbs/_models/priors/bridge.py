@@ -3,12 +3,12 @@
 import math
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from ..._checks import check_scalar
 from ...random import gamma
+from ...random._basic import split
 from ...random._tilted_stable import log_tilted_stable
 from .base import LocalPrior
 
@@ -31,7 +31,7 @@ class Bridge(LocalPrior):
         check_scalar("exponent", self.exponent, lambda a: (a > 0) & (a <= 1), "in (0, 1]")
 
     def sample(self, key: Array, shape: tuple[int, ...]) -> Array:
-        size_key, scale_key = jax.random.split(key)
+        size_key, scale_key = split(key)
         power = gamma(size_key, jnp.full(shape, 1 / self.exponent))  # |x|^α
         return self._given(scale_key, jnp.log(power) / self.exponent)
 

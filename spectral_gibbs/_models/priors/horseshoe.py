@@ -8,9 +8,11 @@ from jax import Array
 
 from ..._checks import check_positive
 from ...random import horseshoe_local_scale
-from ...random._lanes import open_uniform
+from ...random._basic import open_uniform
 from .base import LocalPrior
 from .global_scale import GlobalPrior
+from .scales import HalfCauchyScales, Scales
+from .slab import Slab
 
 
 class Horseshoe(LocalPrior):
@@ -42,3 +44,10 @@ class Horseshoe(LocalPrior):
 
     def log_density(self, local_scale: Array) -> Array:
         return math.log(2 / math.pi) - jnp.log(1 + local_scale**2)
+
+    def _scales(self) -> Scales:
+        changed = any(self._defines(name, Horseshoe) for name in ("sample", "log_density"))
+        return Scales(self) if changed else HalfCauchyScales(self)
+
+    def _slab(self) -> Slab:
+        return Slab(self.slab_scale)

@@ -10,6 +10,7 @@ from jax import Array
 
 from .._checks import check_names, check_values, is_positive, require_x64
 from .._models.model import Model
+from ..random._basic import normal, split
 
 
 class Tuning(NamedTuple):
@@ -71,20 +72,18 @@ def init(position: Mapping[str, Any], model: Model, rng_key: Array | None = None
 
 @jax.jit
 def _default_position(key: Array, model: Model) -> dict[str, Array]:
-    tau_key, local_key = jax.random.split(key)
-    n, p = model._design.shape
-    latents = model.family.init(model.y)
-    X, z = model._starting_regression()
+    tau_key, local_key = split(key)
+    target = model._target()
+    n, p = target.design.shape
+    latents = target.family._starting_latents(target.y)
+    X, z = target.regression(latents)
     gamma = X.unshrunk(z, jnp.zeros(len(X.inverse_root)))
-    if model._has_sigma:
+    if target.has_sigma:
         spread = jnp.linalg.norm(X.whiten(z)) / n**0.5
         latents = latents | {"sigma": jnp.where(spread > 0, spread, 1.0)}
 
-    information = model._norms.sum() * X.weights.mean()
-    tau = jnp.exp(jax.random.normal(tau_key)) / jnp.sqrt(jnp.where(information > 0, information, 1))
-    scales = {
-        "tau": jnp.clip(tau, *model.prior.global_prior.bounds()),
-        "local_scale": model.prior.sample(local_key, (p,)),
-    }
-    position = model._join(jnp.zeros(p), gamma) | scales | latents
+    information = target.information.sum()
+    tau = jnp.exp(normal(tau_key)) / jnp.sqrt(jnp.where(information > 0, information, 1))
+    scales = {"tau": target.tau_prior.clip(tau), "local_scale": model.prior.sample(local_key, (p,))}
+    position = model._predictors.join(jnp.zeros(p), gamma) | scales | latents
     return {name: value.astype(value.dtype) for name, value in position.items()}  # No weak types.

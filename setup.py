@@ -1,0 +1,44 @@
+"""Compile the native loops. If that fails, the install goes on without them."""
+
+import copy
+import platform
+import runpy
+from pathlib import Path
+
+from setuptools import Extension, setup
+from setuptools.command.build_ext import build_ext
+
+FOLDER = Path("spectral_gibbs/_native")
+recipe = runpy.run_path(str(FOLDER / "recipe.py"))
+
+
+class BuildLibraries(build_ext):
+    """These are plain shared libraries, which `ctypes` loads under any version of Python."""
+
+    def get_ext_filename(self, fullname):
+        return str(Path(*fullname.split("."))) + ".so"
+
+    def get_export_symbols(self, ext):
+        return []
+
+    def finalize_options(self):
+        super().finalize_options()
+        self.force = self.parallel = True
+
+    def build_extension(self, ext):
+        level, builder = int(ext.name[-1]), copy.copy(self)
+        builder.build_temp = f"{self.build_temp}/{level}"  # The levels share one source file.
+        ext.extra_compile_args = recipe["arguments"](level)
+        build_ext.build_extension(builder, ext)
+
+
+levels = recipe["LEVELS"] if platform.machine() == "x86_64" else [1]
+source = (FOLDER / "src/library.cc").as_posix()
+setup(
+    cmdclass={"build_ext": BuildLibraries},
+    ext_modules=[
+        Extension(f"spectral_gibbs._native.level{level}", [source], language="c++", optional=True)
+        for level in levels
+    ],
+    options={"bdist_wheel": {"py_limited_api": "cp311"}},
+)

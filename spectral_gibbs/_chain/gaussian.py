@@ -1,0 +1,99 @@
+"""Given the latent variables, every model is one Gaussian regression. These are its steps."""
+
+from collections.abc import Callable
+
+import jax.numpy as jnp
+from jax import Array
+
+from .._collapsed import Factor, Measure, Problem, Regression, Tall, Wide
+from .._models.target import Target
+from ..random import gamma
+from ..random._basic import normal, split
+from .status import Status
+from .work import Move, Work
+
+# The greatest estimate of rounding error in a collapsed log density that passes.
+MOST_ROUNDING = 1e-3
+
+# A move with γ integrated out. It leaves `gamma` and `fitted` for `complete` to renew.
+CollapsedMove = Callable[[Array, Work, Target, Problem], Work]
+
+
+def working_regression(work: Work, target: Target) -> Regression:
+    return target.regression(work.latents, work.fitted_outside)
+
+
+def collapse(regression: Regression, target: Target) -> Problem:
+    if target.design.wide:
+        return Wide(regression.X, regression.X.whiten(regression.z))
+    return collapse_tall(regression, target, absolute=target.has_sigma)
+
+
+def collapse_tall(regression: Regression, target: Target, *, absolute: bool) -> Tall:
+    X, z = regression
+    products = target.moments(X.weights).products
+    return Tall.of(X, X.whiten(z), target.gram(X.weights), products, absolute=absolute)
+
+
+def complete(key: Array, work: Work, regression: Regression) -> Work:
+    """Bring Xβ up to date, and draw γ given β."""
+    return draw_unshrunk(
+        key, work._replace(fitted=regression.X.design.matvec(work.beta)), regression
+    )
+
+
+def draw_unshrunk(key: Array, work: Work, regression: Regression) -> Work:
+    work = work.flag(~jnp.isfinite(regression.z).all(), Status.NON_FINITE)
+    noise = work.sigma * normal(key, work.gamma.shape)
+    return work._replace(gamma=regression.X.unshrunk(regression.z - work.fitted, noise))
+
+
+def completed(move: CollapsedMove) -> Move:
+    def whole(key: Array, work: Work, target: Target) -> Work:
+        move_key, gamma_key = split(key)
+        regression = working_regression(work, target)
+        work = move(move_key, work, target, collapse(regression, target))
+        return complete(gamma_key, work, regression)
+
+    return whole
+
+
+def _sigma_posterior(target: Target, quadratic: Array) -> tuple[Array, Array]:
+    """The shape and rate of σ⁻², with the coefficients integrated out."""
+    a, b = target.family.sigma_prior() or (0.0, 0.0)
+    freedom = target.y.size - jnp.isinf(target.unshrunk_scales).sum()
+    return a + freedom / 2, b + quadratic / 2
+
+
+def sigma_given_coefficients(work: Work, target: Target, scaled: Array) -> tuple[Array, Array]:
+    """The shape and rate of σ⁻² given the residuals, γ, and `scaled`, which is N(0, σ²I)."""
+    z, weights = target.family.working_response(target.y, work.latents)
+    scaled = jnp.append(scaled, work.gamma / target.unshrunk_scales)
+    squares = jnp.sum(weights * (z - work.predictor(target)) ** 2) + scaled @ scaled
+    shape, rate = _sigma_posterior(target, squares)
+    return shape + scaled.size / 2, rate
+
+
+def log_evidence(target: Target, measure: Measure) -> Array:
+    """log p(z | τ, λ), with the coefficients and σ integrated out, up to a constant."""
+    if not target.has_sigma:
+        return -(measure.log_det + measure.quadratic) / 2
+    shape, rate = _sigma_posterior(target, measure.quadratic)
+    return -measure.log_det / 2 - shape * jnp.log(rate)
+
+
+def draw_sigma(key: Array, target: Target, quadratic: Array) -> Array:
+    if not target.has_sigma:
+        return jnp.ones(())
+    shape, rate = _sigma_posterior(target, quadratic)
+    return jnp.sqrt(rate / gamma(key, shape))
+
+
+def draw_from_factor(
+    key: Array, work: Work, target: Target, problem: Problem, factor: Factor
+) -> tuple[Work, Array]:
+    """Draw σ and β, and say whether rounding spoilt them."""
+    sigma_key, beta_key = split(key)
+    sigma = draw_sigma(sigma_key, target, factor.measure.quadratic)
+    beta, error = factor.draw(beta_key, problem, sigma)
+    return work._replace(beta=beta).with_sigma(sigma), ~(error < MOST_ROUNDING)

@@ -1,0 +1,15 @@
+"""Loops over single coefficients, and pairs of them, in a Gaussian regression."""
+
+from .coordinates import Coordinates, DataCoordinates, GramCoordinates
+from .swaps import Partners, swaps
+from .sweep import Offer, sweep
+
+__all__ = [
+    "Coordinates",
+    "DataCoordinates",
+    "GramCoordinates",
+    "Offer",
+    "Partners",
+    "swaps",
+    "sweep",
+]

@@ -1,0 +1,84 @@
+"""The columns of X, sorted into the shrunk and the unshrunk."""
+
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._checks import is_traced
+from .._design import Design, pick, spread
+from .._pytree import Pytree, static
+
+
+class CollinearError(ValueError):
+    """Its one argument is the column at fault, by index or by name."""
+
+    def __str__(self) -> str:
+        return (
+            f"`unshrunk` has flat priors on collinear columns: column {self.args[0]!r} of X is "
+            "constant, or a combination of the intercept and the unshrunk columns before it. "
+            "Drop it, or give a finite `unshrunk_scale`."
+        )
+
+
+class Predictors(Pytree):
+    """All that a model holds which depends on X alone."""
+
+    design: Design  # The shrunk columns.
+    norms: Array  # Their sums of squares.
+    unshrunk: Array  # U: the intercept's column first, if there is one.
+    unshrunk_indices: tuple[int, ...] = static()
+    has_intercept: bool = static()
+
+    @classmethod
+    def of(cls, whole: Design, unshrunk: tuple[int, ...], has_intercept: bool) -> Self:
+        shrunk = (
+            jax.device_put(np.setdiff1d(np.arange(whole.shape[1]), unshrunk)) if unshrunk else None
+        )
+        all_norms, norms, columns = _summarize(whole, shrunk, unshrunk, has_intercept)
+        if not is_traced(all_norms) and not np.isfinite(all_norms).all():
+            raise ValueError(
+                "`X` has a NaN, infinite or huge value in column "
+                f"{np.isfinite(all_norms).argmin()}. Impute it, rescale the column or drop the row."
+            )
+        return cls(whole._with(chosen=shrunk), norms, columns, unshrunk, has_intercept)
+
+    def split(self, position: dict[str, Array]) -> tuple[Array, Array]:
+        """The coefficients of the shrunk columns, and those of U."""
+        gamma = position["beta"][np.array(self.unshrunk_indices, int)]
+        if self.has_intercept:
+            gamma = jnp.append(position["intercept"], gamma)
+        return pick(position["beta"], self.design.chosen), gamma
+
+    def join(self, beta: Array, gamma: Array) -> dict[str, Array]:
+        """The inverse of `split`."""
+        beta = spread(beta, self.design.chosen, self.design.storage.shape[1])
+        beta = beta.at[np.array(self.unshrunk_indices, int)].set(gamma[int(self.has_intercept) :])
+        return {"beta": beta, "intercept": gamma[0]} if self.has_intercept else {"beta": beta}
+
+    def product(self, position: dict[str, Array]) -> Array:
+        """intercept + Xβ, over all the columns."""
+        total = self.design._with(chosen=None).matvec(jnp.asarray(position["beta"], float))
+        return total + position["intercept"] if self.has_intercept else total
+
+    def check_identified(self, flat: np.ndarray) -> None:
+        """The posterior is improper unless the data determine the columns of U with flat priors."""
+        columns = np.asarray(self.unshrunk)[:, flat]
+        pivots = np.abs(np.diag(np.linalg.qr(columns, mode="r")))
+        dependent = np.pad(pivots, (0, len(flat) - len(pivots))) <= 1e-7 * np.hypot.reduce(columns)
+        if dependent.any():
+            raise CollinearError(
+                self.unshrunk_indices[flat[dependent.argmax()] - self.has_intercept]
+            )
+
+
+@jax.jit(static_argnums=(2, 3))
+def _summarize(
+    whole: Design, shrunk: Array | None, unshrunk: tuple[int, ...], intercept: bool
+) -> tuple[Array, Array, Array]:
+    n = whole.shape[0]
+    _, norms = whole.moments(jnp.ones(n))
+    columns = jnp.hstack([jnp.ones((n, int(intercept))), whole.dense_columns(unshrunk)])
+    return norms, pick(norms, shrunk), columns

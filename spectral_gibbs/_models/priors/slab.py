@@ -1,0 +1,44 @@
+"""A slab, or the lack of one, behind one interface."""
+
+import jax.numpy as jnp
+from jax import Array
+from jax.typing import ArrayLike
+
+from ..._collapsed import prior_variance
+from ..._pytree import Pytree
+from ..._reductions import sum_log1p
+
+
+class Tie(Pytree):
+    """The factor on τ's density from coefficients that keep λⱼ and βⱼ/στ. Without a slab, 1."""
+
+    def log_density(self, tau: Array) -> Array | float:
+        return 0.0
+
+
+class _SlabTie(Tie):
+    widths: Array  # (λⱼ/c)²
+    squares: Array  # Σ(βⱼ/στc)²
+
+    def log_density(self, tau: Array) -> Array:
+        return (sum_log1p(self.widths, tau**2) - tau**2 * self.squares) / 2
+
+
+class Slab(Pytree):
+    """1/vⱼ = 1/(τλⱼ)² + 1/c², for the `scale` c. None means no slab."""
+
+    scale: Array | None = None
+
+    @property
+    def precision(self) -> Array | float:
+        return 0.0 if self.scale is None else 1 / self.scale**2
+
+    def variance(self, tau: Array, local: Array) -> Array:
+        return prior_variance(tau, local, self.scale)
+
+    def tie(self, local: Array, unit: Array, among: ArrayLike = True) -> Tie:
+        """For the coefficients `among` all, where `unit` is β/στ."""
+        if self.scale is None:
+            return Tie()
+        widths, squares = (jnp.where(among, x**2 * self.precision, 0.0) for x in (local, unit))
+        return _SlabTie(widths, squares.sum())

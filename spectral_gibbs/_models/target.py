@@ -1,0 +1,76 @@
+"""The posterior as the moves see it."""
+
+from typing import Self
+
+import jax.numpy as jnp
+from jax import Array
+
+from .._collapsed import Moments, Regression, Whitened
+from .._design import Design, pick
+from .._pytree import Pytree, static
+from .._survey import Survey
+from .families.base import Family, Latents
+from .priors.scales import Scales
+from .priors.slab import Slab
+from .priors.tau import TauPrior
+
+
+class Target(Pytree):
+    """f = offset + Uγ + Xβ, with a prior on the shrunk coefficients β. `Model` makes one.
+
+    Attributes:
+        design: X.
+        unshrunk: U, whose first column is the intercept's if there is one.
+        unshrunk_scales: The prior scale of each column of U.
+        information: Roughly the log-likelihood's curvature in each βⱼ, whatever the state.
+        appeal: How much y favours each column, whatever the state.
+        fixed_moments, fixed_gram: Kept from the start, if the weights never change.
+    """
+
+    y: Array
+    offset: Array
+    family: Family
+    design: Design
+    unshrunk: Array
+    unshrunk_scales: Array
+    scales: Scales
+    slab: Slab
+    tau_prior: TauPrior
+    information: Array
+    appeal: Array
+    survey: Survey
+    fixed_moments: Moments | None
+    fixed_gram: Array | None
+    has_intercept: bool = static()
+
+    @property
+    def has_sigma(self) -> bool:
+        return self.family.sigma_prior() is not None
+
+    def take(self, members: Array) -> Self:
+        """The same regression on some of the columns. The caller must allow for the rest."""
+        return self._with(
+            design=self.design.take(members),
+            information=pick(self.information, members),
+            appeal=pick(self.appeal, members),
+            fixed_moments=self.fixed_moments and self.fixed_moments.take(members),
+            fixed_gram=None
+            if self.fixed_gram is None
+            else pick(pick(self.fixed_gram, members).T, members),
+        )
+
+    def regression(self, latents: Latents, known: Array | float = 0.0) -> Regression:
+        """The weighted Gaussian regression given the latent variables, and a `known` part of f."""
+        z, weights = self.family.working_response(self.y, latents)
+        weights = jnp.broadcast_to(weights, z.shape).astype(float)
+        X = Whitened.of(self.design, weights, self.unshrunk, self.unshrunk_scales)
+        return Regression(X, z - self.offset - known)
+
+    def moments(self, weights: Array) -> Moments:
+        return self.fixed_moments or Moments.of(
+            self.design, weights, self.unshrunk, self.has_intercept
+        )
+
+    def gram(self, weights: Array) -> Array:
+        """XᵀWX."""
+        return self.design.inner_gram(weights) if self.fixed_gram is None else self.fixed_gram

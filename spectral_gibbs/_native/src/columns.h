@@ -1,0 +1,160 @@
+// The columns of a dense or a sparse matrix, behind one interface.
+//
+// `column.Each(body)` calls body(x, at) with its entries x and their places, and `column.Sum(term)`
+// adds up such calls. A dense column passes vectors, and a sparse one its non-zeros.
+#pragma once
+
+#include <algorithm>
+
+#include "lanes.h"
+
+namespace sg {
+
+template <class T>
+struct DenseColumn {
+  const T *values, *later;  // `later` is a column that will be needed soon.
+  Index begin, end;
+
+  template <class Body>
+  SG_INLINE void Each(Body body) const {
+    ForPlaces(begin, end, [body, x = values](auto at) { body(at(x), at); }, later);
+  }
+  template <class Term>
+  SG_INLINE auto Sum(Term term) const {
+    return SumPlaces(begin, end, [term, x = values](auto at) { return term(at(x), at); }, later);
+  }
+};
+
+template <class T>
+struct SparseColumn {
+  const T* values;
+  const std::int32_t* rows;
+  Index count;
+
+  template <class Body>
+  SG_INLINE void Each(Body body) const {
+#pragma GCC unroll 4
+    for (Index k = 0; k < count; ++k) body(double(values[k]), One{rows[k]});
+  }
+  template <class Term>
+  SG_INLINE auto Sum(Term term) const {
+    const auto entry = [&](Index k) { return term(double(values[k]), One{rows[k]}); };
+    decltype(entry(0)) a{}, b{};
+    Index k = 0;
+    for (; k + 4 <= count; k += 4) {
+      a = a + (entry(k) + entry(k + 1));
+      b = b + (entry(k + 2) + entry(k + 3));
+    }
+    for (; k < count; ++k) a = a + entry(k);
+    return a + b;
+  }
+};
+
+// vector += multiple·column.
+template <class Column>
+inline void Add(double multiple, Column column, double* vector) {
+  column.Each([=](auto x, auto at) { at.Put(vector, at(vector) + multiple * x); });
+}
+
+// `Add` four columns. Dense ones share the pass.
+template <class T>
+inline void AddFour(const double* multiples, const SparseColumn<T>* x, double* vector) {
+  for (int k = 0; k < 4; ++k) Add(multiples[k], x[k], vector);
+}
+
+template <class T>
+inline void AddFour(const double* multiples, const DenseColumn<T>* x, double* vector) {
+  const double a = multiples[0], b = multiples[1], c = multiples[2], d = multiples[3];
+  const T *p = x[0].values, *q = x[1].values, *r = x[2].values, *s = x[3].values;
+  const auto add = [=](auto at) {
+    at.Put(vector, at(vector) + a * at(p) + b * at(q) + c * at(r) + d * at(s));
+  };
+  ForPlaces(x->begin, x->end, add, x[0].later, x[1].later, x[2].later, x[3].later);
+}
+
+template <class Column, class Weights>
+inline double Dot(Column column, Weights weights, const double* vector) {
+  return column.Sum([=](auto x, auto at) { return x * at(weights) * at(vector); });
+}
+
+// `Add` one column and then `Dot` with the next. Dense columns share the pass.
+template <class T>
+inline double AddThenDot(double multiple, SparseColumn<T> last, SparseColumn<T> next,
+                         const double* weights, double* vector) {
+  Add(multiple, last, vector);
+  return Dot(next, weights, vector);
+}
+
+template <class T>
+inline double AddThenDot(double multiple, DenseColumn<T> last, DenseColumn<T> next,
+                         const double* weights, double* vector) {
+  return next.Sum([=](auto x, auto at) {
+    const auto moved = at(vector) + multiple * at(last.values);
+    at.Put(vector, moved);
+    return x * at(weights) * moved;
+  });
+}
+
+template <class T>
+struct Dense {
+  const T* values;
+  Index num_rows, begin, end;
+
+  // How many columns ahead the cache should be asked for one.
+  Index Lead() const { return 1 + 4096 / (sizeof(T) * (end - begin)); }
+  DenseColumn<T> Column(Index j, Index later) const {
+    return {values + j * num_rows, values + later * num_rows, begin, end};
+  }
+
+  // Calls body(band) on bands of rows, so that a vector's part of one stays in the cache.
+  template <class Body>
+  void ForBands(Body body) const {
+    constexpr Index kRows = 1 << 14;
+    for (Index top = 0; top < num_rows; top += kRows) {
+      body(Dense{values, num_rows, top, std::min(top + kRows, num_rows)});
+    }
+  }
+};
+
+template <class T>
+struct Sparse {
+  const T* values;
+  const std::int32_t* rows;
+  const Index* starts;
+
+  Index Lead() const { return 2; }
+  SparseColumn<T> Column(Index j, Index later) const {
+    Prefetch(values, starts[later]);
+    Prefetch(rows, starts[later]);
+    return {values + starts[j], rows + starts[j], starts[j + 1] - starts[j]};
+  }
+  template <class Body>
+  void ForBands(Body body) const {
+    body(*this);
+  }
+};
+
+// Column j is Factor(j)·(stored[chosen[j]] − Center(j)). Without `chosen` or `center`, all the
+// columns are taken, or none is centred.
+template <class Storage>
+struct Design {
+  Storage stored;
+  const double *center, *factor;
+  const Index* chosen;
+  Index num_rows, num_columns, lead = stored.Lead();
+
+  Index Place(Index j) const { return chosen ? chosen[j] : j; }
+  auto operator[](Index j) const {
+    return stored.Column(Place(j), Place(std::min(j + lead, num_columns - 1)));
+  }
+  double Center(Index j) const { return center ? center[Place(j)] : 0; }
+  double Factor(Index j) const { return factor[Place(j)]; }
+
+  template <class Body>
+  void ForBands(Body body) const {
+    stored.ForBands(
+        [&](Storage band) { body(Design{band, center, factor, chosen, num_rows, num_columns}); });
+  }
+};
+
+}  // namespace sg

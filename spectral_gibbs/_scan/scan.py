@@ -1,0 +1,130 @@
+"""The scan that composes the updates."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TYPE_CHECKING, Any, Literal
+
+from jax import Array
+
+from .._chain import GibbsInfo, GibbsState, Move, Work, chain, gaussian, init, repeated, run
+from .._checks import check_choice, check_integer
+from .._collapsed import DECOMPOSITIONS
+from .._models.model import Model
+from .._models.target import Target
+from ..kernels._conditionals import move_latents, move_local_scales, move_noise_scale
+from ..kernels._focused_spectral import spectral_move
+from ..kernels._metropolis import metropolis_move
+from ..kernels._rescale import move_noncentered
+from ..kernels._rounds import data_rounds, gram_rounds, rounds_in_focus
+from ..kernels._spectral import move_spectral
+from ..kernels._trade import move_sigma
+from ..kernels._uncollapsed import move_uncollapsed
+from .schedule import Cycle, Schedule, schedule
+
+if TYPE_CHECKING:
+    from blackjax.base import SamplingAlgorithm
+
+Kernel = Callable[[Array, GibbsState, Model], tuple[GibbsState, GibbsInfo]]
+
+# Data with more rows than this for each column are seldom separable.
+_SEPARABLE_ASPECT = 10
+
+
+def build_kernel(
+    *,
+    tau_update: str = "spectral",
+    decomposition: str = "eigh",
+    sweeps: int | Literal["auto"] = "auto",
+    proposal_scale: float | None = None,
+    num_adaptation_steps: int = 500,
+) -> Kernel:
+    """Build a scan: a pure function `(rng_key, state, model) -> (state, info)`.
+
+    The default is rounds of cheap exact moves and swaps, and then the spectral update on as many
+    columns as it pays to decompose. As ω is drawn before it is used, the model may change freely
+    from one scan to the next.
+
+    Args:
+        tau_update: "spectral", "metropolis" or "uncollapsed". See `kernels`. The last two always
+            factorise a matrix of side min(n, p).
+        decomposition: "eigh" or "tridiagonal", for a spectral update on all of X.
+        sweeps: "auto" chooses the moves from the data and the platform. An integer decomposes all
+            of X in every scan, with that many rounds in between. 0 is the paper's scan.
+        proposal_scale, num_adaptation_steps: For the Metropolis update; see
+            `kernels.metropolis_tau`.
+    """
+    updates: dict[str, gaussian.CollapsedMove] = {
+        "spectral": partial(move_spectral, decomposition=decomposition),
+        "metropolis": metropolis_move(proposal_scale, num_adaptation_steps),
+        "uncollapsed": move_uncollapsed,
+    }
+    check_choice("tau_update", tau_update, updates)
+    check_choice("decomposition", decomposition, DECOMPOSITIONS)
+    if isinstance(sweeps, str):
+        check_choice("sweeps", sweeps, ["auto"])
+    else:
+        check_integer("sweeps", sweeps, 0)
+    if proposal_scale is not None and tau_update != "metropolis":
+        raise ValueError('`proposal_scale` needs `tau_update="metropolis"`. Add that, or drop it.')
+    update = updates[tau_update]
+
+    def kernel(rng_key: Array, state: GibbsState, model: Model) -> tuple[GibbsState, GibbsInfo]:
+        return run(rng_key, state, model, scan)
+
+    def scan(key: Array, work: Work, target: Target) -> Work:
+        plan = schedule(target, sweeps, tau_update)
+        return chain(*_moves(plan, target, update))(key, work, target)
+
+    return kernel
+
+
+def _moves(plan: Schedule, target: Target, update: gaussian.CollapsedMove) -> list[Move]:
+    """The first move that uses ω always comes after one that draws it."""
+    moves = []
+    if plan.cycles:
+        cycle = chain(*_cycle(plan.cycle, plan.swaps, target))
+        moves.append(repeated(plan.cycles, lambda _: cycle))
+    if plan.gram_rounds:
+        moves += [*_new_latents(target), gram_rounds(plan.gram_rounds, update, plan.swaps)]
+    elif plan.whole:
+        moves += [*([] if plan.cycles else [move_latents]), gaussian.completed(update)]
+    return [*moves, move_local_scales] if plan.whole or target.scales.needs_update else moves
+
+
+def _cycle(cycle: Cycle, swaps: int, target: Target) -> Iterator[Move]:
+    if cycle.through_gram:
+        yield from (*_new_latents(target), gram_rounds(cycle.rounds, None, swaps), move_sigma)
+    else:
+        yield data_rounds(cycle.rounds, swaps)
+    if cycle.focus:
+        yield rounds_in_focus(cycle.focused_rounds, cycle.focus)
+    if cycle.decomposed:
+        yield from (move_noise_scale, spectral_move(cycle.decomposed))
+
+
+def _new_latents(target: Target) -> list[Move]:
+    """Rounds on a Gram matrix condition on ω, so separable data need a move first that does not."""
+    n, p = target.design.shape
+    separable = not target.has_sigma and n <= _SEPARABLE_ASPECT * p
+    return [move_noncentered, move_latents] if separable else [move_latents]
+
+
+def gibbs(model: Model, **kernel_options: Any) -> "SamplingAlgorithm":
+    """The sampler as a BlackJAX algorithm: `init(position, rng_key)` and `step(rng_key, state)`.
+
+    The options are those of `build_kernel`. The algorithm closes over the model, so `jit` would
+    compile X into the program. For a large X, call `gibbs` inside the jitted function, on a
+    model that is its argument.
+    """
+    # Importing BlackJAX starts JAX's backend, after which `jax.distributed` cannot be initialised.
+    from blackjax.base import SamplingAlgorithm
+
+    kernel = build_kernel(**kernel_options)
+
+    def init_fn(position: Any, rng_key: Array | None = None) -> GibbsState:
+        return init(position, model, rng_key)
+
+    def step_fn(rng_key: Array, state: Any) -> tuple[GibbsState, GibbsInfo]:
+        return kernel(rng_key, state, model)
+
+    return SamplingAlgorithm(init_fn, step_fn)

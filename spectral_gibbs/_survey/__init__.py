@@ -1,0 +1,5 @@
+"""One look at the data, in NumPy, when a model is built. It steers the moves, never their law."""
+
+from .survey import Survey, survey
+
+__all__ = ["Survey", "survey"]

@@ -1,0 +1,41 @@
+"""What the survey finds, and the sample of rows on which it works."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array
+
+from .._checks import is_traced
+from .._coordinates import Partners
+from .._design import Design
+from .._pytree import Pytree, static
+from .correlations import Columns
+from .partners import find_partners, no_partners
+from .stiffness import is_stiff
+
+_LEAST_ROWS = 2048
+_ENTRIES = 2e6
+
+
+class Survey(Pytree):
+    """`partners` serve the swaps. If `stiff`, sweeps would crawl, so decompositions pay."""
+
+    partners: Partners
+    stiff: bool = static()
+
+
+def survey(X: Design, z: Array, unshrunk: Array, appeal: Array) -> Survey:
+    """Look at X, and at the working response z. Data that are traced or remote are passed over."""
+    n, p = X.shape
+    leaves: list[Any] = jax.tree.leaves((X, z, unshrunk, appeal))
+    if is_traced(leaves) or not all(getattr(x, "is_fully_addressable", True) for x in leaves):
+        return Survey(no_partners(p), stiff=False)
+    count = int(min(max(_ENTRIES * n / X.storage.num_entries, _LEAST_ROWS), n))
+    rows = np.sort(np.random.default_rng(0).choice(n, count, replace=False))
+    sample = X.storage.on_host(rows if count < n else slice(None))
+    columns = Columns(sample, np.arange(p) if X.chosen is None else np.asarray(X.chosen))
+    return Survey(
+        jax.device_put(find_partners(columns, np.asarray(appeal))),
+        is_stiff(columns, np.asarray(z)[rows], np.asarray(unshrunk)[rows], n),
+    )

@@ -1,0 +1,78 @@
+"""The spectral update of τ, on a focus."""
+
+from functools import partial
+
+import jax.numpy as jnp
+from jax import Array
+
+from .._chain import GibbsInfo, GibbsState, Move, Work, gaussian, run
+from .._checks import check_integer
+from .._collapsed import DriftingSpectrum, Regression
+from .._models.model import Model
+from .._models.target import Target
+from ..random import adaptive_grid
+from ..random._basic import open_uniform, split
+from ._focus import focused
+from ._spectral import Draw, move_spectral, reference_tau
+
+# The draw of log τ stays within a window this wide, placed at random. Much further out, the focus
+# cancels nearly all of a huge στg, and rounding error would pass for probability.
+_WINDOW = 8.0
+
+
+def focused_spectral_tau(
+    rng_key: Array, state: GibbsState, model: Model, *, num_columns: int
+) -> tuple[GibbsState, GibbsInfo]:
+    """Draw τ and the coefficients of a few columns jointly, given λ, σ and ω.
+
+    Column j is chosen with odds proportional to 1 + λⱼ², times its information. The others keep
+    βⱼ/στ, so they add στg to f for one vector g. With M = W⁻¹ + X diag(v) Xᵀ on the chosen columns,
+
+        p(τ | …) ∝ p(τ) |M|^(−½) exp(−(z − στg)ᵀM⁻¹(z − στg)/2σ²),
+
+    times a factor from the slab, if there is one. One `eigh` of side `num_columns` makes each value
+    of τ cheap, and an adaptive grid inverts the CDF within a wide random window around the
+    current τ. Any prior will do.
+
+    Args:
+        num_columns: If that is all the shrunk columns, or more, this is `spectral_tau`.
+    """
+    check_integer("num_columns", num_columns, 1)
+    return run(rng_key, state, model, spectral_move(int(num_columns)))
+
+
+def spectral_move(size: int) -> Move:
+    def move(key: Array, work: Work, target: Target) -> Work:
+        if size < work.beta.size:
+            return focused(_in_focus, size, moves_scales=False)(key, work, target)
+        whole = gaussian.completed(partial(move_spectral, decomposition="eigh"))
+        return whole(key, work, target)
+
+    return move
+
+
+def _in_focus(key: Array, work: Work, target: Target) -> Work:
+    window_key, tau_key, beta_key, gamma_key = split(key, 4)
+    X, z = target.regression(work.latents)
+    assert work.background is not None
+    drift, prior = work.sigma * work.background, target.tau_prior
+    reference = reference_tau(work.tau, work.local, target.information)
+    problem = gaussian.collapse_tall(Regression(X, z - reference * drift), target, absolute=False)
+    spectrum = DriftingSpectrum.of(
+        problem, X.whiten(drift), work.local, target.slab.scale, reference
+    )
+
+    def log_density(x: Array) -> Array:
+        log_det, quadratic = spectrum.measure(prior.to_tau(x))
+        return prior.log_density_within(x) - (log_det + quadratic / work.sigma**2) / 2
+
+    tau, converged = work.tau, jnp.ones((), bool)
+    if not prior.is_fixed:
+        left = jnp.log(work.tau) - _WINDOW * open_uniform(window_key)
+        lower, upper = (jnp.clip(end, *prior.log_bounds()) for end in (left, left + _WINDOW))
+        grid = adaptive_grid(log_density, jnp.log(work.tau), scale=0.5, lower=lower, upper=upper)
+        x = grid.sample(tau_key)
+        tau, converged = jnp.where(jnp.isfinite(x), prior.to_tau(x), tau), grid.converged
+    beta, error = spectrum.draw(beta_key, tau, work.sigma)
+    work = Draw.of(work._replace(beta=beta, tau=tau), converged, error).or_else(work)
+    return gaussian.complete(gamma_key, work, Regression(X, z - work.fitted_outside))

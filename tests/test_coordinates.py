@@ -1,0 +1,96 @@
+"""The sweep and the swaps, against plain loops on the dense matrix."""
+
+import jax
+import numpy as np
+import pytest
+from matrices import assert_all_close, example
+
+from spectral_gibbs._collapsed import Moments, Whitened
+from spectral_gibbs._coordinates import (
+    DataCoordinates,
+    GramCoordinates,
+    Offer,
+    Partners,
+    swaps,
+    sweep,
+)
+from spectral_gibbs.random._basic import box_muller, open_uniform
+
+KEY, SIGMA = jax.random.key(0), 0.7
+
+
+def regression(form):
+    """Coordinates with two unshrunk columns integrated out, and their curvature and slopes."""
+    rng, design, X = example((30, 201), "float" if form == "gram" else form)
+    weights, U, scales = rng.uniform(0.5, 2, 30), rng.normal(size=(30, 2)), np.array([0.5, np.inf])
+    weighted, residual = weights[:, None] * U, rng.normal(size=30)
+    inner = np.linalg.inv(U.T @ weighted + np.diag(scales**-2))
+    precision = np.diag(weights) - weighted @ inner @ weighted.T
+    gram, slopes = X.T @ precision @ X, residual @ precision @ X
+    if form == "gram":
+        return rng, GramCoordinates.of(gram, slopes), gram, slopes
+    residual = residual - U @ inner @ weighted.T @ residual
+    moments = Moments.of(design, weights, U, False)
+    coordinates = DataCoordinates.of(Whitened.of(design, weights, U, scales), moments, residual)
+    return rng, coordinates, gram, slopes
+
+
+@pytest.mark.parametrize("form", ["float", "sparse", "gram"])
+def test_a_sweep_follows_the_slopes_with_the_unshrunk_integrated_out(form, path):
+    rng, coordinates, gram, slopes = regression(form)
+    start, (v, proposed, odds), memory = (
+        rng.normal(size=200) / 30,
+        rng.lognormal(-3, 1, (3, 200)),
+        -0.4,
+    )
+    odds *= 15
+    u = np.asarray(open_uniform(KEY, (3, 200)))
+    noise = np.asarray(box_muller(u[0], u[1]))
+
+    def plain(gram):
+        beta, accepted = start.copy(), np.zeros(200, int)
+        for j in range(200):
+            q = slopes[j] - gram[j] @ (beta - start) + gram[j, j] * beta[j]
+            both = np.array([v[j], proposed[j]])
+            h = 1 / (1 / both + gram[j, j])
+            evidence = (np.log(h / both) + h * q**2 / SIGMA**2) / 2
+            accepted[j] = k = int(np.log(u[2, j] / odds[j]) < evidence[1] - evidence[0])
+            old = (beta[j] - h[0] * q) / h[0] ** 0.5
+            beta[j] = h[k] * q + h[k] ** 0.5 * (
+                memory * old + SIGMA * (1 - memory**2) ** 0.5 * noise[j]
+            )
+        return beta, accepted
+
+    found = sweep(coordinates, KEY, Offer(start, v, proposed, odds, SIGMA, memory))[1:]
+    assert_all_close(found, plain(gram), 1e-9)
+    assert np.any(plain(np.diag(np.diag(gram)))[1] != found[1])  # Earlier steps do matter.
+
+
+@pytest.mark.parametrize("form", ["float", "sparse", "gram"])
+def test_swaps_follow_the_collapsed_law_of_each_pair(form, path):
+    rng, coordinates, gram, slopes = regression(form)
+    start, (v, appeal) = rng.normal(size=200) / 30, rng.lognormal(-2, 2, (2, 200))
+    linked = np.triu(rng.random((200, 200)) < 0.01, 1)
+    linked |= linked.T
+    partners = Partners(
+        np.r_[0, linked.sum(1).cumsum()].astype("i4"), linked.nonzero()[1].astype("i4")
+    )
+
+    beta, source = start.copy(), np.arange(200)
+    for u in np.asarray(open_uniform(KEY, (150, 7))):
+        j = list(source).index(np.searchsorted(appeal.cumsum(), u[0] * appeal.sum()))
+        if not linked[j].any():
+            continue
+        pair = [j, np.flatnonzero(linked[j])[int(u[1] * linked[j].sum())]]
+        H = gram[np.ix_(pair, pair)]
+        q = slopes[pair] - gram[pair] @ (beta - start) + H @ beta[pair]
+        P = [H + np.diag(1 / v[source[order]]) for order in (pair, pair[::-1])]
+        fit = [(q @ np.linalg.solve(x, q) / SIGMA**2 - np.linalg.slogdet(x)[1]) / 2 for x in P]
+        k = int(np.log(u[2] * linked[pair[1]].sum() / linked[j].sum()) < fit[1] - fit[0])
+        noise = SIGMA * np.asarray(box_muller(u[3::2], u[4::2]))
+        beta[pair] = np.linalg.solve(P[k], q + np.linalg.cholesky(P[k]) @ noise)
+        source[pair] = source[pair[::-1] if k else pair]
+
+    found = swaps(coordinates, KEY, partners, start, v, appeal, SIGMA, attempts=150)[1:]
+    assert_all_close(found, (beta, source), 1e-9)
+    assert 10 < np.sum(source != np.arange(200)) < 190

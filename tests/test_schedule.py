@@ -1,0 +1,93 @@
+"""What the survey finds, and the scan that is chosen from it."""
+
+import re
+
+import jax
+import numpy as np
+import pytest
+from scipy import sparse
+
+import spectral_gibbs as sg
+from bench import workloads
+from spectral_gibbs._scan import schedule
+
+pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
+
+
+def pairs(model):
+    starts, columns = map(np.asarray, model._survey.partners)
+    owners = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
+    return set(zip(owners.tolist(), columns.tolist(), strict=False))
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
+def test_partners_are_neighbours_or_copies_of_what_y_favours(store):
+    rng = np.random.default_rng(0)
+    X = 1.0 * (rng.random((400, 3000)) < 0.3)
+    X[:, 2900], X[:, 513], X[:, 7] = 1 - X[:, 40], X[:, 510], 0
+    model = sg.linear_regression(store(X), 2 * X[:, 40] + rng.normal(size=400), unshrunk=[0])
+    assert pairs(model) == {(39, 2899), (2899, 39), (509, 512), (512, 509)}
+
+
+def test_an_effect_jumps_between_duplicates():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(300, 400))
+    X[:, 399] = -X[:, 0]
+    y = 5 * X[:, 0] + rng.normal(size=300)
+    beta = sg.fit(X, y, family="linear", num_chains=1, num_warmup=50, progress=False).draws["beta"]
+    first = np.abs(beta[0, :, 0]) > np.abs(beta[0, :, 399])
+    assert 0.4 < first.mean() < 0.6
+    assert np.mean(first[1:] != first[:-1]) > 0.3
+
+
+def test_only_collinear_and_precise_data_get_the_whole_decomposition():
+    def is_whole(X, y):
+        return schedule(sg.linear_regression(X, y)._target(), "auto", "spectral").whole
+
+    spectra, plain = workloads.spectra(), workloads.graded_linear()
+    assert is_whole(spectra.X, spectra.y)
+    assert not is_whole(spectra.X, np.random.default_rng(0).permutation(spectra.y))
+    assert not is_whole(plain.X, plain.y)
+
+
+class Laplace(sg.LocalPrior):
+    def sample(self, key, shape):
+        return (2 * jax.random.exponential(key, shape)) ** 0.5
+
+    def update(self, key, local_scale, beta, tau):
+        return sg.Bridge(1.0).update(key, local_scale, beta, tau)
+
+
+@pytest.mark.parametrize(
+    ("family", "prior", "shape"),
+    [
+        ("linear", Laplace(), (30_000, 20_000)),
+        ("logistic", None, (20_000, 30_000)),
+        ("negative_binomial", sg.Bridge(), (30_000, 20_000)),
+        ("student_t", sg.Horseshoe(sg.Fixed(0.01)), (20_000, 30_000)),
+    ],
+)
+def test_with_n_and_p_both_large_a_scan_has_an_eigh_and_no_large_matrix(family, prior, shape):
+    rng, key = np.random.default_rng(0), jax.random.key(0)
+    X = sparse.random_array(shape, density=2e-4, rng=rng)
+    model = getattr(sg, f"{family}_regression")(X, rng.random(shape[0]) < 0.3, prior=prior)
+    state = sg.init({}, model, key)
+    step = jax.jit(sg.build_kernel()).lower(key, state, model).compile()
+    assert re.search("syevd", step.as_text())
+    assert step.memory_analysis().temp_size_in_bytes < 5e7
+    assert sum(leaf.nbytes for leaf in jax.tree.leaves(jax.device_put(model))) < 1e7
+    moved, info = step(key, state, model)
+    assert info.status == 0
+    assert np.mean(moved.position["beta"] != 0) > 0.9
+
+
+def test_a_horseshoe_with_other_methods_is_not_taken_for_the_plain_one():
+    class Narrow(sg.Horseshoe):
+        def sample(self, key, shape):
+            return super().sample(key, shape) / 2
+
+    class Renamed(sg.Horseshoe):
+        pass
+
+    assert Renamed()._scales().can_focus
+    assert not Narrow()._scales().can_focus
