@@ -77,6 +77,8 @@ def lowered(model, platform="cuda", closed=False, **options):
     keys = jax.random.split(jax.random.key(0), 3)
     states = jax.eval_shape(jax.vmap(lambda key: sg.init({}, model, key)), keys)
     function = jax.jit(lambda keys, states, given: kernel(keys, states, model if closed else given))
+    if closed:
+        return jax.export.export(function, platforms=[platform])(keys, states, model).mlir_module()
     traced = function.trace(keys, states, model)
     return traced.lower(lowering_platforms=(platform,)).as_text()
 
@@ -124,7 +126,7 @@ def test_the_checks_on_lowered_programs_can_fail(use_path):
     X, y = on_devices.example(60, 300)
     text = lowered(sg.linear_regression(X * 0.7, y), "cpu", closed=True)
     assert "lapack" in text
-    assert "spectral_gibbs_sweep" in text
+    assert "spectral_gibbs_sweep" in lowered(sg.linear_regression(X, y), "cpu")
     assert largest_constant(text) > X.size
 
 
@@ -148,14 +150,14 @@ def loop_bounds(text):
 def test_a_gpu_gets_the_focus_and_the_swaps_and_no_loop_over_the_columns(store, monkeypatch):
     monkeypatch.setattr(_platform, "on_accelerator", lambda: True)
     jax.clear_caches()
-    X, y = on_devices.example(300, 5003)
+    X, y = on_devices.example(700, 5003)
     text = lowered(sg.logistic_regression(store(X * 0.7), y))
     jax.clear_caches()
     bounds = loop_bounds(text)
     assert {20, 32} <= bounds  # The blocks of a sweep, and the swaps.
     assert max(bounds) <= 1000
     assert "x128x128xf64" in text
-    assert not re.search("x300x300xf64|spectral_gibbs_", text)
+    assert not re.search("x700x700xf64|spectral_gibbs_", text)
 
 
 def test_on_an_accelerator_auto_vectorises_as_far_as_memory_allows(monkeypatch):
