@@ -1,11 +1,13 @@
 """Bayesian sparse regression by spectral collapsed Gibbs sampling, in JAX."""
 
 from . import kernels, random
-from ._chain import GibbsInfo, GibbsState, Status, init
+from ._chain import GibbsInfo, GibbsState, Status
 from ._models.build import (
+    cox_regression,
     linear_regression,
     logistic_regression,
     negative_binomial_regression,
+    poisson_regression,
     regression,
     student_t_regression,
 )
@@ -22,7 +24,7 @@ from ._models.priors.global_scale import (
     Uniform,
 )
 from ._models.priors.horseshoe import Horseshoe
-from ._scan import build_kernel, gibbs
+from ._scan import build_kernel, gibbs, init
 from ._workflow.diagnostics import SamplingWarning
 from ._workflow.fit import fit
 from ._workflow.result import Fit, load
@@ -47,6 +49,7 @@ __all__ = [
     "Status",
     "Uniform",
     "build_kernel",
+    "cox_regression",
     "fit",
     "gibbs",
     "init",
@@ -55,6 +58,7 @@ __all__ = [
     "load",
     "logistic_regression",
     "negative_binomial_regression",
+    "poisson_regression",
     "random",
     "regression",
     "student_t_regression",

@@ -6,7 +6,7 @@ platform, so one traced function serves them all, and the form that is not used 
 
 import contextlib
 from collections.abc import Callable, Sequence
-from functools import partial, wraps
+from functools import cache, partial, wraps
 from typing import Any, NamedTuple, TypeVar, cast
 
 import jax
@@ -25,8 +25,15 @@ def on_accelerator() -> bool:
     return jax.default_backend() != "cpu"
 
 
-def compiler_options() -> dict[str, Any]:
-    """Options that halve the time to compile a scan for a CPU, where this XLA knows them."""
+@cache
+def jit_for_scans(function: F, *static: int) -> F:
+    """`jax.jit`, for a call from outside any other, with options that halve the time to compile."""
+    return cast(F, jax.jit(function, static_argnums=static, compiler_options=_compiler_options()))
+
+
+@cache
+def _compiler_options() -> dict[str, Any]:
+    """They are for a CPU, and not every version of XLA knows them."""
     wanted: dict[str, Any] = {
         "xla_cpu_use_fusion_emitters": False,
         "xla_disable_hlo_passes": "tree_reduction_rewriter",

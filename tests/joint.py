@@ -17,7 +17,13 @@ REPLICATES = 4000
 MOST_Z = 4.5
 NOISE_PRIOR = (3.0, 2.0)
 DISPERSION_PRIOR = (4.0, 2.0)
-SHAPES = {"wide": (4, 7), "tall": (8, 4), "large wide": (64, 160), "large tall": (170, 140)}
+SHAPES = {
+    "wide": (4, 7),
+    "tall": (8, 4),
+    "flat": (12, 64),
+    "large wide": (64, 160),
+    "large tall": (170, 140),
+}
 
 
 def draw_tau(prior, rng, size):
@@ -76,6 +82,8 @@ class Joint:
             "student_t": {"noise_prior": NOISE_PRIOR, "df": 3.0},
             "logistic": {"trials": rng.integers(1, 6, n)},
             "negative_binomial": {"dispersion_prior": DISPERSION_PRIOR},
+            "poisson": {},
+            "cox": {"observed": True, "strata": np.arange(n) % 2},
         }
         named = isinstance(self.family, str)
         self.options = (own[self.family] if named else {"family": self.family}) | self.options
@@ -84,14 +92,22 @@ class Joint:
             np.ones(n),
             prior=self.prior,
             offset=self.offset,
-            intercept_scale=0.8,
+            intercept_scale=np.inf if self.family == "cox" else 0.8,
             unshrunk=[1],
             unshrunk_scale=0.6,
             **self.options,
         )
 
+    def with_survey(self, **findings):
+        self.model = self.model._with(_survey=self.model._survey._with(**findings))
+        return self
+
     def predictor(self, position):
-        return self.offset + position["intercept"][:, None] + position["beta"] @ self.X.T
+        return (
+            self.offset
+            + np.reshape(position.get("intercept", 0), (-1, 1))
+            + position["beta"] @ self.X.T
+        )
 
     def simulate(self):
         rng, size, options = self.rng, self.replicates, self.options
@@ -105,7 +121,8 @@ class Joint:
             sigma = np.sqrt(NOISE_PRIOR[1] / rng.gamma(NOISE_PRIOR[0], size=(size, 1)))
             position["sigma"] = sigma[:, 0]
         position["beta"] = sigma * sd * rng.normal(size=sd.shape)
-        position["intercept"] = 0.8 * sigma[:, 0] * rng.normal(size=size)
+        if self.family != "cox":
+            position["intercept"] = 0.8 * sigma[:, 0] * rng.normal(size=size)
         f = self.predictor(position)
 
         if self.family == "linear":
@@ -123,6 +140,12 @@ class Joint:
                 position["dispersion"] = r[:, 0]
             y = rng.poisson(rng.gamma(r, np.exp(f) / r))
             position["omega"] = polya_gamma_series(rng, y + r, f - np.log(r))
+        elif self.family == "poisson":
+            y = rng.poisson(np.exp(f))
+        elif self.family == "cox":  # The partial likelihood is that of the ranks in each stratum.
+            y = rng.exponential(np.exp(-f))
+            for stratum in (np.s_[:, ::2], np.s_[:, 1::2]):
+                y[stratum] = 4 * stats.rankdata(y[stratum], axis=1) / y.shape[1]
         else:
             y, latents = self.family.draw_with_numpy(rng, f)
             position |= latents
@@ -154,7 +177,10 @@ class Joint:
             "large lambda, by partners": large @ (degree - degree.mean()),
             "fit of the large": np.tanh(large * unit**2).mean(axis=1),
         }
-        for name, value in {"intercept": position["intercept"], "unshrunk": beta[:, 1]}.items():
+        for name, value in {
+            "intercept": position.get("intercept", f[:, 0]),
+            "unshrunk": beta[:, 1],
+        }.items():
             found |= {name: np.tanh(value), f"{name}^2": np.tanh(value**2)}
         for name in position.keys() & {"sigma", "dispersion"}:
             found |= {name: np.log(position[name]), f"{name}^2": np.log(position[name]) ** 2}
@@ -198,6 +224,21 @@ class Joint:
             assert np.mean(moved[name] != position[name]) > 0.3, f"{name} does not move"
         control = z_scores((wrong or shifted)(self.model))[0]
         assert max(map(abs, control.values())) > MOST_Z, f"the control passes: {control}"
+
+
+def wrong_prior(model):
+    """Every hyperparameter of the prior is doubled."""
+    return model.replace(prior=jax.tree.map(lambda x: 2 * x, model.prior))
+
+
+def name(value):
+    """A short label for a test's parameter."""
+    if isinstance(value, sg.LocalPrior):
+        slab = "+slab" if getattr(value, "slab_scale", None) else ""
+        return f"{type(value).__name__}{slab}/{type(value.global_prior).__name__}"
+    if isinstance(value, dict):
+        return ",".join(map(str, value.values())) or "spectral"
+    return getattr(value, "__name__", None)
 
 
 def shifted(model):

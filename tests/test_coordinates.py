@@ -61,7 +61,7 @@ def test_a_sweep_follows_the_slopes_with_the_unshrunk_integrated_out(form, path)
             )
         return beta, accepted
 
-    found = sweep(coordinates, KEY, Offer(start, v, proposed, odds, SIGMA, memory))[1:]
+    found = sweep(coordinates, KEY, Offer(start, v, proposed, odds, SIGMA, memory))[1:3]
     assert_all_close(found, plain(gram), 1e-9)
     assert np.any(plain(np.diag(np.diag(gram)))[1] != found[1])  # Earlier steps do matter.
 

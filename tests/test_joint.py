@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from joint import Joint
+from joint import Joint, name, wrong_prior
 from scipy import stats
 
 import spectral_gibbs as sg
@@ -42,15 +42,6 @@ BRIDGE = sg.Bridge(0.5, global_prior=sg.LogNormal(-2.5, 0.8))
 METROPOLIS = {"tau_update": "metropolis"}
 UNCOLLAPSED = {"tau_update": "uncollapsed"}
 TRIDIAGONAL = {"decomposition": "tridiagonal"}
-
-
-def name(value):
-    if isinstance(value, sg.LocalPrior):
-        slab = "+slab" if getattr(value, "slab_scale", None) else ""
-        return f"{type(value).__name__}{slab}/{type(value.global_prior).__name__}"
-    if isinstance(value, dict):
-        return ",".join(map(str, value.values())) or "spectral"
-    return getattr(value, "__name__", None)
 
 
 @pytest.mark.parametrize("options", [{}, METROPOLIS, UNCOLLAPSED], ids=name)
@@ -142,6 +133,7 @@ SPARSE_BRIDGE = sg.Bridge(0.5, global_prior=sg.LogNormal(-5.5, 0.5))
 )
 def test_the_default_scan_where_it_has_a_focus_and_swaps(path, family, regime, prior, is_sparse):
     joint = Joint(family, regime, prior, is_sparse, replicates=1500 if path == "native" else 300)
+    joint.with_survey(drags=False)
     target = joint.model._target()
     plan = schedule(target, "auto", "spectral")
     assert plan.cycle.decomposed and plan.swaps and not plan.whole
@@ -151,8 +143,7 @@ def test_the_default_scan_where_it_has_a_focus_and_swaps(path, family, regime, p
 
 
 def test_the_default_scan_for_stiff_data():
-    joint = Joint("linear", "large wide", SPARSE_SLAB, replicates=500)
-    joint.model = joint.model._with(_survey=joint.model._survey._with(stiff=True))
+    joint = Joint("linear", "large wide", SPARSE_SLAB, replicates=500).with_survey(stiff=True)
     plan = schedule(joint.model._target(), "auto", "spectral")
     assert plan.whole and plan.cycle.decomposed
     joint.check(sg.build_kernel(), ["tau", "beta", "local_scale"], wrong=wrong_prior)
@@ -203,11 +194,6 @@ def test_a_fixed_tau_and_a_fixed_dispersion():
     prior = sg.Horseshoe(sg.Fixed(0.4), slab_scale=0.7)
     joint = Joint("negative_binomial", "wide", prior, options={"dispersion": 0.7})
     joint.check(sg.build_kernel(sweeps=1), ["beta", "omega"])
-
-
-def wrong_prior(model):
-    """Every hyperparameter of the prior is doubled."""
-    return model.replace(prior=jax.tree.map(lambda x: 2 * x, model.prior))
 
 
 @pytest.mark.parametrize(

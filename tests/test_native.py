@@ -16,10 +16,11 @@ from spectral_gibbs._coordinates import (
     GramCoordinates,
     Offer,
     Partners,
+    replay,
     swaps,
     sweep,
 )
-from spectral_gibbs._reductions import highest, sum_log1p
+from spectral_gibbs._vectors import highest, log, log1p, running_sum, sum_log1p
 from spectral_gibbs.random import _basic
 
 KEY = jax.random.key(7)
@@ -57,6 +58,7 @@ def everything(design, weights, beta):
     found = [design.matvec(beta), design.rmatvec(jnp.stack([weights, 1 - weights])), moments]
     for coordinates in (data, gram):
         found += sweep(coordinates, KEY, Offer(beta, v, v[::-1] / 2, v, 0.8, -0.5))
+        found += replay(coordinates, beta)
         found += swaps(coordinates, KEY, partners, beta, v, v, 0.8, attempts=5)
     return found
 
@@ -133,10 +135,15 @@ def test_generators_give_each_element_its_own_law(size):
 
 
 @pytest.mark.parametrize("size", [1, 2, 63, 64, 65, 1001])
-def test_reductions_match_their_twins(size, both):
+def test_vector_operations_match_their_twins(size, both):
     rng = np.random.default_rng(0)
     x = rng.lognormal(0, 12, size)
     assert_all_close(*both(sum_log1p, x, 0.3), 1e-14)
+    edges = np.append(x, [0, 1, -0.5, -1, -2, np.inf, np.nan, 1e-300, 1 + 1e-15])
+    logs = both(
+        lambda x: (log(x), log1p(x), running_sum(jnp.abs(x[:size]), x[:size] < 1e-3)), edges
+    )
+    np.testing.assert_allclose(*map(np.concatenate, logs), rtol=1e-13)
     tied = np.where(rng.random(size) < 0.1, np.nan, rng.integers(0, 9, size))
     for count in {0, size // 7, size - 1}:
         for values in (x, tied):

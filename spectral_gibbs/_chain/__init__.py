@@ -1,7 +1,7 @@
 """What every move shares: the state, its working form, status codes and ways to compose moves."""
 
 from .run import run
-from .state import GibbsInfo, GibbsState, Tuning, init
+from .state import GibbsInfo, GibbsState, Tuning
 from .status import Status
 from .work import Move, Work, chain, repeated
 
@@ -13,7 +13,6 @@ __all__ = [
     "Tuning",
     "Work",
     "chain",
-    "init",
     "repeated",
     "run",
 ]

@@ -48,6 +48,15 @@ class Work(NamedTuple):
     def variance(self, target: Target) -> Array:
         return target.slab.variance(self.tau, self.local)
 
+    def information(self, target: Target) -> Array:
+        """Roughly the curvature in each βⱼ. No move of β, λ or τ changes it."""
+        return target.information * target.family._information_factor(target.y, self.latents)
+
+    def prominence(self, target: Target) -> Array:
+        """From 0 to 1: how well the data would notice each prior variance, in a typical column."""
+        noticed = self.variance(target) * self.information(target).mean()
+        return noticed / (4 + noticed)
+
     def tie(self, target: Target, among: Array | bool = True) -> Tie:
         return target.slab.tie(self.local, self.beta / (self.sigma * self.tau), among)
 

@@ -2,7 +2,7 @@
 
 from .coordinates import Coordinates, DataCoordinates, GramCoordinates
 from .swaps import Partners, swaps
-from .sweep import Offer, sweep
+from .sweep import Offer, replay, sweep
 
 __all__ = [
     "Coordinates",
@@ -10,6 +10,7 @@ __all__ = [
     "GramCoordinates",
     "Offer",
     "Partners",
+    "replay",
     "swaps",
     "sweep",
 ]

@@ -20,6 +20,10 @@ class Block(NamedTuple):
     curvature: Array
     move: Callable[[Array], Any]
 
+    def slopes_met(self, step: Array) -> Array:
+        """Each coordinate's slope once those before it have moved."""
+        return self.slope - jnp.tril(self.curvature, -1) @ step
+
 
 class Coordinates(Pytree):
     """`curvature` is the diagonal of XᵀX, and `cursor` follows the slopes Xᵀ(z − Xβ) as β moves."""

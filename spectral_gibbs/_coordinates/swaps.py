@@ -28,6 +28,10 @@ class Partners(NamedTuple):
     def number(self, j: Array) -> Array:
         return self.starts[j + 1] - self.starts[j]
 
+    def pick(self, j: Array, uniform: Array) -> Array:
+        count = self.number(j)
+        return self.columns[self.starts[j] + jnp.minimum((uniform * count).astype(int), count - 1)]
+
 
 def _native_swaps(
     coordinates: Coordinates, key: Array, partners: Partners, *values: Array, attempts: int
@@ -59,10 +63,7 @@ def swaps(
     def attempt(loop: tuple, draws: tuple[Array, Array]) -> tuple[tuple, None]:
         (coordinates, beta, source), (picked, u) = loop, draws
         j = jnp.argmax(source == picked)
-        count = partners.number(j)
-        k = partners.columns[
-            partners.starts[j] + jnp.minimum((u[1] * count).astype(int), count - 1)
-        ]
+        count, k = partners.number(j), partners.pick(j, u[1])
         pair = jnp.stack([j, k])
         block, own, v = coordinates.block(pair), coordinates.curvature[pair], variance[source[pair]]
         usable = (count > 0) & (v.sum() * own.sum() < _MOST_INFORMATION) & (v > 0).all()

@@ -35,24 +35,37 @@ def block_size() -> int:
 
 def _native_sweep(coordinates: Coordinates, key: Array, offer: Offer) -> tuple[Array, ...]:
     accepted = ShapeDtypeStruct(offer.beta.shape, bool)
-    return coordinates.call("sweep", [offer.beta, accepted], key_words(key), *offer)
+    return coordinates.call("sweep", [offer.beta, accepted, offer.beta], key_words(key), *offer)
 
 
 @twin_of(_native_sweep, lambda coordinates: coordinates.is_native())
 def sweep(coordinates: Coordinates, key: Array, offer: Offer) -> tuple[Array, ...]:
-    """The cursor at the end, the new β, and whether each coordinate took its proposal."""
+    """The cursor at the end, the new β, which proposals were taken, and the slopes that it met."""
     choices = _choices(key, coordinates.curvature, offer)
     blocks = Pieces.of(offer.beta.size, block_size())
 
-    def visit(coordinates: Coordinates, i: Array) -> tuple[Coordinates, tuple[Array, Array]]:
+    def visit(coordinates: Coordinates, i: Array) -> tuple[Coordinates, tuple[Array, ...]]:
         block = coordinates.block(blocks.places(i))
         choice = jax.tree.map(lambda values: blocks.fresh(values, i), choices)
         step, accepted = _resolve(block.curvature, block.slope, choice)
-        return block.move(step), (step, accepted)
+        return block.move(step), (step, accepted, block.slopes_met(step))
 
     moved, found = lax.scan(visit, coordinates, jnp.arange(blocks.number))
-    step, accepted = map(blocks.joined, found)
-    return moved.cursor, offer.beta + step, accepted
+    step, accepted, slopes = map(blocks.joined, found)
+    return moved.cursor, offer.beta + step, accepted, slopes
+
+
+@twin_of(lambda own, steps: own.call("replay", [steps], steps), lambda own: own.is_native())
+def replay(coordinates: Coordinates, steps: Array) -> tuple[Array, ...]:
+    """The cursor at the end of a sweep that takes the given steps, and the slopes that it meets."""
+    blocks = Pieces.of(steps.size, block_size())
+
+    def visit(coordinates: Coordinates, i: Array) -> tuple[Coordinates, Array]:
+        block, step = coordinates.block(blocks.places(i)), blocks.fresh(steps, i)
+        return block.move(step), block.slopes_met(step)
+
+    moved, slopes = lax.scan(visit, coordinates, jnp.arange(blocks.number))
+    return moved.cursor, blocks.joined(slopes)
 
 
 class _Choice(NamedTuple):

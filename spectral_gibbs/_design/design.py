@@ -62,7 +62,8 @@ class Design(Pytree):
 
     def take(self, indices: Array) -> "Design":
         """Some of the chosen columns, as a design of their own."""
-        return self._with(chosen=indices if self.chosen is None else pick(self.chosen, indices))
+        chosen = indices if self.chosen is None else pick(self.chosen, indices)
+        return self._with(chosen=chosen.astype(jnp.int64))
 
     def native_operands(self) -> tuple[ArrayLike, ...]:
         center = np.zeros(0) if self.center is None else self.center

@@ -2,17 +2,21 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
+import pandas as pd
 from jax.sharding import Mesh
 
-from .._checks import check_flag, check_names, require_x64
+from .._checks import check_flag, check_names, is_traced, require_x64
 from .._design import Design, make_design
 from .families.base import Family, NoisePrior
+from .families.cox import Cox
 from .families.linear import Linear
 from .families.logistic import Logistic
 from .families.negative_binomial import NegativeBinomial
+from .families.poisson import Poisson
 from .families.student_t import StudentT
 from .model import Model
 from .predictors import Predictors
@@ -23,6 +27,8 @@ FAMILIES: dict[str, type[Family]] = {
     "logistic": Logistic,
     "negative_binomial": NegativeBinomial,
     "student_t": StudentT,
+    "poisson": Poisson,
+    "cox": Cox,
 }
 
 
@@ -58,7 +64,8 @@ def regression(
         X: An n × p array or SciPy sparse matrix. Small whole numbers are stored small.
         y: n responses.
         family: An instance of a `Family` subclass.
-        prior: The shrinkage prior. None means `Horseshoe()`, with `slab_scale=2` for logistic.
+        prior: The shrinkage prior. None means `Horseshoe()`, with `slab_scale=2` for logistic,
+            Poisson and Cox regression.
         offset: A known part of f.
         intercept: Whether there is one.
         intercept_scale: Its prior is N(0, σ² scale²). Infinity means flat.
@@ -78,7 +85,8 @@ def regression(
         )
     # `replace` checks and converts the values that a user gives, now as later.
     unset: dict[str, Any] = dict.fromkeys(field.name for field in dataclasses.fields(Model))
-    unset["_predictors"] = Predictors.of(design, indices, bool(intercept))
+    hidden = getattr(family, "_ignores_level", False)
+    unset["_predictors"] = Predictors.of(design, indices, bool(intercept) or hidden, hidden)
     return Model(**unset).replace(
         y=y,
         offset=offset,
@@ -149,6 +157,39 @@ def student_t_regression(
         noise_prior: As in `linear_regression`.
     """
     return _named("student_t", X, y, common, df=df, noise_prior=noise_prior)
+
+
+def poisson_regression(X: Any, y: Any, **common: Unpack[Common]) -> Model:
+    """yᵢ ~ Poisson(exp fᵢ). See `regression` for the options. An exposure's log is an offset."""
+    return _named("poisson", X, y, common)
+
+
+def cox_regression(
+    X: Any, y: Any, *, observed: Any, strata: Any = None, **common: Unpack[Common]
+) -> Model:
+    """Cox's partial likelihood for times y, with Breslow's ties. See `regression` for the options.
+
+    Row i's hazard is exp(fᵢ) times that of its stratum. There is no intercept.
+
+    Args:
+        observed: 1 or True for an event, and 0 or False for a censored time.
+        strata: A label for each row. Each stratum has a baseline hazard of its own.
+    """
+    refuse_cox_intercept(common)
+    if strata is not None and not is_traced(strata) and np.ndim(strata) == 1:
+        strata = stratum_codes(strata)[0]
+    return _named("cox", X, y, common, observed=observed, strata=strata)
+
+
+def refuse_cox_intercept(options: Mapping[str, Any]) -> None:
+    if options.get("intercept"):
+        raise ValueError("`intercept` cannot be True: a Cox model has none. Leave it out.")
+
+
+def stratum_codes(labels: Any) -> tuple[np.ndarray, list[Any]]:
+    """A number for each row, NaN where the label is missing, and the label of each number."""
+    codes, levels = pd.factorize(pd.Series(np.asarray(labels)))
+    return np.where(codes < 0, np.nan, codes), list(levels)
 
 
 def _named(name: str, X: Any, y: Any, common: Common, **options: Any) -> Model:

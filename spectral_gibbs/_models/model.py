@@ -20,6 +20,7 @@ from .._collapsed import Moments
 from .._pytree import Pytree, without_weak_types
 from .._survey import Survey, survey
 from .families.base import Family
+from .first_look import FirstLook, first_look
 from .predictors import Predictors
 from .priors.base import LocalPrior
 from .priors.global_scale import HalfCauchy
@@ -52,7 +53,8 @@ class Model(Pytree):
     unshrunk_scale: Array
     _predictors: Predictors
     _survey: Survey
-    _appeal: Array
+    _response: Any
+    _look: FirstLook
     _moments: Moments | None
     _gram: Array | None
 
@@ -64,7 +66,7 @@ class Model(Pytree):
         """A model with other values, which works inside `jit` and leaves nothing stale.
 
         It takes `y`, `offset`, `prior`, `family`, `intercept_scale`, `unshrunk_scale`, and the
-        family's own options, such as `weights`, `trials` or `noise_prior`. It costs at most
+        family's own options, such as `weights`, `trials` or `noise_prior`. It costs about
         one pass over X, unless new `weights` or a new `family` renew the Gram matrix of a tall X.
         """
         require_x64()
@@ -91,12 +93,15 @@ class Model(Pytree):
         if model.offset.ndim == 0:
             model = model._with(offset=_floats("offset", _full(n, model.offset)))
         if renew_gram:
-            moments, gram = _fixed_products(model._bare()) if family.fixed_weights else (None, None)
+            cached = family.fixed_weights and family._is_augmented
+            moments, gram = _fixed_products(model._bare()) if cached else (None, None)
             model = model._with(_moments=moments, _gram=gram)
-        z, appeal = _first_look(model._bare())
+        response, look, z, drag = _look_at(model._bare())
         predictors = model._predictors
-        found = model._survey or survey(predictors.design, z, predictors.unshrunk, appeal)
-        return model._with(_appeal=appeal, _survey=found)
+        found = model._survey or survey(
+            predictors.design, z, predictors.unshrunk, look.appeal, drag
+        )
+        return model._with(_response=response, _look=look, _survey=found)
 
     def linear_predictor(self, position: dict[str, Array]) -> Array:
         """f = offset + intercept + Xβ, at a state's position."""
@@ -109,9 +114,10 @@ class Model(Pytree):
 
     def _target(self) -> Target:
         predictors = self._predictors
-        _, weights = self.family.working_response(self.y, self.family._starting_latents(self.y))
+        look = self._look or FirstLook(*jnp.ones(3))
         return Target(
             y=self.y,
+            response=self._response,
             offset=self.offset,
             family=self.family,
             design=predictors.design,
@@ -120,8 +126,9 @@ class Model(Pytree):
             scales=self.prior._scales(),
             slab=self.prior._slab(),
             tau_prior=TauPrior(self.prior.global_prior),
-            information=predictors.norms * jnp.mean(weights),
-            appeal=self._appeal,
+            row_weight=look.weight,
+            information=predictors.norms * look.weight,
+            appeal=look.appeal,
             survey=self._survey,
             fixed_moments=self._moments,
             fixed_gram=self._gram,
@@ -130,7 +137,9 @@ class Model(Pytree):
 
     def _bare(self) -> "Model":
         """Without what is derived, so that deriving it compiles only once."""
-        return without_weak_types(self._with(_survey=None, _appeal=None, _moments=None, _gram=None))
+        return without_weak_types(
+            self._with(_survey=None, _response=None, _look=None, _moments=None, _gram=None)
+        )
 
     def _unshrunk_scales(self, xp: Any) -> Array:
         """The prior scale of each column of U."""
@@ -147,6 +156,7 @@ class Model(Pytree):
         check_rows("offset", self.offset, n)
         check_values("offset", self.offset, np.isfinite, "finite")
         self.family.check(self.y)
+        self._check_family()
         wanted = "positive, or inf for a flat prior"
         check_scalar("intercept_scale", self.intercept_scale, lambda s: s > 0, wanted)
         check_values("unshrunk_scale", self.unshrunk_scale, lambda s: s > 0, wanted)
@@ -159,6 +169,19 @@ class Model(Pytree):
         needed = self.intercept_scale, self.unshrunk_scale, self._predictors.unshrunk, self.family
         if not is_traced(needed):
             self._check_flat(np.flatnonzero(np.isinf(self._unshrunk_scales(np))), n)
+
+    def _check_family(self) -> None:
+        family, name = self.family, type(self.family).__name__
+        if family.sigma_prior() is not None and not family._is_augmented:
+            raise TypeError(
+                f"`family` {name} has a `sigma_prior` but no `working_response`. Define that too, "
+                "or make the scale a latent variable of its own, with `init` and `update`."
+            )
+        if family._ignores_level != self._predictors.hides_intercept:
+            raise ValueError("`family` cannot change to or from Cox's. Build a new model.")
+        if family._ignores_level:
+            wanted = "left out, since a Cox model has no intercept"
+            check_scalar("intercept_scale", self.intercept_scale, np.isinf, wanted)
 
     def _check_flat(self, flat: np.ndarray, n: int) -> None:
         self._predictors.check_identified(flat)
@@ -180,16 +203,9 @@ def _fixed_products(model: Model) -> tuple[Moments, Array | None]:
 
 
 @jax.jit
-def _first_look(model: Model) -> tuple[Array, Array]:
-    """The working response at the start, and how much it favours each column."""
-    target = model._target()
-    X, z = target.regression(target.family._starting_latents(target.y))
-    information = jnp.where(target.information > 0, target.information, jnp.inf)
-    score = X.rmatvec(X.whiten(z)) ** 2 / information
-    score /= jnp.where(score.any(), score.mean(), 1.0)
-    return z, (
-        1 + score**3 / 3
-    ) ** 2  # Three standard errors make a column all but sure of a focus.
+def _look_at(model: Model) -> tuple[Any, FirstLook, Array, Array]:
+    response = model.family._response(model.y)
+    return response, *first_look(model._with(_response=response)._target(), model._predictors.norms)
 
 
 def _full(n: int, value: Array) -> Any:

@@ -31,9 +31,12 @@ class Predictors(Pytree):
     unshrunk: Array  # U: the intercept's column first, if there is one.
     unshrunk_indices: tuple[int, ...] = static()
     has_intercept: bool = static()
+    hides_intercept: bool = static()  # The moves shift it freely, but the likelihood ignores it.
 
     @classmethod
-    def of(cls, whole: Design, unshrunk: tuple[int, ...], has_intercept: bool) -> Self:
+    def of(
+        cls, whole: Design, unshrunk: tuple[int, ...], has_intercept: bool, hidden: bool
+    ) -> Self:
         shrunk = (
             jax.device_put(np.setdiff1d(np.arange(whole.shape[1]), unshrunk)) if unshrunk else None
         )
@@ -43,25 +46,29 @@ class Predictors(Pytree):
                 "`X` has a NaN, infinite or huge value in column "
                 f"{np.isfinite(all_norms).argmin()}. Impute it, rescale the column or drop the row."
             )
-        return cls(whole._with(chosen=shrunk), norms, columns, unshrunk, has_intercept)
+        return cls(whole._with(chosen=shrunk), norms, columns, unshrunk, has_intercept, hidden)
 
     def split(self, position: dict[str, Array]) -> tuple[Array, Array]:
         """The coefficients of the shrunk columns, and those of U."""
         gamma = position["beta"][np.array(self.unshrunk_indices, int)]
         if self.has_intercept:
-            gamma = jnp.append(position["intercept"], gamma)
+            gamma = jnp.append(self._intercept(position), gamma)
         return pick(position["beta"], self.design.chosen), gamma
 
     def join(self, beta: Array, gamma: Array) -> dict[str, Array]:
         """The inverse of `split`."""
         beta = spread(beta, self.design.chosen, self.design.storage.shape[1])
         beta = beta.at[np.array(self.unshrunk_indices, int)].set(gamma[int(self.has_intercept) :])
-        return {"beta": beta, "intercept": gamma[0]} if self.has_intercept else {"beta": beta}
+        shown = self.has_intercept and not self.hides_intercept
+        return {"beta": beta, "intercept": gamma[0]} if shown else {"beta": beta}
 
     def product(self, position: dict[str, Array]) -> Array:
         """intercept + Xβ, over all the columns."""
         total = self.design._with(chosen=None).matvec(jnp.asarray(position["beta"], float))
-        return total + position["intercept"] if self.has_intercept else total
+        return total + self._intercept(position)
+
+    def _intercept(self, position: dict[str, Array]) -> Array | float:
+        return position["intercept"] if self.has_intercept and not self.hides_intercept else 0.0
 
     def check_identified(self, flat: np.ndarray) -> None:
         """The posterior is improper unless the data determine the columns of U with flat priors."""

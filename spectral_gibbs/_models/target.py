@@ -1,6 +1,6 @@
 """The posterior as the moves see it."""
 
-from typing import Self
+from typing import Any, Self
 
 import jax.numpy as jnp
 from jax import Array
@@ -19,15 +19,19 @@ class Target(Pytree):
     """f = offset + Uγ + Xβ, with a prior on the shrunk coefficients β. `Model` makes one.
 
     Attributes:
+        response: y, in the form that the family's private methods take.
         design: X.
-        unshrunk: U, whose first column is the intercept's if there is one.
+        unshrunk: U, whose first column is the intercept's if there is one. A Cox model has one
+            here, which is no part of its state.
         unshrunk_scales: The prior scale of each column of U.
-        information: Roughly the log-likelihood's curvature in each βⱼ, whatever the state.
+        row_weight, information: Roughly the log-likelihood's curvature in a row's f, and in each
+            βⱼ, whatever the state.
         appeal: How much y favours each column, whatever the state.
         fixed_moments, fixed_gram: Kept from the start, if the weights never change.
     """
 
     y: Array
+    response: Any
     offset: Array
     family: Family
     design: Design
@@ -36,6 +40,7 @@ class Target(Pytree):
     scales: Scales
     slab: Slab
     tau_prior: TauPrior
+    row_weight: Array
     information: Array
     appeal: Array
     survey: Survey
@@ -47,10 +52,16 @@ class Target(Pytree):
     def has_sigma(self) -> bool:
         return self.family.sigma_prior() is not None
 
+    @property
+    def uses_likelihood(self) -> bool:
+        """Whether the default scan moves against the real likelihood, and not given ω."""
+        return not self.family._is_augmented or (self.survey.drags and self.family._is_expandable)
+
     def take(self, members: Array) -> Self:
         """The same regression on some of the columns. The caller must allow for the rest."""
         return self._with(
             design=self.design.take(members),
+            scales=self.scales.take(members),
             information=pick(self.information, members),
             appeal=pick(self.appeal, members),
             fixed_moments=self.fixed_moments and self.fixed_moments.take(members),
@@ -61,15 +72,25 @@ class Target(Pytree):
 
     def regression(self, latents: Latents, known: Array | float = 0.0) -> Regression:
         """The weighted Gaussian regression given the latent variables, and a `known` part of f."""
+        if not self.family._is_augmented:
+            raise ValueError(
+                f"The family {type(self.family).__name__} has no `working_response`, which this "
+                "kernel needs. Use the default scan, or `likelihood_sweep`, `likelihood_block` and "
+                "`split_tau`."
+            )
         z, weights = self.family.working_response(self.y, latents)
         weights = jnp.broadcast_to(weights, z.shape).astype(float)
-        X = Whitened.of(self.design, weights, self.unshrunk, self.unshrunk_scales)
-        return Regression(X, z - self.offset - known)
+        return Regression(self.whitened(weights), z - self.offset - known)
+
+    def whitened(self, weights: Array) -> Whitened:
+        return Whitened.of(self.design, weights, self.unshrunk, self.unshrunk_scales)
 
     def moments(self, weights: Array) -> Moments:
-        return self.fixed_moments or Moments.of(
-            self.design, weights, self.unshrunk, self.has_intercept
-        )
+        """Under the family's working weights."""
+        return self.fixed_moments or self.new_moments(weights)
+
+    def new_moments(self, weights: Array) -> Moments:
+        return Moments.of(self.design, weights, self.unshrunk, self.has_intercept)
 
     def gram(self, weights: Array) -> Array:
         """XᵀWX."""

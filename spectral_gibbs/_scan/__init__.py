@@ -1,6 +1,7 @@
 """The scan, which composes the moves, and its schedule."""
 
-from .scan import build_kernel, gibbs
+from .scan import build_kernel, check_options, gibbs
 from .schedule import Schedule, schedule
+from .start import init
 
-__all__ = ["Schedule", "build_kernel", "gibbs", "schedule"]
+__all__ = ["Schedule", "build_kernel", "check_options", "gibbs", "init", "schedule"]

@@ -1,25 +1,31 @@
 """The scan that composes the updates."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 from jax import Array
 
-from .._chain import GibbsInfo, GibbsState, Move, Work, chain, gaussian, init, repeated, run
+from .._chain import GibbsInfo, GibbsState, Move, Work, chain, gaussian, repeated, run
 from .._checks import check_choice, check_integer
 from .._collapsed import DECOMPOSITIONS
+from .._models.families.base import Family
 from .._models.model import Model
 from .._models.target import Target
 from ..kernels._conditionals import move_latents, move_local_scales, move_noise_scale
+from ..kernels._exchange import exchanges
+from ..kernels._focus import focused
 from ..kernels._focused_spectral import spectral_move
+from ..kernels._laplace import laplace_step
+from ..kernels._leap import leap
 from ..kernels._metropolis import metropolis_move
 from ..kernels._rescale import move_noncentered
-from ..kernels._rounds import data_rounds, gram_rounds, rounds_in_focus
+from ..kernels._rounds import data_rounds, gram_rounds, likelihood_rounds
 from ..kernels._spectral import move_spectral
 from ..kernels._trade import move_sigma
 from ..kernels._uncollapsed import move_uncollapsed
 from .schedule import Cycle, Schedule, schedule
+from .start import init
 
 if TYPE_CHECKING:
     from blackjax.base import SamplingAlgorithm
@@ -67,28 +73,48 @@ def build_kernel(
     if proposal_scale is not None and tau_update != "metropolis":
         raise ValueError('`proposal_scale` needs `tau_update="metropolis"`. Add that, or drop it.')
     update = updates[tau_update]
+    given = {"tau_update": tau_update, "decomposition": decomposition, "sweeps": sweeps}
 
     def kernel(rng_key: Array, state: GibbsState, model: Model) -> tuple[GibbsState, GibbsInfo]:
         return run(rng_key, state, model, scan)
 
     def scan(key: Array, work: Work, target: Target) -> Work:
+        check_options(target.family, given)
         plan = schedule(target, sweeps, tau_update)
         return chain(*_moves(plan, target, update))(key, work, target)
 
     return kernel
 
 
+def check_options(family: Family, options: Mapping[str, Any]) -> None:
+    """Refuse the options that choose among Gaussian updates, for a family that has none."""
+    for name, default in (
+        ("tau_update", "spectral"),
+        ("decomposition", "eigh"),
+        ("sweeps", "auto"),
+    ):
+        if options[name] != default and not family._is_augmented:
+            raise ValueError(
+                f"`{name}={options[name]!r}` cannot apply to the family {type(family).__name__}, "
+                f"which has no Gaussian augmentation to decompose. Leave `{name}` out."
+            )
+
+
 def _moves(plan: Schedule, target: Target, update: gaussian.CollapsedMove) -> list[Move]:
     """The first move that uses ω always comes after one that draws it."""
     moves = []
     if plan.cycles:
-        cycle = chain(*_cycle(plan.cycle, plan.swaps, target))
+        parts = _likelihood_cycle if plan.cycle.batches else _cycle
+        first = [leap(plan.cycle.leap_chance)] if plan.cycle.leap_chance else []
+        cycle = chain(*first, *parts(plan.cycle, plan.swaps, target))
         moves.append(repeated(plan.cycles, lambda _: cycle))
     if plan.gram_rounds:
         moves += [*_new_latents(target), gram_rounds(plan.gram_rounds, update, plan.swaps)]
     elif plan.whole:
         moves += [*([] if plan.cycles else [move_latents]), gaussian.completed(update)]
-    return [*moves, move_local_scales] if plan.whole or target.scales.needs_update else moves
+    if plan.whole or plan.cycle.batches or target.scales.needs_update:
+        moves.append(move_local_scales)
+    return moves
 
 
 def _cycle(cycle: Cycle, swaps: int, target: Target) -> Iterator[Move]:
@@ -97,9 +123,19 @@ def _cycle(cycle: Cycle, swaps: int, target: Target) -> Iterator[Move]:
     else:
         yield data_rounds(cycle.rounds, swaps)
     if cycle.focus:
-        yield rounds_in_focus(cycle.focused_rounds, cycle.focus)
+        yield focused(data_rounds(cycle.focused_rounds), cycle.focus, moves_scales=True)
     if cycle.decomposed:
         yield from (move_noise_scale, spectral_move(cycle.decomposed))
+
+
+def _likelihood_cycle(cycle: Cycle, swaps: int, target: Target) -> Iterator[Move]:
+    yield from (likelihood_rounds(cycle.rounds, cycle.batches), exchanges(swaps))
+    if cycle.focus:
+        rounds = likelihood_rounds(cycle.focused_rounds, cycle.focused_batches)
+        yield focused(rounds, cycle.focus, moves_scales=True)
+    yield from (laplace_step(cycle.block), move_latents)
+    if cycle.decomposed:
+        yield spectral_move(cycle.decomposed)
 
 
 def _new_latents(target: Target) -> list[Move]:

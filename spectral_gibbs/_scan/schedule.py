@@ -6,15 +6,18 @@ It depends on the data and on the platform, never on a clock, so a seed fixes th
 from typing import Literal, NamedTuple
 
 from .. import _platform
+from .._design import is_sharded
 from .._models.target import Target
+from ..kernels._leap import NUM_STEPS
 from .costs import Costs
 
-_LEAST_FOCUS = 32
 _SIZES = (16, 24, 32, 48, 64, 96, 128)  # Of the spectral update on a focus.
+_STIFF_SIZES = (*_SIZES, 192, 256)
 
 # The time that a spectral update may take, over that of a cycle's other moves.
 _SHARE, _STIFF_SHARE = 1 / 3, 100
 _ALWAYS_AFFORDABLE = 0.5e6
+_MOST_LEAP_ROWS = 160
 
 
 class Cycle(NamedTuple):
@@ -25,6 +28,10 @@ class Cycle(NamedTuple):
     focus: int | None = None  # If there is one, rounds on so many columns follow.
     focused_rounds: int = 8
     decomposed: int | None = None  # The columns in the spectral update.
+    batches: int = 0  # If any, the rounds are against the real likelihood, in so many batches.
+    focused_batches: int = 0
+    block: int = 0  # The columns in the joint step that follows such rounds.
+    leap_chance: float = 0.0  # The least chance that the cycle starts with long steps of τ.
 
 
 class Schedule(NamedTuple):
@@ -38,22 +45,32 @@ class Schedule(NamedTuple):
 
     def largest_side(self, n: int, p: int) -> int:
         """Of a matrix that a scan decomposes."""
-        return min(n, p) if self.whole else self.cycle.decomposed or 0
+        return (
+            min(n, p)
+            if self.whole or self.cycle.leap_chance
+            else max(self.cycle.decomposed or 0, self.cycle.block)
+        )
 
 
 def schedule(target: Target, sweeps: int | Literal["auto"], tau_update: str) -> Schedule:
     if sweeps == "auto":
-        choose = _for_accelerator if _platform.on_accelerator() else _for_cpu
-        return choose(target, needs_whole=tau_update != "spectral")
+        needs_whole = tau_update != "spectral"
+        if target.uses_likelihood and not needs_whole:
+            plan = _for_likelihood(target)
+        else:
+            plan = (_for_accelerator if _platform.on_accelerator() else _for_cpu)(
+                target, needs_whole
+            )
+        return _with_leaps(plan, target)
     if target.design.wide:
         return Schedule(sweeps, Cycle(focus=_focus_size(target)))
     return Schedule(gram_rounds=sweeps)
 
 
-def _focus_size(target: Target) -> int | None:
+def _focus_size(target: Target, least: int = 32) -> int | None:
     """The data can support fewer than n effects. None if a focus would save little."""
     n, p = target.design.shape
-    if not target.scales.can_focus or p < 4 * _LEAST_FOCUS:
+    if not target.scales.can_focus or p < 4 * least:
         return None
     return min(max(p // 8, min(p // 4, 300)), max(n, 192))
 
@@ -102,6 +119,46 @@ def _for_accelerator(target: Target, needs_whole: bool) -> Schedule:
         if target.design.wide
         else Schedule(gram_rounds=4, swaps=swaps)
     )
+
+
+def _for_likelihood(target: Target) -> Schedule:
+    """Columns cost twice what they do given ω, and every batch costs a pass over the rows."""
+    costs, focus, stiff = Costs.of(target), _focus_size(target, least=16), target.survey.stiff
+    p, full = costs.p, costs.data_round(costs.p)
+    cycle = Cycle(rounds=_clip(4e5 / full, 3, 10), batches=_clip(p / 24, 2, 16))
+    cheap = 2 * cycle.rounds * full
+    if focus:
+        rounds = _clip(max(2 * full, 1e6) / costs.data_round(focus), 3, 8)
+        cycle = cycle._replace(rounds=1, focus=focus, focused_rounds=rounds)
+        cycle = cycle._replace(focused_batches=_clip(focus / 24, 1, 12))
+        cheap = 2 * (full + rounds * costs.data_round(focus))
+    sizes = [k for k in (_STIFF_SIZES if stiff else _SIZES[:3]) if k < p]
+    allowed = (10 if stiff else _SHARE) * cheap
+    block = max(
+        [k for k in [*sizes, p] if k <= _STIFF_SIZES[-1] and costs.decomposition(k) <= allowed],
+        default=_SIZES[0],
+    )
+    decomposed = min(_SIZES[0], p - 1) if target.family._is_augmented else 0
+    return Schedule(
+        1, cycle._replace(block=block, decomposed=decomposed or None), False, 0, min(p, 24)
+    )
+
+
+def _with_leaps(plan: Schedule, target: Target) -> Schedule:
+    """With a slab and few rows among many columns, τ's posterior may have a long plateau.
+
+    The fewer the rows, the likelier that is, and the cheaper the scan: so it is made longer too.
+    """
+    costs, cycle = Costs.of(target), plan.cycle
+    if target.has_sigma or target.slab.scale is None or target.tau_prior.is_fixed:
+        return plan
+    if costs.n > _MOST_LEAP_ROWS or costs.p < 4 * costs.n or is_sharded(target.design):
+        return plan
+    leap = (NUM_STEPS + 1) * costs.per_pair * costs.n * costs.p
+    cycle = cycle._replace(leap_chance=min(0.1 * _cheap_cycle(target, costs)[1] / leap, 1.0))
+    effort = _clip(4e6 / leap, 1, 5) if cycle.focus else 1
+    cycle = cycle._replace(focused_rounds=min(effort, 3) * cycle.focused_rounds)
+    return plan._replace(cycles=max(plan.cycles, effort), cycle=cycle)
 
 
 def _clip(count: float, least: int, most: int) -> int:

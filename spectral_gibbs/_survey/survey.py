@@ -16,21 +16,30 @@ from .stiffness import is_stiff
 
 _LEAST_ROWS = 2048
 _ENTRIES = 2e6
+_MOST_DRAG = 5.0
 
 
 class Survey(Pytree):
-    """`partners` serve the swaps. If `stiff`, sweeps would crawl, so decompositions pay."""
+    """What a model keeps of it.
+
+    Attributes:
+        partners: For the swaps.
+        stiff: Whether sweeps would crawl, so that decompositions pay.
+        drags: Whether the family's augmentation would be slow, so that the real likelihood pays.
+    """
 
     partners: Partners
     stiff: bool = static()
+    drags: bool = static()
 
 
-def survey(X: Design, z: Array, unshrunk: Array, appeal: Array) -> Survey:
+def survey(X: Design, z: Array, unshrunk: Array, appeal: Array, drag: Array) -> Survey:
     """Look at X, and at the working response z. Data that are traced or remote are passed over."""
     n, p = X.shape
     leaves: list[Any] = jax.tree.leaves((X, z, unshrunk, appeal))
+    drags = not is_traced(drag) and bool(np.asarray(drag) > _MOST_DRAG)
     if is_traced(leaves) or not all(getattr(x, "is_fully_addressable", True) for x in leaves):
-        return Survey(no_partners(p), stiff=False)
+        return Survey(no_partners(p), stiff=False, drags=drags)
     count = int(min(max(_ENTRIES * n / X.storage.num_entries, _LEAST_ROWS), n))
     rows = np.sort(np.random.default_rng(0).choice(n, count, replace=False))
     sample = X.storage.on_host(rows if count < n else slice(None))
@@ -38,4 +47,5 @@ def survey(X: Design, z: Array, unshrunk: Array, appeal: Array) -> Survey:
     return Survey(
         jax.device_put(find_partners(columns, np.asarray(appeal))),
         is_stiff(columns, np.asarray(z)[rows], np.asarray(unshrunk)[rows], n),
+        drags,
     )

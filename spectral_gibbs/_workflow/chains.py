@@ -4,7 +4,7 @@ import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from functools import cache, partial
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -91,13 +91,6 @@ def _advance_group(
     return lax.with_sharding_constraint(spread(chains, span, inputs), NamedSharding(mesh, P()))
 
 
-@cache
-def _compiled_advance() -> Callable[..., tuple[Arrays, Arrays]]:
-    return jax.jit(
-        _advance_group, static_argnums=(0, 1), compiler_options=_platform.compiler_options()
-    )
-
-
 @contextmanager
 def runner(program: Program, inputs: Inputs, layout: Layout, num_chains: int) -> Iterator[Runner]:
     """A function that takes every chain from one scan number to another, on host arrays."""
@@ -116,7 +109,11 @@ def runner(program: Program, inputs: Inputs, layout: Layout, num_chains: int) ->
     def run_group(chains: Arrays, span: np.ndarray, members: np.ndarray) -> tuple[Arrays, Arrays]:
         with jax.enable_x64():  # The setting belongs to the thread.
             chains = jax.tree.map(lambda x: x[members], chains)
-            return jax.device_get(_compiled_advance()(program, layout.mesh, chains, span, inputs))
+            return jax.device_get(
+                _platform.jit_for_scans(_advance_group, 0, 1)(
+                    program, layout.mesh, chains, span, inputs
+                )
+            )
 
     def run(chains: Arrays, first: int, last: int) -> tuple[Arrays, Arrays]:
         task = partial(run_group, chains, np.array([first, last]))

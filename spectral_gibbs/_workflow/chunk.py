@@ -6,10 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._chain import GibbsState, Tuning, init
+from .._chain import GibbsState, Tuning
 from .._models.families.logistic import Logistic
 from .._models.model import Model
-from .._scan import build_kernel
+from .._scan import build_kernel, init
 from ..random._basic import fold_in, split
 from .job import Arrays
 
@@ -38,7 +38,6 @@ def _keys(index: Array, seed: Array) -> list[Array]:
     return split(fold_in(jax.random.key(seed, impl="threefry2x32"), index))
 
 
-@jax.jit
 def start(index: Array, inputs: Inputs) -> Arrays:
     state = init({}, inputs.model, _keys(index, inputs.seed)[0])
     return {
@@ -103,9 +102,13 @@ def _draw(position: Arrays, inputs: Inputs, keep_local_scale: bool) -> Arrays:
 
 
 def _shrinkage(position: Arrays, model: Model) -> Array:
-    weights = jnp.mean(model.family.working_response(model.y, position)[1])
-    variance = model.prior._slab().variance(position["tau"], position["local_scale"])
-    return 1 / (1 + variance * weights * model._predictors.norms)
+    target = model._target()
+    variance = target.slab.variance(position["tau"], position["local_scale"])
+    if target.uses_likelihood:
+        weight = target.row_weight * target.family._information_factor(target.y, position)
+    else:
+        weight = jnp.mean(target.family.working_response(target.y, position)[1])
+    return 1 / (1 + variance * weight * model._predictors.norms)
 
 
 def _separation(position: Arrays, model: Model) -> Arrays:

@@ -14,7 +14,7 @@ from .._models.families.base import Family
 from .._models.model import Model
 from .._models.predictors import CollinearError
 from .._models.priors.base import LocalPrior
-from .._scan import build_kernel
+from .._scan import build_kernel, check_options
 from . import memory, storage, tables
 from .chains import CHAIN_METHODS
 from .job import Job, build_model, resolved_options
@@ -148,6 +148,7 @@ def _sort_options(options: dict[str, Any], family: Family, num_warmup: int) -> t
     if kernel["tau_update"] == "metropolis":
         kernel["num_adaptation_steps"] = options.get("num_adaptation_steps", num_warmup)
     build_kernel(**kernel)
+    check_options(family, kernel)
     if kernel["tau_update"] == "metropolis" and kernel["num_adaptation_steps"] > num_warmup:
         raise ValueError("`num_adaptation_steps` exceeds `num_warmup`. Lower it, or leave it out.")
     return {name: options[name] for name in for_model if options.get(name) is not None}, kernel

@@ -97,7 +97,10 @@ def _warn_once(message: str) -> None:
 
 
 def _start(num_chains: int, inputs: chunk.Inputs) -> dict:
-    chains = [jax.device_get(chunk.start(np.int64(i), inputs)) for i in range(num_chains)]
+    chains = [
+        jax.device_get(_platform.jit_for_scans(chunk.start)(np.int64(i), inputs))
+        for i in range(num_chains)
+    ]
     return jax.tree.map(lambda *each: np.stack(each), *chains)
 
 

@@ -2,11 +2,13 @@
 
 Each is a pure function `(rng_key, state, model) -> (state, info)` that leaves the posterior
 invariant, so any sequence of them does. A chain needs at least `latents`, one of the τ updates,
-and `local_scales`.
+and `local_scales`. For a family with no augmentation, it needs `likelihood_sweep` and `split_tau`.
 """
 
 from ._conditionals import coefficients, latents, local_scales, noise_scale
 from ._focused_spectral import focused_spectral_tau
+from ._laplace import likelihood_block
+from ._likelihood_sweep import likelihood_sweep
 from ._metropolis import metropolis_tau
 from ._rescale import noncentered_tau, split_tau
 from ._rounds import focused_rounds
@@ -21,6 +23,8 @@ __all__ = [
     "focused_rounds",
     "focused_spectral_tau",
     "latents",
+    "likelihood_block",
+    "likelihood_sweep",
     "local_scales",
     "metropolis_tau",
     "noise_scale",

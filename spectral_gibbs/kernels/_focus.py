@@ -14,7 +14,7 @@ from jax import Array
 from .._chain import Move, Work
 from .._design import pick
 from .._models.target import Target
-from .._reductions import highest
+from .._vectors import highest
 from ..random._basic import open_uniform, split
 
 

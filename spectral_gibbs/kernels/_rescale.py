@@ -21,7 +21,7 @@ from .._chain import (
 from .._collapsed import Tall
 from .._models.model import Model
 from .._models.target import Target
-from .._reductions import sum_log1p
+from .._vectors import sum_log1p
 from ..random._basic import open_uniform, split
 from ..random._slice import slice_step
 from ._conditionals import move_latents, move_local_scales
@@ -71,7 +71,7 @@ def move_noncentered(key: Array, work: Work, target: Target) -> Work:
 
 def move_split(key: Array, work: Work, target: Target, noncentered: Array | bool = False) -> Work:
     """With no information this is the non-centred move, so one compiled copy can make either."""
-    information = jnp.where(noncentered, 0.0, target.information)
+    information = jnp.where(noncentered, 0.0, work.information(target))
     line = partial(_data_line, work, target, noncentered & _is_unbounded(target))
     return _rescale(key, work, target, information, line)
 
@@ -161,12 +161,12 @@ def _data_line(work: Work, target: Target, with_unshrunk: Array | bool, small: A
         gamma = gamma.at[0].set(-scaled.mean())
     gamma = jnp.where(with_unshrunk, work.gamma, gamma)
     start, direction = work.predictor(target), scaled + target.unshrunk @ gamma
-    likelihood = target.family._along(target.y, start, direction, work.latents)
+    likelihood = target.family._along(target.response, start, direction, work.latents)
     scales = work.sigma * target.unshrunk_scales
 
     def log_density(x: Array) -> Array:
         prior = -jnp.sum(((work.gamma + jnp.expm1(x) * gamma) / scales) ** 2) / 2
-        jacobian = with_unshrunk * gamma.size * x
+        jacobian = with_unshrunk * (gamma.size - target.family._ignores_level) * x
         return likelihood(jnp.expm1(x)) + prior + jacobian
 
     return _Line(log_density, fitted, gamma)

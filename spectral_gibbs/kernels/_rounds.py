@@ -12,6 +12,7 @@ from ..random._basic import split
 from . import _relax
 from ._conditionals import move_latents
 from ._focus import focused
+from ._likelihood_sweep import batched_sweep
 from ._rescale import move_gram_split, move_split
 from ._sweep import swap_loop, sweep_loop, through_data, through_gram
 from ._trade import move_sigma
@@ -45,26 +46,29 @@ def focused_rounds(
                 f"`num_columns` is {num_columns}, which leaves out none of the {work.beta.size} "
                 "shrunk columns. Pass a smaller number."
             )
-        return rounds_in_focus(int(num_rounds), int(num_columns))(key, work, target)
+        count = int(num_rounds)
+        rounds = data_rounds(count) if target.family._is_augmented else likelihood_rounds(count, 8)
+        return focused(rounds, int(num_columns), moves_scales=True)(key, work, target)
 
     return run(rng_key, state, model, move)
-
-
-def rounds_in_focus(count: int, size: int) -> Move:
-    return focused(data_rounds(count), size, moves_scales=True)
 
 
 def data_rounds(count: int, swaps: int = 0) -> Move:
     """Each is a few passes over X. The move before `move_latents` ignores ω."""
     loops = through_data(sweep_loop, *([partial(swap_loop, attempts=swaps)] if swaps else []))
+    return repeated(count, lambda i: chain(_rescaling(i), move_latents, move_sigma, loops))
 
-    def one_round(i: Array) -> Move:
-        def rescale(key: Array, work: Work, target: Target) -> Work:
-            return move_split(key, work, target, False if target.has_sigma else i % 3 == 1)
 
-        return chain(rescale, move_latents, move_sigma, loops)
+def likelihood_rounds(count: int, batches: int) -> Move:
+    """Rounds that ignore ω, and leave it to be drawn afresh."""
+    return repeated(count, lambda i: chain(_rescaling(i), batched_sweep(batches)))
 
-    return repeated(count, one_round)
+
+def _rescaling(i: Array) -> Move:
+    """The split move of τ, which is the non-centred one in every third round if there is no σ."""
+    return lambda key, work, target: move_split(
+        key, work, target, not target.has_sigma and i % 3 == 1
+    )
 
 
 def gram_rounds(count: int, update: gaussian.CollapsedMove | None, swaps: int = 0) -> Move:

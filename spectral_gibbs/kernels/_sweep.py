@@ -13,6 +13,9 @@ from .._coordinates import Coordinates, DataCoordinates, GramCoordinates, Offer,
 from .._models.model import Model
 from .._models.target import Target
 from ..random._basic import split
+from ._exchange import exchanges
+from ._likelihood_sweep import likelihood_sweep
+from ._surrogate import lacks_augmentation
 
 # A loop over coordinates. It returns the cursor at its end too, and leaves `fitted` and γ behind.
 Loop = Callable[[Array, Work, Target, Coordinates], tuple[Work, Array]]
@@ -35,7 +38,11 @@ def coordinate_sweep(
     λⱼ takes a Metropolis–Hastings step on it, and then βⱼ ~ N(hq, σ²h). Half the proposals come
     from the prior, and half from a half-Cauchy wide enough for the data to notice βⱼ; for a prior
     without `log_density`, all come from the prior.
+
+    For a family with no augmentation, this is `likelihood_sweep`.
     """
+    if lacks_augmentation(model):
+        return likelihood_sweep(rng_key, state, model)
     return run(rng_key, state, model, through_data(partial(sweep_loop, memory=0.0)))
 
 
@@ -46,12 +53,15 @@ def partner_swaps(
 
     An attempt picks a column, most likely one whose λ is large, and one of its partners. It takes
     a Metropolis–Hastings step on the exchange with both coefficients integrated out, and then
-    draws the two together. The unshrunk coefficients are drawn at the end.
+    draws the two together. The unshrunk coefficients are drawn at the end. For a family with no
+    augmentation, the two coefficients are exchanged as well, against the real likelihood.
 
     A model finds each column's partners, a few with |r| > 0.5, when it is built. One that is built
     inside `jit`, or from an X spread over several processes, has none.
     """
     check_integer("num_attempts", num_attempts, 1)
+    if lacks_augmentation(model):
+        return run(rng_key, state, model, exchanges(int(num_attempts)))
     return run(rng_key, state, model, through_data(partial(swap_loop, attempts=int(num_attempts))))
 
 
@@ -94,16 +104,14 @@ def sweep_loop(
     proposal, odds = target.scales.offer(offer_key, work.local, noticeable)
     variance, proposed = work.variance(target), target.slab.variance(work.tau, proposal)
     offer = Offer(work.beta, variance, proposed, odds, work.sigma, jnp.asarray(memory))
-    cursor, beta, accepted = sweep(coordinates, sweep_key, offer)
+    cursor, beta, accepted, _ = sweep(coordinates, sweep_key, offer)
     return work._replace(beta=beta, local=jnp.where(accepted, proposal, work.local)), cursor
 
 
 def swap_loop(
     key: Array, work: Work, target: Target, coordinates: Coordinates, attempts: int
 ) -> tuple[Work, Array]:
-    variance = work.variance(target)
-    noticed = variance * target.information.mean()
-    values = work.beta, variance, noticed / (4 + noticed), work.sigma
+    values = work.beta, work.variance(target), work.prominence(target), work.sigma
     cursor, beta, source = swaps(
         coordinates, key, target.survey.partners, *values, attempts=attempts
     )

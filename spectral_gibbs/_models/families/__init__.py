@@ -1,1 +1,1 @@
-"""Likelihoods that are weighted Gaussian regressions given their latent variables."""
+"""Likelihoods."""

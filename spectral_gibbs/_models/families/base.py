@@ -1,6 +1,7 @@
 """The family protocol."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
@@ -9,6 +10,7 @@ from jax import Array
 
 from ..._checks import check_scalar
 from ..._pytree import Pytree
+from .expansion import Expander, by_autodiff
 
 Latents = dict[str, Array]
 Line = Callable[[Array], Array]
@@ -18,11 +20,15 @@ DEFAULT_NOISE_PRIOR = (-1.0, 0.0)
 
 
 class Family(Pytree):
-    """A likelihood that is Gaussian in the linear predictor f, given latent variables.
+    """A likelihood for the rows, as a function of the linear predictor f.
 
     A subclass is an immutable dataclass and a pytree: annotate its hyperparameters as attributes.
-    It must define `working_response` and `log_likelihood`, and `init` and `update` if it has
-    latent variables. `mean` and `sample` serve predictions.
+    It must define `log_likelihood`, and that is enough if JAX can differentiate it in f. `mean` and
+    `sample` serve predictions.
+
+    A family that is a weighted Gaussian regression given latent variables may also define
+    `working_response`, with `init` and `update`. The moves are then plain Gibbs draws, and the
+    spectral update applies. A family with a σ must be of that kind.
 
     `latents` is a dict that holds what `init` returned, and `"sigma"` if the family has a σ.
     Its entries are part of `state.position`.
@@ -37,6 +43,7 @@ class Family(Pytree):
     fixed_weights: ClassVar[bool] = False
     latent_scale: ClassVar[float] = 1.0
     _default_slab: ClassVar[float | None] = None
+    _ignores_level: ClassVar[bool] = False  # Whether a shift of all f changes nothing.
 
     def sigma_prior(self) -> NoisePrior | None:
         """(a, b) of an inverse gamma prior on σ², or None if σ is 1."""
@@ -76,9 +83,38 @@ class Family(Pytree):
         """New observations."""
         raise NotImplementedError(f"Define `{type(self).__name__}.sample` to predict observations.")
 
-    def _along(self, y: Array, f: Array, direction: Array, latents: Latents) -> Line:
+    @property
+    def _is_augmented(self) -> bool:
+        return type(self).working_response is not Family.working_response
+
+    @property
+    def _is_expandable(self) -> bool:
+        """Whether the default scan may differentiate the likelihood."""
+        return not self._is_augmented
+
+    def _response(self, y: Array) -> Any:
+        """y in the form that the next three methods take."""
+        return y
+
+    def _total(self, y: Any, f: Array, latents: Latents) -> Array:
+        return self.log_likelihood(y, f, latents).sum()
+
+    def _along(self, y: Any, f: Array, direction: Array, latents: Latents) -> Line:
         """step ↦ the log-likelihood at f + step·direction, up to a constant."""
-        return lambda step: self.log_likelihood(y, f + step * direction, latents).sum()
+        start = self.log_likelihood(y, f, latents)  # Differences keep large counts accurate.
+        return lambda step: jnp.sum(self.log_likelihood(y, f + step * direction, latents) - start)
+
+    def _expander(self, key: Array | None, y: Any, f: Array, latents: Latents) -> Expander:
+        """A likelihood with independent rows, for a move from f. With no key, roughly that."""
+        return partial(by_autodiff, lambda f: self.log_likelihood(y, f, latents))
+
+    def _drag(self, y: Array, f: Array) -> Array:
+        """About how many times the augmentation slows a scan, near this f."""
+        return jnp.ones(())
+
+    def _information_factor(self, y: Array, latents: Latents) -> Array | float:
+        """How the information has changed with latent variables that the likelihood keeps."""
+        return 1.0
 
     def _starting_latents(self, y: Array) -> Latents:
         return self.init(y) | ({} if self.sigma_prior() is None else {"sigma": jnp.ones(())})

@@ -1,5 +1,6 @@
 """Binomial counts with a logit link."""
 
+from functools import partial
 from typing import Any, ClassVar
 
 import jax
@@ -9,9 +10,10 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from ..._checks import check_rows, check_values, is_count, is_traced
-from ..._reductions import sum_log1p
+from ..._vectors import softplus
 from ...random import polya_gamma
-from .base import Family, Latents, Line, polya_gamma_response
+from . import expansion
+from .base import Family, Latents, polya_gamma_response
 
 
 class Logistic(Family):
@@ -39,7 +41,7 @@ class Logistic(Family):
         return polya_gamma_response(y - self.trials / 2, latents["omega"]), latents["omega"]
 
     def log_likelihood(self, y: Array, f: Array, latents: Latents) -> Array:
-        return y * f - self.trials * jax.nn.softplus(f)
+        return y * f - self.trials * softplus(f)
 
     def log_constant(self, y: Array, latents: Latents) -> Array:
         return gammaln(self.trials + 1) - gammaln(y + 1) - gammaln(self.trials - y + 1)
@@ -50,14 +52,18 @@ class Logistic(Family):
     def sample(self, key: Array, f: Array, latents: Latents) -> Array:
         return jax.random.binomial(key, self.trials, jax.nn.sigmoid(f))
 
-    def _along(self, y: Array, f: Array, direction: Array, latents: Latents) -> Line:
-        if jnp.ndim(self.trials):
-            return super()._along(y, f, direction, latents)
-        slope = y @ direction
+    @property
+    def _is_expandable(self) -> bool:
+        return True
 
-        def log_likelihood(step: Array) -> Array:
-            moved = f + step * direction
-            softplus = jnp.maximum(moved, 0.0).sum() + sum_log1p(jnp.exp(-jnp.abs(moved)), 1.0)
-            return step * slope - self.trials * softplus
+    def _expander(
+        self, key: Array | None, y: Array, f: Array, latents: Latents
+    ) -> expansion.Expander:
+        return partial(expansion.binomial, y, self.trials - y)
 
-        return log_likelihood
+    def _drag(self, y: Array, f: Array) -> Array:
+        """The mean of ω over the information, times the cost of ω, which grows with the trials."""
+        size = jnp.maximum(jnp.abs(f), 1e-6)
+        weights = self.trials * jnp.tanh(size / 2) / (2 * size)
+        information = expansion.binomial(y, self.trials - y, f).curvature
+        return weights.sum() / information.sum() * (3 + jnp.mean(self.trials)) / 4

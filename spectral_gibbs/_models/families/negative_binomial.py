@@ -11,7 +11,9 @@ from ..._checks import check_positive, check_values, is_count
 from ...random import gamma, polya_gamma
 from ...random._basic import split
 from ...random._slice import slice_step
+from . import expansion
 from .base import Family, Latents, polya_gamma_response
+from .poisson import draw_counts
 
 DEFAULT_DISPERSION_PRIOR = (1.0, 0.1)
 
@@ -65,7 +67,7 @@ class NegativeBinomial(Family):
     def log_likelihood(self, y: Array, f: Array, latents: Latents) -> Array:
         size = self._size(latents)
         logit = f - jnp.log(size)
-        return y * logit - (y + size) * jax.nn.softplus(logit)
+        return expansion.binomial(y, size, logit).value
 
     def log_constant(self, y: Array, latents: Latents) -> Array:
         size = self._size(latents)
@@ -78,4 +80,24 @@ class NegativeBinomial(Family):
         rate_key, count_key = jax.random.split(key)
         size = jnp.broadcast_to(self._size(latents), f.shape)
         rate = gamma(rate_key, size) / size * jnp.exp(f)
-        return jax.random.poisson(count_key, rate).astype(float)
+        return draw_counts(count_key, rate)
+
+    @property
+    def _is_expandable(self) -> bool:
+        return True
+
+    def _expander(
+        self, key: Array | None, y: Array, f: Array, latents: Latents
+    ) -> expansion.Expander:
+        size = self._size(latents)
+        return lambda f: expansion.binomial(y, size, f - jnp.log(size))
+
+    def _drag(self, y: Array, f: Array) -> Array:
+        """ω is either far above the information or dear to draw, and often both."""
+        return jnp.full((), jnp.inf)
+
+    def _information_factor(self, y: Array, latents: Latents) -> Array | float:
+        if self.dispersion is not None:
+            return 1.0
+        size, count = latents["dispersion"], y + 0.1
+        return jnp.sum(size * count / (size + count)) / jnp.sum(count / (1 + count))

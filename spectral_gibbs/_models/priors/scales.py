@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..._pytree import Pytree
-from ..._reductions import sum_log1p
+from ..._vectors import sum_log1p
 from ...random._basic import cauchy, split
 
 if TYPE_CHECKING:
@@ -41,6 +41,9 @@ class Scales(Pytree):
     def stretched(self, stretch: Array) -> "Scales":
         """The law of λ for the members of a focus."""
         raise NotImplementedError
+
+    def take(self, members: Array) -> "Scales":
+        return self
 
     def offer(self, key: Array, local: Array, noticeable: Array) -> tuple[Array, Array]:
         """Proposals for λ, and their Metropolis–Hastings ratios apart from the likelihood.
@@ -89,6 +92,13 @@ class HalfCauchyScales(Scales):
 
     def stretched(self, stretch: Array) -> Scales:
         return self._with(stretch=stretch)
+
+    def take(self, members: Array) -> Scales:
+        return (
+            self._with(stretch=jnp.asarray(self.stretch)[members])
+            if jnp.ndim(self.stretch)
+            else self
+        )
 
     def shrinking(self, local: Array, among: Array) -> Callable[[Array], Array]:
         squares, count = jnp.where(among, (local / self.stretch) ** 2, 0.0), among.sum()

@@ -6,7 +6,7 @@ from jax.typing import ArrayLike
 
 from ..._collapsed import prior_variance
 from ..._pytree import Pytree
-from ..._reductions import sum_log1p
+from ..._vectors import sum_log1p
 
 
 class Tie(Pytree):

@@ -3,21 +3,21 @@
 #include "cursors.h"
 #include "operands.h"
 #include "products.h"
-#include "reductions.h"
 #include "swaps.h"
 #include "sweep.h"
 #include "variates.h"
+#include "vectors.h"
 
 #define SG_EXPORT extern "C" __attribute__((visibility("default")))
 
-#define SG_PRIMITIVE(name)                                                                   \
-  static void name(Operands& io);                                                            \
-  SG_EXPORT XLA_FFI_Error* spectral_gibbs_##name(XLA_FFI_CallFrame* frame) {                 \
-    static auto* handler =                                                                   \
-        ffi::Ffi::Bind().RemainingArgs().RemainingRets().To(Guarded{#name, name}).release(); \
-    return handler->Call(frame);                                                             \
-  }                                                                                          \
-  static void name(Operands& io)
+#define SG_PRIMITIVE(name)                                                                         \
+  static void Run_##name(Operands& io);                                                            \
+  SG_EXPORT XLA_FFI_Error* spectral_gibbs_##name(XLA_FFI_CallFrame* frame) {                       \
+    static auto* handler =                                                                         \
+        ffi::Ffi::Bind().RemainingArgs().RemainingRets().To(Guarded{#name, Run_##name}).release(); \
+    return handler->Call(frame);                                                                   \
+  }                                                                                                \
+  static void Run_##name(Operands& io)
 
 namespace sg {
 namespace {
@@ -58,6 +58,13 @@ void WithCursor(Operands& io, Body body) {
     body(cursor, curvature.data, p);
     cursor.Finish();
   });
+}
+
+template <class Function>
+void Map(Operands& io, Function function) {
+  const Span<const double> x = io.In("x");
+  double* out = io.Out("results", x.size);
+  ForPlaces(0, x.size, [=](auto at) { at.Put(out, function(at(x.data))); });
 }
 
 template <class Transform>
@@ -135,6 +142,21 @@ SG_PRIMITIVE(log_tilted_stable) {
   Generate(stream, LogTiltedStable{io.In("index", size), io.In("log_tilt", size)}, size, out);
 }
 
+SG_PRIMITIVE(log) {
+  Map(io, [](Lanes x) { return Log(x); });
+}
+
+SG_PRIMITIVE(log1p) {
+  Map(io, [](Lanes x) { return Log1p(x); });
+}
+
+SG_PRIMITIVE(running_sum) {
+  const auto [x, size] = io.In("x");
+  const bool* restarts = io.In<bool>("restarts", size);
+  double *out = io.Out("sums", size), sum = 0;
+  for (Index i = 0; i < size; ++i) out[i] = sum = (restarts[i] ? 0 : sum) + x[i];
+}
+
 SG_PRIMITIVE(sum_log1p) {
   const Span<const double> x = io.In("x");
   *io.Out("sum", 1) = SumLog1p(x.data, x.size, *io.In("scale", 1));
@@ -187,7 +209,14 @@ SG_PRIMITIVE(sweep) {
     const Offer offer{io.In("beta", p), io.In("variance", p), io.In("proposed", p),
                       io.In("odds", p), *io.In("sigma", 1),   *io.In("memory", 1)};
     double* beta = io.Out("beta", p);
-    Sweep(stream, cursor, curvature, offer, p, beta, io.Out<bool>("accepted", p));
+    bool* accepted = io.Out<bool>("accepted", p);
+    Sweep(stream, cursor, curvature, offer, p, beta, accepted, io.Out("slopes", p));
+  });
+}
+
+SG_PRIMITIVE(replay) {
+  WithCursor(io, [&](auto& cursor, const double*, Index p) {
+    Replay(cursor, io.In("steps", p), p, io.Out("slopes", p));
   });
 }
 

@@ -46,17 +46,27 @@ struct Choices {
 
 template <class Cursor>
 void Sweep(Stream stream, Cursor& cursor, const double* curvature, const Offer offer, Index size,
-           double* beta, bool* accepted) {
+           double* beta, bool* accepted, double* slopes) {
   for (Index first = 0; first < size; first += Choices::kCount) {
     const Index count = std::min(Choices::kCount, size - first);
     const Choices choices(stream, curvature, offer, first, count, size);
     for (Index i = 0, j = first; i < count; ++i, ++j) {
-      const double q = cursor.Slope(j) + choices.own[i];
+      slopes[j] = cursor.Slope(j);
+      const double q = slopes[j] + choices.own[i];
       const bool take = choices.lift[i] * q * q > choices.threshold[i];
       accepted[j] = take;
       beta[j] = choices.gain[take][i] * q + choices.shift[take][i];
       cursor.Move(j, beta[j] - offer.beta[j]);
     }
+  }
+}
+
+// The slopes that a sweep would meet if it took the given steps.
+template <class Cursor>
+void Replay(Cursor& cursor, const double* steps, Index size, double* slopes) {
+  for (Index j = 0; j < size; ++j) {
+    slopes[j] = cursor.Slope(j);
+    cursor.Move(j, steps[j]);
   }
 }
 

@@ -1,4 +1,4 @@
-// Reductions of a vector. Their twins are in `_reductions.py`.
+// Reductions of a vector. Their twins are in `_vectors.py`.
 #pragma once
 
 #include <algorithm>

@@ -1,0 +1,41 @@
+"""Counts with a log link."""
+
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+from jax.scipy.special import gammaln
+
+from ..._checks import check_values, is_count
+from . import expansion
+from .base import Family, Latents
+
+
+class Poisson(Family):
+    """yᵢ ~ Poisson(exp fᵢ). Put the log of any exposure in the offset."""
+
+    _default_slab: ClassVar[float | None] = 2.0
+
+    def check(self, y: Array) -> None:
+        check_values("y", y, is_count, "whole numbers from 0 up")
+
+    def log_likelihood(self, y: Array, f: Array, latents: Latents) -> Array:
+        return expansion.poisson(y, 1.0, f).value
+
+    def log_constant(self, y: Array, latents: Latents) -> Array:
+        return -gammaln(y + 1)
+
+    def mean(self, f: Array) -> Array:
+        return jnp.exp(f)
+
+    def sample(self, key: Array, f: Array, latents: Latents) -> Array:
+        return draw_counts(key, jnp.exp(f))
+
+
+def draw_counts(key: Array, mean: Array) -> Array:
+    """JAX draws Poisson counts in float32, which spoils large ones. Those are skewed normals."""
+    small_key, large_key = jax.random.split(key)
+    small = jax.random.poisson(small_key, jnp.minimum(mean, 1e4)).astype(float)
+    z = jax.random.normal(large_key, mean.shape)
+    return jnp.where(mean < 1e4, small, jnp.round(mean + jnp.sqrt(mean) * z + (z**2 - 1) / 6))

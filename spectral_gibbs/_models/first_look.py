@@ -1,0 +1,67 @@
+"""A fit of the unshrunk columns alone, which shows roughly where the data lie."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .._collapsed import Regression
+from .._pytree import select
+from .families.base import Latents
+from .target import Target
+
+_MOST_STEPS = 100
+_LEAST_GAIN = 1e-2
+
+
+class FirstLook(NamedTuple):
+    """It depends on the data and never on the state, so the moves may lean on it freely."""
+
+    gamma: Array
+    weight: Array  # A row's typical information.
+    appeal: Array  # How much y favours each column.
+
+
+def first_look(target: Target, norms: Array) -> tuple[FirstLook, Array, Array]:
+    """Also the working response there, and the drag of the family's augmentation."""
+    family, latents = target.family, target.family._starting_latents(target.y)
+    gamma, drag = jnp.zeros(target.unshrunk.shape[1]), jnp.ones(())
+    if family._is_expandable:
+        gamma = _newton(target, latents) if gamma.size else gamma
+        f = target.offset + target.unshrunk @ gamma
+        X, z = _local_regression(target, latents, gamma)
+        drag = family._drag(target.y, f)
+    else:
+        X, z = target.regression(latents)
+        gamma = X.unshrunk(z, gamma)
+    score = X.rmatvec(X.whiten(z)) ** 2 / jnp.where(norms > 0, norms, jnp.inf)
+    score = jnp.nan_to_num(score / score.mean())
+    # Three standard errors make a column all but sure of a place in a focus.
+    return FirstLook(gamma, X.weights.mean(), (1 + score**3 / 3) ** 2), z, drag
+
+
+def _local_regression(target: Target, latents: Latents, gamma: Array) -> Regression:
+    fitted = target.unshrunk @ gamma
+    f = target.offset + fitted
+    residual, weights = target.family._expander(None, target.response, f, latents)(
+        f
+    ).as_regression()
+    return Regression(target.whitened(weights), fitted + residual)
+
+
+def _newton(target: Target, latents: Latents) -> Array:
+    """The posterior mode of γ with β at 0. A step that does not gain is halved."""
+
+    def step(loop: tuple) -> tuple:
+        count, best, trial, _ = loop
+        f = target.offset + target.unshrunk @ trial
+        value = target.family._total(target.response, f, latents)
+        value -= jnp.sum((trial / target.unshrunk_scales) ** 2) / 2
+        X, z = _local_regression(target, latents, trial)
+        better = value >= best[0]
+        following = jnp.where(better, X.unshrunk(z, jnp.zeros_like(trial)), (trial + best[1]) / 2)
+        going = ~(better & (value - best[0] < _LEAST_GAIN)) & (count < _MOST_STEPS)
+        return count + 1, select(better, (value, trial), best), following, going
+
+    zero = jnp.zeros(target.unshrunk.shape[1])
+    return lax.while_loop(lambda loop: loop[-1], step, (0, (-jnp.inf, zero), zero, True))[1][1]

@@ -1,0 +1,124 @@
+"""Where a chain starts."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from .._chain import GibbsState, Tuning, Work, chain, repeated, run
+from .._checks import check_names, check_values, is_positive, require_x64
+from .._models.families.base import Family, Latents, Line
+from .._models.families.expansion import Expansion
+from .._models.model import Model
+from .._models.target import Target
+from ..kernels._conditionals import move_latents
+from ..kernels._likelihood_sweep import propose
+from ..kernels._rescale import move_split
+from ..random._basic import normal, split
+
+_APPROACH_ROUNDS = 60
+_MOST_HALVINGS = 30
+
+
+def init(position: Mapping[str, Any], model: Model, rng_key: Array | None = None) -> GibbsState:
+    """A state that starts from the given values, which may be none.
+
+    Otherwise the shrunk coefficients start at 0, λ comes from its prior, and τ is random, near the
+    value at which the data would just notice one coefficient. σ and the unshrunk coefficients start
+    at their own best fit. For a model whose scan works on the real likelihood, such as one of
+    counts, some approximate sweeps then bring all of these near the data, unless `beta` is given.
+    """
+    require_x64()
+    if not isinstance(position, Mapping):
+        raise TypeError(f"`position` is a {type(position).__name__}. Pass a dict; it may be empty.")
+    key = jax.random.key(0) if rng_key is None else rng_key
+    start = _default_position(key, model, "beta" not in position)
+    check_names("`position`", position, start)
+    for name, value in position.items():
+        if np.shape(value) not in ((), start[name].shape):
+            raise ValueError(
+                f"`position[{name!r}]` has shape {np.shape(value)}. Pass one number, or an array "
+                f"of shape {start[name].shape}."
+            )
+        check_values(f"position[{name!r}]", value, np.isfinite, "finite")
+        if name in ("tau", "local_scale", "sigma", "dispersion"):
+            check_values(f"position[{name!r}]", value, is_positive, "positive")
+        start[name] = jnp.zeros_like(start[name]) + jnp.asarray(value, start[name].dtype)
+    return GibbsState(start, jax.device_put(_untuned()))
+
+
+def _untuned() -> Tuning:
+    return Tuning(np.log(0.5), np.int32(0))  # type: ignore[arg-type]
+
+
+@jax.jit(static_argnums=2)
+def _default_position(key: Array, model: Model, approach: bool) -> dict[str, Array]:
+    tau_key, local_key, approach_key = split(key, 3)
+    target = model._target()
+    n, p = target.design.shape
+    latents = target.family._starting_latents(target.y)
+    if target.has_sigma:
+        X, z = target.regression(latents)
+        spread = jnp.linalg.norm(X.whiten(z)) / n**0.5
+        latents = latents | {"sigma": jnp.where(spread > 0, spread, 1.0)}
+
+    information = target.information.sum()
+    tau = jnp.exp(normal(tau_key)) / jnp.sqrt(jnp.where(information > 0, information, 1))
+    scales = {"tau": target.tau_prior.clip(tau), "local_scale": model.prior.sample(local_key, (p,))}
+    position = model._predictors.join(jnp.zeros(p), model._look.gamma) | scales | latents
+    position = {name: value.astype(value.dtype) for name, value in position.items()}  # Not weak.
+    if not (approach and target.uses_likelihood):
+        return position
+    rounds = repeated(_APPROACH_ROUNDS, lambda _: chain(_rough_round, move_latents))
+    return run(approach_key, GibbsState(position, _untuned()), model, rounds)[0].position
+
+
+class _Tempered(Family):
+    """Another family's likelihood, raised to a power."""
+
+    family: Family
+    power: Array
+
+    def _along(self, y: Any, f: Array, direction: Array, latents: Latents) -> Line:
+        along = self.family._along(y, f, direction, latents)
+        return lambda step: self.power * along(step)
+
+    def _information_factor(self, y: Array, latents: Latents) -> Array:
+        return self.power * self.family._information_factor(y, latents)
+
+
+def _rough_round(key: Array, work: Work, target: Target) -> Work:
+    """The likelihood is tempered by the overdispersion that is left, as σ would temper it.
+
+    Otherwise large counts would at once be fitted by many wrong columns, and the chain would stay.
+    """
+    f = work.predictor(target)
+    here = target.family._expander(None, target.response, f, work.latents)(f)
+    power = jnp.fmin(1.5 * here.as_regression()[1].sum() / (here.slope @ here.slope), 1.0)
+    sweep = partial(_rough_sweep, here=Expansion(*(power * x for x in here)))
+    return chain(sweep, move_split)(key, work, target._with(family=_Tempered(target.family, power)))
+
+
+def _rough_sweep(key: Array, work: Work, target: Target, here: Expansion) -> Work:
+    """A sweep on the surrogate with no correction, cut short if the likelihood falls too far.
+
+    Exact moves of this kind are rejected when they start far off, since the way back is unlikely.
+    """
+    f = work.predictor(target)
+    end = propose(key, work, target, here, jnp.zeros(())).end
+    along = target.family._along(target.response, f, end.predictor(target) - f, work.latents)
+    floor = along(jnp.zeros(())) - 5 - min(target.design.shape) ** 0.5
+    least = 0.5**_MOST_HALVINGS
+    share = lax.while_loop(
+        lambda t: ~(along(t) > floor) & (t > least), lambda t: t / 2, jnp.ones(())
+    )
+
+    def between(name: str) -> Array:
+        old, new = getattr(work, name), getattr(end, name)
+        return jnp.where(share > least, old + share * (new - old), old)
+
+    return end._replace(beta=between("beta"), gamma=between("gamma"), fitted=between("fitted"))

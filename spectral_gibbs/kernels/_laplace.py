@@ -1,0 +1,115 @@
+"""A joint step of the large coefficients against the real likelihood."""
+
+import math
+
+import jax.numpy as jnp
+from jax import Array
+
+from .._chain import GibbsInfo, GibbsState, Move, Work
+from .._checks import check_integer
+from .._collapsed import Tall
+from .._models.families.expansion import Expansion
+from .._models.model import Model
+from .._models.target import Target
+from .._pytree import select
+from ..random._basic import normal, open_uniform, split
+from ._focus import choose
+from ._surrogate import (
+    Surrogate,
+    begin,
+    damping,
+    innovation,
+    log_prior_of_unshrunk,
+    run_without_latents,
+)
+
+# This share of the proposals have Cauchy tails. They make the way back likely enough from anywhere,
+# so a chain that is far out is not stuck there.
+_HEAVY_SHARE = 0.05
+
+
+def likelihood_block(
+    rng_key: Array, state: GibbsState, model: Model, *, num_columns: int = 32
+) -> tuple[GibbsState, GibbsInfo]:
+    """Move a few large coefficients and the unshrunk together, against the likelihood without ω.
+
+    The proposal is the Gaussian of one Newton step, given τ and λ, and a Metropolis–Hastings step
+    makes it exact. It frees correlated coefficients, which a sweep moves slowly. Any latent
+    variables are drawn afresh afterwards. The family must have no σ.
+
+    Args:
+        num_columns: How many shrunk columns to take, at random, favouring those of large λ.
+    """
+    check_integer("num_columns", num_columns, 1)
+    return run_without_latents(rng_key, state, model, laplace_step(int(num_columns)))
+
+
+def laplace_step(size: int) -> Move:
+    def move(key: Array, work: Work, target: Target) -> Work:
+        choice_key, key = split(key)
+        if size >= work.beta.size:
+            return _step(key, work, target)
+        members, _ = choose(choice_key, work.local, target.information, size)
+        start = work._replace(beta=work.beta[members], local=work.local[members])
+        moved = _step(key, start, target.take(members))
+        return moved._replace(beta=work.beta.at[members].set(moved.beta), local=work.local)
+
+    return move
+
+
+class _Gaussian:
+    """The law of (β, γ) under the surrogate at some point, as a map from standard noise."""
+
+    def __init__(self, expansion: Expansion, work: Work, own_fit: Array, target: Target) -> None:
+        surrogate = Surrogate.at(expansion, work.gamma, target)
+        self.X, self.z = X, z = surrogate.X, surrogate.residual + own_fit
+        gram, products = X.design.inner_gram(X.weights), target.new_moments(X.weights).products
+        problem = Tall.of(X, X.whiten(z), gram, products, absolute=False)
+        self.factor = problem.factorizer(work.local, target.slab.scale)(work.tau)
+        self.log_volume = surrogate.log_volume() - self.factor.measure.log_det / 2
+
+    def noise(self, work: Work, own_fit: Array) -> Array:
+        return jnp.append(
+            self.factor.noise(work.beta), self.X.unshrunk_noise(self.z - own_fit, work.gamma)
+        )
+
+
+def _step(key: Array, work: Work, target: Target) -> Work:
+    """`work.fitted` may include columns that are not in the target."""
+    likelihood_key, uniform_key, noise_key = split(key, 3)
+    work, expand, here = begin(likelihood_key, work, target)
+    u, k = open_uniform(uniform_key, (3,)), work.beta.size
+    draws = normal(noise_key, (k + work.gamma.size + 1,))
+    memory, fresh = (
+        damping(u[0]),
+        draws[1:] / jnp.where(u[1] < _HEAVY_SHARE, jnp.abs(draws[0]), 1.0),
+    )
+
+    fit = target.design.matvec(work.beta)
+    out = _Gaussian(here, work, fit, target)
+    noise = memory * out.noise(work, fit) + jnp.sqrt(1 - memory**2) * fresh
+    new_fit = target.design.matvec(beta := out.factor.color(noise[:k]))
+    gamma = out.X.unshrunk(out.z - new_fit, noise[k:])
+    moved = work._replace(beta=beta, gamma=gamma, fitted=work.fitted + (new_fit - fit))
+
+    there = expand(moved.predictor(target))
+    back = _Gaussian(there, moved, new_fit, target)
+    undo = innovation(back.noise(moved, new_fit), back.noise(work, fit), memory)
+    ratio = jnp.sum(there.value - here.value) + _log_prior(moved, target) - _log_prior(work, target)
+    ratio += _log_density(undo) - back.log_volume - _log_density(fresh) + out.log_volume
+    return select(jnp.log(u[2]) < ratio, moved, work)
+
+
+def _log_prior(work: Work, target: Target) -> Array:
+    return (
+        log_prior_of_unshrunk(work.gamma, target)
+        - jnp.sum(work.beta**2 / work.variance(target)) / 2
+    )
+
+
+def _log_density(fresh: Array) -> Array:
+    """Of the mixture of a standard normal and a multivariate Cauchy."""
+    half, squares = fresh.size / 2, fresh @ fresh
+    light = -squares / 2 - half * math.log(2 * math.pi)
+    heavy = math.lgamma(half + 0.5) - (half + 0.5) * (math.log(math.pi) + jnp.log1p(squares))
+    return jnp.logaddexp(math.log1p(-_HEAVY_SHARE) + light, math.log(_HEAVY_SHARE) + heavy)

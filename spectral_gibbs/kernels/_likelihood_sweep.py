@@ -1,0 +1,157 @@
+"""The coordinate sweep against the real likelihood, a batch of columns at a time."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .._chain import GibbsInfo, GibbsState, Move, Work
+from .._checks import check_integer
+from .._coordinates import DataCoordinates, Offer, replay, sweep
+from .._models.families.expansion import Expander, Expansion
+from .._models.model import Model
+from .._models.target import Target
+from .._pytree import select
+from .._vectors import log, log1p, sum_log1p
+from ..random._basic import fold_in, normal, open_uniform, split
+from ._surrogate import (
+    Surrogate,
+    begin,
+    damping,
+    innovation,
+    log_prior_of_unshrunk,
+    run_without_latents,
+)
+
+
+def likelihood_sweep(
+    rng_key: Array, state: GibbsState, model: Model, *, num_batches: int = 16
+) -> tuple[GibbsState, GibbsInfo]:
+    """Update every (λⱼ, βⱼ), and the unshrunk coefficients, against the likelihood without ω.
+
+    For each batch of columns, a `coordinate_sweep` on the quadratic expansion of the log-likelihood
+    is the proposal, and a Metropolis–Hastings step makes it exact. It does not slow down with rare
+    events or large counts. Any latent variables are drawn afresh afterwards. The family must have
+    no σ.
+
+    Args:
+        num_batches: Each costs an evaluation of the likelihood. More are accepted more often.
+    """
+    check_integer("num_batches", num_batches, 1)
+    return run_without_latents(rng_key, state, model, batched_sweep(int(num_batches)))
+
+
+def batched_sweep(num_batches: int) -> Move:
+    def move(key: Array, work: Work, target: Target) -> Work:
+        likelihood_key, place_key, key = split(key, 3)
+        work, expand, here = begin(likelihood_key, work, target)
+        p = work.beta.size
+        count = min(num_batches, p)
+        first = (p * open_uniform(place_key)).astype(int)
+
+        def visit(i: Array, loop: tuple[Work, Expansion]) -> tuple[Work, Expansion]:
+            # Every count-th column, so that neighbouring effects fall in different batches.
+            members = (first + i + count * jnp.arange(-(-p // count))) % p
+            return _try_batch(fold_in(key, i), *loop, target, expand, members)
+
+        return lax.fori_loop(0, count, visit, (work, here))[0]
+
+    return move
+
+
+class Path(NamedTuple):
+    """A sweep on a surrogate: where it ended, and what it met on the way."""
+
+    end: Work
+    offer: Offer
+    accepted: Array
+    slopes: Array
+    curvature: Array
+    log_density_of_gamma: Array
+
+
+def propose(key: Array, work: Work, target: Target, here: Expansion, memory: Array) -> Path:
+    """A damped proposal leaves λ alone."""
+    offer_key, sweep_key, gamma_key = split(key, 3)
+    surrogate = Surrogate.at(here, work.gamma, target)
+    coordinates = _coordinates(surrogate, target)
+    noticeable = lax.rsqrt(work.tau**2 * work.information(target))
+    proposal, odds = target.scales.offer(offer_key, work.local, noticeable)
+    proposed, odds = target.slab.variance(work.tau, proposal), jnp.where(memory == 0, odds, 0.0)
+    offer = Offer(work.beta, work.variance(target), proposed, odds, work.sigma, memory)
+    left, beta, accepted, slopes = sweep(coordinates, sweep_key, offer)
+
+    change, fresh = coordinates.cursor - left, normal(gamma_key, work.gamma.shape)
+    noise = memory * surrogate.X.unshrunk_noise(surrogate.residual, work.gamma)
+    end = work._replace(
+        beta=beta,
+        gamma=surrogate.X.unshrunk(
+            surrogate.residual - change, noise + jnp.sqrt(1 - memory**2) * fresh
+        ),
+        local=jnp.where(accepted, proposal, work.local),
+        fitted=work.fitted + change,
+    )
+    density = -fresh @ fresh / 2 - surrogate.log_volume()
+    return Path(end, offer, accepted, slopes, coordinates.curvature, density)
+
+
+def _try_batch(
+    key: Array, work: Work, here: Expansion, target: Target, expand: Expander, members: Array
+) -> tuple[Work, Expansion]:
+    uniform_key, path_key = split(key)
+    u = open_uniform(uniform_key, (3,))
+    members = jnp.where(u[0] < 0.5, members, members[::-1])  # The way back must be as likely.
+    start = work._replace(beta=work.beta[members], local=work.local[members])
+    out = propose(path_key, start, target.take(members), here, damping(u[1]))
+    there = expand(out.end.predictor(target))
+    back = _way_back(out, start, target.take(members[::-1]), there)
+
+    ratio = jnp.sum(there.value - here.value) + _log_weight(back, target) - _log_weight(out, target)
+    # An accepted λ brings the ratio of its prior and its proposal, which `odds` holds.
+    ratio += log(jnp.where(out.accepted, out.offer.odds, 1.0)).sum()
+    kept, here = select(jnp.log(u[2]) < ratio, (out.end, there), (start, here))
+    beta, local = work.beta.at[members].set(kept.beta), work.local.at[members].set(kept.local)
+    return kept._replace(beta=beta, local=local), here
+
+
+def _way_back(out: Path, start: Work, backwards: Target, there: Expansion) -> Path:
+    """The sweep, in reverse order on the new surrogate, that would undo `out`."""
+    end, offer, accepted = out.end, out.offer, out.accepted
+    surrogate = Surrogate.at(there, end.gamma, backwards)
+    coordinates = _coordinates(surrogate, backwards)
+    slopes = replay(coordinates, (start.beta - end.beta)[::-1])[1][::-1]
+    undo = offer._replace(
+        beta=end.beta,
+        variance=jnp.where(accepted, offer.proposed, offer.variance),
+        proposed=jnp.where(accepted, offer.variance, offer.proposed),
+        odds=jnp.where(accepted, 1 / offer.odds, offer.odds),
+    )
+    old = surrogate.X.unshrunk_noise(surrogate.residual, end.gamma)
+    new = surrogate.X.unshrunk_noise(surrogate.residual + end.fitted - start.fitted, start.gamma)
+    fresh = innovation(old, new, offer.memory)
+    density = -fresh @ fresh / 2 - surrogate.log_volume()
+    return Path(start, undo, accepted, slopes, coordinates.curvature[::-1], density)
+
+
+def _log_weight(path: Path, target: Target) -> Array:
+    """The log of a path's probability over the prior density of the coefficients where it ends."""
+    offer, s = path.offer, path.curvature
+    q, beta = path.slopes + s * offer.beta, path.end.beta
+    spread, proposed_spread = 1 + offer.variance * s, 1 + offer.proposed * s
+    lift = (offer.proposed - offer.variance) / (spread * proposed_spread)
+    log_chance = jnp.minimum(log(offer.odds**2 * spread / proposed_spread) + lift * q**2, 0.0) / 2
+    decisions = jnp.where(path.accepted, log_chance, log1p(-jnp.exp(log_chance)))
+
+    variance = jnp.where(path.accepted, offer.proposed, offer.variance)
+    gain, end_gain = offer.variance / spread, variance / (1 + variance * s)
+    old, new = (offer.beta - gain * q) / jnp.sqrt(gain), (beta - end_gain * q) / jnp.sqrt(end_gain)
+    squares = beta**2 / variance - innovation(old, new, offer.memory) ** 2
+    draws = (squares.sum() + sum_log1p(variance * s, 1.0)) / 2
+    unshrunk = path.log_density_of_gamma - log_prior_of_unshrunk(path.end.gamma, target)
+    return decisions.sum() + draws + unshrunk
+
+
+def _coordinates(surrogate: Surrogate, target: Target) -> DataCoordinates:
+    X, residual = surrogate
+    mean = X.unshrunk(residual, jnp.zeros(len(X.inverse_root)))
+    return DataCoordinates.of(X, target.new_moments(X.weights), residual - target.unshrunk @ mean)

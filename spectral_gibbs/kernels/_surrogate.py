@@ -1,0 +1,76 @@
+"""Moves against the real likelihood, which need no augmentation.
+
+Each expands the log-likelihood to second order at the current f. That is a weighted Gaussian
+regression, the surrogate, and a move for such regressions makes a proposal from it. The
+Metropolis–Hastings ratio then takes the way back from the surrogate at the proposed f.
+"""
+
+from typing import NamedTuple, Self
+
+import jax.numpy as jnp
+from jax import Array
+
+from .._chain import GibbsInfo, GibbsState, Move, Status, Work, run
+from .._collapsed import Whitened
+from .._models.families.expansion import Expander, Expansion
+from .._models.model import Model
+from .._models.target import Target
+from ._conditionals import move_latents
+
+_DAMPED_SHARE = 0.2
+
+
+class Surrogate(NamedTuple):
+    X: Whitened
+    residual: Array  # The working response, less the offset and the fit of the shrunk columns.
+
+    @classmethod
+    def at(cls, expansion: Expansion, gamma: Array, target: Target) -> Self:
+        residual, weights = expansion.as_regression()
+        return cls(target.whitened(weights), residual + target.unshrunk @ gamma)
+
+    def log_volume(self) -> Array:
+        """Of γ, for each unit of its standardised noise."""
+        return jnp.log(jnp.diag(self.X.inverse_root)).sum()
+
+
+def lacks_augmentation(model: Model) -> bool:
+    return isinstance(model, Model) and not model.family._is_augmented
+
+
+def run_without_latents(
+    key: Array, state: GibbsState, model: Model, move: Move
+) -> tuple[GibbsState, GibbsInfo]:
+    """Run a move that has ω integrated out, and then draw ω."""
+    if isinstance(model, Model) and model.family.sigma_prior() is not None:
+        raise ValueError(
+            "Moves against the real likelihood need a `model` whose family has no σ. Use "
+            "`coordinate_sweep` and `coefficients`."
+        )
+    return run(key, state, model, move, move_latents)
+
+
+def begin(key: Array, work: Work, target: Target) -> tuple[Work, Expander, Expansion]:
+    """The likelihood for the moves that follow, and its expansion where the chain is."""
+    f = work.predictor(target)
+    expand = target.family._expander(key, target.response, f, work.latents)
+    here = expand(f)
+    return work.flag(~jnp.isfinite(here.value.sum()), Status.NON_FINITE), expand, here
+
+
+def damping(u: Array) -> Array:
+    """The correlation of a proposal's noise with the current one, from a uniform.
+
+    It is mostly 0. The rest of the time it shortens the step up to a hundredfold, which gets a
+    chain through places where the quadratic is poor.
+    """
+    return jnp.where(u < _DAMPED_SHARE, 1 - 0.01 ** (u / _DAMPED_SHARE), 0.0)
+
+
+def innovation(old: Array, new: Array, memory: Array) -> Array:
+    """The fresh noise with which `old` becomes `new`."""
+    return (new - memory * old) / jnp.sqrt(1 - memory**2)
+
+
+def log_prior_of_unshrunk(gamma: Array, target: Target) -> Array:
+    return -jnp.sum((gamma / target.unshrunk_scales) ** 2) / 2

@@ -1,0 +1,104 @@
+"""The moves against the real likelihood preserve the joint law of parameters and data."""
+
+from functools import partial
+
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from joint import Joint, name, wrong_prior
+
+import spectral_gibbs as sg
+from spectral_gibbs import kernels
+from spectral_gibbs._chain import run
+from spectral_gibbs._scan import schedule
+from spectral_gibbs.kernels import _conditionals, _laplace, _leap, _likelihood_sweep
+
+SLAB = sg.Horseshoe(sg.HalfStudentT(3.0, 0.5), slab_scale=0.7)
+SPARSE_SLAB = sg.Horseshoe(sg.LogNormal(-3.5, 0.7), slab_scale=0.4)
+LASSO = sg.Bridge(1.0, global_prior=sg.LogNormal(-1.5, 0.5))
+
+
+class Cauchy(sg.Family):
+    """Its likelihood is not concave, and is all that it defines."""
+
+    def log_likelihood(self, y, f, latents):
+        return -jnp.log1p((y - f) ** 2)
+
+    def draw_with_numpy(self, rng, f):
+        return f + rng.standard_cauchy(f.shape), {}
+
+
+def lopsided(model):
+    """A wrong offset that a Cox model notices too."""
+    return model.replace(offset=model.offset + np.linspace(-1.5, 1.5, model.y.size))
+
+
+SWEEP = partial(kernels.likelihood_sweep, num_batches=2)
+BLOCK = partial(kernels.likelihood_block, num_columns=2)
+
+
+@pytest.mark.parametrize(
+    ("kernel", "family", "regime", "prior", "moves"),
+    [
+        (SWEEP, "poisson", "wide", SLAB, "local_scale"),
+        (SWEEP, "logistic", "tall", LASSO, "local_scale"),
+        (kernels.coordinate_sweep, "cox", "tall", SLAB, "local_scale"),
+        (BLOCK, "negative_binomial", "wide", SLAB, "intercept"),
+        (kernels.likelihood_block, "cox", "tall", LASSO, "beta"),
+        (partial(kernels.partner_swaps, num_attempts=3), "poisson", "tall", SLAB, "local_scale"),
+        (
+            partial(kernels.focused_rounds, num_columns=2, num_rounds=2),
+            "poisson",
+            "wide",
+            SLAB,
+            "tau",
+        ),
+    ],
+    ids=name,
+)
+def test_each_move_alone(kernel, family, regime, prior, moves):
+    Joint(family, regime, prior).check(kernel, [moves], steps=6, wrong=lopsided)
+
+
+def test_the_noncentred_move_leaves_out_the_intercept_that_cox_lacks():
+    joint = Joint("cox", "tall", sg.Horseshoe(sg.LogNormal(-3.0, 0.7)))
+    joint.check(kernels.noncentered_tau, ["tau"], steps=4, wrong=wrong_prior)
+
+
+@pytest.mark.parametrize(
+    ("module", "part", "kernel"),
+    [(_likelihood_sweep, "_log_weight", SWEEP), (_laplace, "_log_density", BLOCK)],
+)
+def test_a_proposal_left_out_of_the_ratio_is_rejected(module, part, kernel, monkeypatch):
+    monkeypatch.setattr(module, part, lambda *_: 0.0)
+    with pytest.raises(AssertionError, match="standardised beta"):
+        Joint("poisson", "wide", SLAB).check(kernel, [], steps=6, wrong=lopsided)
+
+
+@pytest.mark.parametrize("family", ["logistic", "cox"])
+def test_long_steps_of_tau(family):
+    def kernel(key, state, model):
+        return run(key, state, model, _leap.leap(0.3), _conditionals.move_latents)
+
+    prior = sg.Horseshoe(sg.LogNormal(-2.5, 1.2), slab_scale=0.5)
+    Joint(family, "flat", prior).check(kernel, ["tau"], steps=3, wrong=wrong_prior)
+
+
+@pytest.mark.parametrize(
+    ("path", "family", "regime", "prior", "is_sparse", "replicates"),
+    [
+        ("native", "poisson", "large wide", SPARSE_SLAB, True, 1000),
+        ("native", "cox", "large tall", SPARSE_SLAB, False, 1000),
+        ("native", "negative_binomial", "large wide", SPARSE_SLAB, False, 600),
+        ("native", "logistic", "tall", LASSO, False, 2000),
+        ("native", Cauchy(), "wide", SLAB, False, 2000),
+        ("jax", "cox", "tall", LASSO, True, 500),
+    ],
+    indirect=["path"],
+    ids=name,
+)
+def test_the_default_scan(path, family, regime, prior, is_sparse, replicates):
+    joint = Joint(family, regime, prior, is_sparse, replicates=replicates).with_survey(drags=True)
+    cycle = schedule(joint.model._target(), "auto", "spectral").cycle
+    assert cycle.batches and bool(cycle.focus) == regime.startswith("large")
+    joint.check(sg.build_kernel(), ["tau", "beta", "local_scale"], wrong=wrong_prior)
