@@ -101,4 +101,5 @@ def test_the_default_scan(path, family, regime, prior, is_sparse, replicates):
     joint = Joint(family, regime, prior, is_sparse, replicates=replicates).with_survey(drags=True)
     cycle = schedule(joint.model._target(), "auto", "spectral").cycle
     assert cycle.batches and bool(cycle.focus) == regime.startswith("large")
-    joint.check(sg.build_kernel(), ["tau", "beta", "local_scale"], wrong=wrong_prior)
+    wrong = lopsided if prior is LASSO else wrong_prior  # No bridge has twice its exponent.
+    joint.check(sg.build_kernel(), ["tau", "beta", "local_scale"], wrong=wrong)
