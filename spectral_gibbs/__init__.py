@@ -25,11 +25,11 @@ from ._models.priors.global_scale import (
 )
 from ._models.priors.horseshoe import Horseshoe
 from ._scan import build_kernel, gibbs, init
-from ._workflow.diagnostics import SamplingWarning
 from ._workflow.fit import fit
+from ._workflow.reporting.advice import SamplingWarning
 from ._workflow.result import Fit, load
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Bridge",

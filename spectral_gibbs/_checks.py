@@ -18,6 +18,15 @@ def require_x64() -> None:
         )
 
 
+def check_float64(name: str, arrays: Any, remedy: str) -> None:
+    for leaf in jax.tree.leaves(arrays):
+        if getattr(leaf, "dtype", None) in (np.float32, np.float16):
+            raise ValueError(
+                f"`{name}` has lost precision: it holds {leaf.dtype}, as arrays do once JAX has "
+                f"handled them in 32-bit mode. {remedy}"
+            )
+
+
 def is_traced(value: Any) -> bool:
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
 

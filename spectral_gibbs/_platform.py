@@ -4,9 +4,8 @@ A function may have a second form for CPUs. The choice is made when a program is
 platform, so one traced function serves them all, and the form that is not used is never traced.
 """
 
-import contextlib
 from collections.abc import Callable, Sequence
-from functools import cache, partial, wraps
+from functools import partial, wraps
 from typing import Any, NamedTuple, TypeVar, cast
 
 import jax
@@ -23,27 +22,6 @@ F = TypeVar("F", bound=Callable[..., Any])
 def on_accelerator() -> bool:
     """Whether few wide steps beat many narrow ones, as on a GPU."""
     return jax.default_backend() != "cpu"
-
-
-@cache
-def jit_for_scans(function: F, *static: int) -> F:
-    """`jax.jit`, for a call from outside any other, with options that halve the time to compile."""
-    return cast(F, jax.jit(function, static_argnums=static, compiler_options=_compiler_options()))
-
-
-@cache
-def _compiler_options() -> dict[str, Any]:
-    """They are for a CPU, and not every version of XLA knows them."""
-    wanted: dict[str, Any] = {
-        "xla_cpu_use_fusion_emitters": False,
-        "xla_disable_hlo_passes": "tree_reduction_rewriter",
-    }
-    known: dict[str, Any] = {}
-    for name, value in {} if on_accelerator() else wanted.items():
-        with contextlib.suppress(jax.errors.JaxRuntimeError):
-            jax.jit(lambda: ()).lower().compile({name: value})
-            known[name] = value
-    return known
 
 
 def twin_of(

@@ -48,6 +48,9 @@ class Pytree:
         ]
         return f"{type(self).__name__}({', '.join(given)})"
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: for_pickle(value) for name, value in vars(self).items()}
+
     def _with(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
 
@@ -56,6 +59,29 @@ def _brief(value: Any) -> str:
     if isinstance(value, np.ndarray | jax.Array) and not isinstance(value, jax.core.Tracer):
         value = f"<array {value.shape}>" if value.ndim else value.item()
     return f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def for_pickle(tree: T) -> T:
+    """JAX would round its own arrays to float32 if it unpickled them in 32-bit mode."""
+
+    def wrap(leaf: Any) -> Any:
+        is_wide = isinstance(leaf, jax.Array) and leaf.dtype in (np.float64, np.int64)
+        return _Exact(leaf) if is_wide and not isinstance(leaf, jax.core.Tracer) else leaf
+
+    return jax.tree.map(wrap, tree)
+
+
+@dataclasses.dataclass
+class _Exact:
+    array: jax.Array
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _restore, (np.asarray(self.array),)
+
+
+def _restore(values: np.ndarray) -> jax.Array:
+    with jax.enable_x64():
+        return jax.device_put(values)
 
 
 def without_weak_types(tree: T) -> T:

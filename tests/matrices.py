@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import sparse
 
-from spectral_gibbs._design import make_design
+from spectral_gibbs._design import GAP, adopt, make_design
 
 FORMS = {
     "float": lambda X: X * 0.3,
@@ -14,6 +14,7 @@ FORMS = {
     "sparse": lambda X: sparse.coo_matrix(X * 0.3),
     "sparse float32": lambda X: sparse.csr_array(X / 4),
     "sparse int8": sparse.csc_array,
+    "gaps": lambda X: np.where(X > 70, GAP, X).astype(np.int8),
 }
 
 
@@ -23,10 +24,14 @@ def example(shape, form, density=0.6):
     mask = rng.random(shape) < rng.choice([0.0, 0.03, density, density], p)
     stored = FORMS[form](rng.integers(-100, 100, shape) * mask)
     plain = stored.toarray() if sparse.issparse(stored) else stored.astype(float)
+    design = make_design(stored)
+    if form == "gaps":
+        fill = rng.uniform(-50, 50, p)
+        design, plain = adopt(stored, fill), np.where(stored == GAP, fill, plain)
     size = max(np.abs(plain).max(), 1)
     center, factor = size * rng.normal(size=p) / 10, rng.uniform(1, 3, p) / size
     chosen = np.flatnonzero(np.arange(p) != 2)
-    design = make_design(stored)._with(center=center, factor=factor, chosen=chosen)
+    design = design._with(center=center, factor=factor, chosen=chosen)
     return rng, design, ((plain - center) * factor)[:, chosen]
 
 

@@ -29,9 +29,8 @@ def regression(form):
     gram, slopes = X.T @ precision @ X, residual @ precision @ X
     if form == "gram":
         return rng, GramCoordinates.of(gram, slopes), gram, slopes
-    residual = residual - U @ inner @ weighted.T @ residual
     moments = Moments.of(design, weights, U, False)
-    coordinates = DataCoordinates.of(Whitened.of(design, weights, U, scales), moments, residual)
+    coordinates = DataCoordinates.of(Whitened.of(design, weights, U, scales), moments, U, residual)
     return rng, coordinates, gram, slopes
 
 

@@ -17,7 +17,8 @@ from scipy import sparse
 
 import spectral_gibbs as sg
 from spectral_gibbs import _platform
-from spectral_gibbs._workflow import chains, memory
+from spectral_gibbs._workflow import machine
+from spectral_gibbs._workflow.running import chains, memory
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 
@@ -164,11 +165,13 @@ def test_on_an_accelerator_auto_vectorises_as_far_as_memory_allows(monkeypatch):
     X, _ = on_devices.example(20, 30)
     layouts, choose = [], chains.choose_layout
     monkeypatch.setattr(
-        "spectral_gibbs._workflow.sampling.choose_layout",
+        "spectral_gibbs._workflow.running.sampling.choose_layout",
         lambda *a: layouts.append(choose(*a)) or layouts[-1],
     )
     wanted = on_devices.short_fit("sequential").draws
     monkeypatch.setattr(_platform, "on_accelerator", lambda: True)
-    monkeypatch.setattr(memory, "device_bytes", lambda: X.size + 2 * memory.chain_bytes(20, 30, 20))
+    monkeypatch.setattr(
+        machine, "device_bytes", lambda: X.size + 2 * memory.chain_bytes(20, 30, 20)
+    )
     on_devices.assert_close(on_devices.short_fit("auto").draws, wanted)
     assert layouts[-1] == chains.Layout(batch=2)

@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 import spectral_gibbs as sg
-from spectral_gibbs._workflow import sampling
+from spectral_gibbs._workflow.running import sampling
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 
@@ -18,6 +18,7 @@ Y = 2 * X[:, 0] + RNG.normal(size=40)
 EVENT = Y > 2
 NAMES = list("abcde")
 FRAME = pd.DataFrame(X, columns=NAMES)
+COX = {"family": "cox", "y": Y**2, "observed": EVENT}
 SHORT = {"num_chains": 1, "num_warmup": 0, "num_samples": 5, "sweeps": 0, "progress": False}
 
 
@@ -110,6 +111,44 @@ def test_the_callers_arrays_are_left_alone():
     np.testing.assert_array_equal(fit.log_likelihood(), before)
 
 
+@pytest.mark.parametrize("dtype", [np.float16, np.float32, np.float64])
+@pytest.mark.parametrize("wrap", [np.asarray, sparse.csr_array, pd.DataFrame, pl.DataFrame])
+def test_a_column_that_is_constant_up_to_its_own_rounding_is_no_predictor(dtype, wrap):
+    if dtype is np.float16 and wrap in (sparse.csr_array, pl.DataFrame):
+        dtype = np.float32  # They have no such type.
+    given = (X + 0.5).astype(dtype)
+    given[:, 1] = sum(RNG.dirichlet(np.ones(7), 40).astype(dtype).T)
+    given[:, 2] = 1 + 30 * np.finfo(dtype).eps * X[:, 2]
+    assert np.ptp(given[:, 1]) > 0
+    beta = draws(wrap(given))["beta"]
+    assert not beta[..., 1].any()
+    assert beta[..., 2].all()
+
+
+def test_the_scale_of_the_weights_changes_only_sigma():
+    weights, options = RNG.uniform(0.5, 2, 40), {"unshrunk": [1], "unshrunk_scale": 0.1}
+    options |= {"prior": sg.Horseshoe(slab_scale=2), "intercept_scale": 1.0}
+    plain, small = (draws(X, weights=c * weights, **options) for c in (1, 1e-4))
+    for name in ("beta", "intercept", "tau"):
+        np.testing.assert_allclose(small[name], plain[name], rtol=1e-6)
+    np.testing.assert_allclose(small["sigma"], plain["sigma"] / 100, rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("y", "options", "event", "sign"),
+    [
+        (np.zeros(40), {}, 1.0, -1),
+        (["no"] * 40, {"event": "yes"}, "yes", -1),
+        ([True] * 40, {}, True, 1),
+    ],
+)
+def test_one_class_is_enough_for_an_intercept_that_is_not_flat(y, options, event, sign):
+    options = SHORT | options | {"intercept_scale": 3.0, "num_warmup": 50}
+    fit = sg.fit(X, y, family="logistic", **options)
+    assert fit.event == event
+    assert sign * np.median(fit.predict(kind="linear")) > 2
+
+
 def spoil(values, place, value):
     values = np.array(values, object if value is None or isinstance(value, str) else float)
     values[place] = value
@@ -126,8 +165,31 @@ def spoil(values, place, value):
         ({"X": sparse.csr_array(spoil(X, (7, 1), np.inf))}, "infinite value at row 7, column 1"),
         ({"X": FRAME.assign(c=pd.array([None] + [1] * 39, "Int64"))}, "row 0, column 'c'"),
         ({"X": pl.DataFrame({"a": [1] * 39 + [None]})}, "row 39, column 'a'"),
-        ({"X": FRAME.assign(sex="f")}, "'sex'.*get_dummies"),
-        ({"X": FRAME.astype({"b": "category"})}, "'b'.*get_dummies"),
+        ({"X": FRAME.assign(sex="f")}, "'sex' holds text.*astype"),
+        ({"X": pl.DataFrame({"id": ["a"] * 40})}, "'id' holds text.*pl.Categorical"),
+        ({"X": FRAME.assign(day=pd.Timestamp(0))}, "'day' holds Datetime"),
+        ({"X": FRAME.assign(c=1j)}, "complex"),
+        ({"X": FRAME.assign(c=np.nan), "missing": "mean"}, "'c' is all missing"),
+        ({"X": spoil(X, (3, 2), np.inf), "missing": "mean"}, "infinite value at row 3, column 2"),
+        ({"X": X * 1e200}, "huge values in column 0"),
+        ({"y": spoil(Y, 5, np.nan), "missing": "mean"}, "`y` has a missing value"),
+        ({"missing": "median"}, "`missing`"),
+        ({"min_ess": 0}, "`min_ess`"),
+        ({"max_seconds": -1}, "`max_seconds`"),
+        ({"weights": -1}, "`weights`"),
+        ({"family": "poisson", "y": np.zeros(40)}, "one class only.*`intercept_scale`"),
+        ({"family": "poisson", "y": X[:, 0], "sweeps": 0}, "`sweeps=0` cannot apply"),
+        (COX | {"tau_update": "metropolis"}, "`tau_update='metropolis'` cannot apply"),
+        (COX | {"y": Y - 5}, "`y` must be times from 0 up"),
+        (COX | {"y": spoil(Y**2, 5, np.nan)}, "`y` has a missing value .* row 5"),
+        (COX | {"y": np.zeros(40, [("event", bool), ("time", float)])}, "the times as `y`"),
+        (COX | {"observed": None}, "`observed` is needed"),
+        (COX | {"observed": 0 * EVENT}, "no events"),
+        (COX | {"observed": 1 + EVENT}, "coded 1 and 2"),
+        (COX | {"observed": X[:, 0]}, "`observed` must be 1 for an event"),
+        (COX | {"strata": ["a", None] * 20}, "`strata` has a missing value"),
+        (COX | {"X": FRAME, "observed": pd.Series(EVENT)[::-1]}, "`X` and `observed` disagree"),
+        (COX | {"intercept": True}, "Cox model has none"),
         ({"X": FRAME.rename(columns={"b": "a"})}, "two columns named 'a'"),
         ({"X": pl.DataFrame(X).lazy()}, "Collect"),
         ({"X": X[:, 0]}, r"`X` has shape \(40,\)"),

@@ -51,7 +51,7 @@ def everything(design, weights, beta):
     n, p = design.shape
     U, v = jnp.ones((n, 1)), 0.5 + beta**2
     moments = Moments.of(design, weights, U, True)
-    data = DataCoordinates.of(Whitened.of(design, weights, U, jnp.ones(1)), moments, 1 - weights)
+    data = DataCoordinates.of(Whitened.of(design, weights, U, jnp.ones(1)), moments, U, 1 - weights)
     gram = GramCoordinates.of(design.inner_gram(weights), design.rmatvec(weights))
     ring = jnp.stack([jnp.roll(jnp.arange(p), k) for k in (1, -1)], axis=1).ravel()
     partners = Partners(jnp.arange(p + 1, dtype="i4") * 2 * (p > 1), ring.astype("i4"))
@@ -63,7 +63,7 @@ def everything(design, weights, beta):
     return found
 
 
-SHAPES = [(1, 1), (7, 4), (33, 131), (70, 9), (2, 6), (45, 40), (31, 1), (16_401, 7)]
+SHAPES = [(1, 1), (7, 4), (33, 131), (70, 9), (2, 6), (45, 40), (31, 1), (16_401, 7), (77, 14)]
 CASES = [*zip(SHAPES, FORMS, strict=True), ((16_401, 7), "int8"), ((61, 133), "float")]
 
 

@@ -1,12 +1,14 @@
 """What a fit reports."""
 
 import warnings
+from functools import partial
 
 import arviz
 import jax
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib import pyplot
 from scipy import special, stats
 
 import spectral_gibbs as sg
@@ -48,7 +50,7 @@ def test_the_summary_ranks_effects_whatever_their_units(fit):
 def test_selection_and_shrinkage(fit):
     assert fit.select() == ["a", "b"]
     variance = (fit.draws["tau"][..., None] * fit.draws["local_scale"]) ** 2
-    wanted = np.mean(1 / (1 + variance * WEIGHTS.sum()), axis=(0, 1))
+    wanted = np.mean(1 / (1 + variance * len(X)), axis=(0, 1))
     np.testing.assert_allclose(fit.shrinkage(), np.insert(wanted, 4, 0))
     assert list(fit.shrinkage().index) == list(X)
 
@@ -82,6 +84,7 @@ def test_bad_predictions_are_refused(fit, arguments, message):
 
 def test_arviz_gets_names_and_prefers_the_real_predictors(fit):
     found = fit.to_arviz()
+    assert found.posterior["beta"].dims == ("chain", "draw", "column")
     np.testing.assert_array_equal(
         found.posterior["beta"].sel(column="b"), fit.draws["beta"][..., 1]
     )
@@ -91,6 +94,24 @@ def test_arviz_gets_names_and_prefers_the_real_predictors(fit):
     null = sg.fit(X[::-1].reset_index(drop=True), Y, keep_local_scale=True, **LINEAR)
     assert 2 < arviz.loo(found)["p_loo" if arviz.__version__ < "1" else "p"] < 10
     assert arviz.compare({"null": null.to_arviz(), "real": found}).index[0] == "real"
+
+
+def test_arviz_can_plot_the_draws_and_the_predictive_checks(fit):
+    found = fit.to_arviz(dim="predictor", posterior_predictive=True)
+    new = fit.predict(kind="observation")
+    np.testing.assert_array_equal(found.posterior_predictive["y"], new)
+    assert list(found.posterior["local_scale"].coords["shrunk_predictor"]) == [*"abcd", "tau"]
+    if arviz.__version__ < "1":
+        ridge = partial(arviz.plot_forest, kind="ridgeplot")
+        check = partial(arviz.plot_ppc, num_pp_samples=5)
+    else:
+        ridge, check = arviz.plot_ridge, partial(arviz.plot_ppc_dist, num_samples=5)
+    for plot in (arviz.plot_forest, ridge, arviz.plot_trace):
+        assert plot(found, var_names=["beta"]) is not None
+    assert check(found) is not None
+    pyplot.close("all")
+    with pytest.raises(ValueError, match="`dim` is 'draw'"):
+        fit.to_arviz(dim="draw")
 
 
 def test_plots_show_the_draws(fit):
@@ -127,9 +148,10 @@ COUNTS = RNG.negative_binomial(3, 3 / (3 + np.exp(F / 2)))
             {"family": "negative_binomial"},
             lambda f, d: stats.nbinom(d["dispersion"], 1 / (1 + np.exp(f) / d["dispersion"])),
         ),
+        (COUNTS, {"family": "poisson", "sweeps": "auto"}, lambda f, _: stats.poisson(np.exp(f))),
         (Y, {"family": "student_t", "df": 5}, lambda f, d: stats.t(5, f, d["sigma"])),
     ],
-    ids=["logistic", "negative_binomial", "student_t"],
+    ids=["logistic", "negative_binomial", "poisson", "student_t"],
 )
 def test_each_family_predicts_from_its_own_law(y, options, law):
     fit = sg.fit(X, y, **QUICK | options | {"num_samples": 200})
@@ -141,35 +163,28 @@ def test_each_family_predicts_from_its_own_law(y, options, law):
     assert abs(standardized.mean()) < 0.03
     assert abs(standardized.std() - 1) < 0.04
     assert {"a", "b"} <= set(fit.select())
+    checked = fit.to_arviz(log_likelihood=False, posterior_predictive=True)
+    assert checked.posterior_predictive["y"].dtype == checked.observed_data["y"].dtype == y.dtype
 
 
-def only_warning(*arguments, **options):
-    with pytest.warns(sg.SamplingWarning) as caught:
-        sg.fit(*arguments, **options)
-    (warning,) = [each for each in caught if each.category is sg.SamplingWarning]
-    assert warning.filename == __file__
-    return str(warning.message)
-
-
-def test_short_chains_get_a_warning():
-    options = LINEAR | {"num_samples": 20, "keep_local_scale": True}
-    assert "have not converged" in only_warning(X, Y, **options)
-
-
-def test_separation_and_failed_scans_share_one_warning():
-    wild = sg.Horseshoe(sg.Fixed(1e9))
-    twins = X.assign(e=X.a)
-    message = only_warning(twins, F > 0, family="logistic", prior=wild, **QUICK)
-    assert "IMPRECISE" in message
-    message = only_warning(
-        X, F > 0, family="logistic", prior=sg.Horseshoe(sg.Fixed(100.0)), **QUICK
-    )
-    assert "separate the data" in message
-    assert "slab_scale" in message
-
-
-def test_fit_needs_no_x64_and_leaves_the_setting_alone(fit):
-    with jax.enable_x64(False):
+def test_no_setting_of_jax_changes_a_fit_and_a_fit_changes_none(fit):
+    wanted = fit.predict(X[:3], kind="observation", offset=0)
+    strict = {
+        "jax_enable_x64": False,
+        "jax_numpy_rank_promotion": "raise",
+        "jax_numpy_dtype_promotion": "strict",
+        "jax_default_prng_impl": "rbg",
+    }
+    usual = {name: jax.config.values[name] for name in strict}
+    jax.clear_caches()
+    try:
+        for name, value in strict.items():
+            jax.config.update(name, value)
         again = sg.fit(X, Y, keep_local_scale=True, **LINEAR)
-        np.testing.assert_array_equal(again.predict(), fit.predict())
+        np.testing.assert_array_equal(again.predict(X[:3], kind="observation", offset=0), wanted)
+        np.testing.assert_array_equal(again.log_likelihood(), fit.log_likelihood())
+        assert strict.items() <= jax.config.values.items()
         assert jax.numpy.ones(1).dtype == np.float32
+    finally:
+        for name, value in usual.items():
+            jax.config.update(name, value)

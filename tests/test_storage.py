@@ -1,38 +1,22 @@
-"""Long runs lose nothing."""
+"""Saved and pickled fits are whole, whichever release made them."""
 
-import signal
-import subprocess
-import sys
-import time
+import copy
+import datetime
+import pickle
 from pathlib import Path
 
 import jax
 import numpy as np
-import pandas as pd
 import pytest
-from conftest import QUICK_COMPILATION
+from runs import X, Y, assert_same, run
 from scipy import sparse
 
 import spectral_gibbs as sg
-from spectral_gibbs._workflow import records, storage
+from spectral_gibbs._workflow.storing import records
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 
-HERE = Path(__file__).parent
-RNG = np.random.default_rng(0)
-X = pd.DataFrame(RNG.normal(size=(20, 30))).add_prefix("x")
-Y = np.where(X.x0 + RNG.normal(size=20) > 0, "yes", "no")
-OPTIONS = {"num_chains": 2, "num_warmup": 15, "thin": 2, "tau_update": "metropolis", "sweeps": 0}
-
-
-def run(num_samples, **options):
-    options = {"X": X, "y": Y, "family": "logistic", "progress": False} | OPTIONS | options
-    return sg.fit(num_samples=num_samples, **options)
-
-
-def assert_same(found, wanted):
-    jax.tree.map(np.testing.assert_array_equal, found.draws, wanted.draws)
-    np.testing.assert_array_equal(found.shrinkage(), wanted.shrinkage())
+FIXTURES = Path(__file__).parent / "fixtures"
 
 
 def test_resume_is_exact_and_compiles_nothing(tmp_path):
@@ -83,15 +67,56 @@ def test_sparse_data_and_a_prior_of_ones_own_survive(tmp_path):
     assert_same(sg.load(tmp_path / "fit").resume(5, progress=False), run(10, **options))
 
 
-@pytest.mark.parametrize("name", ["dense", "sparse"])
-def test_files_of_version_1_open_and_resume(name):
-    fit = sg.load(HERE / "fixtures" / f"version_1_{name}.sgf")
-    with np.load(HERE / "fixtures" / f"version_1_{name}.npz") as stored:
+@pytest.mark.parametrize("name", ["1_dense", "1_sparse", "2_dense", "2_sparse"])
+def test_files_of_every_version_open_and_resume(name):
+    fit = sg.load(FIXTURES / f"version_{name}.sgf")
+    with np.load(FIXTURES / f"version_{name}.npz") as stored:
         for key, values in fit.draws.items():
             np.testing.assert_array_equal(values, stored[key])
         np.testing.assert_allclose(fit.predict(), stored["predicted"])
         np.testing.assert_allclose(fit.log_likelihood(), stored["log_likelihood"])
-    assert fit.resume(5, progress=False).draws["beta"].shape == (2, 15, 4)
+    if name == "2_dense":
+        assert fit.columns[:4] == [("snp", 1), datetime.date(2020, 1, 2), "age", "site=a"]
+        assert "1 missing values filled" in repr(fit)
+    assert fit.resume(5, progress=False).draws["beta"].shape == (2, 15, len(fit.columns))
+
+
+def test_pickles_of_version_1_open():
+    found = pickle.loads((FIXTURES / "version_1_pickles.pkl").read_bytes())
+    with np.load(FIXTURES / "version_1_checkpoint.npz") as stored:
+        np.testing.assert_allclose(found["dense"].predict(), stored["predicted"])
+    assert found["sparse"].predict().shape == (12,)
+    assert isinstance(found["state"], sg.GibbsState)
+    assert found["prior"] == sg.Horseshoe(sg.HalfCauchy(0.5), 2.0)
+
+
+def test_pickling_is_exact_in_32_bit_mode_too():
+    fit, model = run(10), sg.linear_regression(X, X.x0 + 1e8)
+    state = sg.init({}, model)
+    with jax.enable_x64(False):
+        copies = pickle.loads(pickle.dumps((fit, model, state)))
+        deep = copy.deepcopy((model, state))
+    assert_same(copies[0].resume(10, progress=False), run(20))
+    for found in (copies[1:], deep):
+        for a, b in zip(*map(jax.tree.leaves, (found, (model, state))), strict=True):
+            np.testing.assert_array_equal(a, b, strict=True)
+
+
+def test_a_model_or_a_state_that_has_lost_precision_is_refused():
+    model, key = sg.logistic_regression(X, Y == "yes"), jax.random.key(0)
+    state = sg.init({}, model)
+    with jax.enable_x64(False):
+        rounded_model, rounded_state = jax.device_put(jax.device_get((model, state)))
+    with pytest.raises(ValueError, match="`state` has lost precision"):
+        sg.kernels.latents(key, rounded_state, model)
+    for use in (
+        lambda: sg.kernels.latents(key, state, rounded_model),
+        lambda: sg.init({}, rounded_model),
+        lambda: rounded_model.replace(y=model.y),
+        lambda: rounded_model.log_likelihood(state.position),
+    ):
+        with pytest.raises(ValueError, match="`model` has lost precision"):
+            use()
 
 
 def test_any_damage_is_noticed(tmp_path):
@@ -104,8 +129,8 @@ def test_any_damage_is_noticed(tmp_path):
             path.write_bytes(content)
             with pytest.raises(ValueError, match="damaged"):
                 sg.load(path)
-    path.write_bytes(sound[:8] + b"\x02" + sound[9:])
-    with pytest.raises(ValueError, match=r"version 2.*Upgrade"):
+    path.write_bytes(sound[:8] + b"\x03" + sound[9:])
+    with pytest.raises(ValueError, match=r"version 3.*Upgrade"):
         sg.load(path)
 
 
@@ -120,75 +145,3 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         run(6).save(tmp_path / "fit")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [old]
-
-
-def test_a_checkpoint_only_appends_and_survives_a_torn_end(tmp_path):
-    path = tmp_path / "run"
-    run(40, checkpoint=path, chunk_size=5)
-    short = path.read_bytes()
-    run(100, checkpoint=path, chunk_size=5)
-    assert path.read_bytes().startswith(short)
-    sizes = np.diff([end for _, end in records.read(path)])
-    assert sizes[-10:].max() < 1.01 * sizes[5:15].max()
-    path.write_bytes(path.read_bytes()[:-1000])
-    assert sg.load(path).draws["tau"].shape[1] < 100
-    assert_same(run(100, checkpoint=path), run(100))
-    assert_same(sg.load(path), run(100))
-
-
-@pytest.mark.parametrize(
-    ("changes", "message"),
-    [
-        ({"X": X + 1e-9}, "`X`"),
-        ({"y": Y[::-1]}, "`y`"),
-        ({"seed": 1}, "`seed`"),
-        ({"sweeps": 1}, "`sweeps`"),
-        ({"prior": sg.Horseshoe(slab_scale=3.0)}, "`prior`"),
-        ({"num_samples": 3}, "gone past"),
-    ],
-)
-def test_a_checkpoint_of_another_run_is_refused(tmp_path, changes, message):
-    path = tmp_path / "run"
-    run(5, checkpoint=path)
-    before = path.read_bytes()
-    with pytest.raises(ValueError, match=message):
-        run(**{"num_samples": 5, "checkpoint": path} | changes)
-    assert path.read_bytes() == before
-
-
-def test_another_kind_of_file_is_not_overwritten(tmp_path):
-    (tmp_path / "notes").write_text("precious")
-    with pytest.raises(ValueError, match="not a saved fit"):
-        run(5, checkpoint=tmp_path / "notes")
-    assert (tmp_path / "notes").read_text() == "precious"
-
-
-def test_the_same_call_picks_up_after_a_kill(tmp_path, monkeypatch):
-    monkeypatch.setenv("XLA_FLAGS", QUICK_COMPILATION)  # The same rounding in both processes.
-    path = tmp_path / "run"
-    code = f"import test_storage as t; t.run(10**5, checkpoint={str(path)!r}, chunk_size=10)"
-    with subprocess.Popen([sys.executable, "-c", code], cwd=HERE) as child:
-        try:
-            while not path.exists() or path.stat().st_size < 60_000:
-                assert child.poll() is None
-                time.sleep(0.01)
-        finally:
-            child.kill()
-    saved = sg.load(path).draws["tau"].shape[1]
-    assert 0 < saved < 10**5
-    assert_same(run(saved + 20, checkpoint=path), run(saved + 20))
-
-
-@pytest.mark.parametrize(("scans", "draws"), [(10, 0), (40, 12)])
-def test_ctrl_c_keeps_the_draws_so_far(tmp_path, monkeypatch, scans, draws):
-    def interrupt(_, step):
-        if step.scans == scans:
-            signal.raise_signal(signal.SIGINT)
-
-    monkeypatch.setattr(storage.Checkpoint, "add", interrupt)
-    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
-    with pytest.warns(sg.SamplingWarning, match=f"interrupted after {draws} of 30"):
-        fit = run(30, checkpoint=tmp_path / "run", chunk_size=10)
-    signal.signal(signal.SIGINT, handler)
-    fit.save(tmp_path / "fit")
-    assert_same(sg.load(tmp_path / "fit").resume(30 - draws, progress=False), run(30))

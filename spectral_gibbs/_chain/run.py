@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .._checks import require_x64
+from .._checks import check_float64, require_x64
 from .._models.model import Model
 from .._pytree import select
 from .state import GibbsInfo, GibbsState
@@ -49,6 +49,8 @@ def _check_fits(state: GibbsState, model: Model) -> None:
         raise TypeError(f"`model` is a {type(model).__name__}. Call `kernel(key, state, model)`.")
     if not isinstance(state, GibbsState):
         raise TypeError(f"`state` is a {type(state).__name__}. Make one with `init`.")
+    own = [state.position.get(name) for name in (*_NOT_LATENT, "sigma")]
+    check_float64("state", own, "Pass its position to `init` to start afresh from there.")
     found = state.position["beta"].shape, state.position["local_scale"].shape
     design, has_sigma = model._predictors.design, model.family.sigma_prior() is not None
     wanted = design.storage.shape[1:], design.shape[1:]

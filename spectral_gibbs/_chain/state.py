@@ -1,8 +1,10 @@
 """The chain's state."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from jax import Array
+
+from .._pytree import for_pickle
 
 
 class Tuning(NamedTuple):
@@ -23,6 +25,9 @@ class GibbsState(NamedTuple):
 
     position: dict[str, Array]
     tuning: Tuning
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return GibbsState, for_pickle(tuple(self))
 
 
 class GibbsInfo(NamedTuple):

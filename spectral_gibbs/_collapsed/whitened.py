@@ -70,10 +70,17 @@ class Whitened(Pytree):
         """γ given the residual z − Xβ. It is a draw if `noise` is N(0, σ²I)."""
         return self.inverse_root @ ((jnp.sqrt(self.weights) * residual) @ self.basis + noise)
 
+    def unshrunk_mean(self, residual: Array) -> Array:
+        return self.unshrunk(residual, jnp.zeros(len(self.inverse_root)))
+
     def unshrunk_noise(self, residual: Array, gamma: Array) -> Array:
         """The inverse of `unshrunk`: the noise that gives γ."""
-        mean = self.unshrunk(residual, jnp.zeros_like(gamma))
-        return solve_lower(self.inverse_root.T, gamma - mean, transposed=True)
+        deviation = gamma - self.unshrunk_mean(residual)
+        return solve_lower(self.inverse_root.T, deviation, transposed=True)
+
+    def log_volume(self) -> Array:
+        """Of γ, for each unit of its noise."""
+        return jnp.log(jnp.diag(self.inverse_root)).sum()
 
 
 class Moments(NamedTuple):

@@ -81,8 +81,9 @@ class DataCoordinates(Coordinates):
     low_rank: Array
 
     @classmethod
-    def of(cls, X: Whitened, moments: Moments, residual: Array) -> Self:
-        """The `residual` must be the one at the conditional mean of the unshrunk coefficients."""
+    def of(cls, X: Whitened, moments: Moments, unshrunk: Array, residual: Array) -> Self:
+        """From z − Xβ. The cursor starts at the conditional mean of the unshrunk coefficients."""
+        residual = residual - unshrunk @ X.unshrunk_mean(residual)
         overlap = X.overlap(moments.products)
         curvature = jnp.maximum(moments.squares - jnp.sum(overlap**2, axis=0), 0.0)
         low_rank = jnp.zeros(len(overlap))

@@ -1,20 +1,21 @@
 """The design matrix: products and weighted Gram matrices, whatever holds the numbers."""
 
-from .build import check_matrix, make_design
+from .build import adopt, make_design
 from .design import Design, is_native
 from .gram import panel_limit
-from .host import aligned_zeros, compact, row_slices, stored_dtype
+from .host import GAP, aligned_zeros, compact, row_slices, stored_dtype
 from .pieces import Pieces
 from .sharded import is_sharded
 from .sparse import Sparse
 from .storage import pick, spread
 
 __all__ = [
+    "GAP",
     "Design",
     "Pieces",
     "Sparse",
+    "adopt",
     "aligned_zeros",
-    "check_matrix",
     "compact",
     "is_native",
     "is_sharded",

@@ -18,7 +18,7 @@ from .storage import Storage
 _LEAST_CAPACITY = 1024
 
 
-def check_matrix(X: Any) -> Any:
+def _check_matrix(X: Any) -> Any:
     """X as a NumPy, JAX or SciPy matrix of real numbers."""
     if not isinstance(X, jax.Array) and not sparse.issparse(X):
         X = np.asarray(X)
@@ -32,32 +32,35 @@ def check_matrix(X: Any) -> Any:
     return X
 
 
-def make_design(X: Any, mesh: Mesh | None = None, *, owned: bool = False) -> Design:
-    """Store X. If it is `owned`, it came from `compact` and is adopted."""
-    X = check_matrix(X)
+def make_design(X: Any, mesh: Mesh | None = None) -> Design:
+    """Store a copy of X."""
+    X = _check_matrix(X)
     if mesh is not None and not isinstance(mesh, Mesh):
         raise TypeError(f"`mesh` is a {type(mesh).__name__}. Pass a `jax.sharding.Mesh`.")
-    return Design(_store(X, mesh, owned), center=None, factor=jax.device_put(np.ones(X.shape[1])))
-
-
-def _store(X: Any, mesh: Mesh | None, owned: bool) -> Storage:
-    if sparse.issparse(X):
-        if mesh is not None:
-            raise ValueError("`mesh` needs a dense X. Drop `mesh`, or pass X as small integers.")
-        return _store_sparse(X if owned else compact(X))
+    if mesh is not None and sparse.issparse(X):
+        raise ValueError("`mesh` needs a dense X. Drop `mesh`, or pass X as small integers.")
     if mesh is not None:
-        return shard(X, stored_dtype(X), mesh)
+        return _plain(shard(X, stored_dtype(X), mesh))
     if isinstance(X, jax.Array):
-        return Dense(X.T.astype(stored_dtype(X)))
-    return Dense(jax.device_put((X if owned else compact(X)).T, may_alias=True))
+        return _plain(Dense(X.T.astype(stored_dtype(X))))
+    return adopt(compact(X))
+
+
+def adopt(X: Any, fill: np.ndarray | None = None) -> Design:
+    """Use a matrix in the form that `compact` gives. On a CPU a dense one is not copied."""
+    if sparse.issparse(X):
+        return _plain(_store_sparse(X))
+    return _plain(Dense(*jax.device_put((X.T, fill), may_alias=True)))
+
+
+def _plain(storage: Storage) -> Design:
+    return Design(storage, center=None, factor=jax.device_put(np.ones(storage.shape[1])))
 
 
 def _store_sparse(X: sparse.csc_array) -> Sparse:
-    check_sparse(X)
+    check_sparse(X)  # It may have come from a file.
     capacity = max(1 << (X.nnz - 1).bit_length(), _LEAST_CAPACITY)
-    values, rows = (
-        aligned_padded(X.data, capacity, X.dtype),
-        aligned_padded(X.indices, capacity, np.int32),
-    )
+    values = aligned_padded(X.data, capacity, X.dtype)
+    rows = aligned_padded(X.indices, capacity, np.int32)
     values, rows, starts = jax.device_put((values, rows, X.indptr.astype(np.int64)), may_alias=True)
     return Sparse(values, rows, starts, X.shape[0])

@@ -7,24 +7,35 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from .gram import panel_gram
+from .host import GAP
 from .pieces import Pieces, entries_at_once
-from .storage import Chosen, Storage
+from .storage import Chosen, Storage, pick
 
 
 class Dense(Storage):
-    """X, held as its transpose so that each column is contiguous."""
+    """X, held as its transpose so that each column is contiguous.
+
+    With `fill`, the type is int8, and each `GAP` in a column stands for that column's fill.
+    """
 
     columns: Array
+    fill: Array | None = None
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.columns.shape[1], self.columns.shape[0]
 
     def native_operands(self) -> tuple[ArrayLike, ...]:
-        return (self.columns,)
+        return self.columns, np.zeros(0) if self.fill is None else self.fill
 
     def on_host(self, rows: np.ndarray | slice) -> np.ndarray:
-        return np.ascontiguousarray(np.asarray(self.columns)[:, rows])
+        """Gaps get the nearest whole number."""
+        values = np.ascontiguousarray(np.asarray(self.columns)[:, rows])
+        if self.fill is None:
+            return values
+        return np.where(
+            values == GAP, np.rint(np.asarray(self.fill)).astype(np.int8)[:, None], values
+        )
 
     def matvec(self, coefficients: Array, chosen: Chosen) -> Array:
         pieces = self._pieces(chosen)
@@ -41,11 +52,11 @@ class Dense(Storage):
     def inner_gram(self, weights: Array, chosen: Chosen) -> Array:
         def panel(rows: Pieces, i: Array) -> Array:
             if chosen is None:
-                return rows.get(self.columns, i, axis=1).astype(jnp.float64)
+                return self._widened(rows.get(self.columns, i, axis=1), None)
             corner = jax.vmap(
                 lambda j: lax.dynamic_slice(self.columns, (j, rows.first(i)), (1, rows.size))[0]
             )
-            return corner(chosen).astype(jnp.float64)
+            return self._widened(corner(chosen), chosen)
 
         return panel_gram(panel, weights, self.count(chosen))
 
@@ -59,5 +70,12 @@ class Dense(Storage):
 
     def _piece(self, chosen: Chosen, pieces: Pieces, i: Array) -> Array:
         if chosen is None:
-            return pieces.get(self.columns, i).astype(jnp.float64)
-        return jnp.asarray(self.columns)[pieces.get(chosen, i)].astype(jnp.float64)
+            return self._widened(pieces.get(self.columns, i), pieces.places(i))
+        some = pieces.get(chosen, i)
+        return self._widened(jnp.asarray(self.columns)[some], some)
+
+    def _widened(self, values: Array, chosen: Chosen) -> Array:
+        floats = values.astype(jnp.float64)
+        if self.fill is None:
+            return floats
+        return jnp.where(values == GAP, pick(self.fill, chosen)[:, None], floats)

@@ -3,7 +3,6 @@
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, ShapeDtypeStruct
@@ -114,11 +113,8 @@ class Design(Pytree):
         shift = self.rmatvec(weights) + weights.sum() * offset / 2
         return gram - jnp.outer(shift, offset) - jnp.outer(offset, shift)
 
-    def dense_columns(self, indices: tuple[int, ...]) -> Array:
-        """A few columns as an n × len(indices) array."""
-        if not indices:
-            return jnp.zeros((self.shape[0], 0))
-        return jax.lax.map(lambda j: self.take(j[None]).matvec(jnp.ones(1)), jnp.array(indices)).T
+    def column(self, j: Array) -> Array:
+        return self.take(j[None]).matvec(jnp.ones(1))
 
     @twin_of(_native_gram("outer_gram", 0), _is_very_sparse)
     def _stored_outer_gram(self, weights: Array) -> Array:
@@ -130,6 +126,5 @@ class Design(Pytree):
 
     def _standardization(self) -> tuple[Array, Array]:
         factor = pick(self.factor, self.chosen)
-        return jnp.zeros_like(factor) if self.center is None else pick(
-            self.center, self.chosen
-        ), factor
+        center = jnp.zeros_like(factor) if self.center is None else pick(self.center, self.chosen)
+        return center, factor

@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import DTypeLike
 from scipy import sparse
 
+GAP = np.int8(-128)  # Marks a missing entry in a dense X of one byte an entry.
+
 _ALIGNMENT = 64
 _TILE = 512
 _ENTRIES_AT_ONCE = 2**21

@@ -10,7 +10,7 @@ import pandas as pd
 from jax.sharding import Mesh
 
 from .._checks import check_flag, check_names, is_traced, require_x64
-from .._design import Design, make_design
+from .._design import make_design
 from .families.base import Family, NoisePrior
 from .families.cox import Cox
 from .families.linear import Linear
@@ -76,18 +76,17 @@ def regression(
     """
     require_x64()
     check_flag("intercept", intercept)
-    design = X if isinstance(X, Design) else make_design(X, mesh)
-    p = design.shape[1]
-    indices = column_indices("unshrunk", unshrunk, p)
-    if len(indices) == p:
-        raise ValueError(
-            "`unshrunk` names every column of X, which leaves nothing to shrink. Leave one out."
-        )
+    if not isinstance(X, Predictors):
+        design = make_design(X, mesh)
+        indices = column_indices("unshrunk", unshrunk, design.shape[1])
+        if len(indices) == design.shape[1]:
+            raise ValueError(
+                "`unshrunk` names every column of X, which leaves nothing to shrink. Leave one out."
+            )
+        X = Predictors.of(design, indices, intercept, family)
     # `replace` checks and converts the values that a user gives, now as later.
     unset: dict[str, Any] = dict.fromkeys(field.name for field in dataclasses.fields(Model))
-    hidden = getattr(family, "_ignores_level", False)
-    unset["_predictors"] = Predictors.of(design, indices, bool(intercept) or hidden, hidden)
-    return Model(**unset).replace(
+    return Model(**unset | {"_predictors": X}).replace(
         y=y,
         offset=offset,
         family=family,
@@ -177,19 +176,14 @@ def cox_regression(
     """
     refuse_cox_intercept(common)
     if strata is not None and not is_traced(strata) and np.ndim(strata) == 1:
-        strata = stratum_codes(strata)[0]
+        codes = pd.factorize(pd.Series(np.asarray(strata)))[0]
+        strata = np.where(codes < 0, np.nan, codes)
     return _named("cox", X, y, common, observed=observed, strata=strata)
 
 
 def refuse_cox_intercept(options: Mapping[str, Any]) -> None:
     if options.get("intercept"):
         raise ValueError("`intercept` cannot be True: a Cox model has none. Leave it out.")
-
-
-def stratum_codes(labels: Any) -> tuple[np.ndarray, list[Any]]:
-    """A number for each row, NaN where the label is missing, and the label of each number."""
-    codes, levels = pd.factorize(pd.Series(np.asarray(labels)))
-    return np.where(codes < 0, np.nan, codes), list(levels)
 
 
 def _named(name: str, X: Any, y: Any, common: Common, **options: Any) -> Model:

@@ -33,7 +33,7 @@ def first_look(target: Target, norms: Array) -> tuple[FirstLook, Array, Array]:
         drag = family._drag(target.y, f)
     else:
         X, z = target.regression(latents)
-        gamma = X.unshrunk(z, gamma)
+        gamma = X.unshrunk_mean(z)
     score = X.rmatvec(X.whiten(z)) ** 2 / jnp.where(norms > 0, norms, jnp.inf)
     score = jnp.nan_to_num(score / score.mean())
     # Three standard errors make a column all but sure of a place in a focus.
@@ -41,12 +41,9 @@ def first_look(target: Target, norms: Array) -> tuple[FirstLook, Array, Array]:
 
 
 def _local_regression(target: Target, latents: Latents, gamma: Array) -> Regression:
-    fitted = target.unshrunk @ gamma
-    f = target.offset + fitted
-    residual, weights = target.family._expander(None, target.response, f, latents)(
-        f
-    ).as_regression()
-    return Regression(target.whitened(weights), fitted + residual)
+    f = target.offset + target.unshrunk @ gamma
+    expand = target.family._expander(None, target.response, f, latents)
+    return target.surrogate(expand(f), gamma)
 
 
 def _newton(target: Target, latents: Latents) -> Array:
@@ -56,10 +53,10 @@ def _newton(target: Target, latents: Latents) -> Array:
         count, best, trial, _ = loop
         f = target.offset + target.unshrunk @ trial
         value = target.family._total(target.response, f, latents)
-        value -= jnp.sum((trial / target.unshrunk_scales) ** 2) / 2
+        value += target.log_prior_of_unshrunk(trial)
         X, z = _local_regression(target, latents, trial)
         better = value >= best[0]
-        following = jnp.where(better, X.unshrunk(z, jnp.zeros_like(trial)), (trial + best[1]) / 2)
+        following = jnp.where(better, X.unshrunk_mean(z), (trial + best[1]) / 2)
         going = ~(better & (value - best[0] < _LEAST_GAIN)) & (count < _MOST_STEPS)
         return count + 1, select(better, (value, trial), best), following, going
 

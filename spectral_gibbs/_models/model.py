@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from .._checks import (
+    check_float64,
     check_names,
     check_rows,
     check_scalar,
@@ -17,6 +18,7 @@ from .._checks import (
     require_x64,
 )
 from .._collapsed import Moments
+from .._programs import recently_compiled
 from .._pytree import Pytree, without_weak_types
 from .._survey import Survey, survey
 from .families.base import Family
@@ -70,6 +72,7 @@ class Model(Pytree):
         one pass over X, unless new `weights` or a new `family` renew the Gram matrix of a tall X.
         """
         require_x64()
+        self._check_precision()
         family = changes.get("family", self.family)
         if not isinstance(family, Family):
             raise TypeError(f"`family` is {family!r}. Pass an instance of a `Family` subclass.")
@@ -90,6 +93,8 @@ class Model(Pytree):
             changes[name] = _floats(name, changes[name])
         model = self._with(**changes | {"family": family})
         model._check()
+        if changes.keys() == {"prior"} and not own:
+            return model
         if model.offset.ndim == 0:
             model = model._with(offset=_floats("offset", _full(n, model.offset)))
         if renew_gram:
@@ -105,6 +110,7 @@ class Model(Pytree):
 
     def linear_predictor(self, position: dict[str, Array]) -> Array:
         """f = offset + intercept + Xβ, at a state's position."""
+        self._check_precision()
         return self.offset + self._predictors.product(position)
 
     def log_likelihood(self, position: dict[str, Array]) -> Array:
@@ -113,6 +119,7 @@ class Model(Pytree):
         return terms + self.family.log_constant(self.y, position)
 
     def _target(self) -> Target:
+        self._check_precision()
         predictors = self._predictors
         look = self._look or FirstLook(*jnp.ones(3))
         return Target(
@@ -145,6 +152,9 @@ class Model(Pytree):
         """The prior scale of each column of U."""
         others = xp.broadcast_to(self.unshrunk_scale, (len(self._predictors.unshrunk_indices),))
         return xp.append(self.intercept_scale, others) if self._predictors.has_intercept else others
+
+    def _check_precision(self) -> None:
+        check_float64("model", (self.y, self._predictors.norms), "Build it again.")
 
     def _check(self) -> None:
         n = self._predictors.design.shape[0]
@@ -193,7 +203,7 @@ class Model(Pytree):
             )
 
 
-@jax.jit
+@recently_compiled()
 def _fixed_products(model: Model) -> tuple[Moments, Array | None]:
     target = model._target()
     weights = target.regression(target.family._starting_latents(target.y)).X.weights
@@ -202,7 +212,7 @@ def _fixed_products(model: Model) -> tuple[Moments, Array | None]:
     return target.moments(weights), target.gram(weights) if pays and not design.wide else None
 
 
-@jax.jit
+@recently_compiled()
 def _look_at(model: Model) -> tuple[Any, FirstLook, Array, Array]:
     response = model.family._response(model.y)
     return response, *first_look(model._with(_response=response)._target(), model._predictors.norms)

@@ -1,14 +1,15 @@
 """The columns of X, sorted into the shrunk and the unshrunk."""
 
-from typing import Self
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from .._checks import is_traced
 from .._design import Design, pick, spread
+from .._programs import recently_compiled
 from .._pytree import Pytree, static
 
 
@@ -35,24 +36,30 @@ class Predictors(Pytree):
 
     @classmethod
     def of(
-        cls, whole: Design, unshrunk: tuple[int, ...], has_intercept: bool, hidden: bool
+        cls,
+        whole: Design,
+        unshrunk: tuple[int, ...],
+        intercept: bool,
+        family: Any,
+        columns: np.ndarray | None = None,
     ) -> Self:
-        shrunk = (
-            jax.device_put(np.setdiff1d(np.arange(whole.shape[1]), unshrunk)) if unshrunk else None
-        )
-        all_norms, norms, columns = _summarize(whole, shrunk, unshrunk, has_intercept)
+        """The unshrunk `columns` may be given apart. Their places in `whole` are then not read."""
+        hidden = getattr(family, "_ignores_level", False)
+        shrunk = np.setdiff1d(np.arange(whole.shape[1]), unshrunk) if unshrunk else None
+        shrunk, has_intercept = jax.device_put(shrunk), bool(intercept) or hidden
+        all_norms, norms, U = _summarize(unshrunk, has_intercept, whole, shrunk, columns)
         if not is_traced(all_norms) and not np.isfinite(all_norms).all():
             raise ValueError(
                 "`X` has a NaN, infinite or huge value in column "
                 f"{np.isfinite(all_norms).argmin()}. Impute it, rescale the column or drop the row."
             )
-        return cls(whole._with(chosen=shrunk), norms, columns, unshrunk, has_intercept, hidden)
+        return cls(whole._with(chosen=shrunk), norms, U, unshrunk, has_intercept, hidden)
 
     def split(self, position: dict[str, Array]) -> tuple[Array, Array]:
         """The coefficients of the shrunk columns, and those of U."""
         gamma = position["beta"][np.array(self.unshrunk_indices, int)]
         if self.has_intercept:
-            gamma = jnp.append(self._intercept(position), gamma)
+            gamma = jnp.append(0.0 if self.hides_intercept else position["intercept"], gamma)
         return pick(position["beta"], self.design.chosen), gamma
 
     def join(self, beta: Array, gamma: Array) -> dict[str, Array]:
@@ -64,11 +71,8 @@ class Predictors(Pytree):
 
     def product(self, position: dict[str, Array]) -> Array:
         """intercept + Xβ, over all the columns."""
-        total = self.design._with(chosen=None).matvec(jnp.asarray(position["beta"], float))
-        return total + self._intercept(position)
-
-    def _intercept(self, position: dict[str, Array]) -> Array | float:
-        return position["intercept"] if self.has_intercept and not self.hides_intercept else 0.0
+        beta, gamma = self.split(position | {"beta": jnp.asarray(position["beta"], float)})
+        return self.design.matvec(beta) + self.unshrunk @ gamma
 
     def check_identified(self, flat: np.ndarray) -> None:
         """The posterior is improper unless the data determine the columns of U with flat priors."""
@@ -81,11 +85,16 @@ class Predictors(Pytree):
             )
 
 
-@jax.jit(static_argnums=(2, 3))
+@recently_compiled(num_static=2)
 def _summarize(
-    whole: Design, shrunk: Array | None, unshrunk: tuple[int, ...], intercept: bool
+    unshrunk: tuple[int, ...],
+    intercept: bool,
+    whole: Design,
+    shrunk: Array | None,
+    columns: Array | None,
 ) -> tuple[Array, Array, Array]:
     n = whole.shape[0]
     _, norms = whole.moments(jnp.ones(n))
-    columns = jnp.hstack([jnp.ones((n, int(intercept))), whole.dense_columns(unshrunk)])
-    return norms, pick(norms, shrunk), columns
+    if columns is None:
+        columns = lax.map(whole.column, jnp.array(unshrunk)).T if unshrunk else jnp.zeros((n, 0))
+    return norms, pick(norms, shrunk), jnp.hstack([jnp.ones((n, int(intercept))), columns])

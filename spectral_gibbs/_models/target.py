@@ -10,6 +10,7 @@ from .._design import Design, pick
 from .._pytree import Pytree, static
 from .._survey import Survey
 from .families.base import Family, Latents
+from .families.expansion import Expansion
 from .priors.scales import Scales
 from .priors.slab import Slab
 from .priors.tau import TauPrior
@@ -81,6 +82,14 @@ class Target(Pytree):
         z, weights = self.family.working_response(self.y, latents)
         weights = jnp.broadcast_to(weights, z.shape).astype(float)
         return Regression(self.whitened(weights), z - self.offset - known)
+
+    def surrogate(self, expansion: Expansion, gamma: Array) -> Regression:
+        """The Gaussian regression with this slope and curvature. Its z leaves out Xβ."""
+        residual, weights = expansion.as_regression()
+        return Regression(self.whitened(weights), residual + self.unshrunk @ gamma)
+
+    def log_prior_of_unshrunk(self, gamma: Array) -> Array:
+        return -jnp.sum((gamma / self.unshrunk_scales) ** 2) / 2
 
     def whitened(self, weights: Array) -> Whitened:
         return Whitened.of(self.design, weights, self.unshrunk, self.unshrunk_scales)

@@ -1,5 +1,6 @@
 """The scan that composes the updates."""
 
+import inspect
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
@@ -86,14 +87,15 @@ def build_kernel(
     return kernel
 
 
+KERNEL_DEFAULTS = {
+    name: option.default for name, option in inspect.signature(build_kernel).parameters.items()
+}
+
+
 def check_options(family: Family, options: Mapping[str, Any]) -> None:
     """Refuse the options that choose among Gaussian updates, for a family that has none."""
-    for name, default in (
-        ("tau_update", "spectral"),
-        ("decomposition", "eigh"),
-        ("sweeps", "auto"),
-    ):
-        if options[name] != default and not family._is_augmented:
+    for name in ("tau_update", "decomposition", "sweeps"):
+        if options[name] != KERNEL_DEFAULTS[name] and not family._is_augmented:
             raise ValueError(
                 f"`{name}={options[name]!r}` cannot apply to the family {type(family).__name__}, "
                 f"which has no Gaussian augmentation to decompose. Leave `{name}` out."

@@ -45,11 +45,9 @@ class Schedule(NamedTuple):
 
     def largest_side(self, n: int, p: int) -> int:
         """Of a matrix that a scan decomposes."""
-        return (
-            min(n, p)
-            if self.whole or self.cycle.leap_chance
-            else max(self.cycle.decomposed or 0, self.cycle.block)
-        )
+        if self.whole or self.cycle.leap_chance:
+            return min(n, p)
+        return max(self.cycle.decomposed or 0, self.cycle.block)
 
 
 def schedule(target: Target, sweeps: int | Literal["auto"], tau_update: str) -> Schedule:
@@ -58,9 +56,8 @@ def schedule(target: Target, sweeps: int | Literal["auto"], tau_update: str) -> 
         if target.uses_likelihood and not needs_whole:
             plan = _for_likelihood(target)
         else:
-            plan = (_for_accelerator if _platform.on_accelerator() else _for_cpu)(
-                target, needs_whole
-            )
+            for_platform = _for_accelerator if _platform.on_accelerator() else _for_cpu
+            plan = for_platform(target, needs_whole)
         return _with_leaps(plan, target)
     if target.design.wide:
         return Schedule(sweeps, Cycle(focus=_focus_size(target)))
@@ -114,11 +111,9 @@ def _for_accelerator(target: Target, needs_whole: bool) -> Schedule:
     swaps = min(p, 32)
     if not needs_whole and min(n, p) > (2048 if target.survey.stiff else 2 * _SIZES[-1]):
         return Schedule(1, cycle._replace(decomposed=_SIZES[-1]), False, 0, swaps)
-    return (
-        Schedule(1, cycle, swaps=swaps)
-        if target.design.wide
-        else Schedule(gram_rounds=4, swaps=swaps)
-    )
+    if target.design.wide:
+        return Schedule(1, cycle, swaps=swaps)
+    return Schedule(gram_rounds=4, swaps=swaps)
 
 
 def _for_likelihood(target: Target) -> Schedule:
@@ -134,14 +129,13 @@ def _for_likelihood(target: Target) -> Schedule:
         cheap = 2 * (full + rounds * costs.data_round(focus))
     sizes = [k for k in (_STIFF_SIZES if stiff else _SIZES[:3]) if k < p]
     allowed = (10 if stiff else _SHARE) * cheap
-    block = max(
-        [k for k in [*sizes, p] if k <= _STIFF_SIZES[-1] and costs.decomposition(k) <= allowed],
-        default=_SIZES[0],
-    )
+    blocks = [k for k in [*sizes, p] if k <= _STIFF_SIZES[-1] and costs.decomposition(k) <= allowed]
+    block, swaps = max(blocks, default=_SIZES[0]), min(p, 24)
+    if _platform.on_accelerator():  # A large joint step takes the place of some sequential ones.
+        cycle = cycle._replace(rounds=min(cycle.rounds, 3), focused_rounds=3)
+        block, swaps = max(block, min(p, _SIZES[-1])), min(p, 8)
     decomposed = min(_SIZES[0], p - 1) if target.family._is_augmented else 0
-    return Schedule(
-        1, cycle._replace(block=block, decomposed=decomposed or None), False, 0, min(p, 24)
-    )
+    return Schedule(1, cycle._replace(block=block, decomposed=decomposed or None), False, 0, swaps)
 
 
 def _with_leaps(plan: Schedule, target: Target) -> Schedule:

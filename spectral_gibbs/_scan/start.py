@@ -15,6 +15,7 @@ from .._models.families.base import Family, Latents, Line
 from .._models.families.expansion import Expansion
 from .._models.model import Model
 from .._models.target import Target
+from .._programs import recently_compiled
 from ..kernels._conditionals import move_latents
 from ..kernels._likelihood_sweep import propose
 from ..kernels._rescale import move_split
@@ -36,7 +37,7 @@ def init(position: Mapping[str, Any], model: Model, rng_key: Array | None = None
     if not isinstance(position, Mapping):
         raise TypeError(f"`position` is a {type(position).__name__}. Pass a dict; it may be empty.")
     key = jax.random.key(0) if rng_key is None else rng_key
-    start = _default_position(key, model, "beta" not in position)
+    start = _default_position("beta" not in position, key, model)
     check_names("`position`", position, start)
     for name, value in position.items():
         if np.shape(value) not in ((), start[name].shape):
@@ -55,8 +56,8 @@ def _untuned() -> Tuning:
     return Tuning(np.log(0.5), np.int32(0))  # type: ignore[arg-type]
 
 
-@jax.jit(static_argnums=2)
-def _default_position(key: Array, model: Model, approach: bool) -> dict[str, Array]:
+@recently_compiled(num_static=1)
+def _default_position(approach: bool, key: Array, model: Model) -> dict[str, Array]:
     tau_key, local_key, approach_key = split(key, 3)
     target = model._target()
     n, p = target.design.shape

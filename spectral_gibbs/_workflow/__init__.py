@@ -1,1 +1,1 @@
-"""From a user's table to a result: input checks, running chains, storage and reports."""
+"""The one-call workflow: `inputs` become a job, for `running`, `storing` and `reporting`."""

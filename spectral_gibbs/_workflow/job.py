@@ -8,9 +8,11 @@ import numpy as np
 from jax.sharding import Mesh
 
 from .._models.build import regression
+from .._models.families.base import Family
 from .._models.model import Model
+from .._models.predictors import CollinearError, Predictors
 from .._pytree import without_weak_types
-from .matrix import Matrix
+from .inputs.matrix import Matrix
 
 Arrays = dict[str, Any]
 
@@ -23,6 +25,7 @@ class Job:
     model_options: dict[str, Any]  # The arguments of `regression`, y among them.
     kernel_options: dict[str, Any]
     event: Any
+    strata: tuple[Any, ...] | None  # The label of each stratum's code.
     num_chains: int
     num_warmup: int
     thin: int
@@ -32,9 +35,17 @@ class Job:
     chain_method: str
 
     @property
+    def family(self) -> Family:
+        return self.model_options["family"]
+
+    @property
     def kept(self) -> np.ndarray:
         """The columns whose draws are stored."""
-        return np.arange(self.X.stored.shape[1]) if self.keep is None else self.keep
+        return np.arange(self.X.shape[1]) if self.keep is None else self.keep
+
+    @property
+    def shrunk(self) -> np.ndarray:
+        return np.setdiff1d(np.arange(self.X.shape[1]), self.model_options["unshrunk"])
 
     def draws_after(self, scans: int) -> int:
         return max(scans - self.num_warmup, 0) // self.thin
@@ -50,18 +61,34 @@ class Progress(NamedTuple):
     chains: Arrays  # What each chain needs in order to go on.
     records: Arrays  # "draws" and "stats", with the draws on the second axis.
 
+    @property
+    def num_draws(self) -> int:
+        return self.records["draws"]["tau"].shape[1]
+
+
+def some_draws(records: Arrays, start: int, stop: int | None) -> Arrays:
+    return jax.tree.map(lambda x: x[:, start:stop], records)
+
 
 def build_model(X: Matrix, options: dict[str, Any], mesh: Mesh | None) -> Model:
     """Python numbers become arrays, so that a loaded fit needs no new compilation."""
-    return without_weak_types(regression(X.design(mesh), **options))
+    options = options | {"intercept_scale": options["intercept_scale"] / X.unit}
+    unshrunk, intercept = options.pop("unshrunk"), options.pop("intercept")
+    predictors = Predictors.of(
+        X.design(mesh), unshrunk, intercept, options["family"], X.standardized(unshrunk)
+    )
+    try:
+        return without_weak_types(regression(predictors, **options))
+    except CollinearError as error:
+        raise CollinearError(*X.header.as_text(error.args)) from None
 
 
-def resolved_options(model: Model) -> dict[str, Any]:
+def resolved_options(model: Model, given: dict[str, Any]) -> dict[str, Any]:
     """Arguments that build the same model whatever the defaults become."""
-    names = ("y", "family", "prior", "offset", "intercept_scale", "unshrunk_scale")
-    options = jax.tree.map(np.asarray, {name: getattr(model, name) for name in names})
-    predictors = model._predictors
-    return options | {
-        "intercept": predictors.has_intercept,
-        "unshrunk": predictors.unshrunk_indices,
+    found = {
+        name: getattr(model, name) for name in ("y", "family", "prior", "offset", "unshrunk_scale")
+    }
+    found["intercept_scale"] = np.float64(given["intercept_scale"])
+    return jax.tree.map(np.asarray, found) | {
+        name: given[name] for name in ("intercept", "unshrunk")
     }

@@ -1,32 +1,42 @@
 """What `fit` returns."""
 
-import warnings
-from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
 
 from .._checks import check_choice, check_flag, check_integer
-from .._models.build import FAMILIES
 from .._models.model import Model
 from .._models.priors.base import LocalPrior
-from . import diagnostics, plots, prediction, storage
-from .job import Job, Progress, build_model
-from .sampling import sample
-from .summary import column_quantiles, interval_ends, summarize
+from .driver import Orders, drive, warn
+from .job import build_model
+from .reporting import export, groups, plots, prediction, survival
+from .reporting.posterior import Posterior
+from .reporting.quantiles import column_quantiles, interval_ends
+from .reporting.rows import read_rows, training_rows
+from .reporting.summary import heading, summarize
+from .settings import own_settings
+from .storing import files, pickles, records
 
-_WATCHED = 20
-_MOST_DEFAULT_LOG_LIKELIHOODS = 10**8
+_NUM_PLOTTED_TIMES = 200
 
 
 class Fit:
     """Posterior draws, with the data and the chains' states. `fit` and `load` make one."""
 
-    def __init__(self, job: Job, progress: Progress, model: Model | None = None) -> None:
-        self._job, self._progress, self._model = job, progress, model
+    def __init__(self, posterior: Posterior, model: Model | None = None) -> None:
+        self._posterior, self._model = posterior, model
+        self._job, self._progress = posterior.job, posterior.progress
+
+    def __getstate__(self) -> dict[str, Any]:
+        return pickles.state_of(self._job, self._progress)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        Fit.__init__(self, Posterior(*pickles.from_state(state)))
+
+    def __repr__(self) -> str:
+        return heading(self._posterior)
 
     @property
     def draws(self) -> dict[str, np.ndarray]:
@@ -38,9 +48,9 @@ class Fit:
         return dict(self._progress.records["draws"])
 
     @property
-    def columns(self) -> list[str] | list[int]:
-        """The name of each column of `draws["beta"]`, or its index in X if X has no names."""
-        return self._identify(self._job.kept)
+    def columns(self) -> list[Any]:
+        """The label of each column of `draws["beta"]`, or its index in X if X has no labels."""
+        return self._job.X.header.identify(self._job.kept)
 
     @property
     def prior(self) -> LocalPrior:
@@ -52,9 +62,6 @@ class Fit:
         """The value of a binary y whose probability is modelled, and otherwise None."""
         return self._job.event
 
-    def __repr__(self) -> str:
-        return self._heading()
-
     def summary(self, *, top: int | None = 20, level: float = 0.95) -> pd.DataFrame:
         """A table of the scalar parameters and the `top` largest effects; None lists them all.
 
@@ -62,27 +69,38 @@ class Fit:
         has the median, a central interval (`lower`, `upper`), the probability of the likelier
         sign (`prob_sign`), the rank-normalised `r_hat`, and `ess_bulk`.
         """
-        largest = self._largest(top)
-        heading = (
-            f"{self._heading()}\nThe {len(largest)} largest of {len(self._job.kept):,} "
-            f"coefficients, with {100 * level:g}% intervals:"
-        )
-        return summarize(self._scalars() | largest, level, heading)
+        return summarize(self._posterior, top, level)
 
-    def select(self, *, level: float = 0.95) -> list[str] | list[int]:
-        """The columns whose central credible intervals exclude 0, by name or else by index."""
-        lower, upper = column_quantiles(self._some_draws()["beta"], interval_ends(level))
-        return self._identify(self._job.kept[(lower > 0) | (upper < 0)])
+    def select(self, *, level: float = 0.95) -> list[Any]:
+        """The columns whose central credible intervals exclude 0, by label or else by index."""
+        lower, upper = column_quantiles(self._posterior.draws["beta"], interval_ends(level))
+        return self._job.X.header.identify(self._job.kept[(lower > 0) | (upper < 0)])
+
+    def select_groups(self, *, level: float = 0.95) -> pd.DataFrame:
+        """Small, disjoint groups of correlated columns whose joint effect is credibly not 0.
+
+        Use it where any of several linked columns could carry an effect. There is a row for each
+        group, with the strongest first.
+
+        - `columns`: the members, with the greatest share first.
+        - `effect`, `lower`, `upper`: the median and the interval of the joint effect, for a unit
+          of the first member. The others are scaled and signed to match that one.
+        - `least_correlation`: the least absolute correlation of two members, at least 0.5.
+        - `shares`: each member's part of the mean effect.
+        """
+        return groups.tabulate(self._posterior, groups.find_groups(self._posterior, level), level)
 
     def shrinkage(self) -> pd.Series:
         """The posterior mean of κⱼ = 1/(1 + vⱼsⱼ) for every column: 1 is removed, 0 is left alone.
 
         sⱼ is the column's sum of squares, as the model sees it, times the mean working weight.
         """
-        sums, count = self._progress.chains["shrinkage_sum"], self._some_draws()["tau"].size
-        factors = np.zeros(self._job.X.stored.shape[1])
-        factors[self._shrunk()] = sums.sum(axis=0) / count
-        return pd.Series(factors, self._identify(np.arange(len(factors))), name="shrinkage")
+        sums, count = self._progress.chains["shrinkage_sum"], self._posterior.draws["tau"].size
+        factors = np.zeros(self._job.X.shape[1])
+        factors[self._job.shrunk] = sums.sum(axis=0) / count
+        return pd.Series(
+            factors, self._job.X.header.identify(range(len(factors))), name="shrinkage"
+        )
 
     def predict(
         self,
@@ -91,161 +109,127 @@ class Fit:
         kind: str = "response",
         draws: bool = False,
         seed: int = 0,
+        times: Any = None,
         **row_options: Any,
     ) -> np.ndarray:
         """Posterior means for each row, or draws of shape (chain, draw, row).
 
         Args:
             X: New rows, or None for those of the fit. A frame's columns are matched by name.
-            kind: "response" is the expected y, so a probability for binary y. "linear" is f.
-                "observation" is a new y, as a number, and always comes as draws.
+            kind: "response" is the expected y, so a probability for binary y. For a Cox model it
+                is the hazard relative to the fit's mean row. "linear" is f. "observation" is a new
+                y, as a number, and always comes as draws. "survival" is a Cox model's chance of
+                no event by each of the `times`, which make a last axis.
             draws: Whether to return draws in place of their mean.
-            seed: For new observations.
-            **row_options: The new rows' `offset`, and `trials` or `weights`, which default to 1.
+            seed: For new observations, and for a Cox model's baseline hazard.
+            **row_options: The new rows' `offset` and `strata`, and `trials` or `weights`, which
+                default to 1.
         """
         check_choice("kind", kind, prediction.KINDS)
         check_flag("draws", draws)
         check_integer("seed", seed, 0)
-        given = {name: value for name, value in row_options.items() if value is not None}
-        if X is None and given:
-            raise ValueError(f"`{next(iter(given))}` describes new rows. Pass their `X` too.")
-        whole = self._whole_draws("predict")
-        rows = (
-            prediction.training_rows(self._job)
-            if X is None
-            else prediction.new_rows(self._job, X, given)
-        )
+        if times is not None and kind != "survival":
+            raise ValueError('`times` needs `kind="survival"`. Add that, or drop it.')
+        job, whole = self._job, self._posterior.whole_draws("predict")
         average = not draws and kind != "observation"
-        return prediction.evaluate(kind, rows, whole, average=average, seed=seed)
+        with own_settings():
+            rows = read_rows(job, X, row_options)
+            if kind == "survival":
+                return survival.curves(job, rows, whole, times, average=average, seed=seed)
+            return prediction.evaluate(kind, job, rows, whole, average=average, seed=seed)
 
     def log_likelihood(self) -> np.ndarray:
-        """log p(yᵢ | draw) for the rows of the fit, of shape (chain, draw, row)."""
-        rows, draws = prediction.training_rows(self._job), self._whole_draws("log_likelihood")
-        return prediction.evaluate("log_likelihood", rows, draws, average=False)
+        """log p(yᵢ | draw) for the rows of the fit, of shape (chain, draw, row).
 
-    def to_arviz(self, *, log_likelihood: bool | None = None) -> Any:
+        For a Cox model, the rows' terms sum to the log partial likelihood, and each is about what
+        that would lose without the row.
+        """
+        job, draws = self._job, self._posterior.whole_draws("log_likelihood")
+        with own_settings():
+            return prediction.evaluate(
+                "log_likelihood", job, training_rows(job), draws, average=False
+            )
+
+    def to_arviz(
+        self,
+        *,
+        log_likelihood: bool | None = None,
+        dim: str = "column",
+        posterior_predictive: bool = False,
+    ) -> Any:
         """An `InferenceData` on ArviZ 0.x, or a `DataTree` on 1.x.
 
         Args:
             log_likelihood: Whether to include it, as `az.loo` and `az.compare` need. None does
                 so if every coefficient was kept and it has at most 10⁸ entries.
+            dim: The name of the coefficients' dimension. ArviZ 1.x reserves the default in some
+                plots, so pass one such as "predictor".
+            posterior_predictive: Whether to include a new y for each draw, for predictive checks.
         """
-        draws, y = self._some_draws(), self._job.model_options["y"]
-        if log_likelihood is None:
-            small = draws["tau"].size * y.size <= _MOST_DEFAULT_LOG_LIKELIHOODS
-            log_likelihood = small and self._job.keep is None
-        groups = {
-            "posterior": draws,
-            "sample_stats": self._progress.records["stats"],
-            "observed_data": {"y": y},
-        }
-        if log_likelihood:
-            groups["log_likelihood"] = {"y": self.log_likelihood()}
-        labels = {
-            "coords": {"column": self.columns, "shrunk_column": self._identify(self._shrunk())},
-            "dims": {"beta": ["column"], "local_scale": ["shrunk_column"], "y": ["row"]},
-        }
-        arviz = diagnostics.import_arviz()
-        if arviz.__version__.startswith("0."):
-            return arviz.from_dict(**groups, **labels)
-        return arviz.from_dict(groups, **labels)
+        with own_settings():
+            return export.to_arviz(self._posterior, log_likelihood, dim, posterior_predictive)
 
     def plot_coefficients(self, *, top: int = 20, level: float = 0.95, ax: Any = None) -> Any:
         """Plot the largest effects with their intervals, and return the matplotlib axes."""
-        return plots.plot_coefficients(self._largest(top), level, ax)
+        return plots.plot_coefficients(self._posterior.largest(top), level, ax)
+
+    def plot_groups(self, *, level: float = 0.95, ax: Any = None) -> Any:
+        """Plot the evidence along the columns, with `select_groups` marked, and return the axes."""
+        return plots.plot_groups(self._posterior, groups.find_groups(self._posterior, level), ax)
+
+    def plot_survival(
+        self, X: Any, *, times: Any = None, level: float = 0.95, ax: Any = None, **row_options: Any
+    ) -> Any:
+        """Plot a Cox model's curve for each of a few rows, with bands, and return the axes.
+
+        By default the times run from 0 to the last of the fit. See `predict` for the options.
+        """
+        survival.check_has_curves(self._job)
+        if times is None:
+            times = np.linspace(0, self._job.model_options["y"].max(), _NUM_PLOTTED_TIMES)
+        times = np.sort(times, axis=None)
+        curves = self.predict(X, kind="survival", times=times, draws=True, **row_options)
+        names = X.index if isinstance(X, pd.DataFrame) else range(curves.shape[2])
+        return plots.plot_survival(times, curves, list(map(str, names)), level, ax)
 
     def plot_tau(self, *, axes: Any = None) -> Any:
         """Plot τ's trace above the R̂ of the draws so far, and return the two matplotlib axes."""
-        return plots.plot_tau(self._some_draws()["tau"], axes)
+        return plots.plot_tau(self._posterior.draws["tau"], axes)
 
-    def resume(self, num_samples: int, *, progress: bool = True) -> "Fit":
-        """A new fit with `num_samples` more draws in each chain, as if the run had not stopped."""
-        check_integer("num_samples", num_samples, 1)
-        check_flag("progress", progress)
-        job, total = self._job, self.draws["tau"].shape[1] + num_samples
-        with jax.enable_x64():
+    def resume(
+        self,
+        num_samples: int,
+        *,
+        progress: bool = True,
+        checkpoint: files.PathLike | None = None,
+        min_ess: float | None = None,
+        max_seconds: float | None = None,
+    ) -> "Fit":
+        """A new fit with `num_samples` more draws in each chain, as if the run had not stopped.
+
+        The options are as in `fit`. With `checkpoint`, the same call on the same fit picks up
+        after a kill.
+        """
+        with own_settings():
+            job, orders = (
+                self._job,
+                Orders.of(num_samples, min_ess, max_seconds, checkpoint, progress),
+            )
+            orders = orders._replace(num_draws=self._progress.num_draws + orders.num_draws)
             self._model = self._model or build_model(job.X, job.model_options, None)
-            reached = sample(
-                job, self._model, self._progress, total, show=progress, chunk_size=None
-            )
-        return Fit(job, reached, self._model)._judged(total)
+            posterior, model, problems = drive(job, self._model, self._progress, orders)
+        warn(problems)
+        return Fit(posterior, model)
 
-    def save(self, path: storage.PathLike) -> None:
+    def save(self, path: files.PathLike) -> None:
         """Write the draws, the data and the chains' states to one file, atomically."""
-        storage.write(storage.writable_path("path", path), self._job, self._progress)
-
-    def _judged(self, wanted: int) -> "Fit":
-        """Give the one warning, if there is cause."""
-        found, beta = [], self.draws["beta"]
-        if beta.shape[1] < wanted:
-            found.append(
-                f"Sampling was interrupted after {beta.shape[1]} of {wanted} draws a chain. They "
-                "are kept, and `resume` goes on from there."
-            )
-        # By mean, not median, so that an effect which only one chain has found is watched.
-        sizes = np.abs(beta.sum(axis=1)).max(axis=0) * self._job.X.spread[self._job.kept]
-        watched = self._scalars() | self._coefficients(np.argsort(-sizes)[:_WATCHED])
-        if found := found + diagnostics.problems(self._job, self._progress, watched):
-            warnings.warn("\n".join(found), diagnostics.SamplingWarning, stacklevel=3)
-        return self
-
-    def _heading(self) -> str:
-        job, (chains, draws) = self._job, self.draws["tau"].shape
-        kind = type(job.model_options["family"])
-        family = next((name for name, cls in FAMILIES.items() if cls is kind), kind.__name__)
-        n, p = job.X.stored.shape
-        event = "" if job.event is None else f", event y = {job.event!r}"
-        units = ", on standardised columns" if np.any(job.X.factor != 1) else ""
-        return (
-            f"Fit: {family} regression, {n:,} rows × {p:,} columns{event}\n"
-            f"Prior: {self.prior}{units}\n"
-            f"Draws: {chains} chains × {draws:,}, after {job.num_warmup:,} warm-up scans"
-        )
-
-    def _identify(self, indices: np.ndarray) -> Any:
-        names = self._job.X.names
-        return indices.tolist() if names is None else [names[j] for j in indices]
-
-    def _shrunk(self) -> np.ndarray:
-        unshrunk = self._job.model_options["unshrunk"]
-        return np.setdiff1d(np.arange(self._job.X.stored.shape[1]), unshrunk)
-
-    def _some_draws(self) -> dict[str, np.ndarray]:
-        if not self.draws["tau"].size:
-            raise ValueError("This fit stopped during warm-up and has no draws. Call `resume`.")
-        return self.draws
-
-    def _whole_draws(self, method: str) -> dict[str, np.ndarray]:
-        if self._job.keep is not None:
-            raise ValueError(f"`{method}` needs every coefficient. Fit again without `keep`.")
-        return self._some_draws()
-
-    def _scalars(self) -> dict[str, np.ndarray]:
-        return {name: values for name, values in sorted(self.draws.items()) if values.ndim == 2}
-
-    def _coefficients(self, places: np.ndarray) -> dict[str, np.ndarray]:
-        draws = self.draws
-        labels = [
-            name if isinstance(name, str) and name not in draws else f"beta[{name}]"
-            for name in self._identify(self._job.kept[places])
-        ]
-        return {label: draws["beta"][..., k] for label, k in zip(labels, places, strict=True)}
-
-    @cached_property
-    def _by_size(self) -> np.ndarray:
-        (median,) = column_quantiles(self._some_draws()["beta"], [0.5])
-        return np.argsort(-np.abs(median) * self._job.X.spread[self._job.kept], kind="stable")
-
-    def _largest(self, top: int | None) -> dict[str, np.ndarray]:
-        if top is not None:
-            check_integer("top", top, 1)
-        return self._coefficients(self._by_size[:top])
+        files.write(files.writable_path("path", path), records.new_run(), self._job, self._progress)
 
 
-def load(path: storage.PathLike) -> Fit:
+def load(path: files.PathLike) -> Fit:
     """Read a file that `Fit.save` wrote, or a checkpoint as far as it has got.
 
     If the fit used a family or a prior of your own, define or import that class first.
     """
-    job, progress, _ = storage.read(Path(path).expanduser())
-    return Fit(job, progress)
+    job, progress, _ = files.read(Path(path).expanduser())
+    return Fit(Posterior(job, progress))

@@ -8,7 +8,7 @@ from .._coordinates import Partners
 from .._models.target import Target
 from .._pytree import select
 from ..random._basic import open_uniform, split
-from ._surrogate import begin, log_prior_of_unshrunk
+from ._surrogate import begin
 
 
 def exchanges(attempts: int) -> Move:
@@ -29,9 +29,8 @@ def exchanges(attempts: int) -> Move:
             moved = _exchanged(work, target, pair)
             new_value = expand(moved.predictor(target)).value
             ratio = jnp.sum(new_value - value) + jnp.log(partners.number(j) / partners.number(k))
-            ratio += log_prior_of_unshrunk(moved.gamma, target) - log_prior_of_unshrunk(
-                work.gamma, target
-            )
+            ratio += target.log_prior_of_unshrunk(moved.gamma)
+            ratio -= target.log_prior_of_unshrunk(work.gamma)
             new_holders = jnp.where(holders == j, k, jnp.where(holders == k, j, holders))
             return select(jnp.log(u[t, 2]) < ratio, (moved, new_value, new_holders), loop)
 
@@ -46,7 +45,7 @@ def exchanges(attempts: int) -> Move:
 
 def _exchanged(work: Work, target: Target, pair: Array) -> Work:
     """Doing it twice undoes it. The intercept takes up the change in the mean of f."""
-    first, second = (target.design.take(j[None]).matvec(jnp.ones(1)) for j in pair)
+    first, second = map(target.design.column, pair)
     sign = jnp.where((first - first.mean()) @ (second - second.mean()) < 0, -1.0, 1.0)
     beta = sign * work.beta[pair[::-1]]
     step = beta - work.beta[pair]

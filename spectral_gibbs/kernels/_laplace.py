@@ -15,11 +15,9 @@ from .._pytree import select
 from ..random._basic import normal, open_uniform, split
 from ._focus import choose
 from ._surrogate import (
-    Surrogate,
     begin,
     damping,
     innovation,
-    log_prior_of_unshrunk,
     run_without_latents,
 )
 
@@ -61,12 +59,12 @@ class _Gaussian:
     """The law of (β, γ) under the surrogate at some point, as a map from standard noise."""
 
     def __init__(self, expansion: Expansion, work: Work, own_fit: Array, target: Target) -> None:
-        surrogate = Surrogate.at(expansion, work.gamma, target)
-        self.X, self.z = X, z = surrogate.X, surrogate.residual + own_fit
+        X, z = target.surrogate(expansion, work.gamma)
+        self.X, self.z = X, z + own_fit
         gram, products = X.design.inner_gram(X.weights), target.new_moments(X.weights).products
-        problem = Tall.of(X, X.whiten(z), gram, products, absolute=False)
+        problem = Tall.of(X, X.whiten(self.z), gram, products, absolute=False)
         self.factor = problem.factorizer(work.local, target.slab.scale)(work.tau)
-        self.log_volume = surrogate.log_volume() - self.factor.measure.log_det / 2
+        self.log_volume = X.log_volume() - self.factor.measure.log_det / 2
 
     def noise(self, work: Work, own_fit: Array) -> Array:
         return jnp.append(
@@ -80,10 +78,8 @@ def _step(key: Array, work: Work, target: Target) -> Work:
     work, expand, here = begin(likelihood_key, work, target)
     u, k = open_uniform(uniform_key, (3,)), work.beta.size
     draws = normal(noise_key, (k + work.gamma.size + 1,))
-    memory, fresh = (
-        damping(u[0]),
-        draws[1:] / jnp.where(u[1] < _HEAVY_SHARE, jnp.abs(draws[0]), 1.0),
-    )
+    memory = damping(u[0])
+    fresh = draws[1:] / jnp.where(u[1] < _HEAVY_SHARE, jnp.abs(draws[0]), 1.0)
 
     fit = target.design.matvec(work.beta)
     out = _Gaussian(here, work, fit, target)
@@ -101,10 +97,8 @@ def _step(key: Array, work: Work, target: Target) -> Work:
 
 
 def _log_prior(work: Work, target: Target) -> Array:
-    return (
-        log_prior_of_unshrunk(work.gamma, target)
-        - jnp.sum(work.beta**2 / work.variance(target)) / 2
-    )
+    shrunk = -jnp.sum(work.beta**2 / work.variance(target)) / 2
+    return shrunk + target.log_prior_of_unshrunk(work.gamma)
 
 
 def _log_density(fresh: Array) -> Array:

@@ -15,11 +15,9 @@ from .._pytree import select
 from .._vectors import log, log1p, sum_log1p
 from ..random._basic import fold_in, normal, open_uniform, split
 from ._surrogate import (
-    Surrogate,
     begin,
     damping,
     innovation,
-    log_prior_of_unshrunk,
     run_without_latents,
 )
 
@@ -73,8 +71,8 @@ class Path(NamedTuple):
 def propose(key: Array, work: Work, target: Target, here: Expansion, memory: Array) -> Path:
     """A damped proposal leaves λ alone."""
     offer_key, sweep_key, gamma_key = split(key, 3)
-    surrogate = Surrogate.at(here, work.gamma, target)
-    coordinates = _coordinates(surrogate, target)
+    X, z = target.surrogate(here, work.gamma)
+    coordinates = DataCoordinates.of(X, target.new_moments(X.weights), target.unshrunk, z)
     noticeable = lax.rsqrt(work.tau**2 * work.information(target))
     proposal, odds = target.scales.offer(offer_key, work.local, noticeable)
     proposed, odds = target.slab.variance(work.tau, proposal), jnp.where(memory == 0, odds, 0.0)
@@ -82,16 +80,14 @@ def propose(key: Array, work: Work, target: Target, here: Expansion, memory: Arr
     left, beta, accepted, slopes = sweep(coordinates, sweep_key, offer)
 
     change, fresh = coordinates.cursor - left, normal(gamma_key, work.gamma.shape)
-    noise = memory * surrogate.X.unshrunk_noise(surrogate.residual, work.gamma)
+    noise = memory * X.unshrunk_noise(z, work.gamma)
     end = work._replace(
         beta=beta,
-        gamma=surrogate.X.unshrunk(
-            surrogate.residual - change, noise + jnp.sqrt(1 - memory**2) * fresh
-        ),
+        gamma=X.unshrunk(z - change, noise + jnp.sqrt(1 - memory**2) * fresh),
         local=jnp.where(accepted, proposal, work.local),
         fitted=work.fitted + change,
     )
-    density = -fresh @ fresh / 2 - surrogate.log_volume()
+    density = -fresh @ fresh / 2 - X.log_volume()
     return Path(end, offer, accepted, slopes, coordinates.curvature, density)
 
 
@@ -117,8 +113,8 @@ def _try_batch(
 def _way_back(out: Path, start: Work, backwards: Target, there: Expansion) -> Path:
     """The sweep, in reverse order on the new surrogate, that would undo `out`."""
     end, offer, accepted = out.end, out.offer, out.accepted
-    surrogate = Surrogate.at(there, end.gamma, backwards)
-    coordinates = _coordinates(surrogate, backwards)
+    X, z = backwards.surrogate(there, end.gamma)
+    coordinates = DataCoordinates.of(X, backwards.new_moments(X.weights), backwards.unshrunk, z)
     slopes = replay(coordinates, (start.beta - end.beta)[::-1])[1][::-1]
     undo = offer._replace(
         beta=end.beta,
@@ -126,10 +122,10 @@ def _way_back(out: Path, start: Work, backwards: Target, there: Expansion) -> Pa
         proposed=jnp.where(accepted, offer.variance, offer.proposed),
         odds=jnp.where(accepted, 1 / offer.odds, offer.odds),
     )
-    old = surrogate.X.unshrunk_noise(surrogate.residual, end.gamma)
-    new = surrogate.X.unshrunk_noise(surrogate.residual + end.fitted - start.fitted, start.gamma)
+    old = X.unshrunk_noise(z, end.gamma)
+    new = X.unshrunk_noise(z + end.fitted - start.fitted, start.gamma)
     fresh = innovation(old, new, offer.memory)
-    density = -fresh @ fresh / 2 - surrogate.log_volume()
+    density = -fresh @ fresh / 2 - X.log_volume()
     return Path(start, undo, accepted, slopes, coordinates.curvature[::-1], density)
 
 
@@ -147,11 +143,5 @@ def _log_weight(path: Path, target: Target) -> Array:
     old, new = (offer.beta - gain * q) / jnp.sqrt(gain), (beta - end_gain * q) / jnp.sqrt(end_gain)
     squares = beta**2 / variance - innovation(old, new, offer.memory) ** 2
     draws = (squares.sum() + sum_log1p(variance * s, 1.0)) / 2
-    unshrunk = path.log_density_of_gamma - log_prior_of_unshrunk(path.end.gamma, target)
+    unshrunk = path.log_density_of_gamma - target.log_prior_of_unshrunk(path.end.gamma)
     return decisions.sum() + draws + unshrunk
-
-
-def _coordinates(surrogate: Surrogate, target: Target) -> DataCoordinates:
-    X, residual = surrogate
-    mean = X.unshrunk(residual, jnp.zeros(len(X.inverse_root)))
-    return DataCoordinates.of(X, target.new_moments(X.weights), residual - target.unshrunk @ mean)

@@ -5,33 +5,16 @@ regression, the surrogate, and a move for such regressions makes a proposal from
 Metropolis–Hastings ratio then takes the way back from the surrogate at the proposed f.
 """
 
-from typing import NamedTuple, Self
-
 import jax.numpy as jnp
 from jax import Array
 
 from .._chain import GibbsInfo, GibbsState, Move, Status, Work, run
-from .._collapsed import Whitened
 from .._models.families.expansion import Expander, Expansion
 from .._models.model import Model
 from .._models.target import Target
 from ._conditionals import move_latents
 
 _DAMPED_SHARE = 0.2
-
-
-class Surrogate(NamedTuple):
-    X: Whitened
-    residual: Array  # The working response, less the offset and the fit of the shrunk columns.
-
-    @classmethod
-    def at(cls, expansion: Expansion, gamma: Array, target: Target) -> Self:
-        residual, weights = expansion.as_regression()
-        return cls(target.whitened(weights), residual + target.unshrunk @ gamma)
-
-    def log_volume(self) -> Array:
-        """Of γ, for each unit of its standardised noise."""
-        return jnp.log(jnp.diag(self.X.inverse_root)).sum()
 
 
 def lacks_augmentation(model: Model) -> bool:
@@ -70,7 +53,3 @@ def damping(u: Array) -> Array:
 def innovation(old: Array, new: Array, memory: Array) -> Array:
     """The fresh noise with which `old` becomes `new`."""
     return (new - memory * old) / jnp.sqrt(1 - memory**2)
-
-
-def log_prior_of_unshrunk(gamma: Array, target: Target) -> Array:
-    return -jnp.sum((gamma / target.unshrunk_scales) ** 2) / 2

@@ -73,10 +73,9 @@ def through_data(*loops: Loop) -> Move:
         X, z = regression = gaussian.working_regression(work, target)
         moments = target.moments(X.weights)
         for loop, loop_key in zip(loops, keys, strict=True):
-            residual = z - work.fitted
-            residual -= target.unshrunk @ X.unshrunk(residual, jnp.zeros_like(work.gamma))
-            work, left = loop(loop_key, work, target, DataCoordinates.of(X, moments, residual))
-            work = work._replace(fitted=work.fitted + (residual - left))
+            coordinates = DataCoordinates.of(X, moments, target.unshrunk, z - work.fitted)
+            work, left = loop(loop_key, work, target, coordinates)
+            work = work._replace(fitted=work.fitted + (coordinates.cursor - left))
         return gaussian.draw_unshrunk(gamma_key, work, regression)
 
     return move

@@ -43,6 +43,7 @@ class Family(Pytree):
     fixed_weights: ClassVar[bool] = False
     latent_scale: ClassVar[float] = 1.0
     _default_slab: ClassVar[float | None] = None
+    _has_log_scale: ClassVar[bool] = False  # Whether f is the log of a rate or of odds.
     _ignores_level: ClassVar[bool] = False  # Whether a shift of all f changes nothing.
 
     def sigma_prior(self) -> NoisePrior | None:
@@ -90,7 +91,7 @@ class Family(Pytree):
     @property
     def _is_expandable(self) -> bool:
         """Whether the default scan may differentiate the likelihood."""
-        return not self._is_augmented
+        return not self._is_augmented or type(self)._expander is not Family._expander
 
     def _response(self, y: Array) -> Any:
         """y in the form that the next three methods take."""

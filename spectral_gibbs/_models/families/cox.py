@@ -24,6 +24,7 @@ class Cox(Family):
     strata: Any = 0.0
 
     _default_slab: ClassVar[float | None] = 2.0
+    _has_log_scale: ClassVar[bool] = True
     _ignores_level: ClassVar[bool] = True
 
     def check(self, y: Array) -> None:
@@ -57,8 +58,7 @@ class Cox(Family):
         The residuals sum to 0. With them, a term is about what leaving that row out would lose.
         """
         sets, f = self._response(y), f - f.max()
-        risk = jnp.exp(f)
-        hazard = sets.accumulate(sets.jumps(risk, sets.deaths))[sets.place]
+        risk, hazard = jnp.exp(f), draw_hazard(None, sets, f)
         at_risk = jnp.where(sets.observed > 0, sets.at_risk(risk)[sets.place], 1.0)
         return sets.observed * (f - jnp.log(at_risk) + 1) - hazard * risk
 
@@ -79,8 +79,7 @@ class Cox(Family):
     ) -> expansion.Expander:
         """Given a draw of the baseline hazard, the rows are independent and Poisson."""
         top = f.max()
-        sizes = sets.deaths if key is None else gamma(key, jnp.maximum(sets.deaths, 1.0))
-        hazard = sets.accumulate(sets.jumps(jnp.exp(f - top), sizes))[sets.place]
+        hazard = draw_hazard(key, sets, f - top)
         return lambda f: expansion.poisson(sets.observed, hazard, f - top)
 
     def _total(self, sets: RiskSets, f: Array, latents: Latents) -> Array:
@@ -91,3 +90,9 @@ class Cox(Family):
 
     def _along(self, sets: RiskSets, f: Array, direction: Array, latents: Latents) -> Line:
         return lambda step: self._total(sets, f + step * direction, latents)
+
+
+def draw_hazard(key: Array | None, sets: RiskSets, f: Array) -> Array:
+    """The cumulative baseline hazard at each row's time, given f. With no key, Breslow's."""
+    sizes = sets.deaths if key is None else gamma(key, jnp.maximum(sets.deaths, 1.0))
+    return sets.accumulate(sets.jumps(jnp.exp(f), sizes))[sets.place]

@@ -23,6 +23,7 @@ class Logistic(Family):
 
     latent_scale: ClassVar[float] = 2.0
     _default_slab: ClassVar[float | None] = 2.0
+    _has_log_scale: ClassVar[bool] = True
 
     def check(self, y: Array) -> None:
         check_rows("trials", self.trials, y.size)
@@ -51,10 +52,6 @@ class Logistic(Family):
 
     def sample(self, key: Array, f: Array, latents: Latents) -> Array:
         return jax.random.binomial(key, self.trials, jax.nn.sigmoid(f))
-
-    @property
-    def _is_expandable(self) -> bool:
-        return True
 
     def _expander(
         self, key: Array | None, y: Array, f: Array, latents: Latents

@@ -1,6 +1,6 @@
 """Overdispersed counts with a log link."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -26,6 +26,8 @@ class NegativeBinomial(Family):
 
     dispersion: Any = None
     dispersion_prior: tuple[Any, Any] = DEFAULT_DISPERSION_PRIOR
+
+    _has_log_scale: ClassVar[bool] = True
 
     def check(self, y: Array) -> None:
         check_values("y", y, is_count, "whole numbers from 0 up")
@@ -81,10 +83,6 @@ class NegativeBinomial(Family):
         size = jnp.broadcast_to(self._size(latents), f.shape)
         rate = gamma(rate_key, size) / size * jnp.exp(f)
         return draw_counts(count_key, rate)
-
-    @property
-    def _is_expandable(self) -> bool:
-        return True
 
     def _expander(
         self, key: Array | None, y: Array, f: Array, latents: Latents

@@ -16,6 +16,7 @@ class Poisson(Family):
     """yᵢ ~ Poisson(exp fᵢ). Put the log of any exposure in the offset."""
 
     _default_slab: ClassVar[float | None] = 2.0
+    _has_log_scale: ClassVar[bool] = True
 
     def check(self, y: Array) -> None:
         check_values("y", y, is_count, "whole numbers from 0 up")

@@ -5,23 +5,37 @@
 #pragma once
 
 #include <algorithm>
+#include <type_traits>
 
 #include "lanes.h"
 
 namespace sg {
 
+// A byte whose least value marks a gap, which stands for the column's `fill`.
+enum class Gapped : std::int8_t { kGap = -128 };
+
 template <class T>
 struct DenseColumn {
   const T *values, *later;  // `later` is a column that will be needed soon.
   Index begin, end;
+  double fill;
 
+  template <class Place>
+  SG_INLINE auto operator[](Place at) const {
+    if constexpr (std::is_same_v<T, Gapped>) {
+      const auto x = at(reinterpret_cast<const std::int8_t*>(values));
+      return x == double(Gapped::kGap) ? Lanes{} + fill : x;
+    } else {
+      return at(values);
+    }
+  }
   template <class Body>
   SG_INLINE void Each(Body body) const {
-    ForPlaces(begin, end, [body, x = values](auto at) { body(at(x), at); }, later);
+    ForPlaces(begin, end, [body, x = *this](auto at) { body(x[at], at); }, later);
   }
   template <class Term>
   SG_INLINE auto Sum(Term term) const {
-    return SumPlaces(begin, end, [term, x = values](auto at) { return term(at(x), at); }, later);
+    return SumPlaces(begin, end, [term, x = *this](auto at) { return term(x[at], at); }, later);
   }
 };
 
@@ -65,9 +79,9 @@ inline void AddFour(const double* multiples, const SparseColumn<T>* x, double* v
 template <class T>
 inline void AddFour(const double* multiples, const DenseColumn<T>* x, double* vector) {
   const double a = multiples[0], b = multiples[1], c = multiples[2], d = multiples[3];
-  const T *p = x[0].values, *q = x[1].values, *r = x[2].values, *s = x[3].values;
+  const DenseColumn<T> p = x[0], q = x[1], r = x[2], s = x[3];
   const auto add = [=](auto at) {
-    at.Put(vector, at(vector) + a * at(p) + b * at(q) + c * at(r) + d * at(s));
+    at.Put(vector, at(vector) + a * p[at] + b * q[at] + c * r[at] + d * s[at]);
   };
   ForPlaces(x->begin, x->end, add, x[0].later, x[1].later, x[2].later, x[3].later);
 }
@@ -89,7 +103,7 @@ template <class T>
 inline double AddThenDot(double multiple, DenseColumn<T> last, DenseColumn<T> next,
                          const double* weights, double* vector) {
   return next.Sum([=](auto x, auto at) {
-    const auto moved = at(vector) + multiple * at(last.values);
+    const auto moved = at(vector) + multiple * last[at];
     at.Put(vector, moved);
     return x * at(weights) * moved;
   });
@@ -99,11 +113,13 @@ template <class T>
 struct Dense {
   const T* values;
   Index num_rows, begin, end;
+  const double* fill = nullptr;
 
   // How many columns ahead the cache should be asked for one.
   Index Lead() const { return 1 + 4096 / (sizeof(T) * (end - begin)); }
   DenseColumn<T> Column(Index j, Index later) const {
-    return {values + j * num_rows, values + later * num_rows, begin, end};
+    return {values + j * num_rows, values + later * num_rows, begin, end,
+            std::is_same_v<T, Gapped> ? fill[j] : 0};
   }
 
   // Calls body(band) on bands of rows, so that a vector's part of one stays in the cache.
@@ -111,7 +127,7 @@ struct Dense {
   void ForBands(Body body) const {
     constexpr Index kRows = 1 << 14;
     for (Index top = 0; top < num_rows; top += kRows) {
-      body(Dense{values, num_rows, top, std::min(top + kRows, num_rows)});
+      body(Dense{values, num_rows, top, std::min(top + kRows, num_rows), fill});
     }
   }
 };

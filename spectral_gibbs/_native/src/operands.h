@@ -85,6 +85,11 @@ class Operands {
     if (values.dimensions().size() != 2) return WithSparse(values, body);
     const Index p = values.dimensions()[0], n = values.dimensions()[1];
     Require(n > 0, "values");
+    if (const Span<const double> fill = In("fill"); fill.size) {
+      const auto* x =
+          reinterpret_cast<const Gapped*>(View<const std::int8_t>(values, "values").data);
+      return body(Choose(Dense<Gapped>{x, n, 0, n, Sized(fill, p, "fill")}, n, p));
+    }
     WithType<double, std::int8_t, std::uint8_t, std::int16_t, std::uint16_t>(
         values, [&](auto x) { body(Choose(Dense<Element<decltype(x)>>{x.data, n, 0, n}, n, p)); });
   }

@@ -6,12 +6,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._chain import GibbsState, Tuning
-from .._models.families.logistic import Logistic
-from .._models.model import Model
-from .._scan import build_kernel, init
-from ..random._basic import fold_in, split
-from .job import Arrays
+from ..._chain import GibbsState, Tuning
+from ..._models.families.logistic import Logistic
+from ..._models.model import Model
+from ..._programs import recently_compiled
+from ..._scan import build_kernel, init
+from ...random._basic import fold_in, split
+from ..job import Arrays
 
 
 class Program(NamedTuple):
@@ -38,6 +39,7 @@ def _keys(index: Array, seed: Array) -> list[Array]:
     return split(fold_in(jax.random.key(seed, impl="threefry2x32"), index))
 
 
+@recently_compiled()
 def start(index: Array, inputs: Inputs) -> Arrays:
     state = init({}, inputs.model, _keys(index, inputs.seed)[0])
     return {

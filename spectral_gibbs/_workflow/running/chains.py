@@ -1,6 +1,5 @@
 """Lay chains out on cores and devices."""
 
-import os
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -9,19 +8,22 @@ from typing import Any, NamedTuple
 
 import jax
 import numpy as np
-import scipy.linalg.cython_lapack  # noqa: F401  Loaded early, for `threadpool_limits` to find.
+import scipy.linalg.cython_lapack  # noqa: F401  Loaded early, so that its threads are limited too.
 from jax import Array, lax
 from jax.sharding import Mesh, NamedSharding
 from jax.sharding import PartitionSpec as P
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
-from .. import _platform
-from .._design import is_sharded
-from .._models.model import Model
-from .._scan import schedule
+from ... import _platform
+from ..._design import is_sharded
+from ..._models.model import Model
+from ..._programs import recently_compiled
+from ..._scan import schedule
+from .. import machine
+from ..job import Arrays, Job
+from ..settings import own_settings
 from . import memory
 from .chunk import Inputs, Program, advance
-from .job import Arrays, Job
 
 CHAIN_METHODS = ("auto", "sequential", "vectorized", "parallel")
 
@@ -49,7 +51,7 @@ def choose_layout(job: Job, model: Model) -> Layout:
     (n, p), plan = target.design.shape, schedule(target, options["sweeps"], options["tau_update"])
     side = plan.largest_side(n, p)
     memory.check_chains_fit(n, p, side, chains if method == "vectorized" else 1)
-    each, data = memory.chain_bytes(n, p, side), memory.matrix_bytes(job.X.stored)
+    each, data = memory.chain_bytes(n, p, side), job.X.stored.num_bytes
     if method == "vectorized":
         return Layout(batch=chains)
     if method == "sequential" or is_sharded(target.design):
@@ -58,21 +60,19 @@ def choose_layout(job: Job, model: Model) -> Layout:
     mesh = Mesh(jax.devices(), ("chains",)) if method == "parallel" else None
     if _platform.on_accelerator():
         wanted = chains if mesh is None else -(-chains // mesh.size)
-        most = max((memory.device_bytes() - data) // each, 1)
+        most = max((machine.device_bytes() - data) // each, 1)
         calls = -(-wanted // most)
         return Layout(batch=-(-wanted // calls), mesh=mesh)
     if mesh is not None:
         return Layout(mesh=mesh)
-    cores = _num_cores()
+    cores = machine.num_cores()
     # With a few more chains than cores, sharing the cores beats leaving some idle at the end.
     wanted = chains if chains < 2 * cores else cores
-    return Layout(threads=int(np.clip((_SPARE_BYTES + data) // each, 1, wanted)))
+    room = min(_SPARE_BYTES + data, machine.host_bytes())
+    return Layout(threads=int(np.clip(room // each, 1, wanted)))
 
 
-def _num_cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
+@recently_compiled(num_static=2)
 def _advance_group(
     program: Program, mesh: Mesh | None, chains: Arrays, span: Array, inputs: Inputs
 ) -> tuple[Arrays, Arrays]:
@@ -106,14 +106,10 @@ def runner(program: Program, inputs: Inputs, layout: Layout, num_chains: int) ->
     # The last group is filled up with repeats, so that every call has the same shapes.
     groups = np.resize(np.arange(num_chains), (-(-num_chains // layout.group), layout.group))
 
+    @own_settings()
     def run_group(chains: Arrays, span: np.ndarray, members: np.ndarray) -> tuple[Arrays, Arrays]:
-        with jax.enable_x64():  # The setting belongs to the thread.
-            chains = jax.tree.map(lambda x: x[members], chains)
-            return jax.device_get(
-                _platform.jit_for_scans(_advance_group, 0, 1)(
-                    program, layout.mesh, chains, span, inputs
-                )
-            )
+        chains = jax.tree.map(lambda x: x[members], chains)
+        return jax.device_get(_advance_group(program, layout.mesh, chains, span, inputs))
 
     def run(chains: Arrays, first: int, last: int) -> tuple[Arrays, Arrays]:
         task = partial(run_group, chains, np.array([first, last]))
@@ -122,8 +118,12 @@ def runner(program: Program, inputs: Inputs, layout: Layout, num_chains: int) ->
         return jax.tree.map(lambda *parts: np.concatenate(parts)[:num_chains], *results)
 
     with ExitStack() as stack:
+        share = max(machine.num_cores() // layout.threads, 1)
+        for library in ThreadpoolController().select(user_api="blas").lib_controllers:
+            if (usual := library.num_threads) > share:  # A lower limit is the user's, and stays.
+                library.set_num_threads(share)
+                stack.callback(library.set_num_threads, usual)
         each: Callable[..., Iterator] = map
         if layout.threads > 1:
-            stack.enter_context(threadpool_limits(max(_num_cores() // layout.threads, 1), "blas"))
             each = stack.enter_context(ThreadPoolExecutor(layout.threads)).map
         yield run

@@ -6,9 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
-from .._checks import check_scalar
-from .._design import row_slices
+from ..._models.build import FAMILIES
 from .diagnostics import ess, r_hat
+from .posterior import Posterior
+from .quantiles import interval_ends
 
 
 class Summary(pd.DataFrame):
@@ -32,22 +33,24 @@ class Summary(pd.DataFrame):
         return f"<pre>{html.escape(self.heading)}</pre>{self.to_html(**self._formats())}"
 
 
-def interval_ends(level: float) -> list[float]:
-    check_scalar("level", level, lambda x: (x > 0) & (x < 1), "between 0 and 1, such as 0.95")
-    return [(1 - level) / 2, (1 + level) / 2]
+def heading(posterior: Posterior) -> str:
+    job, kind = posterior.job, type(posterior.job.family)
+    family = next((name for name, cls in FAMILIES.items() if cls is kind), kind.__name__)
+    n, p = job.X.shape
+    event = "" if job.event is None else f", event y = {job.event!r}"
+    filled = f", {job.X.num_filled:,} missing values filled with means" if job.X.num_filled else ""
+    units = ", on standardised columns" if np.any(job.X.factor != 1) else ""
+    return (
+        f"Fit: {family} regression, {n:,} rows × {p:,} columns{event}{filled}\n"
+        f"Prior: {job.model_options['prior']}{units}\n"
+        f"Draws: {job.num_chains} chains × {posterior.progress.num_draws:,}, after "
+        f"{job.num_warmup:,} warm-up scans"
+    )
 
 
-def column_quantiles(beta: np.ndarray, probabilities: list[float]) -> np.ndarray:
-    """Quantiles over chains and draws, a few columns at a time."""
-    chains, draws, p = beta.shape
-    found = np.empty((len(probabilities), p))
-    for piece in row_slices(p, chains * draws):
-        found[:, piece] = np.quantile(beta[..., piece], probabilities, axis=(0, 1))
-    return found
-
-
-def summarize(draws: dict[str, np.ndarray], level: float, heading: str) -> Summary:
-    ends = interval_ends(level)
+def summarize(posterior: Posterior, top: int | None, level: float) -> Summary:
+    ends, largest = interval_ends(level), posterior.largest(top)
+    draws = posterior.scalars() | largest
 
     def row(values: np.ndarray) -> list[float]:
         sign = float(max(np.mean(values > 0), np.mean(values < 0)))
@@ -55,5 +58,8 @@ def summarize(draws: dict[str, np.ndarray], level: float, heading: str) -> Summa
 
     columns = ["median", "lower", "upper", "prob_sign", "r_hat", "ess_bulk"]
     summary = Summary(list(map(row, draws.values())), index=list(draws), columns=columns)
-    summary.heading = heading
+    summary.heading = (
+        f"{heading(posterior)}\nThe {len(largest)} largest of {len(posterior.job.kept):,} "
+        f"coefficients, with {100 * level:g}% intervals:"
+    )
     return summary

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._models.families.base import Family
-from .._models.priors.base import LocalPrior
-from .._models.priors.global_scale import GlobalPrior
+from ..._models.families.base import Family
+from ..._models.priors.base import LocalPrior
+from ..._models.priors.global_scale import GlobalPrior
 from .records import Record
 
 _PROTOCOLS = (Family, LocalPrior, GlobalPrior)
@@ -37,8 +37,8 @@ def encode(value: Any) -> Record:
             case None | bool() | int() | float() | str():
                 return value
         raise TypeError(
-            f"A fit cannot store {value!r:.60}. Use numbers, arrays or text for the labels of y "
-            "and for the attributes of your own families and priors."
+            f"A fit cannot store {value!r:.60}. Use numbers, arrays or text for the attributes "
+            "of your own families and priors."
         )
 
     return Record(visit(value), arrays)

@@ -1,0 +1,78 @@
+"""From a call's data and options to the matrix and the arguments of a model."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._checks import check_flag, check_rows, check_scalar, check_values, is_positive
+from ..._models.build import refuse_cox_intercept
+from ..._models.families.base import Family
+from ..._models.families.cox import Cox
+from ..._models.families.linear import Linear
+from .categories import factorize
+from .matrix import Matrix
+from .response import read_response
+from .tables import read_table
+from .vectors import ROW_OPTIONS, read_labels, read_row_option
+
+
+class Data(NamedTuple):
+    X: Matrix
+    model_options: dict[str, Any]
+    event: Any
+    strata: tuple[Any, ...] | None
+    keep: np.ndarray | None
+
+
+def read_data(
+    X: Any,
+    y: Any,
+    family: Family,
+    options: dict[str, Any],
+    *,
+    standardize: bool,
+    event: Any,
+    keep: Any,
+    fill_missing: bool,
+) -> Data:
+    """What is cheap to check comes before the copy of X."""
+    is_cox = isinstance(family, Cox)
+    if is_cox:
+        refuse_cox_intercept(options)
+    options = {"intercept": True, "intercept_scale": math.inf} | options
+    check_flag("intercept", options["intercept"])
+    wanted = "positive, or inf for a flat prior"
+    check_scalar("intercept_scale", options["intercept_scale"], lambda s: s > 0, wanted)
+    intercept = bool(options["intercept"]) or is_cox  # A Cox model's baseline takes its place.
+
+    table = read_table(X, options.get("unshrunk"), intercept)
+    unshrunk = table.header.choose("unshrunk", options.get("unshrunk"))
+    kept = None if keep is None else np.array(table.header.choose("keep", keep), int)
+    for name in options.keys() & {"offset", *ROW_OPTIONS, *(["observed"] if is_cox else [])}:
+        options[name] = read_row_option(name, options[name], table)
+    strata = None
+    if is_cox and "strata" in options:
+        options["strata"], labels = factorize(read_labels("strata", options["strata"], table))
+        strata = tuple(labels)
+    flat_intercept = intercept and not is_cox and np.isinf(options["intercept_scale"])
+    y, event = read_response(y, table, family, options.get("trials"), event, flat_intercept)
+
+    weights = options.get("weights", family.weights) if isinstance(family, Linear) else 1.0
+    check_rows("weights", weights, table.shape[0])
+    check_values("weights", weights, is_positive, "positive and finite")
+    matrix = Matrix.of(
+        table,
+        unshrunk,
+        standardize=standardize,
+        intercept=intercept,
+        fill_missing=fill_missing,
+        mean_weight=float(np.mean(weights, dtype=float)),
+    )
+    if not np.delete(matrix.factor, unshrunk).any():
+        raise ValueError(
+            "There is nothing to shrink: every column of `X` is constant or is in `unshrunk`. "
+            "Add a column that varies, or take one out of `unshrunk`."
+        )
+    options |= {"y": y, "family": family, "intercept": intercept, "unshrunk": unshrunk}
+    return Data(matrix, options, event, strata, kept)

@@ -1,0 +1,97 @@
+"""The fit's own X, and the standardisation that goes with it."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import jax
+import numpy as np
+from jax.sharding import Mesh
+from scipy import sparse
+
+from ..._design import Design, compact
+from .header import Header
+from .profile import Profile
+from .stored import Stored, store
+from .tables import Table
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """X = stored + shift. The model sees (X − center)·factor, which is never formed.
+
+    Shifting is exact work for dense floats, whose origins may be far away. Small integers and
+    mostly-zero columns stay as they are, and their means are no large multiple of their spread.
+    """
+
+    stored: Stored
+    header: Header
+    shift: np.ndarray
+    center: np.ndarray
+    factor: np.ndarray  # 0 for a column that standardising makes empty.
+    mean: np.ndarray
+    spread: np.ndarray  # Standard deviations, by which effects are compared.
+    unit: float = 1.0  # The root of the rows' mean weight, by which `factor` has been divided.
+    num_filled: int | None = None  # None if missing values are refused.
+
+    @classmethod
+    def of(
+        cls,
+        table: Table,
+        unshrunk: tuple[int, ...],
+        *,
+        standardize: bool,
+        intercept: bool,
+        fill_missing: bool,
+        mean_weight: float,
+    ) -> Self:
+        stored, profile = store(table, fill_missing, unshrunk=unshrunk)
+        mean, spread = profile.mean, _spread_beyond_rounding(profile, table)
+        # A missing category is missing in each of its indicators, and counts once.
+        counts = {c.source: k for c, k in zip(table.header.columns, profile.missing, strict=True)}
+        num_filled = int(sum(counts.values())) if fill_missing else None
+
+        zero = np.zeros_like(mean)
+        if not standardize:
+            return cls(stored, table.header, zero, zero, zero + 1, mean, spread, 1.0, num_filled)
+        scale, unit = spread if intercept else np.hypot(mean, spread), mean_weight**0.5
+        factor = np.divide(1, scale * unit, out=zero.copy(), where=scale > 0)
+        center = mean if intercept else zero
+        stored, shift = _shifted(stored, center, spread)
+        return cls(stored, table.header, shift, center, factor, mean, spread, unit, num_filled)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.stored.shape
+
+    def design(self, mesh: Mesh | None) -> Design:
+        rest = self.center - self.shift
+        center, factor = jax.device_put((rest if rest.any() else None, self.factor))
+        return self.stored.design(mesh)._with(center=center, factor=factor)
+
+    def standardized(self, chosen: Any) -> np.ndarray:
+        """A few columns as the model sees them."""
+        chosen = np.asarray(chosen, int)
+        rest = (self.center - self.shift)[chosen]
+        return (self.stored.dense_columns(chosen) - rest) * self.factor[chosen]
+
+
+def _spread_beyond_rounding(profile: Profile, table: Table) -> np.ndarray:
+    for name in table.header.as_text(np.flatnonzero(~np.isfinite(profile.spread))):
+        raise ValueError(f"`X` has huge values in column {name!r}. Rescale it.")
+    # A few roundings, but no more than one for a type so coarse that real data vary as little.
+    rounding = np.clip(1e-3, table.epsilon, 8 * table.epsilon) * np.abs(profile.mean)
+    return np.where(profile.spread > rounding, profile.spread, 0.0)
+
+
+def _shifted(stored: Stored, center: np.ndarray, spread: np.ndarray) -> tuple[Stored, np.ndarray]:
+    values = stored.values
+    if stored.is_sparse:
+        shift = np.where(np.abs(center) > 3 * spread, center, 0.0)
+        if shift.any():
+            ones = sparse.csc_array(np.ones((stored.shape[0], 1)))
+            stored = Stored(compact(values - ones @ sparse.csc_array(shift[None])))
+        return stored, shift
+    if values.dtype.kind != "f":
+        return stored, np.zeros_like(center)
+    values -= center
+    return stored, center

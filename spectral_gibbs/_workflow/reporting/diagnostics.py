@@ -1,0 +1,62 @@
+"""R̂ and the effective sample size."""
+
+import warnings
+from types import ModuleType
+from typing import NamedTuple, Self
+
+import numpy as np
+
+MOST_R_HAT = 1.05
+LEAST_ESS = 100
+STRICT_R_HAT = 1.01
+LEAST_DRAWS = 8
+
+
+def import_arviz() -> ModuleType:
+    """Import it late, since that is slow, and without version 0.23's notice about version 1."""
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)
+        import arviz
+    return arviz
+
+
+def _is_measurable(draws: np.ndarray) -> bool:
+    return draws.shape[1] >= LEAST_DRAWS and np.ptp(draws) > 0
+
+
+def r_hat(draws: np.ndarray) -> float:
+    """The rank-normalised split R̂ of (chain, draw) values. A lone chain is halved first."""
+    if not _is_measurable(draws):
+        return np.nan
+    if len(draws) == 1:
+        draws = draws[0, draws.size % 2 :].reshape(2, -1)
+    with np.errstate(all="ignore"):
+        return float(import_arviz().rhat(draws))
+
+
+def ess(draws: np.ndarray) -> float:
+    """The bulk effective sample size of (chain, draw) values."""
+    return float(import_arviz().ess(draws, method="bulk")) if _is_measurable(draws) else np.nan
+
+
+class Worst(NamedTuple):
+    """The greatest R̂ and the least ESS of some quantities, each with that quantity's name."""
+
+    r_hat: float
+    r_hat_of: str
+    ess: float
+    ess_of: str
+
+    @classmethod
+    def of(cls, watched: dict[str, np.ndarray]) -> Self | None:
+        """None if there are too few draws, or if nothing moves."""
+        moving = {name: draws for name, draws in watched.items() if _is_measurable(draws)}
+        if not moving:
+            return None
+        r_hats = (
+            (np.nan_to_num(r_hat(x), nan=np.inf, posinf=np.inf), k) for k, x in moving.items()
+        )
+        return cls(*max(r_hats), *min((ess(x), k) for k, x in moving.items()))
+
+    def meets(self, most_r_hat: float, least_ess: float) -> bool:
+        return self.r_hat < most_r_hat and self.ess >= least_ess

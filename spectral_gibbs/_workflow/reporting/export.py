@@ -1,0 +1,52 @@
+"""Hand a fit over to ArviZ, of either version."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._checks import check_flag
+from .diagnostics import import_arviz
+from .posterior import Posterior
+from .prediction import evaluate
+from .rows import training_rows
+
+_MOST_DEFAULT_LOG_LIKELIHOODS = 10**8
+
+
+def to_arviz(
+    posterior: Posterior, log_likelihood: bool | None, dim: str, posterior_predictive: bool
+) -> Any:
+    check_flag("posterior_predictive", posterior_predictive)
+    job, draws, y = posterior.job, posterior.draws, posterior.job.model_options["y"]
+    stats = posterior.progress.records["stats"]
+    if not isinstance(dim, str) or dim in ("", "chain", "draw", "row", "y", *draws, *stats):
+        raise ValueError(f'`dim` is {dim!r}, which is not a free name. Pass one like "predictor".')
+    if log_likelihood is None:
+        is_small = draws["tau"].size * y.size <= _MOST_DEFAULT_LOG_LIKELIHOODS
+        log_likelihood = is_small and job.keep is None
+
+    def for_each_row(kind: str, purpose: str) -> np.ndarray:
+        return evaluate(
+            kind, job, training_rows(job), posterior.whole_draws(purpose), average=False
+        )
+
+    groups = {"posterior": draws, "sample_stats": stats, "observed_data": {"y": y}}
+    if log_likelihood:
+        groups["log_likelihood"] = {"y": for_each_row("log_likelihood", "log_likelihood")}
+    if posterior_predictive:
+        new = for_each_row("observation", "posterior_predictive")
+        # ArviZ picks its plots by the type.
+        are_counts = all(np.all((x == np.rint(x)) & (np.abs(x) < 2.0**62)) for x in (y, new))
+        kind = int if are_counts else float
+        groups["observed_data"] = {"y": y.astype(kind)}
+        groups["posterior_predictive"] = {"y": new.astype(kind, copy=False)}
+
+    names = job.X.header.as_text
+    labels = {
+        "coords": {dim: names(job.kept), f"shrunk_{dim}": names(job.shrunk)},
+        "dims": {"beta": [dim], "local_scale": [f"shrunk_{dim}"], "y": ["row"]},
+    }
+    arviz = import_arviz()
+    if arviz.__version__.startswith("0."):
+        return arviz.from_dict(**groups, **labels)
+    return arviz.from_dict(groups, **labels)

@@ -1,0 +1,64 @@
+"""A run's draws, by name and by size."""
+
+from functools import cached_property
+
+import numpy as np
+
+from ..._checks import check_integer
+from ..job import Job, Progress
+from .quantiles import column_quantiles
+
+NUM_WATCHED = 20
+
+Named = dict[str, np.ndarray]
+
+
+class Posterior:
+    """Draws have shape (chain, draw, ...). A *place* is an index into the kept columns."""
+
+    def __init__(self, job: Job, progress: Progress) -> None:
+        self.job, self.progress = job, progress
+
+    @property
+    def draws(self) -> Named:
+        if not self.progress.num_draws:
+            raise ValueError("This fit stopped during warm-up and has no draws. Call `resume`.")
+        return dict(self.progress.records["draws"])
+
+    def whole_draws(self, purpose: str) -> Named:
+        if self.job.keep is not None:
+            raise ValueError(f"`{purpose}` needs every coefficient. Fit again without `keep`.")
+        return self.draws
+
+    @property
+    def spread(self) -> np.ndarray:
+        return self.job.X.spread[self.job.kept]
+
+    def scalars(self) -> Named:
+        return {name: values for name, values in sorted(self.draws.items()) if values.ndim == 2}
+
+    def coefficients(self, places: np.ndarray) -> Named:
+        draws, columns = self.draws, self.job.X.header.columns
+        names = (columns[j].name for j in self.job.kept[places])
+        labels = [f"beta[{name}]" if name in draws else name for name in names]
+        return {label: draws["beta"][..., k] for label, k in zip(labels, places, strict=True)}
+
+    def largest(self, top: int | None) -> Named:
+        """By absolute median, for a standard deviation of the column."""
+        if top is not None:
+            check_integer("top", top, 1)
+        return self.coefficients(self._by_median[:top])
+
+    @cached_property
+    def watched_places(self) -> np.ndarray:
+        """The largest by any chain's mean, so that an effect which only one has found is there."""
+        sizes = np.abs(self.draws["beta"].sum(axis=1)).max(axis=0) * self.spread
+        return np.argsort(-sizes)[:NUM_WATCHED]
+
+    def watched(self) -> Named:
+        return self.scalars() | self.coefficients(self.watched_places)
+
+    @cached_property
+    def _by_median(self) -> np.ndarray:
+        (median,) = column_quantiles(self.draws["beta"], [0.5])
+        return np.argsort(-np.abs(median) * self.spread, kind="stable")

@@ -1,0 +1,58 @@
+"""Quantities with one value for each row and each draw."""
+
+from collections.abc import Iterable
+
+import jax
+import numpy as np
+from jax import Array
+
+from ..._models.families.base import Family
+from ..._programs import recently_compiled
+from ..job import Arrays, Job
+from .rows import Rows, in_batches
+
+KINDS = ("response", "linear", "observation", "survival")
+
+
+def evaluate(
+    kind: str, job: Job, rows: Rows, draws: Arrays, *, average: bool, seed: int = 0
+) -> np.ndarray:
+    """A "response", the "linear" predictor, an "observation" or the "log_likelihood"."""
+    if kind == "response" and job.family._ignores_level:  # Relative to the mean row of the fit.
+        offset = rows.offset - job.model_options["offset"].mean()
+        rows = rows._replace(shift=rows.shift - job.X.mean, offset=offset)
+
+    def batch(numbers: np.ndarray, some: Arrays) -> np.ndarray:
+        latents = {name: values for name, values in some.items() if values.ndim == 1}
+        f = rows.predictor(some)
+        return np.asarray(_per_draw(kind, rows.family, rows.y, seed, numbers, f, latents))
+
+    batches = in_batches(draws, len(rows.offset))
+    return collect((batch(*each) for each in batches), draws["tau"].shape, average)
+
+
+def collect(batches: Iterable[np.ndarray], shape: tuple[int, int], average: bool) -> np.ndarray:
+    """The mean over the draws, or all of them with `shape` as their first two axes."""
+    count, done = shape[0] * shape[1], 0
+    if average:
+        return np.asarray(sum(batch.sum(axis=0) for batch in batches)) / count
+    for batch in batches:
+        if not done:
+            result = np.empty((count, *batch.shape[1:]))
+        result[done : done + len(batch)] = batch
+        done += len(batch)
+    return result.reshape(*shape, *result.shape[1:])
+
+
+@recently_compiled(num_static=1)
+def _per_draw(
+    kind: str, family: Family, y: Array, seed: Array, numbers: Array, f: Array, latents: Arrays
+) -> Array:
+    def one(number: Array, f: Array, latents: Arrays) -> Array:
+        if kind == "log_likelihood":
+            return family.log_likelihood(y, f, latents) + family.log_constant(y, latents)
+        if kind == "observation":
+            return family.sample(jax.random.fold_in(jax.random.key(seed), number), f, latents)
+        return family.mean(f) if kind == "response" else f
+
+    return jax.vmap(one)(numbers, f, latents)

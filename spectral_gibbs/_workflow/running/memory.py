@@ -1,0 +1,43 @@
+"""The memory that a run needs."""
+
+from ..._coordinates.sweep import block_size
+from ..._design import panel_limit
+from .. import machine
+from ..job import Job
+from ..machine import gigabytes
+
+
+def chain_bytes(n: int, p: int, side: int) -> int:
+    """An upper estimate of the working memory of a chain that decomposes matrices of this side."""
+    return 8 * (9 * side**2 + 4 * side * panel_limit(side) + 2 * block_size() * n + 60 * (n + p))
+
+
+def check_chains_fit(n: int, p: int, side: int, chains_at_once: int) -> None:
+    needed = chains_at_once * chain_bytes(n, p, side)
+    if needed <= (free := machine.device_bytes()):
+        return
+    remedies = ['use `chain_method="sequential"`'] if chains_at_once > 1 else []
+    if chain_bytes(n, p, side) > 2 * chain_bytes(n, p, 0):
+        remedies.append("leave `sweeps` and `tau_update` at their defaults, which decompose less")
+    remedies.append("move to a machine with more memory")
+    raise MemoryError(
+        f"`X` of shape {n:,} × {p:,} needs about {gigabytes(needed)} for {side:,} × {side:,} Gram "
+        f"matrices and the chains' vectors, and {gigabytes(free)} of memory is available. To fit, "
+        f"{', or '.join(remedies)}."
+    )
+
+
+def draw_width(job: Job) -> int:
+    """About how many numbers a draw has."""
+    return len(job.kept) + job.keep_local_scale * job.X.shape[1] + 6
+
+
+def check_draws_fit(job: Job, num_draws: int, share: float = 1.0) -> None:
+    """Raise if they would take more than a share of the free memory."""
+    needed = 8 * job.num_chains * num_draws * draw_width(job)
+    if needed > share * (free := machine.host_bytes()):
+        raise MemoryError(
+            f"`num_samples`: {job.num_chains} chains of {num_draws:,} draws need "
+            f"{gigabytes(needed)} of memory, and {gigabytes(free)} is available. Lower "
+            "`num_samples` and raise `thin`, or store only chosen coefficients with `keep`."
+        )

@@ -1,0 +1,119 @@
+"""Take the chains forward chunk by chunk, and collect their draws."""
+
+import math
+import time
+import warnings
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from functools import cache
+
+import jax
+import numpy as np
+
+from ... import _native, _platform
+from ..._models.model import Model
+from ..job import Arrays, Job, Progress, some_draws
+from ..settings import own_settings
+from . import chunk, memory
+from .chains import Runner, choose_layout, runner
+
+_CHUNK_SECONDS = 1.0
+_CHUNK_NUMBERS = 2**19
+_LOCKSTEP_SCANS = 20
+
+
+class Sampler:
+    """Compiled chains. `reached` is always whole, so that an interrupt may come at any time."""
+
+    def __init__(
+        self, job: Job, run: Runner, reached: Progress, capacity: int, chunk_size: int | None
+    ) -> None:
+        self.reached, self._job, self._run, self._capacity = reached, job, run, capacity
+        self._chunk_size, self._pace = chunk_size, 0.0
+
+    def chunks(self, num_draws: int, deadline: float) -> Iterator[Progress]:
+        """Go on until each chain has `num_draws` in all. No chunk runs far past the deadline."""
+        job, total = self._job, self._job.scans_for(num_draws)
+        if self.reached.scans >= total:
+            return
+        records = jax.tree.map(
+            lambda x: np.empty((len(x), num_draws, *x.shape[2:]), x.dtype), self.reached.records
+        )
+        _store(records, self.reached.records, 0)
+        while (first := self.reached.scans) < total:
+            have = self.reached.num_draws
+            last = min(
+                first + self._next_size(deadline), total, job.scans_for(have + self._capacity)
+            )
+            clock = time.monotonic()
+            chains, new = self._run(self.reached.chains, first, last)
+            self._pace = (last - first) / max(time.monotonic() - clock, 1e-6)
+            count = job.draws_after(last)
+            _store(records, some_draws(new, 0, count - have), have)
+            self.reached = Progress(last, chains, some_draws(records, 0, count))
+            yield self.reached
+
+    def _next_size(self, deadline: float) -> int:
+        if jax.process_count() > 1:  # They must agree on the chunks, and their clocks would not.
+            return self._chunk_size or _LOCKSTEP_SCANS
+        size = self._chunk_size or self._pace * _CHUNK_SECONDS
+        if deadline < math.inf:
+            size = min(size, self._pace * (deadline - time.monotonic()))
+        return max(int(size), 1)
+
+
+@contextmanager
+def compiled(
+    job: Job, model: Model, before: Progress | None, chunk_size: int | None
+) -> Iterator[Sampler]:
+    """A sampler whose chains stand where they did `before`, or else at their starts."""
+    capacity = int(np.clip(_CHUNK_NUMBERS // memory.draw_width(job), 1, 1024))
+    options = tuple(sorted(job.kernel_options.items()))
+    program = chunk.Program(options, job.keep_local_scale, capacity)
+    numbers = map(np.int64, (job.seed, job.num_warmup, job.thin))
+    inputs = chunk.Inputs(model, job.X.center, job.kept, *numbers)
+    layout = choose_layout(job, model)
+    _mention_slow_path()
+    with runner(program, inputs, layout, job.num_chains) as run:
+        if before is None:
+            before = _start(job.num_chains, inputs, run)
+        else:
+            run(before.chains, before.scans, before.scans)
+        yield Sampler(job, run, before, capacity, chunk_size)
+
+
+def _start(num_chains: int, inputs: chunk.Inputs, run: Runner) -> Progress:
+    """The start and the scan compile side by side, unless devices must agree on an order."""
+
+    @own_settings()
+    def start_all() -> Arrays:
+        chains = [jax.device_get(chunk.start(np.int64(i), inputs)) for i in range(num_chains)]
+        return jax.tree.map(lambda *each: np.stack(each), *chains)
+
+    shapes = jax.eval_shape(lambda inputs: chunk.start(np.int64(0), inputs), inputs)
+    blank = jax.tree.map(lambda x: np.zeros((num_chains, *x.shape), x.dtype), shapes)
+    with ThreadPoolExecutor(1) as pool:
+        chains = pool.submit(start_all)
+        if jax.device_count() > 1:
+            chains.result()
+        _, records = run(blank, 0, 0)
+        return Progress(0, chains.result(), some_draws(records, 0, 0))
+
+
+def _mention_slow_path() -> None:
+    if not _platform.on_accelerator() and (obstacle := _native.obstacle()):
+        _warn_once(
+            "spectral_gibbs is running without its native loops, which gives the same posterior "
+            f"several times more slowly: {obstacle}"
+        )
+
+
+@cache
+def _warn_once(message: str) -> None:
+    warnings.warn(message, RuntimeWarning, stacklevel=1)
+
+
+def _store(records: Arrays, new: Arrays, at: int) -> None:
+    for target, source in zip(jax.tree.leaves(records), jax.tree.leaves(new), strict=True):
+        target[:, at : at + source.shape[1]] = source

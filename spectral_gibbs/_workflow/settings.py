@@ -1,0 +1,49 @@
+"""Use JAX on the library's own terms, whatever the caller has set."""
+
+import contextlib
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import jax
+from jax._src.xla_bridge import backends_are_initialized
+
+_FORKED_FLAG = 0x40  # Linux's PF_FORKNOEXEC.
+
+
+@contextlib.contextmanager
+def own_settings() -> Iterator[None]:
+    """They hold in this thread alone, and end with the block."""
+    if _has_lost_jax:
+        raise RuntimeError(
+            "This process was forked from one that had used JAX, which would hang here. Start "
+            'workers with "spawn", as in `multiprocessing.get_context("spawn")`, or use joblib.'
+        )
+    with (
+        jax.enable_x64(),
+        jax.numpy_rank_promotion("allow"),
+        jax.numpy_dtype_promotion("standard"),
+        jax.default_prng_impl("threefry2x32"),
+        jax.threefry_partitionable(True),
+    ):
+        yield
+
+
+def _forked_before_import() -> bool:
+    """A fork copies JAX's backend, but not its threads."""
+    with contextlib.suppress(OSError):
+        flags = int(Path("/proc/self/stat").read_text().rpartition(")")[2].split()[6])
+        if flags & _FORKED_FLAG and backends_are_initialized():
+            threads = Path("/proc/self/task").glob("*/comm")
+            return not any("XLA" in name.read_text() for name in threads)
+    return False
+
+
+def _after_fork() -> None:
+    global _has_lost_jax
+    _has_lost_jax = backends_are_initialized()
+
+
+_has_lost_jax = _forked_before_import()
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)

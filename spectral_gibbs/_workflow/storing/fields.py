@@ -1,0 +1,50 @@
+"""A job as plain fields, and the way back from the fields of any version."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any
+
+from ..inputs.header import Header
+from ..inputs.matrix import Matrix
+from ..inputs.stored import Stored
+from ..job import Job
+
+Fields = dict[str, Any]
+
+
+def to_fields(value: Any) -> Any:
+    if not isinstance(value, Job | Matrix | Stored | Header):
+        return value
+    return {
+        field.name: to_fields(getattr(value, field.name)) for field in dataclasses.fields(value)
+    }
+
+
+def from_fields(fields: Fields, version: int) -> Job:
+    if version == 1:
+        fields = _from_version_1(fields)
+    X = fields["X"]
+    X = Matrix(**X | {"stored": Stored(**X["stored"]), "header": Header(**X["header"])})
+    return dataclasses.replace(Job(**fields), X=X)
+
+
+def map_labels(convert: Callable[[Any], Any], fields: Fields) -> Fields:
+    """Convert the user's own labels, which may be of any class."""
+
+    def each(labels: tuple[Any, ...] | None) -> tuple[Any, ...] | None:
+        return labels and tuple(map(convert, labels))
+
+    header = fields["X"]["header"]
+    levels = {name: each(values) for name, values in header["levels"].items()}
+    X = fields["X"] | {"header": header | {"labels": each(header["labels"]), "levels": levels}}
+    return fields | {"X": X, "event": convert(fields["event"]), "strata": each(fields["strata"])}
+
+
+def _from_version_1(fields: Fields) -> Fields:
+    """It had plain values, labels only as text, and no means."""
+    X = dict(fields["X"])
+    values, names = X["stored"], X.pop("names")
+    X["stored"] = {"values": values}
+    X["header"] = {"count": values.shape[1], "names": names, "labels": names}
+    X["mean"] = values.mean(axis=0) + X["shift"]
+    return fields | {"X": X, "strata": None}

@@ -1,0 +1,113 @@
+"""When the cause is in the model, the warning names it and does not ask for more draws."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import spectral_gibbs as sg
+from spectral_gibbs._models.families.cox import Cox
+from spectral_gibbs._models.families.logistic import Logistic
+from spectral_gibbs._models.families.poisson import Poisson
+from spectral_gibbs._workflow.inputs.data import read_data
+from spectral_gibbs._workflow.job import Job
+from spectral_gibbs._workflow.reporting.separation import separating_columns
+
+RNG = np.random.default_rng(0)
+X = pd.DataFrame(RNG.normal(size=(80, 4)), columns=[*"abcd"])
+F = 2 * X.a.to_numpy()
+EVENT = F + RNG.logistic(size=80) > 0
+QUICK = {"num_chains": 2, "num_warmup": 200, "sweeps": 0, "progress": False}
+
+
+def said(*arguments, **options):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        sg.fit(*arguments, **QUICK | options)
+    found = [each for each in caught if each.category is sg.SamplingWarning]
+    assert [each.filename for each in found] in ([], [__file__])
+    return str(found[0].message) if found else ""
+
+
+def blames_the_model(message):
+    return "draw more" not in message.lower() and "min_ess" not in message
+
+
+def test_short_chains_are_told_to_go_on():
+    message = said(X, EVENT, family="logistic", num_samples=20)
+    assert "have not converged" in message and "Draw more" in message and "min_ess" in message
+
+
+def test_failed_scans_are_explained():
+    wild = sg.Horseshoe(sg.Fixed(1e9))
+    assert "IMPRECISE" in said(X.assign(d=X.a), F > 0, family="logistic", prior=wild)
+
+
+@pytest.mark.parametrize(
+    "prior",
+    [
+        sg.Horseshoe(sg.Fixed(100.0)),
+        sg.Horseshoe(sg.Fixed(100.0), 1e4),
+        sg.Bridge(global_prior=sg.Fixed(100.0)),
+    ],
+    ids=["no slab", "wide slab", "bridge"],
+)
+def test_coefficients_that_run_off_under_any_prior(prior):
+    message = said(X, F > 0, family="logistic", prior=prior)
+    assert "separate the data" in message and "slab_scale" in message
+    assert blames_the_model(message)
+
+
+def test_an_unshrunk_column_that_separates_is_named_and_ends_a_run_to_convergence():
+    frame = X.assign(d=(~EVENT) & (np.arange(80) < 20))
+    options = {"family": "logistic", "unshrunk": ["c", "d"]}
+    message = said(frame, EVENT, min_ess=400, **options)
+    assert "column 'd' separates" in message and "unshrunk_scale" in message
+    assert "cannot converge" in message
+    assert blames_the_model(message)
+    assert "separate" not in said(frame, EVENT, unshrunk_scale=2.0, **options)
+
+
+TIMES = np.ceil(5 * RNG.exponential(size=80))
+FIRST = np.arange(80) < 20
+
+
+@pytest.mark.parametrize(
+    ("family", "y", "changes", "wanted"),
+    [
+        (Logistic(), EVENT, {}, []),
+        (Logistic(), EVENT, {"c": 5 + EVENT + RNG.random(80) / 2}, [2]),
+        (Logistic(), EVENT, {"c": X.d + EVENT * FIRST}, [2, 3]),
+        (Poisson(), 3 * EVENT, {"d": FIRST & ~EVENT}, [3]),
+        (Poisson(), 3 * EVENT, {"d": FIRST & EVENT}, []),
+        (Cox(EVENT), TIMES, {}, []),
+        (Cox(EVENT), TIMES, {"d": FIRST & ~EVENT}, [3]),
+        (Cox(EVENT), TIMES, {"d": -TIMES}, [3]),
+        (Cox(EVENT), TIMES, {"d": RNG.random(80) / 2 - TIMES}, []),
+        (Cox(EVENT), TIMES, {"d": 9 * FIRST - TIMES}, []),
+        (Cox(EVENT, FIRST), TIMES, {"d": 9 * FIRST - TIMES}, [3]),
+    ],
+)
+def test_separation_is_found_exactly(family, y, changes, wanted):
+    options = {"standardize": True, "event": None, "keep": None, "fill_missing": False}
+    given = {"unshrunk": ["c", "d"], "unshrunk_scale": np.inf}
+    data = read_data(X.assign(**changes), y, family, given, **options)
+    assert separating_columns(Job(data.X, data.model_options, *[None] * 10)) == wanted
+
+
+def test_a_dispersion_that_its_prior_holds_down():
+    options = {"family": "negative_binomial", "sweeps": "auto"}
+    mean = 1000 * np.exp(F / 6)
+    message = said(X, RNG.poisson(mean), **options)
+    assert "held down by its prior" in message and 'family="poisson"' in message
+    assert blames_the_model(message)
+    assert not said(X, RNG.poisson(mean * RNG.gamma(5, 0.2, 80)), **options)
+
+
+def test_a_sigma_that_collapses_on_equal_values():
+    y = np.where(np.arange(80) < 72, 0.0, RNG.normal(size=80))
+    message = said(X, y, family="student_t")
+    assert "90% of `y` equals 0" in message
+    assert blames_the_model(message)
+    assert "collapsed" not in said(X, y, family="student_t", noise_prior=(1.0, 1.0))

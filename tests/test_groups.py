@@ -1,0 +1,64 @@
+"""Findings among correlated columns."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import sparse
+
+import spectral_gibbs as sg
+
+pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
+
+RNG = np.random.default_rng(0)
+X = pd.DataFrame(RNG.integers(0, 3, (300, 40)).astype(float)).add_prefix("m")
+X["m1"] = X.m0
+X["m2"] = 10 * (2 - X.m0)  # The other allele, in other units.
+X["m3"] = np.where(RNG.random(300) < 0.3, X.m3, X.m0)  # Linked, but clearly not the cause.
+X["m21"] = X.m20  # Twins with no effect.
+NOISE = RNG.normal(size=300)
+Y = 1.5 * X.m0 - 0.8 * X.m10 + NOISE
+OPTIONS = {"family": "linear", "num_chains": 2, "num_warmup": 200, "progress": False}
+
+
+@pytest.fixture(scope="module")
+def fit():
+    return sg.fit(X, Y, **OPTIONS)
+
+
+def test_a_group_finds_the_effect_that_its_members_share(fit):
+    assert fit.select() == ["m10"]
+    linked, alone = fit.select_groups().to_dict("records")
+    assert sorted(linked["columns"]) == ["m0", "m1", "m2"] and alone["columns"] == ["m10"]
+    assert linked["least_correlation"] == pytest.approx(1)
+    assert sum(linked["shares"]) == pytest.approx(1)
+    np.testing.assert_allclose(linked["shares"], 1 / 3, atol=0.1)
+
+    joint = fit.draws["beta"][..., :3] @ [1, 1, -10] / (-10 if linked["columns"][0] == "m2" else 1)
+    found = [[group[name] for name in ("effect", "lower", "upper")] for group in (linked, alone)]
+    np.testing.assert_allclose(found[0], np.quantile(joint, [0.5, 0.025, 0.975]))
+    np.testing.assert_allclose(found[1], fit.summary().loc["m10"].iloc[:3])
+
+
+def test_noise_gives_no_groups():
+    found = sg.fit(X, NOISE, **OPTIONS).select_groups()
+    assert found.empty and "columns" in found
+
+
+def test_groups_of_kept_sparse_columns_have_their_true_correlation(tmp_path):
+    values = X.to_numpy(copy=True)
+    values[:2, 1] = 2 - values[:2, 0]
+    y = 0.6 * values[:, :3] @ [0.5, 0.5, 0] + NOISE
+    sg.fit(sparse.csr_array(values), y, keep=[30, 2, 1, 0], **OPTIONS).save(tmp_path / "fit")
+    (group,) = sg.load(tmp_path / "fit").select_groups().to_dict("records")
+    assert sorted(group["columns"]) == [0, 1, 2]
+    assert group["least_correlation"] == pytest.approx(np.corrcoef(values.T)[0, 1])
+    assert group["least_correlation"] < 1
+
+
+def test_the_plot_marks_the_groups(fit):
+    ax = fit.plot_groups()
+    everything, first, _, second, _ = ax.lines
+    wanted = np.abs(fit.draws["beta"]).mean(axis=(0, 1)) * X.std(ddof=0)
+    np.testing.assert_allclose(everything.get_ydata(), wanted)
+    assert (sorted(first.get_xdata()), list(second.get_xdata())) == ([0, 1, 2], [10])
+    assert ax.texts[1].get_text() == "m10"
