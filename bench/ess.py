@@ -1,10 +1,10 @@
 """Effective samples per second, against the paper's scan in NumPy and against NUTS.
 
 Each sampler runs alone, in a fresh process. After warm-up it draws until the bulk ESS of log τ and
-the median one of the ten largest coefficients both reach --ess, or until --seconds are up. Only
-that drawing is timed. Ours runs first. It decides which ten coefficients are the largest, and the
-peers start where its chains ended, so that they lose nothing to a slow approach. NUTS takes its
-mass matrix from them too; without ours, raise --nuts-warmup to several hundred.
+the median one of the ten largest coefficients both reach --ess, but for 10 s at least and --seconds
+at most. Only that drawing is timed. Ours runs first. It decides which ten coefficients are the
+largest, and the peers start where its chains ended, so that they lose nothing to a slow approach.
+NUTS takes its mass matrix from them too; without ours, raise --nuts-warmup to several hundred.
 """
 
 import argparse
@@ -22,6 +22,9 @@ from .measure import hardware, isolated, print_table
 from .samplers import SAMPLERS, Draws, NumPyBaseline
 
 MEASURES = {"tau": "log τ", "median": "β, median", "worst": "β, worst"}
+LEAST_SECONDS = 10
+
+Results = dict[tuple[str, str], dict[str, Any]]
 
 
 def run(
@@ -31,6 +34,7 @@ def run(
 
     largest, starts = first.get("largest"), first.get("starts") or [None] * chains
     options = dict(args.option) if sampler_name == "ours" else {"starts": starts}
+    options |= {"folder": args.previous.resolve()} if sampler_name == "previous" else {}
     warmup = args.nuts_warmup if sampler_name == "nuts" else args.warmup
     sampler = SAMPLERS[sampler_name](workloads.load(name, args.data), chains, warmup, **options)
     parts: list[Draws] = []
@@ -44,9 +48,10 @@ def run(
         watched = [log_tau, *np.moveaxis(beta[..., ten], -1, 0)]
         sizes = np.array([float(arviz.ess(x, method="bulk")) for x in watched])
         least = min(sizes[0], np.median(sizes[1:]))
-        if least >= args.ess or seconds >= 0.95 * args.seconds:
+        if (least >= args.ess and seconds >= LEAST_SECONDS) or seconds >= 0.95 * args.seconds:
             break
-        growth = min(1.2 * args.ess / least - 1, args.seconds / seconds - 1, 8)
+        wanted = 1.2 * max(args.ess / least, LEAST_SECONDS / seconds)
+        growth = min(wanted - 1, args.seconds / seconds - 1, 8)
         count = max(int(growth * log_tau.shape[1]), 10)
     if isinstance(sampler, NumPyBaseline):
         sampler.pool.shutdown()  # Or this process may wait for its workers for ever.
@@ -66,7 +71,7 @@ def run(
     }
 
 
-def report(results: dict[tuple[str, str], dict[str, Any]]) -> None:
+def report(results: Results) -> None:
     columns = {"draws": "draws", "seconds": "s", "least_ess": "ESS", "log_tau": "median log τ"}
     columns |= {key: f"ESS/s, {label}" for key, label in MEASURES.items()}
     columns |= {"r_hat": "R̂", "divergences": "divergent", "compile": "compile, s", "peak_gb": "GB"}
@@ -74,9 +79,7 @@ def report(results: dict[tuple[str, str], dict[str, Any]]) -> None:
     print_table(["workload", "sampler", *columns.values()], rows)
 
 
-def report_ratios(
-    results: dict[tuple[str, str], dict[str, Any]], names: list[str], peers: list[str]
-) -> None:
+def report_ratios(results: Results, names: list[str], peers: list[str]) -> None:
     pairs = [(peer, key) for peer in peers for key in MEASURES]
     ratios = [
         [results[name, "ours"][key] / results[name, peer][key] for peer, key in pairs]
@@ -87,6 +90,28 @@ def report_ratios(
     print_table(header, [*rows, ["geometric mean", *gmean(ratios)]])
 
 
+def draw_figure(results: Results, names: list[str], path: Path) -> None:
+    import matplotlib.pyplot as plt
+
+    figure, axes = plt.subplots(
+        1, 3, figsize=(10, 4.4), sharex=True, sharey=True, layout="constrained"
+    )
+    for ax, (key, title) in zip(axes, MEASURES.items(), strict=True):
+        for sampler, marker in zip(
+            dict.fromkeys(label for _, label in results), "osD^v<>", strict=False
+        ):
+            rates = [results.get((name, sampler), {}).get(key, np.nan) for name in names]
+            ax.semilogx(rates, range(len(names)), marker, label=sampler, alpha=0.85)
+        ax.set(title=title, xlabel="effective samples per second")
+        ax.grid(color="0.9")
+    axes[0].set_yticks(range(len(names)), names)
+    axes[0].invert_yaxis()
+    figure.legend(
+        *axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False
+    )
+    figure.savefig(path, dpi=100)
+
+
 def option(text: str) -> tuple[str, Any]:
     name, value = text.split("=", 1)
     return name, value if value.isalpha() else ast.literal_eval(value)
@@ -94,20 +119,32 @@ def option(text: str) -> tuple[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    add = parser.add_argument
-    add("--data", type=Path, help="a folder with wheat.npz, prostate.npz and basehock.npz")
-    add("--workloads", nargs="+", choices=[*workloads.SIMULATED, *workloads.REAL, *workloads.EXTRA])
-    add("--samplers", nargs="+", choices=SAMPLERS, default=list(SAMPLERS))
+    add, beyond = parser.add_argument, list(workloads.BEYOND_THE_PAPER)
+    add("--data", type=Path, help="a folder with " + ", ".join(f"{x}.npz" for x in workloads.REAL))
+    add("--workloads", nargs="+", choices=[*workloads.SIMULATED, *workloads.REAL, *beyond])
+    add(
+        "--samplers",
+        nargs="+",
+        choices=["ours", "baseline", "nuts"],
+        default=["ours", "baseline", "nuts"],
+    )
+    add("--previous", type=Path, help="another checkout of the library, to run as a peer too")
+    add("--figure", type=Path, help="where to draw the results")
     add("--chains", type=int, default=min(max(os.cpu_count() or 2, 2), 4))
     add("--scale-chains", type=int, nargs="+", metavar="N", help="run only ours, with N chains")
     add("--ess", type=float, default=400)
-    add("--seconds", type=float, default=200)
+    add("--seconds", type=float, default=120)
     add("--warmup", type=int, default=150)
     add("--nuts-warmup", type=int, help="by default 100, or fewer if X is large")
     add("--option", type=option, action="append", default=[], metavar="NAME=VALUE", help="for fit")
     args = parser.parse_args()
-    names = args.workloads or [*workloads.SIMULATED, *(workloads.REAL if args.data else ())]
-    runs = [(name, name, args.chains) for name in SAMPLERS if name in args.samplers]
+    names = args.workloads or [
+        *workloads.SIMULATED,
+        *(workloads.REAL if args.data else ()),
+        *beyond,
+    ]
+    samplers = [name for name in SAMPLERS if name in args.samplers or getattr(args, name, None)]
+    runs = [(name, name, args.chains) for name in samplers]
     if args.scale_chains:
         runs = [(f"{chains} chains", "ours", chains) for chains in args.scale_chains]
 
@@ -115,6 +152,8 @@ def main() -> None:
     for name in names:
         first: dict[str, Any] = {}
         for label, sampler, chains in runs:
+            if name in beyond and sampler not in ("ours", "nuts"):
+                continue
             results[name, label] = found = isolated(run, name, sampler, chains, first, args)
             first = first or found
             print(
@@ -122,9 +161,12 @@ def main() -> None:
                 flush=True,
             )
     report(results)
-    peers = [name for name in args.samplers if name != "ours"]
-    if peers and "ours" in args.samplers and not args.scale_chains:
-        report_ratios(results, names, peers)
+    for some in ([x for x in names if x not in beyond], [x for x in names if x in beyond]):
+        peers = [peer for peer in samplers[1:] if some and (some[0], peer) in results]
+        if peers and samplers[0] == "ours":
+            report_ratios(results, some, peers)
+    if args.figure:
+        draw_figure(results, names, args.figure)
     print(f"\n{hardware()}")
 
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 import numpyro
 import numpyro.distributions as dist
 from jax.flatten_util import ravel_pytree
@@ -16,6 +17,13 @@ from scipy import sparse
 from .workloads import Workload
 
 
+def partial_likelihood(workload: Workload, f: jax.Array) -> jax.Array:
+    """For times with no ties."""
+    order = np.argsort(-workload.y)
+    f = f[order] - jax.lax.stop_gradient(f.max())
+    return workload.options["observed"][order] @ (f - jnp.log(jnp.cumsum(jnp.exp(f))))
+
+
 def build(workload: Workload, warmup: int, starts: list[Any]) -> tuple[Callable, Callable]:
     """`start(seed, position)` and `step(state)`, which also gives log τ, β and any divergence.
 
@@ -24,7 +32,8 @@ def build(workload: Workload, warmup: int, starts: list[Any]) -> tuple[Callable,
     """
     X = workload.standardized()
     n, p = X.shape
-    linear = workload.family == "linear"
+    linear, cox = workload.family == "linear", workload.family == "cox"
+    positive = {"linear": ["sigma"], "negative_binomial": ["dispersion"]}.get(workload.family, [])
     data = jax.device_put((*X.tocoo().coords, X.tocoo().data) if sparse.issparse(X) else X)
 
     def product(data: Any, beta: jax.Array) -> jax.Array:
@@ -45,15 +54,22 @@ def build(workload: Workload, warmup: int, starts: list[Any]) -> tuple[Callable,
         tau = numpyro.sample("tau", half_t)
         local = numpyro.sample("local", dist.HalfCauchy(jnp.ones(p)))
         unit = numpyro.sample("unit", dist.Normal(jnp.zeros(p)))
-        intercept = numpyro.sample("intercept", dist.Normal().mask(False))
+        intercept = 0.0 if cox else numpyro.sample("intercept", dist.Normal().mask(False))
         sigma = 1.0
         if linear:  # Flat in σ².
             sigma = numpyro.sample("sigma", dist.LogNormal().mask(False))
             numpyro.factor("noise_prior", jnp.log(sigma))
         f = intercept + product(data, coefficients(tau, local, unit, sigma))
-        numpyro.sample(
-            "y", dist.Normal(f, sigma) if linear else dist.BernoulliLogits(f), obs=workload.y
-        )
+        if cox:
+            numpyro.factor("y", partial_likelihood(workload, f))
+        elif workload.family == "negative_binomial":
+            size = numpyro.sample("dispersion", dist.Gamma(1.0, 0.1))
+            numpyro.sample(
+                "y", dist.NegativeBinomialLogits(size, f - jnp.log(size)), obs=workload.y
+            )
+        else:
+            law = dist.Normal(f, sigma) if linear else dist.BernoulliLogits(f)
+            numpyro.sample("y", law, obs=workload.y)
 
     def unconstrained(position: dict[str, Any]) -> dict[str, jax.Array]:
         tau, local, sigma = position["tau"], position["local_scale"], position.get("sigma", 1.0)
@@ -61,8 +77,8 @@ def build(workload: Workload, warmup: int, starts: list[Any]) -> tuple[Callable,
             "tau": jnp.log(tau),
             "local": jnp.log(local),
             "unit": position["beta"] / coefficients(tau, local, jnp.ones(p), sigma),
-            "intercept": jnp.asarray(position["intercept"]),
-        } | ({"sigma": jnp.log(sigma)} if linear else {})
+            **{name: jnp.log(position[name]) for name in positive},
+        } | ({} if cox else {"intercept": jnp.asarray(position["intercept"])})
 
     mass: dict[str, Any] = {}
     if starts[0] is not None:

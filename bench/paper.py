@@ -107,7 +107,7 @@ def experiment(design: str, scale: float, iterations: int, folder: Path) -> None
     panels["R"].legend(frameon=False, loc="lower left")
     figure.savefig(folder / f"paper_{design}.png", dpi=90)
     measures = [f"iterations until R̂ < {THRESHOLD}", "final R̂", "iterations per ESS", "ms per ESS"]
-    n, p = model._design.shape
+    n, p = model._predictors.design.shape
     print_table([f"{design}, {n:,} × {p:,}", *measures, "failed scans"], rows)
 
 

@@ -4,9 +4,11 @@ Building one compiles it, sets `compile_seconds` and warms it up. Then `draw(cou
 """
 
 import multiprocessing
+import sys
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,12 +46,12 @@ class Ours:
                 num_warmup=warmup,
                 num_samples=1,
                 progress=False,
-                **options,
+                **workload.options | options,
             )
             return result, time.perf_counter() - clock
 
         self.compile_seconds = fit(0)[1] - fit(0)[1]
-        self.fit = fit(warmup)[0].resume(10, progress=False)
+        self.fit = fit(warmup)[0].resume(7, progress=False)  # Enough to import ArviZ.
 
     def draw(self, count: int) -> Draws:
         self.fit = self.fit.resume(count, progress=False)
@@ -64,6 +66,21 @@ class Ours:
             found.append(fit._progress.chains["position"])
         chains = range(len(found[0]["tau"]))
         return [{name: np.stack([x[name][i] for x in found]) for name in found[0]} for i in chains]
+
+
+class Previous(Ours):
+    """`fit` from another checkout of the library, started where ours ended."""
+
+    def __init__(
+        self, workload: Workload, chains: int, warmup: int, starts: list[Any], folder: Path
+    ) -> None:
+        sys.path.insert(0, str(folder))
+        super().__init__(workload, chains, warmup if starts[0] is None else 0)
+        if not Path(sys.modules["spectral_gibbs"].__file__).is_relative_to(folder):
+            raise SystemExit(f"{folder} does not hold a checkout.")
+        if starts[0] is not None:
+            position = {name: np.stack([last(x)[name] for x in starts]) for name in starts[0]}
+            self.fit._progress.chains["position"] = position
 
 
 def last(positions: dict[str, Any] | None) -> dict[str, Any] | None:
@@ -100,7 +117,8 @@ class NumPyBaseline:
         context = multiprocessing.get_context("spawn")
         self.pool = ProcessPoolExecutor(chains, context, _start_worker, (workload,))
         self.chains: Any = [(i, last(start)) for i, start in enumerate(starts)]
-        self.draw(warmup, adapt=True)
+        is_ready = starts[0] is not None and workload.slab is None  # No step needs tuning.
+        self.draw(2 if is_ready else warmup, adapt=True)
 
     def draw(self, count: int, adapt: bool = False) -> Draws:
         jobs = [self.pool.submit(_run_baseline, chain, count, adapt) for chain in self.chains]
@@ -140,4 +158,9 @@ class Nuts:
         return Draws(*map(np.array, zip(*found, strict=True)))
 
 
-SAMPLERS: dict[str, Any] = {"ours": Ours, "baseline": NumPyBaseline, "nuts": Nuts}
+SAMPLERS: dict[str, Any] = {
+    "ours": Ours,
+    "baseline": NumPyBaseline,
+    "nuts": Nuts,
+    "previous": Previous,
+}

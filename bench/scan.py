@@ -1,11 +1,10 @@
-"""The time and memory of the paper's scan (`sweeps=0`) at the paper's sizes.
+"""The time of the paper's scan (`sweeps=0`) at the paper's sizes, and how the default one grows.
 
 Ours and the NumPy baseline take turns, one chain each with every core, and the medians compare.
 """
 
 import argparse
 import time
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
@@ -67,15 +66,6 @@ def compare(kind: str, shape: tuple[int, int], decomposition: str, repeats: int)
     return {"row": [ours_time, baseline_time, ours_time / baseline_time]}
 
 
-def four_chains(shape: tuple[int, int]) -> dict[str, Any]:
-    import spectral_gibbs as sg
-
-    warnings.simplefilter("ignore", sg.SamplingWarning)
-    workload = make("dense", *shape)
-    sg.fit(workload.X, workload.y, family="logistic", num_warmup=0, num_samples=2, progress=False)
-    return {"size": workload.X.nbytes / 1e9}
-
-
 def growth(kind: str, shape: tuple[int, int], repeats: int) -> dict[str, Any]:
     longer = tuple(10 * side if side == max(shape) else side for side in shape)
     scans, sizes = zip(*(our_scan(make(kind, *each)) for each in (shape, longer)), strict=True)
@@ -89,7 +79,7 @@ def label(kind: str, shape: tuple[int, int]) -> str:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parts = ["time", "memory", "growth"]
+    parts = ["time", "growth"]
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     parser.add_argument("--repeats", type=int, default=5)
     args = parser.parse_args()
@@ -97,13 +87,6 @@ def main() -> None:
         cases = [("dense", WIDE, "eigh"), ("dense", TALL, "eigh"), ("sparse", WIDE, "tridiagonal")]
         rows = ([label(*c[:2]), c[2], *isolated(compare, *c, args.repeats)["row"]] for c in cases)
         print_table(["X", "decomposition", "ours, s", "baseline, s", "ratio"], list(rows))
-    if "memory" in args.parts:
-        found = {shape: isolated(four_chains, shape) for shape in (WIDE, TALL)}
-        rows = (
-            [label("dense", s), f["size"], f["peak_gb"], 3 * f["size"] + 1.5]
-            for s, f in found.items()
-        )
-        print_table(["X", "X, GB", "peak with four chains, GB", "3·X + 1.5, GB"], rows)
     if "growth" in args.parts:
         shapes = [("dense", (400, 5000)), ("sparse", (400, 5000)), ("dense", (20_000, 300))]
         rows = ([label(*case), *isolated(growth, *case, args.repeats)["row"]] for case in shapes)

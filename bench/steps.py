@@ -3,6 +3,7 @@
 This runs the accelerator's code path on whatever device there is, and times nothing.
 """
 
+import os
 from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Any
@@ -10,10 +11,11 @@ from unittest import mock
 
 import jax
 from jax import lax
-from spectral_gibbs.kernels._schedule import auto_sweeps
 
 import spectral_gibbs as sg
-from spectral_gibbs._workflow.memory import chain_bytes
+from spectral_gibbs._native.library import SWITCH
+from spectral_gibbs._scan import schedule
+from spectral_gibbs._workflow.running.memory import chain_bytes
 
 from .measure import print_table
 from .scan import TALL, WIDE, label, make
@@ -50,13 +52,9 @@ def measure(kind: str, shape: tuple[int, int]) -> list[Any]:
             state, _ = step(scan_key, state, model)
         jax.effects_barrier()
     jax.clear_caches()
-    sizes = buffers.temp_size_in_bytes, chain_bytes(*shape)
-    return [
-        label(kind, shape),
-        auto_sweeps(model),
-        len(turns) // SCANS,
-        *(s // 10**6 for s in sizes),
-    ]
+    side = schedule(model._target(), "auto", "spectral").largest_side(*shape)
+    sizes = buffers.temp_size_in_bytes, chain_bytes(*shape, side)
+    return [label(kind, shape), side, len(turns) // SCANS, *(size // 10**6 for size in sizes)]
 
 
 def main() -> None:
@@ -64,10 +62,12 @@ def main() -> None:
     cases = [("dense", WIDE), ("sparse", WIDE), ("int8", TALL)]
     with (
         mock.patch("spectral_gibbs._platform.on_accelerator", lambda: True),
-        mock.patch.object(lax, "platform_dependent", lambda *args, default, **_: default(*args)),
+        mock.patch.dict(os.environ, {SWITCH: "0"}),
     ):
         rows = [measure(*case) for case in cases]
-    print_table(["X", "sweeps", "loop turns a scan", "buffers, MB", "estimate, MB"], rows)
+    print_table(
+        ["X", "columns decomposed", "loop turns a scan", "buffers, MB", "estimate, MB"], rows
+    )
 
 
 if __name__ == "__main__":

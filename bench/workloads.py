@@ -1,12 +1,12 @@
 """The posteriors that the benchmarks sample."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-from scipy import sparse, special
+from scipy import signal, sparse, special
 
 
 @dataclass(frozen=True)
@@ -18,6 +18,7 @@ class Workload:
     family: str
     slab: float | None = None
     tau_df: float = 1.0  # Of the half-t prior on τ.
+    options: dict[str, Any] = field(default_factory=dict)  # The family's own.
 
     @property
     def tau_scale(self) -> float:
@@ -41,11 +42,11 @@ class Workload:
         return X
 
 
-def graded_linear(n: int = 200, p: int = 3000, weakest: float = 0.1) -> Workload:
+def graded_linear(n: int = 200, p: int = 3000) -> Workload:
     """Twenty signals, from 1.5 times the noise down to undetectable."""
     rng = np.random.default_rng(1)
     X = rng.normal(size=(n, p))
-    beta = np.geomspace(1.5, weakest, 20) * rng.choice([-1, 1], 20)
+    beta = np.geomspace(1.5, 0.1, 20) * rng.choice([-1, 1], 20)
     return Workload(X, X[:, :20] @ beta + rng.normal(size=n), "linear")
 
 
@@ -96,6 +97,33 @@ def spectra(n: int = 300, p: int = 700) -> Workload:
     return Workload(X, y + 0.03 * y.std() * rng.normal(size=n), "linear")
 
 
+def rare_events(n: int = 20_000, p: int = 100) -> Workload:
+    """About 60 events, and five signals."""
+    rng = np.random.default_rng(6)
+    X = rng.normal(size=(n, p))
+    y = rng.random(n) < special.expit(X[:, :5] @ [0.9, -0.7, 0.5, 0.4, -0.3] - 6.7)
+    return Workload(X, y.astype(float), "logistic", slab=2.0)
+
+
+def large_counts(n: int = 500, p: int = 1000) -> Workload:
+    """Counts near 20,000, with a dispersion of 5, and twenty signals."""
+    rng = np.random.default_rng(7)
+    X = rng.normal(size=(n, p))
+    f = X[:, :20] @ (np.geomspace(0.5, 0.02, 20) * rng.choice([-1, 1], 20))
+    y = rng.poisson(2e4 * np.exp(f) * rng.gamma(5, 1 / 5, n))
+    return Workload(X, y.astype(float), "negative_binomial")
+
+
+def survival_times(n: int = 500, p: int = 2000) -> Workload:
+    """Twenty signals among correlated columns. Two fifths of the times are censored."""
+    rng = np.random.default_rng(8)
+    X = signal.lfilter([0.75**0.5], [1, -0.5], rng.normal(size=(n, p)))
+    f = X[:, :: p // 20] @ (np.geomspace(0.8, 0.05, 20) * rng.choice([-1, 1], 20))
+    failure, censoring = rng.exponential(np.exp(-f)), rng.exponential(1.7, n)
+    options = {"observed": failure < censoring}
+    return Workload(X, np.minimum(failure, censoring), "cox", slab=2.0, options=options)
+
+
 def _real(folder: Path, name: str) -> Workload:
     with np.load(folder / f"{name}.npz") as file:
         X, y = file["X"], file["y"].astype(float)
@@ -106,7 +134,7 @@ def _real(folder: Path, name: str) -> Workload:
     if name in ("wheat", "mice"):
         return Workload(X, y, "linear")
     X = sparse.csc_array(X, dtype=float) if name == "basehock" else X
-    return Workload(X, (y == y.max()).astype(float), "logistic", slab=2.0)
+    return Workload(X, (y == y.max()).astype(float), "logistic", None if name == "madelon" else 2.0)
 
 
 SIMULATED: dict[str, Callable[[], Workload]] = {
@@ -115,14 +143,18 @@ SIMULATED: dict[str, Callable[[], Workload]] = {
     "genotype": genotypes,
     "spectra": spectra,
 }
-# Run only on request. About five signals are clear, so the ten largest include doubtful ones.
-EXTRA: dict[str, Callable[[], Workload]] = {"linear-faint": lambda: graded_linear(weakest=0.01)}
+# The paper's scan is no peer on these.
+BEYOND_THE_PAPER: dict[str, Callable[[], Workload]] = {
+    "rare": rare_events,
+    "counts": large_counts,
+    "cox": survival_times,
+}
 REAL = ("wheat", "prostate", "basehock", "mice", "madelon")
 
 
 def load(name: str, folder: Path | None) -> Workload:
-    if name in SIMULATED | EXTRA:
-        return (SIMULATED | EXTRA)[name]()
+    if name in SIMULATED | BEYOND_THE_PAPER:
+        return (SIMULATED | BEYOND_THE_PAPER)[name]()
     if folder is None:
         raise SystemExit(f"{name} needs --data, a folder that holds {name}.npz with X and y.")
     return _real(folder, name)

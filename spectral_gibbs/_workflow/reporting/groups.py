@@ -19,10 +19,7 @@ from .quantiles import interval_ends
 LEAST_CORRELATION = 0.5
 _MOST_MEMBERS = 40
 _MOST_CANDIDATES = 2000
-
-# The least sum that counts towards the interval, as a share of the sum's median. Otherwise the
-# noise of columns without the effect would count whenever it had the right sign.
-_CLEARANCE = 0.1
+_PATIENCE = 100  # The search ends when so many columns in a row have started no group.
 
 
 class Group(NamedTuple):
@@ -50,10 +47,13 @@ def find_groups(posterior: Posterior, level: float) -> list[Group]:
     lower, upper = np.quantile(effects, [tail, 1 - tail], axis=1)
     free = (lower <= 0) & (upper >= 0)
     found = [[j] for j in np.flatnonzero(~free).tolist()]
-    for seed in range(count):
-        if free[seed] and (members := _grow(seed, free, effects, correlations, tail)):
-            free[members] = False
-            found.append(members)
+    failures = 0
+    for seed in (j for j in range(count) if free[j]):
+        members = _grow(seed, free, effects, correlations, tail)
+        free[members], failures = False, 0 if members else failures + 1
+        found += [members] if members else []
+        if failures == _PATIENCE:
+            break
     return [
         Group(places[m], np.sign(correlations[m[0], m]), np.abs(correlations[np.ix_(m, m)]).min())
         for m in sorted(found, key=lambda members: -sizes[places[members]].sum())
@@ -69,8 +69,7 @@ def _grow(
     aligned = signs[:, None] * effects[near]
 
     def is_credible(total: np.ndarray) -> bool:
-        lower, median = np.quantile(total, [tail, 0.5])
-        return bool(lower > max(_CLEARANCE * median, 0.0))
+        return bool(np.quantile(total, tail) > 0)
 
     members, allowed = [np.searchsorted(near, seed)], near != seed
     total = aligned[members[0]].copy()
