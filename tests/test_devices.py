@@ -113,6 +113,22 @@ def test_everything_lowers_for_cuda(i, j):
     assert largest_constant(text) < X.size
 
 
+@pytest.mark.parametrize("family", ["poisson", "cox"])
+def test_the_real_likelihood_lowers_for_cuda_with_no_loop_over_the_columns(family, monkeypatch):
+    X, y = on_devices.example(300, 5003)
+    if family == "poisson":
+        model = sg.poisson_regression(sparse.csr_array(X * 0.7), y)
+    else:
+        model = sg.cox_regression(X, np.arange(300) // 2, observed=y, strata=np.arange(300) % 2)
+    monkeypatch.setattr(_platform, "on_accelerator", lambda: True)
+    jax.clear_caches()
+    text = lowered(model)
+    jax.clear_caches()
+    assert not re.search("callback|lapack|infeed|outfeed|spectral_gibbs_", text)
+    assert "x128x128xf64" in text
+    assert max(loop_bounds(text)) <= 1000
+
+
 def test_an_exported_program_needs_no_native_library():
     model, key = sg.logistic_regression(*on_devices.example(20, 30)), jax.random.key(0)
     state = sg.init({}, model, key)

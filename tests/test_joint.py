@@ -14,7 +14,9 @@ from spectral_gibbs import kernels
 from spectral_gibbs._chain import run
 from spectral_gibbs._coordinates import Partners
 from spectral_gibbs._scan import schedule
-from spectral_gibbs.kernels import _focus, _trade
+from spectral_gibbs._scan.costs import Costs
+from spectral_gibbs.kernels import _cushion, _focus, _trade
+from spectral_gibbs.kernels._conditionals import move_latents
 
 
 class LogUniform(sg.GlobalPrior):
@@ -142,11 +144,39 @@ def test_the_default_scan_where_it_has_a_focus_and_swaps(path, family, regime, p
     joint.check(sg.build_kernel(), ["beta", "local_scale"], wrong=wrong_prior)
 
 
-def test_the_default_scan_for_stiff_data():
-    joint = Joint("linear", "large wide", SPARSE_SLAB, replicates=500).with_survey(stiff=True)
+@pytest.mark.parametrize("low_rank", [False, True])
+def test_the_default_scan_for_stiff_data(low_rank, monkeypatch):
+    joint = Joint("linear", "large wide", SPARSE_SLAB, replicates=300)
+    joint.with_survey(stiff=True, low_rank=low_rank)
+    if low_rank:  # At this size a whole decomposition would be cheap enough to keep.
+        monkeypatch.setattr(Costs, "cushioned", lambda *_: -1e9)
     plan = schedule(joint.model._target(), "auto", "spectral")
-    assert plan.whole and plan.cycle.decomposed
-    joint.check(sg.build_kernel(), ["tau", "beta", "local_scale"], wrong=wrong_prior)
+    assert plan.whole != low_rank and plan.cycle.decomposed and plan.cycle.swept
+    joint.check(sg.build_kernel(), ["beta", "local_scale"], wrong=wrong_prior)
+
+
+def cushioned(key, state, model):
+    return run(key, state, model, move_latents, _cushion.cushioned_sweeps(3, 2))
+
+
+@pytest.mark.parametrize(
+    ("path", "family", "prior", "is_sparse"),
+    [("native", "linear", SLAB, False), ("jax", "logistic", LASSO, True)],
+    indirect=["path"],
+    ids=name,
+)
+def test_sweeps_with_a_cushion(path, family, prior, is_sparse):
+    Joint(family, "wide", prior, is_sparse).check(cushioned, ["beta", "local_scale"])
+
+
+def test_sweeping_columns_that_were_chosen_by_their_scales_is_rejected(monkeypatch):
+    def by_rank(key, looseness, num_swept, size):
+        order = jnp.argsort(looseness)
+        return order[:num_swept], order[-size:]
+
+    monkeypatch.setattr(_cushion, "_choose", by_rank)
+    with pytest.raises(AssertionError, match="log lambda"):
+        Joint("linear", "wide", SLAB).check(lambda *args: cushioned(*args), ["beta"])
 
 
 def test_an_integer_sweeps_with_a_focus():

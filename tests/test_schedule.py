@@ -40,14 +40,18 @@ def test_an_effect_jumps_between_duplicates():
     assert np.mean(first[1:] != first[:-1]) > 0.3
 
 
-def test_only_collinear_and_precise_data_get_the_whole_decomposition():
-    def is_whole(X, y):
-        return schedule(sg.linear_regression(X, y)._target(), "auto", "spectral").whole
+def test_only_collinear_and_precise_data_get_a_cushion_and_the_whole_decomposition():
+    def extras(X, y):
+        plan = schedule(sg.linear_regression(X, y)._target(), "auto", "spectral")
+        return plan.cycle.swept > 0, plan.whole
 
-    spectra, plain = workloads.spectra(), workloads.graded_linear()
-    assert is_whole(spectra.X, spectra.y)
-    assert not is_whole(spectra.X, np.random.default_rng(0).permutation(spectra.y))
-    assert not is_whole(plain.X, plain.y)
+    rng, spectra, plain = np.random.default_rng(0), workloads.spectra(), workloads.graded_linear()
+    factors = rng.normal(size=(300, 80))
+    many = factors @ rng.normal(size=(80, 700)) + 0.05 * rng.normal(size=(300, 700))
+    assert extras(many, factors[:, 0] + 0.03 * rng.normal(size=300)) == (True, True)
+    assert extras(spectra.X, spectra.y) == (True, False)
+    assert extras(spectra.X, rng.permutation(spectra.y)) == (False, False)
+    assert extras(plain.X, plain.y) == (False, False)
 
 
 class Laplace(sg.LocalPrior):

@@ -34,6 +34,9 @@ class Costs(NamedTuple):
     def gram_round(self) -> float:
         return 25e3 + 40 * self.p + 0.5 * self.p**2
 
+    def cushioned(self, swept: int, size: int) -> float:
+        return self.data_round(swept) * (3 + size / 4) + 0.3 * self.n * size**2
+
     def decomposition(self, columns: int) -> float:
         """A spectral update on so many columns. On all of a wide X, it works on the n × n side."""
         side = min(self.n, self.p) if columns >= self.p else columns

@@ -14,6 +14,7 @@ from .._models.families.base import Family
 from .._models.model import Model
 from .._models.target import Target
 from ..kernels._conditionals import move_latents, move_local_scales, move_noise_scale
+from ..kernels._cushion import cushioned_sweeps
 from ..kernels._exchange import exchanges
 from ..kernels._focus import focused
 from ..kernels._focused_spectral import spectral_move
@@ -25,7 +26,7 @@ from ..kernels._rounds import data_rounds, gram_rounds, likelihood_rounds
 from ..kernels._spectral import move_spectral
 from ..kernels._trade import move_sigma
 from ..kernels._uncollapsed import move_uncollapsed
-from .schedule import Cycle, Schedule, schedule
+from .schedule import CUSHION, Cycle, Schedule, schedule
 from .start import init
 
 if TYPE_CHECKING:
@@ -126,6 +127,8 @@ def _cycle(cycle: Cycle, swaps: int, target: Target) -> Iterator[Move]:
         yield data_rounds(cycle.rounds, swaps)
     if cycle.focus:
         yield focused(data_rounds(cycle.focused_rounds), cycle.focus, moves_scales=True)
+    if cycle.swept:
+        yield cushioned_sweeps(cycle.swept, CUSHION)
     if cycle.decomposed:
         yield from (move_noise_scale, spectral_move(cycle.decomposed))
 

@@ -8,8 +8,11 @@ from typing import Literal, NamedTuple
 from .. import _platform
 from .._design import is_sharded
 from .._models.target import Target
+from .._survey import FEW_DIRECTIONS
 from ..kernels._leap import NUM_STEPS
 from .costs import Costs
+
+CUSHION = FEW_DIRECTIONS + 8
 
 _SIZES = (16, 24, 32, 48, 64, 96, 128)  # Of the spectral update on a focus.
 _STIFF_SIZES = (*_SIZES, 192, 256)
@@ -27,6 +30,7 @@ class Cycle(NamedTuple):
     through_gram: bool = False  # Whether those use XᵀWX in place of X.
     focus: int | None = None  # If there is one, rounds on so many columns follow.
     focused_rounds: int = 8
+    swept: int = 0  # If any, sweeps on so many columns follow, with a cushion.
     decomposed: int | None = None  # The columns in the spectral update.
     batches: int = 0  # If any, the rounds are against the real likelihood, in so many batches.
     focused_batches: int = 0
@@ -86,6 +90,12 @@ def _for_cpu(target: Target, needs_whole: bool) -> Schedule:
     allowed = (2 if stiff else _SHARE) * cheap
     size = max([k for k in sizes if costs.decomposition(k) <= allowed], default=sizes[0])
     cycle, cheap = cycle._replace(decomposed=size), cheap + costs.decomposition(size)
+    if stiff and not tall and p > 2 * CUSHION:
+        cycle = cycle._replace(swept=min(p // 3, max(p // 16, 256)))
+        cheap += costs.cushioned(cycle.swept, CUSHION)
+        if target.survey.low_rank and whole > cheap:  # A cushion covers all that is stiff.
+            cycle = cycle._replace(focused_rounds=3, decomposed=min(2 * FEW_DIRECTIONS, p // 2))
+            return Schedule(6, cycle, False, 0, swaps)
     if stiff and whole <= _STIFF_SHARE * cheap:
         return Schedule(_clip(0.4 * whole / cheap, 1, 12), cycle, True, gram_rounds // 2, swaps)
     return Schedule(4 if stiff else 1, cycle, False, 0, swaps)

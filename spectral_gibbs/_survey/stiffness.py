@@ -4,27 +4,20 @@ import numpy as np
 
 from .correlations import Columns
 
+FEW_DIRECTIONS = 32
+
 _COLUMNS = 256
 _MOST_INFLATION = 10.0
 _RATIOS = np.geomspace(1e-3, 1e12, 61)
 
 
-def is_stiff(columns: Columns, z: np.ndarray, unshrunk: np.ndarray, num_rows: int) -> bool:
-    """A tall X can afford about p sweeps for each decomposition. For a wide one the estimate is
-    often far too low, since the columns that it uses cannot explain y, so the bar is low too.
-    """
-    p = len(columns.chosen)
-    bar = _MOST_INFLATION if p > num_rows else max(p, _MOST_INFLATION)
-    return variance_inflation(columns, z, unshrunk, num_rows) > bar
-
-
-def variance_inflation(
+def foresee(
     columns: Columns, z: np.ndarray, unshrunk: np.ndarray, num_rows: int
-) -> float:
-    """How many times a coefficient's posterior variance exceeds its variance given the others.
+) -> tuple[bool, bool]:
+    """Whether the data are stiff, and if so, whether a few directions hold nearly all of X.
 
-    That is about the number of sweeps that it needs to move. This is the mean for a ridge
-    regression on some evenly spaced columns, with the penalty of greatest marginal likelihood.
+    A tall X can afford about p sweeps for each decomposition. For a wide one the inflation is often
+    far too low, since the columns that it uses cannot explain y, so the bar is low too.
     """
     n, p = len(z), len(columns.chosen)
     count = min(_COLUMNS, p, n // 2)
@@ -33,10 +26,22 @@ def variance_inflation(
     X, z = both[:, :-1], both[:, -1]
     X = X[:, np.einsum("ij,ij->j", X, X) > 1e-9]
     if not (X.size and 0 < z @ z < np.inf):
-        return 1.0
+        return False, False
     values, vectors = np.linalg.eigh(X.T @ X)
-    pivots = 1 + np.outer(_RATIOS, values := np.maximum(values, 0))
-    explained = _RATIOS * np.sum((z @ X @ vectors) ** 2 / pivots, axis=1) / (z @ z)
+    values, shares = np.maximum(values, 0), (z @ X @ vectors) ** 2 / (z @ z)
+    bar = _MOST_INFLATION if p > num_rows else max(p, _MOST_INFLATION)
+    stiff = _variance_inflation(values, shares, n, num_rows) > bar
+    return stiff, stiff and bool(values[:-FEW_DIRECTIONS].sum() < 0.01 * values.sum())
+
+
+def _variance_inflation(values: np.ndarray, shares: np.ndarray, n: int, num_rows: int) -> float:
+    """How many times a coefficient's posterior variance exceeds its variance given the others.
+
+    That is about the number of sweeps that it needs to move. This is the mean for a ridge
+    regression on some evenly spaced columns, with the penalty of greatest marginal likelihood.
+    """
+    pivots = 1 + np.outer(_RATIOS, values)
+    explained = _RATIOS * np.sum(shares / pivots, axis=1)
     misfit = np.log(pivots).sum(axis=1) + (n - 1) * np.log(np.maximum(1 - explained, 1e-12))
     ratio = _RATIOS[misfit.argmin()] * num_rows / n
     return float(np.mean((1 + ratio * values.mean()) / (1 + ratio * values)))

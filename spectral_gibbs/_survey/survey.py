@@ -12,7 +12,7 @@ from .._design import Design
 from .._pytree import Pytree, static
 from .correlations import Columns
 from .partners import find_partners, no_partners
-from .stiffness import is_stiff
+from .stiffness import foresee
 
 _LEAST_ROWS = 2048
 _ENTRIES = 2e6
@@ -25,11 +25,13 @@ class Survey(Pytree):
     Attributes:
         partners: For the swaps.
         stiff: Whether sweeps would crawl, so that decompositions pay.
+        low_rank: Whether, besides, `FEW_DIRECTIONS` hold 99% of the columns' variance.
         drags: Whether the family's augmentation would be slow, so that the real likelihood pays.
     """
 
     partners: Partners
     stiff: bool = static()
+    low_rank: bool = static()
     drags: bool = static()
 
 
@@ -39,13 +41,13 @@ def survey(X: Design, z: Array, unshrunk: Array, appeal: Array, drag: Array) -> 
     leaves: list[Any] = jax.tree.leaves((X, z, unshrunk, appeal))
     drags = not is_traced(drag) and bool(np.asarray(drag) > _MOST_DRAG)
     if is_traced(leaves) or not all(getattr(x, "is_fully_addressable", True) for x in leaves):
-        return Survey(no_partners(p), stiff=False, drags=drags)
+        return Survey(no_partners(p), stiff=False, low_rank=False, drags=drags)
     count = int(min(max(_ENTRIES * n / X.storage.num_entries, _LEAST_ROWS), n))
     rows = np.sort(np.random.default_rng(0).choice(n, count, replace=False))
     sample = X.storage.on_host(rows if count < n else slice(None))
     columns = Columns(sample, np.arange(p) if X.chosen is None else np.asarray(X.chosen))
     return Survey(
         jax.device_put(find_partners(columns, np.asarray(appeal))),
-        is_stiff(columns, np.asarray(z)[rows], np.asarray(unshrunk)[rows], n),
+        *foresee(columns, np.asarray(z)[rows], np.asarray(unshrunk)[rows], n),
         drags,
     )

@@ -6,7 +6,7 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._chain import GibbsInfo, GibbsState, Move, Work, gaussian, run
+from .._chain import GibbsInfo, GibbsState, Move, Work, chain, gaussian, repeated, run
 from .._checks import check_integer
 from .._collapsed import Tall
 from .._coordinates import Coordinates, DataCoordinates, GramCoordinates, Offer, swaps, sweep
@@ -65,17 +65,21 @@ def partner_swaps(
     return run(rng_key, state, model, through_data(partial(swap_loop, attempts=int(num_attempts))))
 
 
-def through_data(*loops: Loop) -> Move:
+def through_data(*loops: Loop, repeats: int = 1) -> Move:
     """Run loops on the columns of X, with γ integrated out, and then draw γ."""
 
     def move(key: Array, work: Work, target: Target) -> Work:
-        *keys, gamma_key = split(key, len(loops) + 1)
+        key, gamma_key = split(key)
         X, z = regression = gaussian.working_regression(work, target)
         moments = target.moments(X.weights)
-        for loop, loop_key in zip(loops, keys, strict=True):
+
+        def run_loop(loop: Loop, key: Array, work: Work, target: Target) -> Work:
             coordinates = DataCoordinates.of(X, moments, target.unshrunk, z - work.fitted)
-            work, left = loop(loop_key, work, target, coordinates)
-            work = work._replace(fitted=work.fitted + (coordinates.cursor - left))
+            work, left = loop(key, work, target, coordinates)
+            return work._replace(fitted=work.fitted + (coordinates.cursor - left))
+
+        once = chain(*(partial(run_loop, loop) for loop in loops))
+        work = (once if repeats == 1 else repeated(repeats, lambda _: once))(key, work, target)
         return gaussian.draw_unshrunk(gamma_key, work, regression)
 
     return move

@@ -1,0 +1,59 @@
+"""Sweep some columns with the largest of the other coefficients integrated out.
+
+Among collinear columns the others pin each coefficient, and so its λ. With a *cushion* of large
+coefficients free to make up for it, an effect can come or go in one step. The cushion joins the
+unshrunk columns for the sweeps. Its λ do not move, so choosing it by them needs no correction.
+"""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .._chain import Move, Work
+from .._models.target import Target
+from .._vectors import highest
+from ..random._basic import open_uniform, split
+from ._sweep import sweep_loop, through_data
+
+_SWEEPS = 3
+
+# The greatest prior variance in a cushion, over a squared standard error, that rounding allows.
+_MOST_LOOSENESS = 1e11
+
+
+def cushioned_sweeps(num_swept: int, size: int) -> Move:
+    def move(key: Array, work: Work, target: Target) -> Work:
+        choice_key, key = split(key)
+        variance = work.variance(target)
+        looseness = variance * work.information(target)
+        swept, cushion = _choose(choice_key, looseness, num_swept, size)
+        columns = lax.map(target.design.column, cushion)
+
+        part = target.take(swept)._with(
+            unshrunk=jnp.hstack([target.unshrunk, columns.T]),
+            unshrunk_scales=jnp.append(target.unshrunk_scales, jnp.sqrt(variance[cushion])),
+            fixed_moments=None,
+        )
+        start = work._replace(
+            beta=work.beta[swept],
+            local=work.local[swept],
+            gamma=jnp.append(work.gamma, work.beta[cushion]),
+            fitted=work.fitted - work.beta[cushion] @ columns,
+        )
+        end = through_data(sweep_loop, repeats=_SWEEPS)(key, start, part)
+
+        gamma, own = jnp.split(end.gamma, [work.gamma.size])
+        return end._replace(
+            beta=work.beta.at[swept].set(end.beta).at[cushion].set(own),
+            local=work.local.at[swept].set(end.local),
+            gamma=gamma,
+            fitted=end.fitted + own @ columns,
+        )
+
+    return move
+
+
+def _choose(key: Array, looseness: Array, num_swept: int, size: int) -> tuple[Array, Array]:
+    """The columns to sweep, whatever the state, and then the loosest of the rest."""
+    swept, _ = highest(open_uniform(key, looseness.shape), count=num_swept)
+    rank = jnp.where(looseness < _MOST_LOOSENESS, looseness, 0.0)
+    return swept, highest(rank.at[swept].set(-1.0), count=size)[0]
