@@ -9,7 +9,7 @@ from scipy import sparse
 from spectral_gibbs._design import make_design
 
 
-@pytest.mark.parametrize("form", ["float", "int8", "sparse"])
+@pytest.mark.parametrize("form", ["float", "gaps", "sparse"])
 @pytest.mark.parametrize("shape", [(101, 1703), (1703, 101), (5, 5)])
 def test_products_match_the_plain_matrix(shape, form, path):
     rng, design, X = example(shape, form, density=0.1)

@@ -77,6 +77,12 @@ def test_a_family_and_a_prior_of_ones_own():
     prior_draws = {"tau": tau, "beta": beta, "intercept": intercept}
     assert_posterior(page["fit"].draws, prior_draws, fit.sum(axis=1))
 
+    (tau, beta), intercept = horseshoe(rng, slab=2), rng.normal(size=SIZE)
+    scale = np.exp(intercept[:, None] + beta @ page["sizes"].T) / 2
+    fit = stats.gamma.logpdf(page["costs"], 2, scale=scale).sum(axis=1)
+    prior_draws = {"tau": tau, "beta": beta, "intercept": intercept}
+    assert_posterior(page["gamma_fit"].draws, prior_draws, fit)
+
     class Probit(page["Probit"]):
         def draw_with_numpy(self, rng, f):
             utility = rng.normal(f)
@@ -88,6 +94,24 @@ def test_a_family_and_a_prior_of_ones_own():
 
     prior = StudentPrior(3.0, global_prior=sg.LogNormal(-1.0, 0.7))
     Joint(Probit(), "wide", prior).check(sg.build_kernel(sweeps=2), ["tau", "beta", "utility"])
+
+
+@pytest.mark.filterwarnings("error::spectral_gibbs.SamplingWarning")
+def test_from_plink_files_to_findings(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = run_page("docs/how-to/genetics.md")
+    found = list(page["groups"]["columns"])
+    for marker in ("rs42", "rs217"):
+        assert sum(marker in group for group in found) == 1
+    assert {name[:-1] for group in found for name in group} == {"rs4", "rs21", "ag"}
+    assert np.corrcoef(page["predicted"], page["y"][350:])[0, 1] > 0.3
+    assert page["fit"]._job.X.stored.values.dtype == np.int8
+
+
+def test_the_estimator_in_the_docs_predicts():
+    page = run_page("docs/how-to/scikit-learn.md")
+    assert page["scores"].min() > 0.8
+    assert 0.6 < np.std((page["y"][50:] - page["mean"]) / page["spread"]) < 1.4
 
 
 @pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
@@ -113,12 +137,47 @@ def test_the_api_reference_has_every_public_name():
     assert not [name for name in names if not re.search(rf"[`.*( ]{name}[`(=,.)]", text)]
 
 
+def disagreements(text):
+    """Between the signatures that a text shows and the real ones."""
+    owners = sg, sg.kernels, sg.random, sg.Fit, sg.Model, sg.Family, sg.LocalPrior, sg.GlobalPrior
+    for name, listed in re.findall(r"`(?!help)(\w+)\(([^`]*)\)`", text):
+        listed = listed.removesuffix(", ...").replace("...", "rng_key, state, model")
+        shown = {"inf": np.inf}
+        exec(f"def function({listed}): pass", shown)
+        real = [
+            getattr(owner, name)
+            for owner in (*owners, sg.random.Grid, sg.Status)
+            if hasattr(owner, name)
+        ]
+        if not any(agrees(shown["function"], function) for function in real):
+            yield name
+
+
+def agrees(shown, function):
+    real = {k: p for k, p in inspect.signature(function).parameters.items() if k != "self"}
+    for place, (name, p) in enumerate(inspect.signature(shown).parameters.items()):
+        if name not in real or p.kind != real[name].kind:
+            return False
+        if p.kind == p.POSITIONAL_OR_KEYWORD and list(real).index(name) != place:
+            return False
+        if p.default not in (p.empty, real[name].default):
+            return False
+    return True
+
+
+def test_the_api_reference_shows_the_real_signatures():
+    assert not list(disagreements((ROOT / "docs/api.md").read_text()))
+    wrong = "`Bridge(exponent=0.5, global_prior=None)`, `select(*, level=0.9)`, `gamma(a, key)`"
+    assert list(disagreements(wrong)) == ["Bridge", "select", "gamma"]
+
+
 def test_links_lead_somewhere():
-    pages = [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
-    links = [
-        page.parent / target
-        for page in pages
-        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
-    ]
-    assert links
-    assert not [link for link in links if not link.exists()]
+    count = 0
+    for page in (ROOT / "README.md", *ROOT.glob("docs/**/*.md")):
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target, count = page.parent / file if file else page, count + 1
+            assert target.exists(), (page, file)
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
+                assert anchor in [re.sub(r"[^\w-]", "", x.replace(" ", "-")) for x in titles], page
+    assert count > 30

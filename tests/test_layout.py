@@ -34,6 +34,16 @@ def test_imports_point_one_way():
     assert all(LAYERS.index(user) > LAYERS.index(used) for user, used in edges)
 
 
+def test_the_workflows_jobs_know_only_the_inputs():
+    parts, edges = ("inputs", "running", "storing", "reporting", "driver", "result", "fit"), set()
+    for part in parts[:4]:
+        for path in (ROOT / "spectral_gibbs/_workflow" / part).glob("*.py"):
+            for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+                if isinstance(node, ast.ImportFrom) and node.level == 2 and node.module:
+                    edges.add(node.module.split(".")[0])
+    assert edges.intersection(parts) == {"inputs"}
+
+
 def test_importing_changes_no_jax_setting():
     code = (
         "import jax; before = dict(jax.config.values); import spectral_gibbs; "
