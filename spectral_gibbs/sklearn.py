@@ -12,7 +12,7 @@ try:
     from sklearn.utils.validation import check_is_fitted, column_or_1d, validate_data
 except ImportError as error:
     raise ImportError(
-        'The estimators need scikit-learn 1.6 or later. Run `pip install -U "scikit-learn>=1.6"`.'
+        "The estimators need scikit-learn 1.6.1 or later. Run `pip install -U scikit-learn`."
     ) from error
 
 from ._models.families.base import Family

@@ -20,6 +20,7 @@ from ..kernels._focus import focused
 from ..kernels._focused_spectral import spectral_move
 from ..kernels._laplace import laplace_step
 from ..kernels._leap import leap
+from ..kernels._likelihood_sweep import batched_sweep
 from ..kernels._metropolis import metropolis_move
 from ..kernels._rescale import move_noncentered
 from ..kernels._rounds import data_rounds, gram_rounds, likelihood_rounds
@@ -134,10 +135,12 @@ def _cycle(cycle: Cycle, swaps: int, target: Target) -> Iterator[Move]:
 
 
 def _likelihood_cycle(cycle: Cycle, swaps: int, target: Target) -> Iterator[Move]:
-    yield from (likelihood_rounds(cycle.rounds, cycle.batches), exchanges(swaps))
-    if cycle.focus:
+    if cycle.focus:  # Its rounds move τ, so the sweep on all the columns need not.
         rounds = likelihood_rounds(cycle.focused_rounds, cycle.focused_batches)
+        yield from (batched_sweep(cycle.batches), exchanges(swaps))
         yield focused(rounds, cycle.focus, moves_scales=True)
+    else:
+        yield from (likelihood_rounds(cycle.rounds, cycle.batches), exchanges(swaps))
     yield from (laplace_step(cycle.block), move_latents)
     if cycle.decomposed:
         yield spectral_move(cycle.decomposed)
