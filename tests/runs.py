@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 import spectral_gibbs as sg
-from spectral_gibbs._workflow import driver
+from spectral_gibbs._workflow import bar
 
 RNG = np.random.default_rng(0)
 X = pd.DataFrame(RNG.normal(size=(20, 30))).add_prefix("x")
@@ -25,4 +25,4 @@ def assert_same(found, wanted):
 
 def after_each_chunk(monkeypatch, action):
     """Call `action(progress)` once the checkpoint has had it."""
-    monkeypatch.setattr(driver._Bar, "follow", lambda _, step: action(step))
+    monkeypatch.setattr(bar.Bar, "follow", lambda _, step: action(step))

@@ -168,6 +168,10 @@ def spoil(values, place, value):
         ({"X": FRAME.assign(sex="f")}, "'sex' holds text.*astype"),
         ({"X": pl.DataFrame({"id": ["a"] * 40})}, "'id' holds text.*pl.Categorical"),
         ({"X": FRAME.assign(day=pd.Timestamp(0))}, "'day' holds Datetime"),
+        (
+            {"X": FRAME.astype({"a": "category"}).assign(**{"a=1.0": Y})},
+            "two columns named 'a=1.0'",
+        ),
         ({"X": FRAME.assign(c=1j)}, "complex"),
         ({"X": FRAME.assign(c=np.nan), "missing": "mean"}, "'c' is all missing"),
         ({"X": spoil(X, (3, 2), np.inf), "missing": "mean"}, "infinite value at row 3, column 2"),

@@ -6,66 +6,23 @@ import time
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack
-from pathlib import Path
-from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
-from tqdm import tqdm
 
-from .._checks import check_flag, check_integer, check_positive, check_scalar
 from .._models.model import Model
+from .bar import Bar
 from .job import Job, Progress, build_model
+from .orders import Orders
 from .reporting import advice
-from .reporting.diagnostics import STRICT_R_HAT, Worst, import_arviz
+from .reporting.diagnostics import STRICT_R_HAT, Worst
 from .reporting.posterior import NUM_WATCHED, Posterior
 from .running import memory, sampling
-from .storing import files
 from .storing.checkpoint import Checkpoint, locked
 
 _GROWTH, _LEAST_GROWTH = 1.25, 50  # Of the number of draws, from one check to the next.
 _MEMORY_SHARE = 0.7  # Of what is free, that a longer copy of the draws may take.
-_BAR_SHARE = 0.03  # Of the time, for the ESS and R̂ in the bar.
-
-
-class Orders(NamedTuple):
-    """How far to run, and how to keep track. The draws up to any point depend on none of it."""
-
-    num_draws: int
-    min_ess: float | None
-    deadline: float
-    checkpoint: Path | None
-    show: bool
-    chunk_size: int | None
-
-    @classmethod
-    def of(
-        cls,
-        num_samples: int,
-        min_ess: Any,
-        max_seconds: Any,
-        checkpoint: Any,
-        progress: bool,
-        chunk_size: int | None = None,
-    ) -> Self:
-        check_integer("num_samples", num_samples, 1)
-        check_integer("chunk_size", 1 if chunk_size is None else chunk_size, 1)
-        check_flag("progress", progress)
-        deadline = math.inf
-        if max_seconds is not None:
-            check_scalar("max_seconds", max_seconds, lambda x: x > 0, "a positive number")
-            deadline = time.monotonic() + max_seconds
-        if min_ess is not None:
-            check_positive("min_ess", min_ess)
-            import_arviz()  # If that fails, it should do so before the run.
-        if checkpoint is not None and jax.process_count() > 1:
-            raise ValueError(
-                "`checkpoint` cannot keep several processes in step. Run in stages with `resume`, "
-                "and `save` after each."
-            )
-        path = None if checkpoint is None else files.writable_path("checkpoint", checkpoint)
-        return cls(int(num_samples), min_ess, deadline, path, progress, chunk_size)
 
 
 def drive(
@@ -84,7 +41,7 @@ def drive(
                 if file.job is not job:
                     job, mesh = file.job, getattr(model._predictors.design.storage, "mesh", None)
                     model = build_model(job.X, job.model_options, mesh)
-            bar = stack.enter_context(_Bar(job, before, orders))
+            bar = stack.enter_context(Bar(job, before, orders))
             sampler = stack.enter_context(sampling.compiled(job, model, before, orders.chunk_size))
             bar.unpause()
             if file:
@@ -112,7 +69,7 @@ def _must_keep(error: BaseException, before: Progress | None, reached: Progress)
 
 
 def _pursue(
-    job: Job, sampler: sampling.Sampler, orders: Orders, bar: "_Bar", file: Checkpoint | None
+    job: Job, sampler: sampling.Sampler, orders: Orders, bar: Bar, file: Checkpoint | None
 ) -> list[str]:
     """Sample, and say why if it ends short of the goal."""
     have = sampler.reached.num_draws
@@ -144,7 +101,7 @@ def _milestones(count: int) -> Iterator[int]:
         count = max(math.ceil(_GROWTH * count), count + _LEAST_GROWTH)
 
 
-def _has_converged(posterior: Posterior, min_ess: float, bar: "_Bar") -> bool:
+def _has_converged(posterior: Posterior, min_ess: float, bar: Bar) -> bool:
     """The largest by median, which the summary lists, are dear to find. So they come second."""
     bar.show(worst := Worst.of(posterior.watched()))
     if worst is not None and worst.meets(STRICT_R_HAT, min_ess):
@@ -175,27 +132,6 @@ def _stopped(cause: str, reached: Progress, orders: Orders) -> str:
         f"Sampling {cause} after {reached.num_draws}{of} draws a chain. They are kept, and "
         "`resume` goes on from there."
     )
-
-
-class _Bar(tqdm):
-    """With `min_ess`, it shows the least ESS and the greatest R̂ too."""
-
-    def __init__(self, job: Job, before: Progress | None, orders: Orders) -> None:
-        scans, total = before.scans if before else 0, job.scans_for(orders.num_draws)
-        options = {"unit": "scan", "desc": "compiling", "disable": not orders.show}
-        super().__init__(total=max(total, scans), initial=scans, **options)
-        self._job, self._next_look = job, 0.0 if orders.show and orders.min_ess else math.inf
-
-    def follow(self, reached: Progress) -> None:
-        self.set_description("sampling" if reached.num_draws else "warm-up", False)
-        if reached.num_draws and (clock := time.monotonic()) >= self._next_look:
-            self.show(Worst.of(Posterior(self._job, reached).watched()))
-            self._next_look = clock + (time.monotonic() - clock) / _BAR_SHARE
-        self.update(reached.scans - self.n)
-
-    def show(self, worst: Worst | None) -> None:
-        if worst is not None:
-            self.set_postfix_str(f"ESS {worst.ess:.0f}, R̂ {worst.r_hat:.3f}")
 
 
 def warn(text: str) -> None:

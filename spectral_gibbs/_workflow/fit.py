@@ -11,9 +11,10 @@ from .._models.build import FAMILIES, Common
 from .._models.families.base import Family
 from .._models.priors.base import LocalPrior
 from .._scan import KERNEL_DEFAULTS, build_kernel, check_options
-from .driver import Orders, drive, warn
+from .driver import drive, warn
 from .inputs.data import read_data
 from .job import Job, build_model, resolved_options
+from .orders import Orders
 from .result import Fit
 from .running.chains import CHAIN_METHODS
 from .settings import own_settings

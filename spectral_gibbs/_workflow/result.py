@@ -9,8 +9,9 @@ import pandas as pd
 from .._checks import check_choice, check_flag, check_integer
 from .._models.model import Model
 from .._models.priors.base import LocalPrior
-from .driver import Orders, drive, warn
+from .driver import drive, warn
 from .job import build_model
+from .orders import Orders
 from .reporting import export, groups, plots, prediction, survival
 from .reporting.posterior import Posterior
 from .reporting.quantiles import column_quantiles, interval_ends

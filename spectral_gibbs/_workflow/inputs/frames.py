@@ -24,8 +24,7 @@ class Frame:
         if self._labels is not None:
             native = native.copy(deep=False)
             native.columns = pd.Index(map(str, self._labels), dtype=object)
-            for twice in native.columns[native.columns.duplicated()]:
-                raise ValueError(f"`X` has two columns named {twice!r}. Rename or drop one.")
+            _check_distinct(native.columns)
         self._frame = nw.from_native(native, eager_only=True)
         self._types: dict[str, Any] = dict(self._frame.schema)
         self._own_types = dict(native.dtypes) if self._is_pandas else {}
@@ -49,7 +48,9 @@ class Frame:
         whole = [name for name in levels if name not in shrunk]
         seen = {name: self._seen(name, levels[name]) for name in whole}
         referenced = dict.fromkeys([*pairs, *whole[not intercept :]])
-        return replace(header, levels=levels | seen, referenced=tuple(referenced))
+        header = replace(header, levels=levels | seen, referenced=tuple(referenced))
+        _check_distinct(pd.Index([column.name for column in header.columns]))
+        return header
 
     def check(self, header: Header) -> None:
         """Raise unless the frame has the header's columns, as numbers or as its levels."""
@@ -141,6 +142,11 @@ class Frame:
         """With a flat prior, a level that has no rows would have no posterior."""
         present = set(factorize(self._frame[name].to_list())[1])
         return tuple(level for level in levels if level in present)
+
+
+def _check_distinct(names: pd.Index) -> None:
+    for twice in names[names.duplicated()]:
+        raise ValueError(f"`X` has two columns named {twice!r}. Rename or drop one.")
 
 
 def _indicators(codes: np.ndarray, header: Header, name: str) -> list[tuple[Any, Any]]:

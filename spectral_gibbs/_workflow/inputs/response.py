@@ -21,7 +21,10 @@ def read_response(
     y = read_vector("y", given, table)
     binary = isinstance(family, Logistic) and (trials is None or np.all(np.equal(trials, 1)))
     if event is not None and not binary:
-        raise ValueError("`event` applies only to logistic regression without `trials`. Drop it.")
+        raise ValueError(
+            "`event` applies only to logistic regression without `trials`. Drop it. A Cox model "
+            "takes its events as `observed`."
+        )
     if binary and (trials is None or y.dtype.kind not in "iuf" or event is not None):
         y, event = _encode_labels(y, declared_order(given), event, flat_intercept)
     else:

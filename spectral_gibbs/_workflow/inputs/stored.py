@@ -1,12 +1,13 @@
 """A private copy of X, as small as holds it exactly."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from jax.sharding import Mesh
 from scipy import sparse
 
+from ... import _platform
 from ..._design import (
     GAP,
     Design,
@@ -70,6 +71,8 @@ class Stored:
         return block.toarray() if self.is_sparse else block
 
     def design(self, mesh: Mesh | None) -> Design:
+        if _platform.on_accelerator():
+            _check_fits(self.num_bytes // (mesh.size if mesh else 1), machine.device_bytes())
         if mesh is None:
             return adopt(self.values, self.fill)
         return make_design(self.values if self.fill is None else self.columns(slice(None)), mesh)
@@ -83,7 +86,7 @@ def store(
 ) -> tuple[Stored, Profile]:
     """Missing values get the `fill`, which by default is their column's mean."""
     if table.sparse is not None:
-        _check_fits(_BYTES_PER_NONZERO * table.sparse.nnz)
+        _check_fits(_BYTES_PER_NONZERO * table.sparse.nnz, machine.host_bytes())
         table = table._replace(sparse=compact(table.sparse))
     profile = Profile.of(table, allow_missing)
     fill = profile.mean if fill is None else fill
@@ -103,35 +106,30 @@ def _store_dense(
     (n, p), read = table.shape, table.read
     assert read is not None
     shrunk = np.setdiff1d(np.arange(p), unshrunk)
-    ends, has_gaps = (
-        np.append(profile.low[shrunk], profile.high[shrunk]),
-        profile.missing[shrunk].any(),
-    )
-    dtype = stored_dtype(ends)
-    if has_gaps and (dtype != np.int8 or ends.min() == GAP):
+    ends, has_gaps = [profile.low[shrunk], profile.high[shrunk]], profile.missing[shrunk].any()
+    dtype = stored_dtype(np.concatenate(ends))
+    if has_gaps and (dtype != np.int8 or np.min(ends) == GAP):
         dtype = np.dtype(float)
-    _check_fits(n * p * dtype.itemsize)
+    _check_fits(n * p * dtype.itemsize, machine.host_bytes())
+
+    def filled(piece: slice, stand_in: Any) -> np.ndarray:
+        block = read(piece)
+        return np.where(np.isnan(block), stand_in, block) if profile.missing[piece].any() else block
 
     values, is_small = aligned_zeros((p, n), dtype).T, dtype.kind != "f"
-    apart_indices = unshrunk if is_small else ()
-    apart = np.empty((n, len(apart_indices)))
+    is_apart = np.isin(np.arange(p), unshrunk) & is_small
     for piece in row_slices(p, n):
-        block, places = read(piece), np.arange(p)[piece]
-        filled = (
-            np.where(np.isnan(block), fill[piece], block) if profile.missing[piece].any() else block
-        )
-        if is_small:
-            found, own = np.nonzero(places[:, None] == np.array(apart_indices, int))
-            apart[:, own] = filled[:, found]
-            filled = np.nan_to_num(block, nan=float(GAP)) if has_gaps else block
-            filled = np.where(np.isin(places, apart_indices), 0, filled) if len(found) else filled
-        values[:, piece] = filled
-    gapped = is_small and has_gaps
-    return Stored(values, fill if gapped else None, apart if apart_indices else None, apart_indices)
+        block = filled(piece, GAP if is_small else fill[piece])
+        values[:, piece] = np.where(is_apart[piece], 0, block) if is_apart[piece].any() else block
+    stored = Stored(values, fill if is_small and has_gaps else None)
+    if not is_apart.any():
+        return stored
+    apart = np.hstack([filled(slice(j, j + 1), fill[j]) for j in unshrunk], dtype=float)
+    return replace(stored, apart=apart, apart_indices=unshrunk)
 
 
-def _check_fits(needed: int) -> None:
-    if needed > (free := machine.host_bytes()):
+def _check_fits(needed: int, free: int) -> None:
+    if needed > free:
         raise MemoryError(
             f"`X` needs about {machine.gigabytes(needed)} of memory for a copy, and "
             f"{machine.gigabytes(free)} is available. Drop columns, or use a larger machine."
