@@ -72,7 +72,9 @@ class Predictors(Pytree):
     def product(self, position: dict[str, Array]) -> Array:
         """intercept + Xβ, over all the columns."""
         beta, gamma = self.split(position | {"beta": jnp.asarray(position["beta"], float)})
-        return self.design.matvec(beta) + self.unshrunk @ gamma
+        # With no choice of columns, a sparse product can be differentiated in reverse.
+        beta = spread(beta, self.design.chosen, self.design.storage.shape[1])
+        return self.design._with(chosen=None).matvec(beta) + self.unshrunk @ gamma
 
     def check_identified(self, flat: np.ndarray) -> None:
         """The posterior is improper unless the data determine the columns of U with flat priors."""
