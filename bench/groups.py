@@ -71,7 +71,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("--data", type=Path, required=True, help="a folder with mice.npz")
-    add("--replicates", type=int, default=10)
+    add("--replicates", type=int, default=8)
     add("--effects", type=int, default=15)
     add("--heritability", type=float, default=0.5)
     add("--figure", type=Path, help="where to draw the first replicate")
