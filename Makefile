@@ -29,5 +29,5 @@ $(VENV)/.demo-ready: $(BUILD) | $(VENV)/bin/python
 	touch $@
 
 $(VENV)/.test-ready: $(BUILD) | $(VENV)/bin/python
-	$(VENV)/bin/python -m pip install --quiet --editable ".[test,lint]"
+	$(VENV)/bin/python -m pip install --quiet --no-compile --editable ".[test,lint]"
 	touch $@

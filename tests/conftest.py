@@ -6,7 +6,10 @@ import pytest
 
 # Compiling takes far longer here than running, so ask XLA for quick code rather than fast code.
 # The demo runs with the usual settings.
-QUICK_COMPILATION = "--xla_backend_optimization_level=0"
+QUICK_COMPILATION = (
+    "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1 "
+    "--xla_disable_hlo_passes=tree_reduction_rewriter"
+)
 if version("jaxlib").startswith("0.10."):
     QUICK_COMPILATION += " --xla_cpu_use_fusion_emitters=false"
 

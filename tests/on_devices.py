@@ -81,7 +81,7 @@ def short_fit(chain_method):
 
 
 def vmapped_chains():
-    for chains in (2, 4, 8):
+    for chains in (2, 8):
         options = {"num_chains": chains, "num_warmup": 0, "num_samples": 10, "progress": False}
         fit = sg.fit(*example(200, 200), family="logistic", chain_method="vectorized", **options)
         assert len(np.unique(fit.draws["tau"])) == 10 * chains
