@@ -73,7 +73,8 @@ class Laplace(sg.LocalPrior):
 )
 def test_with_n_and_p_both_large_a_scan_has_an_eigh_and_no_large_matrix(family, prior, shape):
     rng, key = np.random.default_rng(0), jax.random.key(0)
-    X = sparse.random_array(shape, density=2e-4, rng=rng)
+    places = tuple(rng.integers(side, size=120_000) for side in shape)
+    X = sparse.coo_array((rng.random(120_000), places), shape)
     model = getattr(sg, f"{family}_regression")(X, rng.random(shape[0]) < 0.3, prior=prior)
     state = sg.init({}, model, key)
     step = jax.jit(sg.build_kernel()).lower(key, state, model).compile()
