@@ -76,17 +76,14 @@ def regression(
     """
     require_x64()
     check_flag("intercept", intercept)
-    if not isinstance(X, Predictors):
-        design = make_design(X, mesh)
-        indices = column_indices("unshrunk", unshrunk, design.shape[1])
-        if len(indices) == design.shape[1]:
-            raise ValueError(
-                "`unshrunk` names every column of X, which leaves nothing to shrink. Leave one out."
-            )
-        X = Predictors.of(design, indices, intercept, family)
-    # `replace` checks and converts the values that a user gives, now as later.
-    unset: dict[str, Any] = dict.fromkeys(field.name for field in dataclasses.fields(Model))
-    return Model(**unset | {"_predictors": X}).replace(
+    design = make_design(X, mesh)
+    indices = column_indices("unshrunk", unshrunk, design.shape[1])
+    if len(indices) == design.shape[1]:
+        raise ValueError(
+            "`unshrunk` names every column of X, which leaves nothing to shrink. Leave one out."
+        )
+    return assemble(
+        Predictors.of(design, indices, intercept, family),
         y=y,
         offset=offset,
         family=family,
@@ -95,6 +92,13 @@ def regression(
         unshrunk_scale=unshrunk_scale,
         **family_options,
     )
+
+
+def assemble(predictors: Predictors, **values: Any) -> Model:
+    """`replace` checks and converts the values that a user gives, now as later."""
+    unset: dict[str, Any] = dict.fromkeys(field.name for field in dataclasses.fields(Model))
+    defaults = {"offset": None, "prior": None, "unshrunk_scale": math.inf}
+    return Model(**unset | {"_predictors": predictors}).replace(**defaults | values)
 
 
 def linear_regression(

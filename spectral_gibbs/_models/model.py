@@ -34,6 +34,7 @@ REPLACEABLE = ("y", "offset", "prior", "family", "intercept_scale", "unshrunk_sc
 
 # A Gram matrix is kept up to the first side, and up to the second if it is small beside X.
 _SMALL_GRAM, _LARGEST_GRAM = 512, 8192
+_A_SCALE = "positive, or inf for a flat prior"
 
 
 class Model(Pytree):
@@ -121,7 +122,7 @@ class Model(Pytree):
     def _target(self) -> Target:
         self._check_precision()
         predictors = self._predictors
-        look = self._look or FirstLook(*jnp.ones(3))
+        look = self._look or FirstLook(*jnp.ones(3))  # A stand-in, while that is being taken.
         return Target(
             y=self.y,
             response=self._response,
@@ -167,9 +168,8 @@ class Model(Pytree):
         check_values("offset", self.offset, np.isfinite, "finite")
         self.family.check(self.y)
         self._check_family()
-        wanted = "positive, or inf for a flat prior"
-        check_scalar("intercept_scale", self.intercept_scale, lambda s: s > 0, wanted)
-        check_values("unshrunk_scale", self.unshrunk_scale, lambda s: s > 0, wanted)
+        check_intercept_scale(self.intercept_scale)
+        check_values("unshrunk_scale", self.unshrunk_scale, lambda s: s > 0, _A_SCALE)
         count = len(self._predictors.unshrunk_indices)
         if self.unshrunk_scale.shape not in ((), (count,)):
             raise ValueError(
@@ -201,6 +201,10 @@ class Model(Pytree):
                 f"`noise_prior` leaves σ without a proper posterior: {n} rows are too few for "
                 f"{len(flat)} flat coefficients. Pass a proper prior, such as (1, 1)."
             )
+
+
+def check_intercept_scale(scale: Any) -> None:
+    check_scalar("intercept_scale", scale, lambda s: s > 0, _A_SCALE)
 
 
 @recently_compiled()

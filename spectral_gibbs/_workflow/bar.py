@@ -25,7 +25,7 @@ class Bar(tqdm):
     def follow(self, reached: Progress) -> None:
         self.set_description("sampling" if reached.num_draws else "warm-up", False)
         if reached.num_draws and (clock := time.monotonic()) >= self._next_look:
-            self.show(Worst.of(Posterior(self._job, reached).watched()))
+            self.show(Posterior(self._job, reached).worst)
             self._next_look = clock + (time.monotonic() - clock) / _TIME_SHARE
         self.update(reached.scans - self.n)
 

@@ -16,8 +16,8 @@ from .bar import Bar
 from .job import Job, Progress, build_model
 from .orders import Orders
 from .reporting import advice
-from .reporting.diagnostics import STRICT_R_HAT, Worst
-from .reporting.posterior import NUM_WATCHED, Posterior
+from .reporting.diagnostics import STRICT_R_HAT
+from .reporting.posterior import Posterior
 from .running import memory, sampling
 from .storing.checkpoint import Checkpoint, locked
 
@@ -31,6 +31,7 @@ def drive(
     """The draws, the model that they are from, and the text of the one warning, if any."""
     memory.check_draws_fit(job, orders.num_draws)
     sampler, notes = None, []
+    posterior: Posterior | None = None
     try:
         with ExitStack() as stack:
             file = None
@@ -47,14 +48,15 @@ def drive(
             if file:
                 file.follow(sampler.reached)
                 stack.callback(lambda: file.follow(sampler.reached, is_last=True))
-            notes += _pursue(job, sampler, orders, bar, file)
+            posterior, shortfall = _pursue(job, sampler, orders, bar, file)
+            notes += [_stopped(shortfall, sampler.reached, orders)] if shortfall else []
     except (KeyboardInterrupt, Exception) as error:
         if sampler is None or not _must_keep(error, before, sampler.reached):
             raise
         cause = "was interrupted" if isinstance(error, KeyboardInterrupt) else f"met {error!r}"
         notes.append(_stopped(cause, sampler.reached, orders))
     assert sampler is not None
-    posterior = Posterior(job, sampler.reached)
+    posterior = posterior or Posterior(job, sampler.reached)
     try:
         notes.extend(advice.problems(posterior, orders.min_ess))
     except (KeyboardInterrupt, Exception) as error:
@@ -70,12 +72,12 @@ def _must_keep(error: BaseException, before: Progress | None, reached: Progress)
 
 def _pursue(
     job: Job, sampler: sampling.Sampler, orders: Orders, bar: Bar, file: Checkpoint | None
-) -> list[str]:
-    """Sample, and say why if it ends short of the goal."""
+) -> tuple[Posterior, str]:
+    """The draws, and what happened if they end short of the goal."""
     have = sampler.reached.num_draws
     for wanted in itertools.dropwhile(lambda count: count < have, _milestones(orders.num_draws)):
         if wanted > orders.num_draws and _in_any_process(not _has_room(job, wanted)):
-            return [_stopped("stopped before memory ran out", sampler.reached, orders)]
+            return Posterior(job, sampler.reached), "stopped before memory ran out"
         bar.total = job.scans_for(wanted)
         for reached in sampler.chunks(wanted, orders.deadline):
             if file:
@@ -86,12 +88,12 @@ def _pursue(
         posterior = Posterior(job, sampler.reached)
         if sampler.reached.num_draws == wanted:
             if not orders.min_ess or _has_converged(posterior, orders.min_ess, bar):
-                return []
+                return posterior, ""
             if advice.no_posterior(posterior):
-                return [_stopped("stopped, as it cannot converge,", sampler.reached, orders)]
+                return posterior, "stopped, as it cannot converge,"
         if _is_late(orders):
             break
-    return [_stopped("reached `max_seconds`", sampler.reached, orders)]
+    return posterior, "reached `max_seconds`"
 
 
 def _milestones(count: int) -> Iterator[int]:
@@ -102,10 +104,9 @@ def _milestones(count: int) -> Iterator[int]:
 
 
 def _has_converged(posterior: Posterior, min_ess: float, bar: Bar) -> bool:
-    """The largest by median, which the summary lists, are dear to find. So they come second."""
-    bar.show(worst := Worst.of(posterior.watched()))
+    bar.show(worst := posterior.worst)
     if worst is not None and worst.meets(STRICT_R_HAT, min_ess):
-        bar.show(worst := Worst.of(posterior.watched() | posterior.largest(NUM_WATCHED)))
+        bar.show(worst := posterior.worst_listed)
     return worst is not None and worst.meets(STRICT_R_HAT, min_ess)
 
 

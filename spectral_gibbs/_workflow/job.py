@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
-from .._models.build import regression
+from .._models.build import assemble
 from .._models.families.base import Family
 from .._models.model import Model
 from .._models.predictors import CollinearError, Predictors
@@ -17,7 +17,7 @@ from .inputs.matrix import Matrix
 Arrays = dict[str, Any]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Job:
     """Everything that determines the draws, with every default filled in."""
 
@@ -78,7 +78,7 @@ def build_model(X: Matrix, options: dict[str, Any], mesh: Mesh | None) -> Model:
         X.design(mesh), unshrunk, intercept, options["family"], X.standardized(unshrunk)
     )
     try:
-        return without_weak_types(regression(predictors, **options))
+        return without_weak_types(assemble(predictors, **options))
     except CollinearError as error:
         raise CollinearError(*X.header.as_text(error.args)) from None
 

@@ -15,7 +15,7 @@ from .orders import Orders
 from .reporting import export, groups, plots, prediction, survival
 from .reporting.posterior import Posterior
 from .reporting.quantiles import column_quantiles, interval_ends
-from .reporting.rows import read_rows, training_rows
+from .reporting.rows import read_rows
 from .reporting.summary import heading, summarize
 from .settings import own_settings
 from .storing import files, pickles, records
@@ -145,11 +145,8 @@ class Fit:
         For a Cox model, the rows' terms sum to the log partial likelihood, and each is about what
         that would lose without the row.
         """
-        job, draws = self._job, self._posterior.whole_draws("log_likelihood")
         with own_settings():
-            return prediction.evaluate(
-                "log_likelihood", job, training_rows(job), draws, average=False
-            )
+            return prediction.for_own_rows("log_likelihood", self._posterior, "log_likelihood")
 
     def to_arviz(
         self,

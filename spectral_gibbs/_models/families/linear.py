@@ -23,8 +23,7 @@ class Linear(Family):
 
     def check(self, y: Array) -> None:
         check_noise_prior(self.noise_prior)
-        check_rows("weights", self.weights, y.size)
-        check_values("weights", self.weights, is_positive, "positive and finite")
+        check_weights(self.weights, y.size)
 
     def working_response(self, y: Array, latents: Latents) -> tuple[Array, Array]:
         return y, self.weights
@@ -45,3 +44,8 @@ class Linear(Family):
         weighted = self.weights * direction / latents["sigma"] ** 2
         slope, curvature = weighted @ (y - f), weighted @ direction
         return lambda step: step * (slope - step * curvature / 2)
+
+
+def check_weights(weights: Any, n: int) -> None:
+    check_rows("weights", weights, n)
+    check_values("weights", weights, is_positive, "positive and finite")

@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._checks import check_flag, check_rows, check_scalar, check_values, is_positive
+from ..._checks import check_flag
 from ..._models.build import refuse_cox_intercept
 from ..._models.families.base import Family
 from ..._models.families.cox import Cox
-from ..._models.families.linear import Linear
+from ..._models.families.linear import Linear, check_weights
+from ..._models.model import check_intercept_scale
 from .categories import factorize
 from .matrix import Matrix
 from .response import read_response
@@ -42,8 +43,7 @@ def read_data(
         refuse_cox_intercept(options)
     options = {"intercept": True, "intercept_scale": math.inf} | options
     check_flag("intercept", options["intercept"])
-    wanted = "positive, or inf for a flat prior"
-    check_scalar("intercept_scale", options["intercept_scale"], lambda s: s > 0, wanted)
+    check_intercept_scale(options["intercept_scale"])
     intercept = bool(options["intercept"]) or is_cox  # A Cox model's baseline takes its place.
 
     table = read_table(X, options.get("unshrunk"), intercept)
@@ -59,8 +59,7 @@ def read_data(
     y, event = read_response(y, table, family, options.get("trials"), event, flat_intercept)
 
     weights = options.get("weights", family.weights) if isinstance(family, Linear) else 1.0
-    check_rows("weights", weights, table.shape[0])
-    check_values("weights", weights, is_positive, "positive and finite")
+    check_weights(weights, table.shape[0])
     matrix = Matrix.of(
         table,
         unshrunk,

@@ -7,8 +7,8 @@ import numpy as np
 from ..._chain import Status
 from ..._models.families.negative_binomial import NegativeBinomial
 from ..inputs.categories import show
-from .diagnostics import LEAST_DRAWS, LEAST_ESS, MOST_R_HAT, STRICT_R_HAT, Worst
-from .posterior import NUM_WATCHED, Posterior
+from .diagnostics import LEAST_DRAWS, LEAST_ESS, MOST_R_HAT, STRICT_R_HAT
+from .posterior import Posterior
 from .separation import separating_columns
 
 _SEPARATED_SHARE = 0.01
@@ -35,9 +35,9 @@ def problems(posterior: Posterior, min_ess: float | None) -> Iterator[str]:
         return
     causes = [*no_posterior(posterior), *_running_off(posterior), *_held_dispersion(posterior)]
     yield from causes
-    watched = posterior.watched() | (posterior.largest(NUM_WATCHED) if min_ess else {})
+    worst = posterior.worst_listed if min_ess else posterior.worst
     most_r_hat, least_ess = (STRICT_R_HAT, min_ess) if min_ess else (MOST_R_HAT, LEAST_ESS)
-    if (worst := Worst.of(watched)) and not worst.meets(most_r_hat, least_ess):
+    if worst and not worst.meets(most_r_hat, least_ess):
         remedy = "Draw more with `resume`, or pass `min_ess=400` to go on until they have."
         if causes or min_ess:
             remedy = "Mend the model first." if causes else "`resume` takes `min_ess` too."

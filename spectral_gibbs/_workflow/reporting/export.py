@@ -7,8 +7,7 @@ import numpy as np
 from ..._checks import check_flag
 from .diagnostics import import_arviz
 from .posterior import Posterior
-from .prediction import evaluate
-from .rows import training_rows
+from .prediction import for_own_rows
 
 _MOST_DEFAULT_LOG_LIKELIHOODS = 10**8
 
@@ -25,16 +24,13 @@ def to_arviz(
         is_small = draws["tau"].size * y.size <= _MOST_DEFAULT_LOG_LIKELIHOODS
         log_likelihood = is_small and job.keep is None
 
-    def for_each_row(kind: str, purpose: str) -> np.ndarray:
-        return evaluate(
-            kind, job, training_rows(job), posterior.whole_draws(purpose), average=False
-        )
-
     groups = {"posterior": draws, "sample_stats": stats, "observed_data": {"y": y}}
     if log_likelihood:
-        groups["log_likelihood"] = {"y": for_each_row("log_likelihood", "log_likelihood")}
+        groups["log_likelihood"] = {
+            "y": for_own_rows("log_likelihood", posterior, "log_likelihood")
+        }
     if posterior_predictive:
-        new = for_each_row("observation", "posterior_predictive")
+        new = for_own_rows("observation", posterior, "posterior_predictive")
         # ArviZ picks its plots by the type.
         are_counts = all(np.all((x == np.rint(x)) & (np.abs(x) < 2.0**62)) for x in (y, new))
         kind = int if are_counts else float

@@ -28,16 +28,8 @@ class Group(NamedTuple):
     least_correlation: float
 
 
-def evidence(posterior: Posterior) -> np.ndarray:
-    """Each kept coefficient's mean absolute value, for a standard deviation of its column."""
-    beta = posterior.draws["beta"]
-    pieces = row_slices(beta.shape[-1], beta[..., 0].size)
-    means = [np.abs(beta[..., piece]).mean(axis=(0, 1)) for piece in pieces]
-    return np.concatenate(means) * posterior.spread
-
-
 def find_groups(posterior: Posterior, level: float) -> list[Group]:
-    tail, sizes = interval_ends(level)[0], evidence(posterior)
+    tail, sizes = interval_ends(level)[0], posterior.evidence
     count = min(int(np.count_nonzero(sizes)), _MOST_CANDIDATES)
     places = np.argsort(-sizes, kind="stable")[:count]
     effects = _effects(posterior, places)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from .diagnostics import MOST_R_HAT, STRICT_R_HAT, r_hat
-from .groups import Group, evidence
+from .groups import Group
 from .posterior import Posterior
 from .quantiles import interval_ends
 
@@ -46,7 +46,7 @@ def plot_coefficients(draws: dict[str, np.ndarray], level: float, ax: Any) -> An
 
 def plot_groups(posterior: Posterior, groups: list[Group], ax: Any) -> Any:
     """A group's members are rings, and a diamond above them is their total."""
-    ax, columns, sizes = ax or _new_axes(9, 3.4), posterior.job.kept, evidence(posterior)
+    ax, columns, sizes = ax or _new_axes(9, 3.4), posterior.job.kept, posterior.evidence
     ax.plot(columns, sizes, ".", color="0.6", markersize=3, rasterized=True)
     for k, (places, *_) in enumerate(groups):
         color, lead, total = f"C{k % 10}", columns[places[0]], sizes[places].sum()

@@ -5,7 +5,9 @@ from functools import cached_property
 import numpy as np
 
 from ..._checks import check_integer
+from ..._design import row_slices
 from ..job import Job, Progress
+from .diagnostics import Worst
 from .quantiles import column_quantiles
 
 NUM_WATCHED = 20
@@ -55,7 +57,25 @@ class Posterior:
         sizes = np.abs(self.draws["beta"].sum(axis=1)).max(axis=0) * self.spread
         return np.argsort(-sizes)[:NUM_WATCHED]
 
-    def watched(self) -> Named:
+    @cached_property
+    def worst(self) -> Worst | None:
+        """Of the scalars and the watched coefficients."""
+        return Worst.of(self._watched())
+
+    @cached_property
+    def worst_listed(self) -> Worst | None:
+        """With the coefficients that the summary lists too, which are dear to find."""
+        return Worst.of(self._watched() | self.largest(NUM_WATCHED))
+
+    @cached_property
+    def evidence(self) -> np.ndarray:
+        """Each coefficient's mean absolute value, for a standard deviation of its column."""
+        beta = self.draws["beta"]
+        pieces = row_slices(beta.shape[-1], beta[..., 0].size)
+        means = [np.abs(beta[..., piece]).mean(axis=(0, 1)) for piece in pieces]
+        return np.concatenate(means) * self.spread
+
+    def _watched(self) -> Named:
         return self.scalars() | self.coefficients(self.watched_places)
 
     @cached_property

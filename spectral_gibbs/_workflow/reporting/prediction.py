@@ -9,7 +9,8 @@ from jax import Array
 from ..._models.families.base import Family
 from ..._programs import recently_compiled
 from ..job import Arrays, Job
-from .rows import Rows, in_batches
+from .posterior import Posterior
+from .rows import Rows, in_batches, training_rows
 
 KINDS = ("response", "linear", "observation", "survival")
 
@@ -29,6 +30,12 @@ def evaluate(
 
     batches = in_batches(draws, len(rows.offset))
     return collect((batch(*each) for each in batches), draws["tau"].shape, average)
+
+
+def for_own_rows(kind: str, posterior: Posterior, purpose: str) -> np.ndarray:
+    """Every draw's values for the rows of the fit."""
+    job, draws = posterior.job, posterior.whole_draws(purpose)
+    return evaluate(kind, job, training_rows(job), draws, average=False)
 
 
 def collect(batches: Iterable[np.ndarray], shape: tuple[int, int], average: bool) -> np.ndarray:

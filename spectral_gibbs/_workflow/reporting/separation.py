@@ -4,26 +4,33 @@ A direction d of their coefficients is such if no entry of Ad is negative and so
 for a matrix A that the family gives. A linear program looks for one.
 """
 
+from weakref import WeakKeyDictionary
+
 import numpy as np
 from scipy import optimize
 
 from ..._models.families.cox import Cox
-from ..._models.families.logistic import Logistic
-from ..._models.families.negative_binomial import NegativeBinomial
-from ..._models.families.poisson import Poisson
 from ..job import Job
 
 _TOLERANCE = 1e-6
 _NEW_CONSTRAINTS = 200
 _MOST_ROUNDS = 50
 
+_found: WeakKeyDictionary[Job, list[int]] = WeakKeyDictionary()
+
 
 def separating_columns(job: Job) -> list[int]:
     """Those that separate the outcome singly, or else some that do so together."""
+    if job not in _found:
+        _found[job] = _search(job)
+    return _found[job]
+
+
+def _search(job: Job) -> list[int]:
     options = job.model_options
     unshrunk = np.array(options["unshrunk"], int)
     flat = unshrunk[np.broadcast_to(np.isinf(options["unshrunk_scale"]), unshrunk.shape)]
-    if not len(flat) or not isinstance(job.family, Logistic | Poisson | NegativeBinomial | Cox):
+    if not len(flat) or not job.family._has_log_scale:
         return []
     U = job.X.standardized(flat)
     has_flat_intercept = options["intercept"] and np.isinf(options["intercept_scale"])
