@@ -135,7 +135,7 @@ SPARSE_BRIDGE = sg.Bridge(0.5, global_prior=sg.LogNormal(-5.5, 0.5))
 )
 def test_the_default_scan_where_it_has_a_focus_and_swaps(path, family, regime, prior, is_sparse):
     joint = Joint(family, regime, prior, is_sparse, replicates=1500 if path == "native" else 300)
-    joint.with_survey(drags=False)
+    joint.with_survey(drags=False, one_sided=jnp.arange(joint.X.shape[1] - 1) % 2 == 0)
     target = joint.model._target()
     plan = schedule(target, "auto", "spectral")
     assert plan.cycle.decomposed and plan.swaps and not plan.whole

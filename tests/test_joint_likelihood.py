@@ -11,7 +11,7 @@ import spectral_gibbs as sg
 from spectral_gibbs import kernels
 from spectral_gibbs._chain import run
 from spectral_gibbs._scan import schedule
-from spectral_gibbs.kernels import _conditionals, _laplace, _leap, _likelihood_sweep
+from spectral_gibbs.kernels import _conditionals, _laplace, _leap, _likelihood_sweep, _slide
 
 SLAB = sg.Horseshoe(sg.HalfStudentT(3.0, 0.5), slab_scale=0.7)
 SPARSE_SLAB = sg.Horseshoe(sg.LogNormal(-3.5, 0.7), slab_scale=0.4)
@@ -84,6 +84,33 @@ def test_long_steps_of_tau(family):
     Joint(family, "flat", prior).check(kernel, ["tau"], steps=3, wrong=wrong_prior)
 
 
+def sliding(family, prior, monkeypatch):
+    """Any mask is valid. The shrunk columns are centred, so that the intercept moves too."""
+    monkeypatch.setattr(_slide, "NUM_SLIDES", 2)  # Fewer than are called.
+    joint = Joint(family, "wide", prior).with_survey(one_sided=jnp.arange(6) != 2)
+    predictors, center = joint.model._predictors, 0.7 * (np.arange(7) != 1)
+    centred = predictors._with(design=predictors.design._with(center=jnp.asarray(center)))
+    joint.X, joint.model = joint.X - center, joint.model._with(_predictors=centred)
+
+    def kernel(key, state, model):
+        return run(key, state, model, _slide.move_slides, _conditionals.move_latents)
+
+    joint.check(kernel, ["local_scale"], steps=20, wrong=lopsided)
+
+
+@pytest.mark.parametrize(
+    ("family", "prior"), [("logistic", SLAB), ("poisson", LASSO), ("cox", SLAB)], ids=name
+)
+def test_slides(family, prior, monkeypatch):
+    sliding(family, prior, monkeypatch)
+
+
+def test_slides_that_ignore_the_chance_of_a_call_are_rejected(monkeypatch):
+    monkeypatch.setattr(_slide, "_odds_of_call", lambda *_: 1.0)
+    with pytest.raises(AssertionError, match="log lambda"):
+        sliding("logistic", SLAB, monkeypatch)
+
+
 @pytest.mark.parametrize(
     ("path", "family", "regime", "prior", "is_sparse", "replicates"),
     [
@@ -99,6 +126,8 @@ def test_long_steps_of_tau(family):
 )
 def test_the_default_scan(path, family, regime, prior, is_sparse, replicates):
     joint = Joint(family, regime, prior, is_sparse, replicates=replicates).with_survey(drags=True)
+    if regime == "large wide":
+        joint.with_survey(one_sided=jnp.arange(joint.X.shape[1] - 1) % 2 == 0)
     cycle = schedule(joint.model._target(), "auto", "spectral").cycle
     assert cycle.batches and bool(cycle.focus) == regime.startswith("large")
     wrong = lopsided if prior is LASSO else wrong_prior  # No bridge has twice its exponent.

@@ -1,5 +1,6 @@
 """Poisson and Cox fits against statsmodels, and mixing on rare events and large counts."""
 
+import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +8,7 @@ import statsmodels.api as sm
 from scipy import sparse, special
 
 import spectral_gibbs as sg
+from spectral_gibbs._workflow.reporting import diagnostics
 
 pytestmark = pytest.mark.filterwarnings("error::spectral_gibbs.SamplingWarning")
 
@@ -129,3 +131,36 @@ def test_extreme_counts_and_rates_converge_on_the_truth(family, level):
     fit = sg.fit(X, y, family=family, offset=offset, num_chains=2, progress=False, **options)
     for draws, truth in ((fit.draws["intercept"], intercept), (fit.draws["beta"][..., 0], 0.8)):
         assert abs(draws.mean() - truth) < 4 * draws.std() < 0.8
+
+
+@pytest.mark.parametrize("store", [np.asarray, sparse.csc_array])
+def test_only_columns_whose_carriers_all_agree_are_one_sided(store):
+    rng = np.random.default_rng(0)
+    codes, y = rng.binomial(2, 0.1, (2000, 6)), rng.random(2000) < 0.3
+    codes[y, 1], codes[~y, 4], codes[:, 5] = 0, 0, 0
+
+    def found(family, X):
+        mask = getattr(sg, f"{family}_regression")(store(X), y)._survey.one_sided
+        return None if mask is None else np.flatnonzero(mask).tolist()
+
+    assert found("logistic", codes) == [1, 4]
+    assert found("logistic", codes[:, [0, 2]]) is None
+    assert found("linear", codes) is None
+
+
+def test_a_rare_code_with_no_events_crosses_its_plateau():
+    rng = np.random.default_rng(0)
+    codes, y = 1.0 * (rng.random((2000, 3)) < 0.3), rng.random(2000) < 0.4
+    codes[:, 0] = ~y & (np.arange(2000) < 100)
+    prior = sg.Horseshoe(sg.Fixed(0.1), slab_scale=100.0)
+    model, kernel = sg.logistic_regression(codes, y, prior=prior), sg.build_kernel()
+
+    def ess(model):
+        def step(state, key):
+            return kernel(key, state, model)[0], state.position["beta"][0]
+
+        keys = jax.random.split(jax.random.key(0), 2000)
+        return diagnostics.ess(np.asarray(jax.lax.scan(step, sg.init({}, model), keys)[1])[None])
+
+    with_slides, without = ess(model), ess(model._with(_survey=model._survey._with(one_sided=None)))
+    assert with_slides > 200 > 4 * without

@@ -116,6 +116,11 @@ class Design(Pytree):
     def column(self, j: Array) -> Array:
         return self.take(j[None]).matvec(jnp.ones(1))
 
+    def origins(self) -> Array:
+        """What centring has taken from each column."""
+        center, factor = self._standardization()
+        return center * factor
+
     @twin_of(_native_gram("outer_gram", 0), _is_very_sparse)
     def _stored_outer_gram(self, weights: Array) -> Array:
         return self.storage.outer_gram(weights, self.chosen)

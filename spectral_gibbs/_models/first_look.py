@@ -7,6 +7,7 @@ from jax import Array, lax
 
 from .._collapsed import Regression
 from .._pytree import select
+from .._survey import Hints
 from .families.base import Latents
 from .target import Target
 
@@ -22,8 +23,7 @@ class FirstLook(NamedTuple):
     appeal: Array  # How much y favours each column.
 
 
-def first_look(target: Target, norms: Array) -> tuple[FirstLook, Array, Array]:
-    """Also the working response there, and the drag of the family's augmentation."""
+def first_look(target: Target, norms: Array) -> tuple[FirstLook, Hints]:
     family, latents = target.family, target.family._starting_latents(target.y)
     gamma, drag = jnp.zeros(target.unshrunk.shape[1]), jnp.ones(())
     if family._is_expandable:
@@ -37,7 +37,18 @@ def first_look(target: Target, norms: Array) -> tuple[FirstLook, Array, Array]:
     score = X.rmatvec(X.whiten(z)) ** 2 / jnp.where(norms > 0, norms, jnp.inf)
     score = jnp.nan_to_num(score / score.mean())
     # Three standard errors make a column all but sure of a place in a focus.
-    return FirstLook(gamma, X.weights.mean(), (1 + score**3 / 3) ** 2), z, drag
+    appeal = (1 + score**3 / 3) ** 2
+    one_sided = _one_sided(target, z - target.unshrunk @ gamma)
+    return FirstLook(gamma, X.weights.mean(), appeal), Hints(z, appeal, drag, one_sided)
+
+
+def _one_sided(target: Target, residual: Array) -> Array:
+    """The columns whose non-zero rows all pull one way, as where no carrier has an event."""
+    if not target.family._has_log_scale:
+        return jnp.zeros(target.design.shape[1], bool)
+    signs = jnp.stack([jnp.sign(residual), 1.0 * (residual != 0)])
+    pull, total = jnp.abs(target.design._with(center=None).rmatvec(signs))
+    return jnp.abs(pull - total) < 1e-9 * total
 
 
 def _local_regression(target: Target, latents: Latents, gamma: Array) -> Regression:

@@ -20,7 +20,7 @@ from .._checks import (
 from .._collapsed import Moments
 from .._programs import recently_compiled
 from .._pytree import Pytree, without_weak_types
-from .._survey import Survey, survey
+from .._survey import Hints, Survey, survey
 from .families.base import Family
 from .first_look import FirstLook, first_look
 from .predictors import Predictors
@@ -102,11 +102,8 @@ class Model(Pytree):
             cached = family.fixed_weights and family._is_augmented
             moments, gram = _fixed_products(model._bare()) if cached else (None, None)
             model = model._with(_moments=moments, _gram=gram)
-        response, look, z, drag = _look_at(model._bare())
-        predictors = model._predictors
-        found = model._survey or survey(
-            predictors.design, z, predictors.unshrunk, look.appeal, drag
-        )
+        response, look, hints = _look_at(model._bare())
+        found = model._survey or survey(model._predictors.design, model._predictors.unshrunk, hints)
         return model._with(_response=response, _look=look, _survey=found)
 
     def linear_predictor(self, position: dict[str, Array]) -> Array:
@@ -217,7 +214,7 @@ def _fixed_products(model: Model) -> tuple[Moments, Array | None]:
 
 
 @recently_compiled()
-def _look_at(model: Model) -> tuple[Any, FirstLook, Array, Array]:
+def _look_at(model: Model) -> tuple[Any, FirstLook, Hints]:
     response = model.family._response(model.y)
     return response, *first_look(model._with(_response=response)._target(), model._predictors.norms)
 

@@ -34,6 +34,9 @@ class Costs(NamedTuple):
     def gram_round(self) -> float:
         return 25e3 + 40 * self.p + 0.5 * self.p**2
 
+    def slide(self) -> float:
+        return 8e3 + 4 * self.n + 2 * self.p
+
     def cushioned(self, swept: int, size: int) -> float:
         return self.data_round(swept) * (3 + size / 4) + 0.3 * self.n * size**2
 

@@ -24,6 +24,7 @@ from ..kernels._likelihood_sweep import batched_sweep
 from ..kernels._metropolis import metropolis_move
 from ..kernels._rescale import move_noncentered
 from ..kernels._rounds import data_rounds, gram_rounds, likelihood_rounds
+from ..kernels._slide import move_slides
 from ..kernels._spectral import move_spectral
 from ..kernels._trade import move_sigma
 from ..kernels._uncollapsed import move_uncollapsed
@@ -106,7 +107,7 @@ def check_options(family: Family, options: Mapping[str, Any]) -> None:
 
 def _moves(plan: Schedule, target: Target, update: gaussian.CollapsedMove) -> list[Move]:
     """The first move that uses ω always comes after one that draws it."""
-    moves = []
+    moves = [repeated(plan.slide_turns, lambda _: move_slides)] if plan.slide_turns else []
     if plan.cycles:
         parts = _likelihood_cycle if plan.cycle.batches else _cycle
         first = [leap(plan.cycle.leap_chance)] if plan.cycle.leap_chance else []

@@ -10,6 +10,7 @@ from .._design import is_sharded
 from .._models.target import Target
 from .._survey import FEW_DIRECTIONS
 from ..kernels._leap import NUM_STEPS
+from ..kernels._slide import NUM_SLIDES
 from .costs import Costs
 
 CUSHION = FEW_DIRECTIONS + 8
@@ -46,6 +47,7 @@ class Schedule(NamedTuple):
     whole: bool = True
     gram_rounds: int = 0  # The rounds that reuse that update's Gram matrix, if X is tall.
     swaps: int = 0  # The attempts that go with each stretch of rounds on all the columns.
+    slide_turns: int = 0  # With which a scan starts.
 
     def largest_side(self, n: int, p: int) -> int:
         """Of a matrix that a scan decomposes."""
@@ -62,7 +64,7 @@ def schedule(target: Target, sweeps: int | Literal["auto"], tau_update: str) -> 
         else:
             for_platform = _for_accelerator if _platform.on_accelerator() else _for_cpu
             plan = for_platform(target, needs_whole)
-        return _with_leaps(plan, target)
+        return _with_leaps(plan, target)._replace(slide_turns=_slide_turns(target))
     if target.design.wide:
         return Schedule(sweeps, Cycle(focus=_focus_size(target)))
     return Schedule(gram_rounds=sweeps)
@@ -163,6 +165,14 @@ def _with_leaps(plan: Schedule, target: Target) -> Schedule:
     effort = _clip(4e6 / leap, 1, 5) if cycle.focus else 1
     cycle = cycle._replace(focused_rounds=min(effort, 3) * cycle.focused_rounds)
     return plan._replace(cycles=max(plan.cycles, effort), cycle=cycle)
+
+
+def _slide_turns(target: Target) -> int:
+    costs = Costs.of(target)
+    if target.survey.one_sided is None or not target.family._has_log_scale or costs.p == 1:
+        return 0
+    turn = NUM_SLIDES * costs.slide()
+    return 1 if _platform.on_accelerator() else _clip(costs.data_round(costs.p) / turn / 2, 2, 4)
 
 
 def _clip(count: float, least: int, most: int) -> int:

@@ -1,0 +1,71 @@
+"""Slide a coefficient along the plateau that a one-sided column gives its likelihood.
+
+If no carrier of a rare code has an event, every very negative coefficient fits equally well. Given
+ω it would still take small steps, and need hundreds of scans to come back. Here λⱼ moves with
+βⱼ/√vⱼ held, against the real likelihood.
+"""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .._chain import Work
+from .._models.target import Target
+from .._pytree import select
+from .._vectors import highest
+from ..random._basic import open_uniform, split
+
+NUM_SLIDES = 8
+_EVEN_APPEAL = 1e3  # About two standard errors. Such a column is called half the time or more.
+
+
+def move_slides(key: Array, work: Work, target: Target) -> Work:
+    """A one-sided column is called if it is prominent or y favours it, and a few answer.
+
+    The ratio allows for the chance of a call. Given the calls, the choice ignores the state.
+    """
+    most = min(NUM_SLIDES, work.beta.size - 1)
+    call_key, offer_key, accept_key = split(key, 3)
+    u = open_uniform(call_key, (2, work.beta.size))
+    called = target.survey.one_sided & (u[0] < _chance(work, target, target.appeal))
+    places, _ = highest(called * target.appeal / u[1], count=most)
+    (turns,) = jnp.nonzero(called[places], size=most)
+
+    local, beta = work.local[places], work.beta[places]
+    noticeable = lax.rsqrt(work.tau**2 * work.information(target)[places])
+    offered, odds = target.scales.offer(offer_key, local, noticeable)
+    now, then = work._replace(local=local), work._replace(local=offered)
+    odds *= _odds_of_call(now, then, target, target.appeal[places])
+    bars = jnp.log(open_uniform(accept_key, (most,)) / odds)
+    betas = beta * jnp.sqrt(then.variance(target) / now.variance(target))
+
+    def log_density(work: Work) -> Array:
+        total = target.family._total(target.response, work.predictor(target), work.latents)
+        return total + target.log_prior_of_unshrunk(work.gamma)
+
+    def attempt(i: Array, loop: tuple[Work, Array]) -> tuple[Work, Array]:
+        (work, old), k = loop, turns[i]
+        moved = _moved(work, target, places[k], offered[k], betas[k])
+        new = log_density(moved)
+        return select(bars[k] < new - old, (moved, new), loop)
+
+    return lax.fori_loop(0, called[places].sum(), attempt, (work, log_density(work)))[0]
+
+
+def _chance(work: Work, target: Target, appeal: Array) -> Array:
+    return jnp.maximum(appeal / (appeal + _EVEN_APPEAL), work.prominence(target))
+
+
+def _odds_of_call(now: Work, then: Work, target: Target, appeal: Array) -> Array:
+    return _chance(then, target, appeal) / _chance(now, target, appeal)
+
+
+def _moved(work: Work, target: Target, j: Array, local: Array, beta: Array) -> Work:
+    """The intercept undoes the centring, so that f changes in the column's non-zero rows alone."""
+    step = beta - work.beta[j]
+    level = step * target.design.origins()[j]
+    return work._replace(
+        beta=work.beta.at[j].set(beta),
+        local=work.local.at[j].set(local),
+        gamma=work.gamma.at[0].add(level) if target.has_intercept else work.gamma,
+        fitted=work.fitted + step * target.design.column(j),
+    )
