@@ -98,7 +98,7 @@ def assemble(predictors: Predictors, **values: Any) -> Model:
     """`replace` checks and converts the values that a user gives, now as later."""
     unset: dict[str, Any] = dict.fromkeys(field.name for field in dataclasses.fields(Model))
     defaults = {"offset": None, "prior": None, "unshrunk_scale": math.inf}
-    return Model(**unset | {"_predictors": predictors}).replace(**defaults | values)
+    return Model(**unset)._with(_predictors=predictors).replace(**defaults | values)
 
 
 def linear_regression(

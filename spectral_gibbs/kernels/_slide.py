@@ -23,10 +23,11 @@ def move_slides(key: Array, work: Work, target: Target) -> Work:
 
     The ratio allows for the chance of a call. Given the calls, the choice ignores the state.
     """
+    assert target.survey.one_sided is not None
     most = min(NUM_SLIDES, work.beta.size - 1)
     call_key, offer_key, accept_key = split(key, 3)
     u = open_uniform(call_key, (2, work.beta.size))
-    called = target.survey.one_sided & (u[0] < _chance(work, target, target.appeal))
+    called = (u[0] < _chance(work, target, target.appeal)) & target.survey.one_sided
     places, _ = highest(called * target.appeal / u[1], count=most)
     (turns,) = jnp.nonzero(called[places], size=most)
 
