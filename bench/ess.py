@@ -119,9 +119,10 @@ def option(text: str) -> tuple[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    add, beyond = parser.add_argument, list(workloads.BEYOND_THE_PAPER)
+    add, real = parser.add_argument, [*workloads.REAL, workloads.BRIDGE]
+    every = [*workloads.SIMULATED, *real, *workloads.BEYOND_THE_PAPER]
     add("--data", type=Path, help="a folder with " + ", ".join(f"{x}.npz" for x in workloads.REAL))
-    add("--workloads", nargs="+", choices=[*workloads.SIMULATED, *workloads.REAL, *beyond])
+    add("--workloads", nargs="+", choices=every)
     add(
         "--samplers",
         nargs="+",
@@ -138,11 +139,7 @@ def main() -> None:
     add("--nuts-warmup", type=int, help="by default 100, or fewer if X is large")
     add("--option", type=option, action="append", default=[], metavar="NAME=VALUE", help="for fit")
     args = parser.parse_args()
-    names = args.workloads or [
-        *workloads.SIMULATED,
-        *(workloads.REAL if args.data else ()),
-        *beyond,
-    ]
+    names = args.workloads or [name for name in every if args.data or name not in real]
     samplers = [name for name in SAMPLERS if name in args.samplers or getattr(args, name, None)]
     runs = [(name, name, args.chains) for name in samplers]
     if args.scale_chains:
@@ -152,19 +149,17 @@ def main() -> None:
     for name in names:
         first: dict[str, Any] = {}
         for label, sampler, chains in runs:
-            if name in beyond and sampler not in ("ours", "nuts"):
+            if sampler not in ("ours", *workloads.peers(name)):
                 continue
             results[name, label] = found = isolated(run, name, sampler, chains, first, args)
             first = first or found
-            print(
-                f"{name}, {label}: " + ", ".join(f"{k} {found[k]:.3g}/s" for k in MEASURES),
-                flush=True,
-            )
+            rates = ", ".join(f"{key} {found[key]:.3g}/s" for key in MEASURES)
+            print(f"{name}, {label}: {rates}", flush=True)
     report(results)
-    for some in ([x for x in names if x not in beyond], [x for x in names if x in beyond]):
-        peers = [peer for peer in samplers[1:] if some and (some[0], peer) in results]
-        if peers and samplers[0] == "ours":
-            report_ratios(results, some, peers)
+    for able in dict.fromkeys(map(workloads.peers, names)):
+        peers = [peer for peer in able if peer in samplers]
+        if peers and (names[0], "ours") in results:
+            report_ratios(results, [x for x in names if workloads.peers(x) == able], peers)
     if args.figure:
         draw_figure(results, names, args.figure)
     print(f"\n{hardware()}")

@@ -34,6 +34,8 @@ class Ours:
         warnings.simplefilter("ignore", sg.SamplingWarning)
         self.spread = workload.spread()
         global_prior = sg.HalfStudentT(workload.tau_df, workload.tau_scale)
+        prior = sg.Horseshoe(global_prior, workload.slab)
+        prior = prior if workload.bridge is None else sg.Bridge(workload.bridge)
 
         def fit(warmup: int) -> tuple[sg.Fit, float]:
             clock = time.perf_counter()
@@ -41,7 +43,7 @@ class Ours:
                 workload.X,
                 workload.y,
                 family=workload.family,
-                prior=sg.Horseshoe(global_prior, workload.slab),
+                prior=prior,
                 num_chains=chains,
                 num_warmup=warmup,
                 num_samples=1,

@@ -1,7 +1,7 @@
 """The posteriors that the benchmarks sample."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +19,7 @@ class Workload:
     slab: float | None = None
     tau_df: float = 1.0  # Of the half-t prior on τ.
     options: dict[str, Any] = field(default_factory=dict)  # The family's own.
+    bridge: float | None = None  # The exponent of a bridge prior, in place of the horseshoe.
 
     @property
     def tau_scale(self) -> float:
@@ -150,9 +151,19 @@ BEYOND_THE_PAPER: dict[str, Callable[[], Workload]] = {
     "cox": survival_times,
 }
 REAL = ("wheat", "prostate", "basehock", "mice", "madelon")
+BRIDGE = "wheat-bridge"
+
+
+def peers(name: str) -> tuple[str, ...]:
+    """The samplers that can run a workload."""
+    if name == BRIDGE:
+        return ("previous",)
+    return ("nuts",) if name in BEYOND_THE_PAPER else ("baseline", "nuts", "previous")
 
 
 def load(name: str, folder: Path | None) -> Workload:
+    if name == BRIDGE:
+        return replace(load("wheat", folder), bridge=0.5)
     if name in SIMULATED | BEYOND_THE_PAPER:
         return (SIMULATED | BEYOND_THE_PAPER)[name]()
     if folder is None:

@@ -4,7 +4,7 @@ from .build import adopt, make_design
 from .design import Design, is_native
 from .gram import panel_limit
 from .host import GAP, aligned_zeros, compact, row_slices, stored_dtype
-from .pieces import Pieces
+from .pieces import Pieces, entries_at_once
 from .sharded import is_sharded
 from .sparse import Sparse
 from .storage import pick, spread
@@ -17,6 +17,7 @@ __all__ = [
     "adopt",
     "aligned_zeros",
     "compact",
+    "entries_at_once",
     "is_native",
     "is_sharded",
     "make_design",

@@ -8,7 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .pieces import Pieces
+from .. import _platform
+from .pieces import Pieces, entries_at_once
 
 _MOST_STRIPS = 6
 _LEAST_STRIP = 70
@@ -16,7 +17,10 @@ _LEAST_STRIP = 70
 
 def panel_limit(side: int) -> int:
     """How many vectors of length `side` go in a panel."""
-    return int(np.clip(4 * side, 512, 2048))
+    in_cache = int(np.clip(4 * side, 512, 2048))
+    return (
+        max(in_cache, entries_at_once() // (4 * side)) if _platform.on_accelerator() else in_cache
+    )
 
 
 def panel_gram(panel: Callable[[Pieces, Array], Array], weights: Array, side: int) -> Array:

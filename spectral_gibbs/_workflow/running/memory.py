@@ -1,7 +1,7 @@
 """The memory that a run needs."""
 
 from ..._coordinates.sweep import block_size
-from ..._design import panel_limit
+from ..._design import entries_at_once, panel_limit
 from .. import machine
 from ..job import Job
 from ..machine import gigabytes
@@ -9,7 +9,8 @@ from ..machine import gigabytes
 
 def chain_bytes(n: int, p: int, side: int) -> int:
     """An upper estimate of the working memory of a chain that decomposes matrices of this side."""
-    return 8 * (9 * side**2 + 4 * side * panel_limit(side) + 2 * block_size() * n + 60 * (n + p))
+    panels = 4 * side * min(panel_limit(side or 1), max(n, p)) + min(entries_at_once(), n * p)
+    return 8 * (9 * side**2 + panels + 2 * block_size() * n + 60 * (n + p))
 
 
 def check_chains_fit(n: int, p: int, side: int, chains_at_once: int) -> None:
