@@ -16,6 +16,15 @@ def sum_log1p(x: Array, scale: ArrayLike) -> Array:
     return jnp.log1p(scale * x).sum()
 
 
+@twin_of(lambda *operands: _native.call("binomial_total", _SCALAR, *operands))
+def binomial_total(
+    successes: Array, trials: ArrayLike, logit: Array, direction: Array, step: ArrayLike
+) -> Array:
+    """The log-likelihood at the log odds `logit` + step·`direction`. `trials` is one number."""
+    x = logit + step * direction
+    return -jnp.sum(successes * softplus(-x) + (trials - successes) * softplus(x))
+
+
 def _native_highest(values: Array, *, count: int) -> tuple[Array, Array]:
     return _native.call("highest", (ShapeDtypeStruct((count,), "int64"), _SCALAR), values)
 

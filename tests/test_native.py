@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 from matrices import FORMS, assert_all_close, example
-from scipy import stats
+from scipy import special, stats
 
 from spectral_gibbs import _native, random
 from spectral_gibbs._collapsed import Moments, Whitened
@@ -20,7 +20,7 @@ from spectral_gibbs._coordinates import (
     swaps,
     sweep,
 )
-from spectral_gibbs._vectors import highest, log, log1p, running_sum, sum_log1p
+from spectral_gibbs._vectors import binomial_total, highest, log, log1p, running_sum, sum_log1p
 from spectral_gibbs.random import _basic
 
 KEY = jax.random.key(7)
@@ -151,6 +151,21 @@ def test_vector_operations_match_their_twins(size, both):
             jax.tree.map(np.testing.assert_array_equal, native, twin)
     x[-1] = np.nan
     assert np.isnan(sum_log1p(x, 0.3))
+
+
+@pytest.mark.parametrize("size", [1, 7, 33, 1001])
+def test_the_binomial_total_is_the_log_likelihood(size, both):
+    rng = np.random.default_rng(0)
+    y = 1.0 * rng.integers(0, 4, size)
+    logit, direction = rng.normal(size=(2, size)) * rng.choice([1e-3, 1, 30, 1e3], size)
+    x = logit + 0.3 * direction
+    wanted = y @ special.log_expit(x) + (3 - y) @ special.log_expit(-x)
+    np.testing.assert_allclose(
+        both(binomial_total, y, 3.0, logit, direction, 0.3), wanted, 1e-13, 1e-14
+    )
+    assert not np.isclose(binomial_total(y + 1, 5.0, logit, direction, 0.3), wanted)
+    logit[-1] = np.nan
+    assert np.isnan(both(binomial_total, y, 3.0, logit, direction, 0.3)).all()
 
 
 def test_the_loops_are_pure_under_vmap_scan_and_threads():

@@ -3,7 +3,7 @@
 from .run import run
 from .state import GibbsInfo, GibbsState, Tuning
 from .status import Status
-from .work import Move, Work, chain, repeated
+from .work import Move, Work, chain, repeated, sometimes
 
 __all__ = [
     "GibbsInfo",
@@ -15,4 +15,5 @@ __all__ = [
     "chain",
     "repeated",
     "run",
+    "sometimes",
 ]

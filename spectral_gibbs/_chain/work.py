@@ -9,7 +9,7 @@ from jax import Array, lax
 from .._models.priors.slab import Tie
 from .._models.target import Target
 from .._pytree import select
-from ..random._basic import fold_in, split
+from ..random._basic import fold_in, open_uniform, split
 from .state import Tuning
 from .status import Status
 
@@ -90,3 +90,12 @@ def repeated(count: int, moves: Callable[[Array], Move]) -> Move:
         return lax.fori_loop(0, count, once, work)
 
     return in_turn
+
+
+def sometimes(chance: float, move: Move) -> Move:
+    def perhaps(key: Array, work: Work, target: Target) -> Work:
+        coin_key, key = split(key)
+        turns = (open_uniform(coin_key) < chance).astype(int)
+        return lax.fori_loop(0, turns, lambda _, work: move(key, work, target), work)
+
+    return move if chance == 1 else perhaps

@@ -37,6 +37,13 @@ class Costs(NamedTuple):
     def slide(self) -> float:
         return 8e3 + 4 * self.n + 2 * self.p
 
+    def block(self, columns: int) -> float:
+        """A joint step against the real likelihood, which needs two Gram matrices."""
+        return 2 * (20 * self.n + self.per_pair * columns**2) + columns**3
+
+    def local_scales(self) -> float:
+        return 200 * self.p
+
     def cushioned(self, swept: int, size: int) -> float:
         return self.data_round(swept) * (3 + size / 4) + 0.3 * self.n * size**2
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from jax import Array
 
-from .._chain import GibbsInfo, GibbsState, Move, Work, chain, gaussian, repeated, run
+from .._chain import GibbsInfo, GibbsState, Move, Work, chain, gaussian, repeated, run, sometimes
 from .._checks import check_choice, check_integer
 from .._collapsed import DECOMPOSITIONS
 from .._models.families.base import Family
@@ -118,7 +118,7 @@ def _moves(plan: Schedule, target: Target, update: gaussian.CollapsedMove) -> li
     elif plan.whole:
         moves += [*([] if plan.cycles else [move_latents]), gaussian.completed(update)]
     if plan.whole or plan.cycle.batches or target.scales.needs_update:
-        moves.append(move_local_scales)
+        moves.append(sometimes(plan.cycle.scales_chance, move_local_scales))
     return moves
 
 
@@ -137,12 +137,12 @@ def _cycle(cycle: Cycle, swaps: int, target: Target) -> Iterator[Move]:
 
 def _likelihood_cycle(cycle: Cycle, swaps: int, target: Target) -> Iterator[Move]:
     if cycle.focus:  # Its rounds move τ, so the sweep on all the columns need not.
-        rounds = likelihood_rounds(cycle.focused_rounds, cycle.focused_batches)
+        rounds = likelihood_rounds(cycle.focused_rounds, cycle.focused_batches, cycle.splits)
         yield from (batched_sweep(cycle.batches), exchanges(swaps))
         yield focused(rounds, cycle.focus, moves_scales=True)
     else:
-        yield from (likelihood_rounds(cycle.rounds, cycle.batches), exchanges(swaps))
-    yield from (laplace_step(cycle.block), move_latents)
+        yield from (likelihood_rounds(cycle.rounds, cycle.batches, cycle.splits), exchanges(swaps))
+    yield from (sometimes(cycle.block_chance, laplace_step(cycle.block)), move_latents)
     if cycle.decomposed:
         yield spectral_move(cycle.decomposed)
 

@@ -20,8 +20,10 @@ _STIFF_SIZES = (*_SIZES, 192, 256)
 
 # The time that a spectral update may take, over that of a cycle's other moves.
 _SHARE, _STIFF_SHARE = 1 / 3, 100
+_SPARE_SHARE = 0.05  # Likewise, for a move that is there in case the others fail.
 _ALWAYS_AFFORDABLE = 0.5e6
 _MOST_LEAP_ROWS = 160
+_SPLITS = 5
 
 
 class Cycle(NamedTuple):
@@ -35,7 +37,10 @@ class Cycle(NamedTuple):
     decomposed: int | None = None  # The columns in the spectral update.
     batches: int = 0  # If any, the rounds are against the real likelihood, in so many batches.
     focused_batches: int = 0
+    splits: int = 1  # The moves of τ in each such round.
     block: int = 0  # The columns in the joint step that follows such rounds.
+    block_chance: float = 1.0
+    scales_chance: float = 1.0  # That λ is then drawn given β.
     leap_chance: float = 0.0  # The least chance that the cycle starts with long steps of τ.
 
 
@@ -129,25 +134,36 @@ def _for_accelerator(target: Target, needs_whole: bool) -> Schedule:
 
 
 def _for_likelihood(target: Target) -> Schedule:
-    """Columns cost twice what they do given ω, and every batch costs a pass over the rows."""
-    costs, focus, stiff = Costs.of(target), _focus_size(target, least=16), target.survey.stiff
-    p, full = costs.p, costs.data_round(costs.p)
-    cycle = Cycle(rounds=_clip(4e5 / full, 3, 10), batches=_clip(p / 24, 2, 16))
-    cheap = 2 * cycle.rounds * full
-    if focus:
-        rounds = _clip(max(2 * full, 1e6) / costs.data_round(focus), 3, 8)
-        cycle = cycle._replace(rounds=1, focus=focus, focused_rounds=rounds)
-        cycle = cycle._replace(focused_batches=_clip(focus / 24, 1, 12))
-        cheap = 2 * (full + rounds * costs.data_round(focus))
+    costs, stiff = Costs.of(target), target.survey.stiff
+    p, (cycle, cheap) = costs.p, _likelihood_rounds(target, costs)
     sizes = [k for k in (_STIFF_SIZES if stiff else _SIZES[:3]) if k < p]
-    allowed = (10 if stiff else _SHARE) * cheap
-    blocks = [k for k in [*sizes, p] if k <= _STIFF_SIZES[-1] and costs.decomposition(k) <= allowed]
+    allowed = (10 if stiff else _SPARE_SHARE) * cheap
+    blocks = [k for k in [*sizes, p] if k <= _STIFF_SIZES[-1] and costs.block(k) <= allowed]
     block, swaps = max(blocks, default=_SIZES[0]), min(p, 24)
     if _platform.on_accelerator():  # A large joint step takes the place of some sequential ones.
-        cycle = cycle._replace(rounds=min(cycle.rounds, 3), focused_rounds=3)
+        cycle = cycle._replace(rounds=min(cycle.rounds, 3), focused_rounds=3, splits=1)
         block, swaps = max(block, min(p, _SIZES[-1])), min(p, 8)
-    decomposed = min(_SIZES[0], p - 1) if target.family._is_augmented else 0
+    else:
+        cycle = cycle._replace(block_chance=_chance(allowed / costs.block(min(block, p))))
+        if not target.scales.needs_update:
+            cycle = cycle._replace(scales_chance=_chance(allowed / costs.local_scales()))
+    decomposed = min(_SIZES[0] // 2, p - 1) if target.family._is_augmented else 0
     return Schedule(1, cycle._replace(block=block, decomposed=decomposed or None), False, 0, swaps)
+
+
+def _likelihood_rounds(target: Target, costs: Costs) -> tuple[Cycle, float]:
+    """With their cost. Columns cost twice what they do given ω, and each batch a pass over rows."""
+    focus, full = _focus_size(target, least=16), costs.data_round(costs.p)
+    # With no density for λ, a split would redraw it, at about the cost of a sweep.
+    splits = _SPLITS if target.scales.has_density else 1
+    cycle = Cycle(batches=_clip(costs.p / 24, 2, 16), splits=splits)
+    if focus is None:
+        rounds = _clip(4e5 / full, 3, 10)
+        return cycle._replace(rounds=rounds), 2 * rounds * full
+    rounds = _clip(max(1.5 * full, 1e6) / costs.data_round(focus), 2, 8)
+    batches = _clip(focus / 24, 1, 12)
+    cycle = cycle._replace(focus=focus, focused_rounds=rounds, focused_batches=batches)
+    return cycle, 2 * (full + rounds * costs.data_round(focus))
 
 
 def _with_leaps(plan: Schedule, target: Target) -> Schedule:
@@ -173,6 +189,10 @@ def _slide_turns(target: Target) -> int:
         return 0
     turn = NUM_SLIDES * costs.slide()
     return 1 if _platform.on_accelerator() else _clip(costs.data_round(costs.p) / turn / 2, 2, 4)
+
+
+def _chance(affordable: float) -> float:
+    return min(max(affordable, 0.25), 1.0)
 
 
 def _clip(count: float, least: int, most: int) -> int:

@@ -79,13 +79,13 @@ def propose(key: Array, work: Work, target: Target, here: Expansion, memory: Arr
     offer = Offer(work.beta, work.variance(target), proposed, odds, work.sigma, memory)
     left, beta, accepted, slopes = sweep(coordinates, sweep_key, offer)
 
-    change, fresh = coordinates.cursor - left, normal(gamma_key, work.gamma.shape)
-    noise = memory * X.unshrunk_noise(z, work.gamma)
+    fresh = normal(gamma_key, work.gamma.shape)
+    noise = memory * X.unshrunk_noise(z, work.gamma) + jnp.sqrt(1 - memory**2) * fresh
     end = work._replace(
         beta=beta,
-        gamma=X.unshrunk(z - change, noise + jnp.sqrt(1 - memory**2) * fresh),
+        gamma=X.unshrunk(z, noise - coordinates.overlap @ (beta - work.beta)),
         local=jnp.where(accepted, proposal, work.local),
-        fitted=work.fitted + change,
+        fitted=work.fitted + (coordinates.cursor - left),
     )
     density = -fresh @ fresh / 2 - X.log_volume()
     return Path(end, offer, accepted, slopes, coordinates.curvature, density)
@@ -115,7 +115,8 @@ def _way_back(out: Path, start: Work, backwards: Target, there: Expansion) -> Pa
     end, offer, accepted = out.end, out.offer, out.accepted
     X, z = backwards.surrogate(there, end.gamma)
     coordinates = DataCoordinates.of(X, backwards.new_moments(X.weights), backwards.unshrunk, z)
-    slopes = replay(coordinates, (start.beta - end.beta)[::-1])[1][::-1]
+    steps = (start.beta - end.beta)[::-1]
+    slopes = replay(coordinates, steps)[1][::-1]
     undo = offer._replace(
         beta=end.beta,
         variance=jnp.where(accepted, offer.proposed, offer.variance),
@@ -123,7 +124,7 @@ def _way_back(out: Path, start: Work, backwards: Target, there: Expansion) -> Pa
         odds=jnp.where(accepted, 1 / offer.odds, offer.odds),
     )
     old = X.unshrunk_noise(z, end.gamma)
-    new = X.unshrunk_noise(z + end.fitted - start.fitted, start.gamma)
+    new = X.unshrunk_noise(z, start.gamma) + coordinates.overlap @ steps
     fresh = innovation(old, new, offer.memory)
     density = -fresh @ fresh / 2 - X.log_volume()
     return Path(start, undo, accepted, slopes, coordinates.curvature[::-1], density)

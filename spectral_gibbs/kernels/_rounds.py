@@ -59,9 +59,13 @@ def data_rounds(count: int, swaps: int = 0) -> Move:
     return repeated(count, lambda i: chain(_rescaling(i), move_latents, move_sigma, loops))
 
 
-def likelihood_rounds(count: int, batches: int) -> Move:
-    """Rounds that ignore ω, and leave it to be drawn afresh."""
-    return repeated(count, lambda i: chain(_rescaling(i), batched_sweep(batches)))
+def likelihood_rounds(count: int, batches: int, splits: int = 1) -> Move:
+    """Rounds that ignore ω, and leave it to be drawn afresh. Each moves τ `splits` times."""
+
+    def one_round(i: Array) -> Move:
+        return chain(repeated(splits, lambda k: _rescaling(i * splits + k)), batched_sweep(batches))
+
+    return repeated(count, one_round)
 
 
 def _rescaling(i: Array) -> Move:

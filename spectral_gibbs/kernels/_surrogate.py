@@ -14,7 +14,7 @@ from .._models.model import Model
 from .._models.target import Target
 from ._conditionals import move_latents
 
-_DAMPED_SHARE = 0.2
+_DAMPED_SHARE = 0.1
 
 
 def lacks_augmentation(model: Model) -> bool:

@@ -10,10 +10,10 @@ from jax import Array
 from jax.scipy.special import gammaln
 
 from ..._checks import check_rows, check_values, is_count, is_traced
-from ..._vectors import softplus
+from ..._vectors import binomial_total, softplus
 from ...random import polya_gamma
 from . import expansion
-from .base import Family, Latents, polya_gamma_response
+from .base import Family, Latents, Line, polya_gamma_response
 
 
 class Logistic(Family):
@@ -52,6 +52,16 @@ class Logistic(Family):
 
     def sample(self, key: Array, f: Array, latents: Latents) -> Array:
         return jax.random.binomial(key, self.trials, jax.nn.sigmoid(f))
+
+    def _total(self, y: Array, f: Array, latents: Latents) -> Array:
+        if jnp.ndim(self.trials):
+            return super()._total(y, f, latents)
+        return self._along(y, f, f, latents)(jnp.zeros(()))
+
+    def _along(self, y: Array, f: Array, direction: Array, latents: Latents) -> Line:
+        if jnp.ndim(self.trials):
+            return super()._along(y, f, direction, latents)
+        return partial(binomial_total, y, jnp.asarray(self.trials, float), f, direction)
 
     def _expander(
         self, key: Array | None, y: Array, f: Array, latents: Latents

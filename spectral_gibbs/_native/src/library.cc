@@ -162,6 +162,13 @@ SG_PRIMITIVE(sum_log1p) {
   *io.Out("sum", 1) = SumLog1p(x.data, x.size, *io.In("scale", 1));
 }
 
+SG_PRIMITIVE(binomial_total) {
+  const auto [successes, size] = io.In("successes");
+  const double *trials = io.In("trials", 1), *logit = io.In("logit", size);
+  const double *direction = io.In("direction", size), *step = io.In("step", 1);
+  *io.Out("total", 1) = BinomialTotal(successes, *trials, logit, direction, size, *step);
+}
+
 SG_PRIMITIVE(highest) {
   const Span<const double> values = io.In("values");
   const Span<Index> places = io.Out<Index>("places");

@@ -23,6 +23,25 @@ inline double SumLog1p(const double* x, Index size, double scale) {
   return Total(sum + Log(rest));
 }
 
+// Σ log p(successes), at the log odds `logit` + step·`direction`. Nothing in it cancels, and a
+// stretch of rows shares one logarithm.
+inline double BinomialTotal(const double* successes, double trials, const double* logit,
+                            const double* direction, Index size, double step) {
+  constexpr Index kStretch = 512;  // Each row at most doubles the product.
+  Lanes total{};
+  for (Index first = 0; first < size; first += kStretch) {
+    Lanes product = All(1);
+    ForPlaces(first, std::min(first + kStretch, size), [&](auto at) {
+      const Lanes x = at(logit) + step * at(direction);
+      total += (x > 0 ? at(successes) - trials : at(successes)) * x;
+      product *= 1 + Exp(x > 0 ? -x : x);
+    });
+    total -= trials * Log(product);
+  }
+  const Index padding = (kLanes - size % kLanes) % kLanes;  // Those lanes read a logit of 0.
+  return Total(total) + padding * trials * kLog2;
+}
+
 // Writes the places of the `count` greatest values in order, and returns the greatest of the rest.
 // Ties go to the earlier place, and NaN ranks last.
 inline double Highest(const double* values, Index size, Index count, Index* places) {
