@@ -23,7 +23,7 @@ _SHARE, _STIFF_SHARE = 1 / 3, 100
 _SPARE_SHARE = 0.05  # Likewise, for a move that is there in case the others fail.
 _ALWAYS_AFFORDABLE = 0.5e6
 _MOST_LEAP_ROWS = 160
-_SPLITS = 5
+_SPLITS = 7
 
 
 class Cycle(NamedTuple):
@@ -156,14 +156,17 @@ def _likelihood_rounds(target: Target, costs: Costs) -> tuple[Cycle, float]:
     focus, full = _focus_size(target, least=16), costs.data_round(costs.p)
     # With no density for λ, a split would redraw it, at about the cost of a sweep.
     splits = _SPLITS if target.scales.has_density else 1
-    cycle = Cycle(batches=_clip(costs.p / 24, 2, 16), splits=splits)
     if focus is None:
-        rounds = _clip(4e5 / full, 3, 10)
-        return cycle._replace(rounds=rounds), 2 * rounds * full
-    rounds = _clip(max(1.5 * full, 1e6) / costs.data_round(focus), 2, 8)
-    batches = _clip(focus / 24, 1, 12)
-    cycle = cycle._replace(focus=focus, focused_rounds=rounds, focused_batches=batches)
-    return cycle, 2 * (full + rounds * costs.data_round(focus))
+        rounds, batches = _clip(4e5 / full, 3, 10), _clip(costs.p / 24, 2, 16)
+        return Cycle(rounds, batches=batches, splits=splits), 2 * rounds * full
+    cycle = Cycle(
+        batches=_clip(costs.p / 48, 2, 16),
+        focus=focus,
+        focused_rounds=_clip(max(1.5 * full, 1e6) / costs.data_round(focus), 2, 8),
+        focused_batches=_clip(focus / 32, 1, 12),
+        splits=splits,
+    )
+    return cycle, 2 * (full + cycle.focused_rounds * costs.data_round(focus))
 
 
 def _with_leaps(plan: Schedule, target: Target) -> Schedule:

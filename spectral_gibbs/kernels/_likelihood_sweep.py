@@ -19,6 +19,7 @@ from ._surrogate import (
     damping,
     innovation,
     run_without_latents,
+    sag,
 )
 
 
@@ -81,11 +82,13 @@ def propose(key: Array, work: Work, target: Target, here: Expansion, memory: Arr
 
     fresh = normal(gamma_key, work.gamma.shape)
     noise = memory * X.unshrunk_noise(z, work.gamma) + jnp.sqrt(1 - memory**2) * fresh
+    change, taken_up = coordinates.cursor - left, coordinates.overlap @ (beta - work.beta)
+    squares = X.weights @ change**2 - taken_up @ taken_up
     end = work._replace(
         beta=beta,
-        gamma=X.unshrunk(z, noise - coordinates.overlap @ (beta - work.beta)),
+        gamma=X.unshrunk(z, noise - taken_up) - sag(squares, X.weights, work, target),
         local=jnp.where(accepted, proposal, work.local),
-        fitted=work.fitted + (coordinates.cursor - left),
+        fitted=work.fitted + change,
     )
     density = -fresh @ fresh / 2 - X.log_volume()
     return Path(end, offer, accepted, slopes, coordinates.curvature, density)
@@ -123,8 +126,10 @@ def _way_back(out: Path, start: Work, backwards: Target, there: Expansion) -> Pa
         proposed=jnp.where(accepted, offer.variance, offer.proposed),
         odds=jnp.where(accepted, 1 / offer.odds, offer.odds),
     )
+    taken_up = coordinates.overlap @ steps
+    squares = X.weights @ (end.fitted - start.fitted) ** 2 - taken_up @ taken_up
     old = X.unshrunk_noise(z, end.gamma)
-    new = X.unshrunk_noise(z, start.gamma) + coordinates.overlap @ steps
+    new = X.unshrunk_noise(z, start.gamma + sag(squares, X.weights, end, backwards)) + taken_up
     fresh = innovation(old, new, offer.memory)
     density = -fresh @ fresh / 2 - X.log_volume()
     return Path(start, undo, accepted, slopes, coordinates.curvature[::-1], density)

@@ -41,6 +41,16 @@ def begin(key: Array, work: Work, target: Target) -> tuple[Work, Expander, Expan
     return work.flag(~jnp.isfinite(here.value.sum()), Status.NON_FINITE), expand, here
 
 
+def sag(squares: Array, weights: Array, work: Work, target: Target) -> Array:
+    """How far γ should fall below the surrogate's answer, when the coefficients change f.
+
+    `squares` is that change's weighted sum of squares, less what γ takes up. Under a log link, a
+    spread in f raises the mean response, which the quadratic misses and the intercept must undo.
+    """
+    growth = target.family._weight_growth(target.y, work.latents) * target.has_intercept
+    return (jnp.arange(work.gamma.size) == 0) * growth * squares / (2 * weights.sum())
+
+
 def damping(u: Array) -> Array:
     """The correlation of a proposal's noise with the current one, from a uniform.
 

@@ -113,6 +113,10 @@ class Family(Pytree):
         """About how many times the augmentation slows a scan, near this f."""
         return jnp.ones(())
 
+    def _weight_growth(self, y: Array, latents: Latents) -> Array | float:
+        """About the slope in f of the log of a row's curvature. It only shapes proposals."""
+        return 0.0
+
     def _information_factor(self, y: Array, latents: Latents) -> Array | float:
         """How the information has changed with latent variables that the likelihood keeps."""
         return 1.0

@@ -82,6 +82,9 @@ class Cox(Family):
         hazard = draw_hazard(key, sets, f - top)
         return lambda f: expansion.poisson(sets.observed, hazard, f - top)
 
+    def _weight_growth(self, y: Array, latents: Latents) -> float:
+        return 1.0
+
     def _total(self, sets: RiskSets, f: Array, latents: Latents) -> Array:
         f = f - f.max()
         at_risk = jnp.where(sets.deaths > 0, sets.at_risk(jnp.exp(f)), 1.0)

@@ -90,6 +90,9 @@ class NegativeBinomial(Family):
         size = self._size(latents)
         return lambda f: expansion.binomial(y, size, f - jnp.log(size))
 
+    def _weight_growth(self, y: Array, latents: Latents) -> Array:
+        return 1 - 2 * y.mean() / (y.mean() + self._size(latents))
+
     def _drag(self, y: Array, f: Array) -> Array:
         """ω is either far above the information or dear to draw, and often both."""
         return jnp.full((), jnp.inf)

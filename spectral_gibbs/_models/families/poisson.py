@@ -33,6 +33,9 @@ class Poisson(Family):
     def sample(self, key: Array, f: Array, latents: Latents) -> Array:
         return draw_counts(key, jnp.exp(f))
 
+    def _weight_growth(self, y: Array, latents: Latents) -> float:
+        return 1.0
+
 
 def draw_counts(key: Array, mean: Array) -> Array:
     """JAX draws Poisson counts in float32, which spoils large ones. Those are skewed normals."""
