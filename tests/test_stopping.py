@@ -10,7 +10,7 @@ from runs import after_each_chunk, assert_same, run
 
 import spectral_gibbs as sg
 from spectral_gibbs._workflow import driver, machine
-from spectral_gibbs._workflow.reporting import advice
+from spectral_gibbs._workflow.reporting import diagnostics
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 
@@ -83,7 +83,7 @@ def test_nothing_after_the_last_scan_costs_the_draws(monkeypatch, fault):
     if fault == "import":
         monkeypatch.setitem(sys.modules, "arviz", None)
     else:
-        monkeypatch.setattr(advice.Worst, "of", interrupt)
+        monkeypatch.setattr(diagnostics.Worst, "of", interrupt)
     with pytest.warns(sg.SamplingWarning, match="convergence was not checked"):
         fit = run(30)
     np.testing.assert_array_equal(fit.draws["beta"], whole.draws["beta"])
