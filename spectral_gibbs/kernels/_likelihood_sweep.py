@@ -83,10 +83,9 @@ def propose(key: Array, work: Work, target: Target, here: Expansion, memory: Arr
     fresh = normal(gamma_key, work.gamma.shape)
     noise = memory * X.unshrunk_noise(z, work.gamma) + jnp.sqrt(1 - memory**2) * fresh
     change, taken_up = coordinates.cursor - left, coordinates.overlap @ (beta - work.beta)
-    squares = X.weights @ change**2 - taken_up @ taken_up
     end = work._replace(
         beta=beta,
-        gamma=X.unshrunk(z, noise - taken_up) - sag(squares, X.weights, work, target),
+        gamma=X.unshrunk(z, noise - taken_up) - sag(change, taken_up, X.weights, work, target),
         local=jnp.where(accepted, proposal, work.local),
         fitted=work.fitted + change,
     )
@@ -127,9 +126,9 @@ def _way_back(out: Path, start: Work, backwards: Target, there: Expansion) -> Pa
         odds=jnp.where(accepted, 1 / offer.odds, offer.odds),
     )
     taken_up = coordinates.overlap @ steps
-    squares = X.weights @ (end.fitted - start.fitted) ** 2 - taken_up @ taken_up
+    lowered = sag(start.fitted - end.fitted, taken_up, X.weights, end, backwards)
     old = X.unshrunk_noise(z, end.gamma)
-    new = X.unshrunk_noise(z, start.gamma + sag(squares, X.weights, end, backwards)) + taken_up
+    new = X.unshrunk_noise(z, start.gamma + lowered) + taken_up
     fresh = innovation(old, new, offer.memory)
     density = -fresh @ fresh / 2 - X.log_volume()
     return Path(start, undo, accepted, slopes, coordinates.curvature[::-1], density)

@@ -41,12 +41,13 @@ def begin(key: Array, work: Work, target: Target) -> tuple[Work, Expander, Expan
     return work.flag(~jnp.isfinite(here.value.sum()), Status.NON_FINITE), expand, here
 
 
-def sag(squares: Array, weights: Array, work: Work, target: Target) -> Array:
-    """How far γ should fall below the surrogate's answer, when the coefficients change f.
+def sag(change: Array, taken_up: Array, weights: Array, work: Work, target: Target) -> Array:
+    """How far γ should fall below the surrogate's answer, when the coefficients `change` f.
 
-    `squares` is that change's weighted sum of squares, less what γ takes up. Under a log link, a
-    spread in f raises the mean response, which the quadratic misses and the intercept must undo.
+    `taken_up` is the part of that which γ undoes, in units of its noise. Under a log link, a spread
+    in f raises the mean response, which the quadratic misses and the intercept must undo.
     """
+    squares = weights @ change**2 - taken_up @ taken_up
     growth = target.family._weight_growth(target.y, work.latents) * target.has_intercept
     return (jnp.arange(work.gamma.size) == 0) * growth * squares / (2 * weights.sum())
 
