@@ -94,7 +94,7 @@ def partner_search() -> dict[str, Any]:
 
     from spectral_gibbs._models import model
 
-    seconds, survey = [], model.survey
+    seconds, survey = [], model.whole_survey
 
     def timed_survey(*arguments: Any) -> Any:
         clock = time.perf_counter()
@@ -102,7 +102,7 @@ def partner_search() -> dict[str, Any]:
         seconds.append(time.perf_counter() - clock)
         return found
 
-    with mock.patch.object(model, "survey", timed_survey):
+    with mock.patch.object(model, "whole_survey", timed_survey):
         whole = timed_fit(workloads.genotypes(1000, 100_000), keep=range(100))[0]
     return {"row": ["1,000 × 100,000", sum(seconds), whole]}
 
@@ -136,7 +136,7 @@ def main() -> None:
         print_table(["first process, s", "second process, s"], [times])
     if "partners" in args.parts:
         print_table(
-            ["X", "finding partners, s", "default fit, s"], [isolated(partner_search)["row"]]
+            ["X", "survey, with partners, s", "default fit, s"], [isolated(partner_search)["row"]]
         )
     print(f"\n{hardware()}")
 

@@ -10,8 +10,16 @@ from joint import Joint, name, wrong_prior
 import spectral_gibbs as sg
 from spectral_gibbs import kernels
 from spectral_gibbs._chain import run
+from spectral_gibbs._models import anchoring
 from spectral_gibbs._scan import schedule
-from spectral_gibbs.kernels import _conditionals, _laplace, _leap, _likelihood_sweep, _slide
+from spectral_gibbs.kernels import (
+    _anchored,
+    _conditionals,
+    _laplace,
+    _leap,
+    _likelihood_sweep,
+    _slide,
+)
 
 SLAB = sg.Horseshoe(sg.HalfStudentT(3.0, 0.5), slab_scale=0.7)
 SPARSE_SLAB = sg.Horseshoe(sg.LogNormal(-3.5, 0.7), slab_scale=0.4)
@@ -109,6 +117,49 @@ def test_slides_that_ignore_the_chance_of_a_call_are_rejected(monkeypatch):
     monkeypatch.setattr(_slide, "_odds_of_call", lambda *_: 1.0)
     with pytest.raises(AssertionError, match="log lambda"):
         sliding("logistic", SLAB, monkeypatch)
+
+
+def with_anchor(kernel):
+    """Each data set gets its own. With so few rows it is poor, so the ratio has much to correct."""
+
+    def anchored_kernel(key, state, model):
+        anchor, _ = anchoring._anchor_and_errors(model._target(), model._look.gamma)
+        model = model._with(_survey=model._survey._with(anchor=anchor, drags=True))
+        assert schedule(model._target(), "auto", "spectral").cycle.anchored
+        return kernel(key, state, model)
+
+    return anchored_kernel
+
+
+@with_anchor
+def anchored(key, state, model):
+    return run(key, state, model, _anchored.anchored_rounds(2), _conditionals.move_latents)
+
+
+@pytest.mark.parametrize(
+    ("path", "family", "prior", "is_sparse"),
+    [
+        ("native", "logistic", SLAB, True),
+        ("native", "poisson", LASSO, False),
+        ("jax", "cox", SLAB, False),
+    ],
+    indirect=["path"],
+    ids=name,
+)
+def test_anchored_rounds(path, family, prior, is_sparse):
+    joint = Joint(family, "tall", prior, is_sparse)
+    joint.check(anchored, ["tau", "beta", "local_scale"], steps=4, wrong=lopsided)
+
+
+def test_anchored_rounds_that_trust_the_anchor_are_rejected(monkeypatch):
+    monkeypatch.setattr(_anchored, "log_excess", lambda *_: 0.0)
+    with pytest.raises(AssertionError, match="standardised beta"):
+        Joint("poisson", "tall", SLAB).check(anchored, [], wrong=lopsided)
+
+
+def test_the_default_scan_with_an_anchor():
+    joint = Joint("logistic", "tall", SLAB, replicates=2000)
+    joint.check(with_anchor(sg.build_kernel()), ["tau", "beta", "local_scale"], wrong=wrong_prior)
 
 
 @pytest.mark.parametrize(

@@ -80,7 +80,7 @@ def chain(*moves: Move) -> Move:
     return in_turn
 
 
-def repeated(count: int, moves: Callable[[Array], Move]) -> Move:
+def repeated(count: int | Array, moves: Callable[[Array], Move]) -> Move:
     """`moves(i)`, for each i below `count`."""
 
     def in_turn(key: Array, work: Work, target: Target) -> Work:

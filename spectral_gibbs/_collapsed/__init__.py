@@ -7,7 +7,7 @@
 from .base import Factor, Measure, Problem, Spectrum, prior_variance
 from .drifting import DriftingSpectrum
 from .pencil import DECOMPOSITIONS
-from .tall import Tall
+from .tall import Quadratic, Tall, TallFactor
 from .whitened import Moments, Regression, Whitened
 from .wide import Wide
 
@@ -18,9 +18,11 @@ __all__ = [
     "Measure",
     "Moments",
     "Problem",
+    "Quadratic",
     "Regression",
     "Spectrum",
     "Tall",
+    "TallFactor",
     "Whitened",
     "Wide",
     "prior_variance",

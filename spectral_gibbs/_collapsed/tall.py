@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import partial
-from typing import Self
+from typing import Protocol, Self
 
 import jax.numpy as jnp
 from jax import Array
@@ -15,6 +15,16 @@ from .pencil import DECOMPOSITIONS, Pencil
 from .whitened import Whitened
 
 _LEAST_RATIO = 1e-14
+
+
+class Quadratic(Protocol):
+    """The log-likelihood slopeᵀβ − βᵀ·gram·β/2, times σ²."""
+
+    @property
+    def gram(self) -> Array: ...
+
+    @property
+    def slope(self) -> Array: ...
 
 
 class Tall(Problem):

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._collapsed import Regression
 from .._pytree import select
 from .._survey import Hints
 from .families.base import Latents
@@ -28,9 +27,8 @@ def first_look(target: Target, norms: Array) -> tuple[FirstLook, Hints]:
     gamma, drag = jnp.zeros(target.unshrunk.shape[1]), jnp.ones(())
     if family._is_expandable:
         gamma = _newton(target, latents) if gamma.size else gamma
-        f = target.offset + target.unshrunk @ gamma
-        X, z = _local_regression(target, latents, gamma)
-        drag = family._drag(target.y, f)
+        X, z = target.local_regression(gamma, 0.0, latents)
+        drag = family._drag(target.y, target.offset + target.unshrunk @ gamma)
     else:
         X, z = target.regression(latents)
         gamma = X.unshrunk_mean(z)
@@ -38,23 +36,7 @@ def first_look(target: Target, norms: Array) -> tuple[FirstLook, Hints]:
     score = jnp.nan_to_num(score / score.mean())
     # Three standard errors make a column all but sure of a place in a focus.
     appeal = (1 + score**3 / 3) ** 2
-    one_sided = _one_sided(target, z - target.unshrunk @ gamma)
-    return FirstLook(gamma, X.weights.mean(), appeal), Hints(z, appeal, drag, one_sided)
-
-
-def _one_sided(target: Target, residual: Array) -> Array:
-    """The columns whose non-zero rows all pull one way, as where no carrier has an event."""
-    if not target.family._has_log_scale:
-        return jnp.zeros(target.design.shape[1], bool)
-    signs = jnp.stack([jnp.sign(residual), 1.0 * (residual != 0)])
-    pull, total = jnp.abs(target.design._with(center=None).rmatvec(signs))
-    return jnp.abs(pull - total) < 1e-9 * total
-
-
-def _local_regression(target: Target, latents: Latents, gamma: Array) -> Regression:
-    f = target.offset + target.unshrunk @ gamma
-    expand = target.family._expander(None, target.response, f, latents)
-    return target.surrogate(expand(f), gamma)
+    return FirstLook(gamma, X.weights.mean(), appeal), Hints(z, appeal, drag)
 
 
 def _newton(target: Target, latents: Latents) -> Array:
@@ -62,10 +44,8 @@ def _newton(target: Target, latents: Latents) -> Array:
 
     def step(loop: tuple) -> tuple:
         count, best, trial, _ = loop
-        f = target.offset + target.unshrunk @ trial
-        value = target.family._total(target.response, f, latents)
-        value += target.log_prior_of_unshrunk(trial)
-        X, z = _local_regression(target, latents, trial)
+        value = target.log_density(trial, 0.0, latents)
+        X, z = target.local_regression(trial, 0.0, latents)
         better = value >= best[0]
         following = jnp.where(better, X.unshrunk_mean(z), (trial + best[1]) / 2)
         going = ~(better & (value - best[0] < _LEAST_GAIN)) & (count < _MOST_STEPS)

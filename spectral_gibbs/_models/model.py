@@ -20,7 +20,7 @@ from .._checks import (
 from .._collapsed import Moments
 from .._programs import recently_compiled
 from .._pytree import Pytree, without_weak_types
-from .._survey import Hints, Survey, survey
+from .._survey import Hints, Survey
 from .families.base import Family
 from .first_look import FirstLook, first_look
 from .predictors import Predictors
@@ -28,6 +28,7 @@ from .priors.base import LocalPrior
 from .priors.global_scale import HalfCauchy
 from .priors.horseshoe import Horseshoe
 from .priors.tau import TauPrior
+from .second_look import whole_survey
 from .target import Target
 
 REPLACEABLE = ("y", "offset", "prior", "family", "intercept_scale", "unshrunk_scale")
@@ -103,8 +104,10 @@ class Model(Pytree):
             moments, gram = _fixed_products(model._bare()) if cached else (None, None)
             model = model._with(_moments=moments, _gram=gram)
         response, look, hints = _look_at(model._bare())
-        found = model._survey or survey(model._predictors.design, model._predictors.unshrunk, hints)
-        return model._with(_response=response, _look=look, _survey=found)
+        model = model._with(_response=response, _look=look)
+        if model._survey is None:
+            return model._with(_survey=whole_survey(model._target(), look.gamma, hints))
+        return model._with(_survey=model._survey.outdated())
 
     def linear_predictor(self, position: dict[str, Array]) -> Array:
         """f = offset + intercept + Xβ, at a state's position."""

@@ -88,6 +88,25 @@ class Target(Pytree):
         residual, weights = expansion.as_regression()
         return Regression(self.whitened(weights), residual + self.unshrunk @ gamma)
 
+    def local_regression(self, gamma: Array, fitted: Array | float, latents: Latents) -> Regression:
+        """The surrogate at γ and Xβ, with nothing drawn at random."""
+        f = self.offset + self.unshrunk @ gamma + fitted
+        return self.surrogate(self.family._expander(None, self.response, f, latents)(f), gamma)
+
+    def sag(self, weights: Array, latents: Latents) -> Array:
+        """How far γ should fall below a surrogate's answer, for each unit of Σwᵢ(change in fᵢ)².
+
+        Under a log link, a spread in f raises the mean response, which the quadratic misses and
+        the intercept must undo.
+        """
+        growth = self.family._weight_growth(self.y, latents) * self.has_intercept
+        return (jnp.arange(self.unshrunk.shape[1]) == 0) * growth / (2 * weights.sum())
+
+    def log_density(self, gamma: Array, fitted: Array | float, latents: Latents) -> Array:
+        """The likelihood without ω, and γ's prior, at γ and Xβ."""
+        f = self.offset + self.unshrunk @ gamma + fitted
+        return self.family._total(self.response, f, latents) + self.log_prior_of_unshrunk(gamma)
+
     def log_prior_of_unshrunk(self, gamma: Array) -> Array:
         return -jnp.sum((gamma / self.unshrunk_scales) ** 2) / 2
 

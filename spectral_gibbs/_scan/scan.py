@@ -13,6 +13,7 @@ from .._collapsed import DECOMPOSITIONS
 from .._models.families.base import Family
 from .._models.model import Model
 from .._models.target import Target
+from ..kernels._anchored import anchored_rounds, safeguard
 from ..kernels._conditionals import move_latents, move_local_scales, move_noise_scale
 from ..kernels._cushion import cushioned_sweeps
 from ..kernels._exchange import exchanges
@@ -141,8 +142,15 @@ def _likelihood_cycle(cycle: Cycle, swaps: int, target: Target) -> Iterator[Move
         yield from (batched_sweep(cycle.batches), exchanges(swaps))
         yield focused(rounds, cycle.focus, moves_scales=True)
     else:
-        yield from (likelihood_rounds(cycle.rounds, cycle.batches, cycle.splits), exchanges(swaps))
-    yield from (sometimes(cycle.block_chance, laplace_step(cycle.block)), move_latents)
+        usual = partial(likelihood_rounds, batches=cycle.batches, splits=cycle.splits)
+        if cycle.anchored:
+            yield from (anchored_rounds(cycle.anchored), safeguard(usual, cycle.rounds))
+        else:
+            yield usual(cycle.rounds)
+        yield exchanges(swaps)
+    if cycle.block:
+        yield sometimes(cycle.block_chance, laplace_step(cycle.block))
+    yield move_latents
     if cycle.decomposed:
         yield spectral_move(cycle.decomposed)
 

@@ -37,8 +37,9 @@ class Cycle(NamedTuple):
     decomposed: int | None = None  # The columns in the spectral update.
     batches: int = 0  # If any, the rounds are against the real likelihood, in so many batches.
     focused_batches: int = 0
+    anchored: int = 0  # If any, so many rounds on the anchor mostly take the place of those.
     splits: int = 1  # The moves of τ in each such round.
-    block: int = 0  # The columns in the joint step that follows such rounds.
+    block: int = 0  # If any, a joint step on so many columns follows such rounds.
     block_chance: float = 1.0
     scales_chance: float = 1.0  # That λ is then drawn given β.
     leap_chance: float = 0.0  # The least chance that the cycle starts with long steps of τ.
@@ -147,18 +148,25 @@ def _for_likelihood(target: Target) -> Schedule:
         cycle = cycle._replace(block_chance=_chance(allowed / costs.block(min(block, p))))
         if not target.scales.needs_update:
             cycle = cycle._replace(scales_chance=_chance(allowed / costs.local_scales()))
+    if cycle.anchored and not stiff:  # So many sweeps need no joint step.
+        block = 0
     decomposed = min(_SIZES[0] // 2, p - 1) if target.family._is_augmented else 0
     return Schedule(1, cycle._replace(block=block, decomposed=decomposed or None), False, 0, swaps)
 
 
 def _likelihood_rounds(target: Target, costs: Costs) -> tuple[Cycle, float]:
     """With their cost. Columns cost twice what they do given ω, and each batch a pass over rows."""
-    focus, full = _focus_size(target, least=16), costs.data_round(costs.p)
+    is_anchored = target.survey.anchor is not None and not _platform.on_accelerator()
+    focus = None if is_anchored else _focus_size(target, least=16)
+    full = costs.data_round(costs.p)
     # With no density for λ, a split would redraw it, at about the cost of a sweep.
     splits = _SPLITS if target.scales.has_density else 1
     if focus is None:
         rounds, batches = _clip(4e5 / full, 3, 10), _clip(costs.p / 24, 2, 16)
-        return Cycle(rounds, batches=batches, splits=splits), 2 * rounds * full
+        cycle = Cycle(rounds, batches=batches, splits=splits)
+        if is_anchored:
+            return cycle._replace(anchored=_clip(full / 2 / costs.gram_round(), 12, 48)), 4 * full
+        return cycle, 2 * rounds * full
     cycle = Cycle(
         batches=_clip(costs.p / 48, 2, 16),
         focus=focus,

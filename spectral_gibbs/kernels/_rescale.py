@@ -18,7 +18,7 @@ from .._chain import (
     Work,
     run,
 )
-from .._collapsed import Tall
+from .._collapsed import Quadratic
 from .._models.model import Model
 from .._models.target import Target
 from .._vectors import sum_log1p
@@ -80,7 +80,7 @@ def _is_unbounded(target: Target) -> bool:
     return target.slab.scale is None and not target.has_sigma
 
 
-def move_gram_split(key: Array, work: Work, target: Target, problem: Tall) -> Work:
+def move_gram_split(key: Array, work: Work, target: Target, problem: Quadratic) -> Work:
     """The same given ω, with γ integrated out, in O(p²)."""
 
     def line(small: Array) -> _Line:

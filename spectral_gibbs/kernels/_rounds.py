@@ -59,7 +59,7 @@ def data_rounds(count: int, swaps: int = 0) -> Move:
     return repeated(count, lambda i: chain(_rescaling(i), move_latents, move_sigma, loops))
 
 
-def likelihood_rounds(count: int, batches: int, splits: int = 1) -> Move:
+def likelihood_rounds(count: int | Array, batches: int, splits: int = 1) -> Move:
     """Rounds that ignore ω, and leave it to be drawn afresh. Each moves τ `splits` times."""
 
     def one_round(i: Array) -> Move:

@@ -40,8 +40,7 @@ def move_slides(key: Array, work: Work, target: Target) -> Work:
     betas = beta * jnp.sqrt(then.variance(target) / now.variance(target))
 
     def log_density(work: Work) -> Array:
-        total = target.family._total(target.response, work.predictor(target), work.latents)
-        return total + target.log_prior_of_unshrunk(work.gamma)
+        return target.log_density(work.gamma, work.fitted, work.latents)
 
     def attempt(i: Array, loop: tuple[Work, Array]) -> tuple[Work, Array]:
         (work, old), k = loop, turns[i]

@@ -42,14 +42,8 @@ def begin(key: Array, work: Work, target: Target) -> tuple[Work, Expander, Expan
 
 
 def sag(change: Array, taken_up: Array, weights: Array, work: Work, target: Target) -> Array:
-    """How far γ should fall below the surrogate's answer, when the coefficients `change` f.
-
-    `taken_up` is the part of that which γ undoes, in units of its noise. Under a log link, a spread
-    in f raises the mean response, which the quadratic misses and the intercept must undo.
-    """
-    squares = weights @ change**2 - taken_up @ taken_up
-    growth = target.family._weight_growth(target.y, work.latents) * target.has_intercept
-    return (jnp.arange(work.gamma.size) == 0) * growth * squares / (2 * weights.sum())
+    """`Target.sag` for a `change` in f, of which γ undoes `taken_up`, in units of its noise."""
+    return target.sag(weights, work.latents) * (weights @ change**2 - taken_up @ taken_up)
 
 
 def damping(u: Array) -> Array:

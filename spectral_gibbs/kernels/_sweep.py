@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from .._chain import GibbsInfo, GibbsState, Move, Work, chain, gaussian, repeated, run
 from .._checks import check_integer
-from .._collapsed import Tall
+from .._collapsed import Quadratic
 from .._coordinates import Coordinates, DataCoordinates, GramCoordinates, Offer, swaps, sweep
 from .._models.model import Model
 from .._models.target import Target
@@ -85,7 +85,7 @@ def through_data(*loops: Loop, repeats: int = 1) -> Move:
     return move
 
 
-def through_gram(loop: Loop, problem: Tall) -> Move:
+def through_gram(loop: Loop, problem: Quadratic) -> Move:
     """Run a loop on a Gram matrix, in O(p²)."""
 
     def move(key: Array, work: Work, target: Target) -> Work:

@@ -1,0 +1,103 @@
+"""Look for an anchor, and try whether it is good enough to use."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from .._collapsed import Tall, TallFactor
+from .._programs import recently_compiled
+from .._survey import Anchor
+from ..random._basic import normal
+from .families.base import Latents
+from .target import Target
+
+_MOST_COLUMNS = 512
+_LEAST_ASPECT = 4
+_NEWTON_STEPS = 12
+_LONGEST_STEP = 3.0  # In any row's f.
+_TRIALS = 64
+_JUMP = 2.5  # In standard errors.
+_MOST_RANGE = 4.0  # Of the trials' errors. About there, the usual rounds become as good.
+
+
+def find_anchor(target: Target, gamma: Array) -> Anchor | None:
+    """From the first look's γ. None unless the likelihood is close to one fixed quadratic."""
+    n, p = target.design.shape
+    if not target.uses_likelihood or p > min(_MOST_COLUMNS, n / _LEAST_ASPECT):
+        return None
+    if jax.eval_shape(target.family._starting_latents, target.y).keys() - {"omega"}:
+        return None  # A dispersion, say, would change the curvature as it moved.
+    anchor, errors = _anchor_and_errors(target, gamma)
+    return anchor if np.ptp(np.asarray(errors)) < _MOST_RANGE else None
+
+
+def log_excess(
+    anchor: Anchor, target: Target, beta: Array, noise: Array, fitted: Array, latents: Latents
+) -> Array:
+    """The log of the real posterior over the anchor's, given β, γ's noise, and Xβ."""
+    real = target.log_density(anchor.unshrunk(beta, noise), fitted, latents)
+    noise = noise[int(target.family._ignores_level) :]  # A hidden intercept has no law.
+    return real - anchor.log_likelihood(beta) + noise @ noise / 2
+
+
+@recently_compiled()
+def _anchor_and_errors(target: Target, gamma: Array) -> tuple[Anchor, Array]:
+    """Each trial is a draw from a rough posterior, in which a few coefficients then jump."""
+    latents, p = target.family._starting_latents(target.y), target.design.shape[1]
+    anchor, rough = _settle(target, gamma, latents)
+    jump = _JUMP * _standard_errors(anchor.gram)
+
+    def error(trial: tuple[Array, Array]) -> Array:
+        i, noise = trial
+        jumps = (jnp.arange(p) % _TRIALS == i % p) * jnp.sign(noise[:p])
+        beta = rough.color(noise[:p]) + jumps * jump
+        return log_excess(anchor, target, beta, noise[p:], target.design.matvec(beta), latents)
+
+    noise = normal(jax.random.key(0), (_TRIALS, p + gamma.size))
+    return anchor, lax.map(error, (jnp.arange(_TRIALS), noise))
+
+
+def _settle(target: Target, gamma: Array, latents: Latents) -> tuple[Anchor, TallFactor]:
+    """Newton steps under a ridge that lets go of effects beyond about three standard errors."""
+
+    @jax.jit  # So that it is traced only once.
+    def step(beta: Array, gamma: Array, aim: Array) -> tuple:
+        anchor, problem = _expand(target, beta, gamma, latents)
+        errors = _standard_errors(anchor.gram)
+        sd = jnp.sqrt(jnp.where(aim.any(), aim**2 / 2 + errors**2 / 20, 4 * errors**2))
+        rough = problem.factor(sd, target.slab.precision)
+        aim = rough.sd * rough.mean
+        move = aim - beta, anchor.gamma + anchor.follow @ (aim - beta) - gamma
+        longest = jnp.abs(target.design.matvec(move[0]) + target.unshrunk @ move[1]).max()
+        share = jnp.minimum(_LONGEST_STEP / longest, 1.0)
+        return beta + share * move[0], gamma + share * move[1], aim, (anchor, rough)
+
+    zero = jnp.zeros(target.design.shape[1])
+    blank = jax.tree.map(jnp.zeros_like, step.eval_shape(zero, gamma, zero)[-1])
+    start = zero, gamma, zero, blank
+    return lax.fori_loop(0, _NEWTON_STEPS, lambda _, loop: step(*loop[:-1]), start)[-1]
+
+
+def _expand(target: Target, beta: Array, gamma: Array, latents: Latents) -> tuple[Anchor, Tall]:
+    fitted = target.design.matvec(beta)
+    X, z = target.local_regression(gamma, fitted, latents)
+    products = target.new_moments(X.weights).products
+    gram = target.design.inner_gram(X.weights)
+    problem = Tall.of(X, X.whiten(z + fitted), gram, products, absolute=False)
+    anchor = Anchor(
+        beta=beta,
+        gamma=X.unshrunk_mean(z),
+        gram=problem.gram,
+        slope=problem.slope,
+        follow=-X.inverse_root @ X.overlap(products),
+        sag=target.sag(X.weights, latents),
+        spread=X.inverse_root,
+        is_current=jnp.ones((), bool),
+    )
+    return anchor, problem
+
+
+def _standard_errors(gram: Array) -> Array:
+    """Of each coefficient given the others. A column with no information gets a tiny one."""
+    return lax.rsqrt(jnp.where(jnp.diag(gram) > 0, jnp.diag(gram), 1e100))
