@@ -75,7 +75,7 @@ def test_the_noncentred_move_leaves_out_the_intercept_that_cox_lacks():
 
 @pytest.mark.parametrize(
     ("module", "part", "kernel"),
-    [(_likelihood_sweep, "_log_weight", SWEEP), (_laplace, "_log_density", BLOCK)],
+    [(_likelihood_sweep, "_log_weight", SWEEP), (_laplace, "heavy_log_density", BLOCK)],
 )
 def test_a_proposal_left_out_of_the_ratio_is_rejected(module, part, kernel, monkeypatch):
     monkeypatch.setattr(module, part, lambda *_: 0.0)

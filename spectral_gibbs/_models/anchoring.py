@@ -9,6 +9,7 @@ from .._collapsed import Tall, TallFactor
 from .._programs import recently_compiled
 from .._survey import Anchor
 from ..random._basic import normal
+from ..random._heavy import heavy_log_density
 from .families.base import Latents
 from .target import Target
 
@@ -38,7 +39,7 @@ def log_excess(
     """The log of the real posterior over the anchor's, given β, γ's noise, and Xβ."""
     real = target.log_density(anchor.unshrunk(beta, noise), fitted, latents)
     noise = noise[int(target.family._ignores_level) :]  # A hidden intercept has no law.
-    return real - anchor.log_likelihood(beta) + noise @ noise / 2
+    return real - anchor.log_likelihood(beta) - heavy_log_density(noise)
 
 
 @recently_compiled()

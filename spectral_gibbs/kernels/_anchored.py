@@ -15,7 +15,8 @@ from .._models.anchoring import log_excess
 from .._models.target import Target
 from .._pytree import select
 from .._survey import Anchor
-from ..random._basic import normal, open_uniform, split
+from ..random._basic import open_uniform, split
+from ..random._heavy import heavy_noise
 from ._rescale import move_gram_split
 from ._sweep import sweep_loop, through_gram
 
@@ -29,13 +30,13 @@ def anchored_rounds(count: int) -> Move:
         anchor = target.survey.anchor
         assert anchor is not None
         uniform_key, rounds_key, noise_key = split(key, 3)
-        u, places = open_uniform(uniform_key, (2,)), jnp.arange(work.beta.size)
+        u, places = open_uniform(uniform_key, (3,)), jnp.arange(work.beta.size)
         order = jnp.where(u[0] < 0.5, places, places[::-1])  # The way back must be as likely.
         rounds = _palindrome(count, anchor.in_order(order))
         start = work._replace(beta=work.beta[order], local=work.local[order])
         end = rounds(rounds_key, start, target.take(order))
 
-        beta, noise = end.beta[order], normal(noise_key, work.gamma.shape)
+        beta, noise = end.beta[order], heavy_noise(noise_key, work.gamma.size, u[2])
         moved = end._replace(
             beta=beta,
             local=end.local[order],

@@ -1,7 +1,5 @@
 """A joint step of the large coefficients against the real likelihood."""
 
-import math
-
 import jax.numpy as jnp
 from jax import Array
 
@@ -12,7 +10,8 @@ from .._models.families.expansion import Expansion
 from .._models.model import Model
 from .._models.target import Target
 from .._pytree import select
-from ..random._basic import normal, open_uniform, split
+from ..random._basic import open_uniform, split
+from ..random._heavy import heavy_log_density, heavy_noise
 from ._focus import choose
 from ._surrogate import (
     begin,
@@ -20,10 +19,6 @@ from ._surrogate import (
     innovation,
     run_without_latents,
 )
-
-# This share of the proposals have Cauchy tails. They make the way back likely enough from anywhere,
-# so a chain that is far out is not stuck there.
-_HEAVY_SHARE = 0.05
 
 
 def likelihood_block(
@@ -77,9 +72,7 @@ def _step(key: Array, work: Work, target: Target) -> Work:
     likelihood_key, uniform_key, noise_key = split(key, 3)
     work, expand, here = begin(likelihood_key, work, target)
     u, k = open_uniform(uniform_key, (3,)), work.beta.size
-    draws = normal(noise_key, (k + work.gamma.size + 1,))
-    memory = damping(u[0])
-    fresh = draws[1:] / jnp.where(u[1] < _HEAVY_SHARE, jnp.abs(draws[0]), 1.0)
+    memory, fresh = damping(u[0]), heavy_noise(noise_key, k + work.gamma.size, u[1])
 
     fit = target.design.matvec(work.beta)
     out = _Gaussian(here, work, fit, target)
@@ -92,18 +85,10 @@ def _step(key: Array, work: Work, target: Target) -> Work:
     back = _Gaussian(there, moved, new_fit, target)
     undo = innovation(back.noise(moved, new_fit), back.noise(work, fit), memory)
     ratio = jnp.sum(there.value - here.value) + _log_prior(moved, target) - _log_prior(work, target)
-    ratio += _log_density(undo) - back.log_volume - _log_density(fresh) + out.log_volume
+    ratio += heavy_log_density(undo) - back.log_volume - heavy_log_density(fresh) + out.log_volume
     return select(jnp.log(u[2]) < ratio, moved, work)
 
 
 def _log_prior(work: Work, target: Target) -> Array:
     shrunk = -jnp.sum(work.beta**2 / work.variance(target)) / 2
     return shrunk + target.log_prior_of_unshrunk(work.gamma)
-
-
-def _log_density(fresh: Array) -> Array:
-    """Of the mixture of a standard normal and a multivariate Cauchy."""
-    half, squares = fresh.size / 2, fresh @ fresh
-    light = -squares / 2 - half * math.log(2 * math.pi)
-    heavy = math.lgamma(half + 0.5) - (half + 0.5) * (math.log(math.pi) + jnp.log1p(squares))
-    return jnp.logaddexp(math.log1p(-_HEAVY_SHARE) + light, math.log(_HEAVY_SHARE) + heavy)
