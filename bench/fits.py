@@ -65,7 +65,7 @@ def pace(name: str, folder: Path | None, chains: int, barrier: Any, core: int | 
     workload, options = workloads.load(name, folder), {"num_chains": chains, "keep": [0]}
     timed_fit(workload, num_warmup=0, num_samples=8, **options)
     barrier.wait()
-    return timed_fit(workload, **options)[0]
+    return timed_fit(workload, num_samples=8000, **options)[0]  # So that set-up counts for little.
 
 
 def threads_and_processes(name: str, folder: Path | None, repeats: int = 2) -> list[float]:
