@@ -68,7 +68,7 @@ def pace(name: str, folder: Path | None, chains: int, barrier: Any, core: int | 
     return timed_fit(workload, num_samples=8000, **options)[0]  # So that set-up counts for little.
 
 
-def threads_and_processes(name: str, folder: Path | None, repeats: int = 2) -> list[float]:
+def threads_and_processes(name: str, folder: Path | None, repeats: int = 4) -> list[float]:
     cores, context = sorted(os.sched_getaffinity(0))[:2], multiprocessing.get_context("spawn")
     times = np.empty((repeats, 2))
     for i, apart in np.ndindex(times.shape):
