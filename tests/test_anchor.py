@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import spectral_gibbs as sg
+from spectral_gibbs import _platform
 from spectral_gibbs._chain import run
 from spectral_gibbs._survey import Anchor
 from spectral_gibbs.kernels import _anchored
@@ -37,6 +38,11 @@ def test_only_a_likelihood_close_to_a_fixed_quadratic_gets_an_anchor():
         sg.logistic_regression(X, y > 5),
     ):
         assert other._survey.anchor is None
+
+
+def test_an_accelerator_looks_for_no_anchor(monkeypatch):
+    monkeypatch.setattr(_platform, "on_accelerator", lambda: True)
+    assert sg.poisson_regression(*counts(n=2001))._survey.anchor is None
 
 
 def test_the_usual_rounds_take_over_from_an_outdated_anchor():

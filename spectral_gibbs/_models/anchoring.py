@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .. import _platform
 from .._collapsed import Tall, TallFactor
 from .._programs import recently_compiled
 from .._survey import Anchor
@@ -27,6 +28,8 @@ def find_anchor(target: Target, gamma: Array) -> Anchor | None:
     n, p = target.design.shape
     if not target.uses_likelihood or p > min(_MOST_COLUMNS, n / _LEAST_ASPECT):
         return None
+    if _platform.on_accelerator():
+        return None  # The rounds on it are many narrow steps.
     if jax.eval_shape(target.family._starting_latents, target.y).keys() - {"omega"}:
         return None  # A dispersion, say, would change the curvature as it moved.
     anchor, errors = _anchor_and_errors(target, gamma)
@@ -83,15 +86,13 @@ def _settle(target: Target, gamma: Array, latents: Latents) -> tuple[Anchor, Tal
 def _expand(target: Target, beta: Array, gamma: Array, latents: Latents) -> tuple[Anchor, Tall]:
     fitted = target.design.matvec(beta)
     X, z = target.local_regression(gamma, fitted, latents)
-    products = target.new_moments(X.weights).products
-    gram = target.design.inner_gram(X.weights)
-    problem = Tall.of(X, X.whiten(z + fitted), gram, products, absolute=False)
+    problem = target.surrogate_problem(X, z + fitted)
     anchor = Anchor(
         beta=beta,
         gamma=X.unshrunk_mean(z),
         gram=problem.gram,
         slope=problem.slope,
-        follow=-X.inverse_root @ X.overlap(products),
+        follow=-X.inverse_root @ X.overlap(target.new_moments(X.weights).products),
         sag=target.sag(X.weights, latents),
         spread=X.inverse_root,
         is_current=jnp.ones((), bool),

@@ -5,7 +5,7 @@ from typing import Any, Self
 import jax.numpy as jnp
 from jax import Array
 
-from .._collapsed import Moments, Regression, Whitened
+from .._collapsed import Moments, Regression, Tall, Whitened
 from .._design import Design, pick
 from .._pytree import Pytree, static
 from .._survey import Survey
@@ -92,6 +92,11 @@ class Target(Pytree):
         """The surrogate at γ and Xβ, with nothing drawn at random."""
         f = self.offset + self.unshrunk @ gamma + fitted
         return self.surrogate(self.family._expander(None, self.response, f, latents)(f), gamma)
+
+    def surrogate_problem(self, X: Whitened, z: Array) -> Tall:
+        """A surrogate's p × p algebra. Here z includes Xβ."""
+        gram, products = self.design.inner_gram(X.weights), self.new_moments(X.weights).products
+        return Tall.of(X, X.whiten(z), gram, products, absolute=False)
 
     def sag(self, weights: Array, latents: Latents) -> Array:
         """How far γ should fall below a surrogate's answer, for each unit of Σwᵢ(change in fᵢ)².

@@ -143,15 +143,15 @@ def _for_likelihood(target: Target) -> Schedule:
     block, swaps = max(blocks, default=_SIZES[0]), min(p, 24)
     if _platform.on_accelerator():  # A large joint step takes the place of some sequential ones.
         cycle = cycle._replace(rounds=min(cycle.rounds, 3), focused_rounds=3, splits=1)
-        block, swaps = max(block, min(p, _SIZES[-1])), min(p, 8)
+        cycle, swaps = cycle._replace(block=max(block, min(p, _SIZES[-1]))), min(p, 8)
     else:
-        cycle = cycle._replace(block_chance=_chance(allowed / costs.block(min(block, p))))
+        if stiff or not cycle.anchored:  # The anchor's many sweeps take the joint step's place.
+            chance = _chance(allowed / costs.block(min(block, p)))
+            cycle = cycle._replace(block=block, block_chance=chance)
         if not target.scales.needs_update:
             cycle = cycle._replace(scales_chance=_chance(allowed / costs.local_scales()))
-    if cycle.anchored and not stiff:  # So many sweeps need no joint step.
-        block = 0
     decomposed = min(_SIZES[0] // 2, p - 1) if target.family._is_augmented else 0
-    return Schedule(1, cycle._replace(block=block, decomposed=decomposed or None), False, 0, swaps)
+    return Schedule(1, cycle._replace(decomposed=decomposed or None), False, 0, swaps)
 
 
 def _likelihood_rounds(target: Target, costs: Costs) -> tuple[Cycle, float]:

@@ -5,7 +5,6 @@ from jax import Array
 
 from .._chain import GibbsInfo, GibbsState, Move, Work
 from .._checks import check_integer
-from .._collapsed import Tall
 from .._models.families.expansion import Expansion
 from .._models.model import Model
 from .._models.target import Target
@@ -56,8 +55,7 @@ class _Gaussian:
     def __init__(self, expansion: Expansion, work: Work, own_fit: Array, target: Target) -> None:
         X, z = target.surrogate(expansion, work.gamma)
         self.X, self.z = X, z + own_fit
-        gram, products = X.design.inner_gram(X.weights), target.new_moments(X.weights).products
-        problem = Tall.of(X, X.whiten(self.z), gram, products, absolute=False)
+        problem = target.surrogate_problem(X, self.z)
         self.factor = problem.factorizer(work.local, target.slab.scale)(work.tau)
         self.log_volume = X.log_volume() - self.factor.measure.log_det / 2
 
