@@ -82,13 +82,12 @@ def samplers(model: sg.Model) -> dict[str, dict[str, Any]]:
     }
 
 
-def experiment(design: str, scale: float, iterations: int, folder: Path) -> None:
+def experiment(design: str, scale: float, length: int, folder: Path) -> None:
     model = build(design, scale)
     figure = plt.figure(figsize=(13, 5.5), layout="constrained")
     panels = figure.subplot_mosaic("RRabc\nRRdef")
     rows = []
     for i, (name, options) in enumerate(samplers(model).items()):
-        length = iterations if options else iterations // 4  # The default needs far fewer.
         tau, seconds, failed = run(model, length, **options)
         lengths = np.unique(np.geomspace(10, length, 120).astype(int))
         r_hats = np.array([float(arviz.rhat(tau[:, :k])) for k in lengths])
@@ -115,7 +114,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     add = parser.add_argument
     add("--scale", type=float, default=0.05, help="of both sides of X; 1 is the paper's size")
-    add("--iterations", type=int, nargs=2, default=[1200, 4000], metavar=("TALL", "WIDE"))
+    add("--iterations", type=int, nargs=2, default=[5000, 16000], metavar=("TALL", "WIDE"))
     add("--designs", nargs="+", choices=["tall", "wide"], default=["tall", "wide"])
     add("--figures", type=Path, default=Path("bench/results"))
     args = parser.parse_args()
