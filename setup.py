@@ -1,7 +1,6 @@
 """Compile the native loops. If that fails, the install goes on without them."""
 
 import copy
-import platform
 import runpy
 from pathlib import Path
 
@@ -29,16 +28,16 @@ class BuildLibraries(build_ext):
         level, builder = int(ext.name[-1]), copy.copy(self)
         builder.build_temp = f"{self.build_temp}/{level}"  # The levels share one source file.
         ext.extra_compile_args = recipe["arguments"](level)
+        ext.extra_link_args = recipe["LINK_FLAGS"]
         build_ext.build_extension(builder, ext)
 
 
-levels = recipe["LEVELS"] if platform.machine() == "x86_64" else [1]
 source = (FOLDER / "src/library.cc").as_posix()
 setup(
     cmdclass={"build_ext": BuildLibraries},
     ext_modules=[
         Extension(f"spectral_gibbs._native.level{level}", [source], language="c++", optional=True)
-        for level in levels
+        for level in recipe["LEVELS"]
     ],
     options={"bdist_wheel": {"py_limited_api": "cp311"}},
 )

@@ -2,6 +2,8 @@
 
 import difflib
 import numbers
+import sys
+import warnings
 from collections.abc import Callable, Collection
 from typing import Any
 
@@ -36,6 +38,8 @@ def check_values(name: str, value: Any, valid: Callable[[Any], Any], wanted: str
     if is_traced(value):
         return
     values = np.asarray(value)
+    if np.ma.isMaskedArray(value) and values.dtype.kind in "biuf":
+        values = np.ma.filled(value.astype(float), np.nan)
     if values.dtype.kind not in "biuf":
         raise TypeError(f"`{name}` must be {wanted}, but is {value!r:.60}. Pass numbers.")
     wrong = np.argwhere(~np.asarray(valid(values)))
@@ -43,7 +47,8 @@ def check_values(name: str, value: Any, valid: Callable[[Any], Any], wanted: str
         first = tuple(wrong[0])
         place = f"{name}[{', '.join(map(str, first))}]" if first else "it"
         remedy = f" Correct or drop such entries ({len(wrong)} in all)." if first else ""
-        raise ValueError(f"`{name}` must be {wanted}, but {place} is {values[first]}.{remedy}")
+        found = "nan (missing)" if np.isnan(values[first]) else values[first]
+        raise ValueError(f"`{name}` must be {wanted}, but {place} is {found}.{remedy}")
 
 
 def check_scalar(name: str, value: Any, valid: Callable[[Any], Any], wanted: str) -> None:
@@ -104,3 +109,12 @@ def check_names(owner: str, given: Collection[str], known: Collection[str]) -> N
                 f"{owner} does not take `{name}`.{suggestion(name, known)} "
                 f"It takes: {', '.join(sorted(known))}."
             )
+
+
+def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
+    """From the nearest line outside this library and JAX."""
+    frame: Any = sys._getframe()
+    level, own = 1, ("spectral_gibbs", "jax", "contextlib")
+    while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in own:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)

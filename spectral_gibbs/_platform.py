@@ -19,9 +19,15 @@ from . import _native
 F = TypeVar("F", bound=Callable[..., Any])
 
 
+def default_device() -> Any:
+    """The one that `jax.default_device` names, or else JAX's first."""
+    chosen = jax.default_device.value
+    return chosen if hasattr(chosen, "platform") else jax.local_devices(backend=chosen)[0]
+
+
 def on_accelerator() -> bool:
     """Whether few wide steps beat many narrow ones, as on a GPU."""
-    return jax.default_backend() != "cpu"
+    return default_device().platform != "cpu"
 
 
 def twin_of(
@@ -84,7 +90,7 @@ def _with_cpu_form(on_cpu: Callable[..., Any], general: F, *, is_native: bool) -
 def _lower(context: Any, *args: Any, forms: _Forms, shapes: Any, cpu: bool) -> Any:
     if cpu and forms.is_native:
         exported = context.module_context.lowering_parameters.for_export
-        cpu = not exported and _native.obstacle() is None
+        cpu = not exported and _native.is_usable()
     with jax.enable_x64():
         return mlir.lower_fun(forms.on_cpu if cpu else forms.general)(context, *args)
 

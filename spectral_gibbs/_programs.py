@@ -29,7 +29,8 @@ def recently_compiled(num_static: int = 0) -> Callable[[Callable[..., R]], Calla
                 return function(*static, *args)
 
             program.__name__ = function.__name__
-            return jax.jit(program, compiler_options=_compiler_options() if outermost else None)
+            options = _compiler_options(_platform.on_accelerator()) if outermost else None
+            return jax.jit(program, compiler_options=options)
 
         @wraps(function)
         def call(*args: Any) -> R:
@@ -45,14 +46,14 @@ def recently_compiled(num_static: int = 0) -> Callable[[Callable[..., R]], Calla
 
 
 @cache
-def _compiler_options() -> dict[str, Any]:
+def _compiler_options(on_accelerator: bool) -> dict[str, Any]:
     """They halve the time to compile on a CPU. Not every version of XLA knows them."""
     wanted: dict[str, Any] = {
         "xla_cpu_use_fusion_emitters": False,
         "xla_disable_hlo_passes": "tree_reduction_rewriter",
     }
     known: dict[str, Any] = {}
-    for name, value in {} if _platform.on_accelerator() else wanted.items():
+    for name, value in {} if on_accelerator else wanted.items():
         with contextlib.suppress(jax.errors.JaxRuntimeError):
             jax.jit(lambda: ()).lower().compile({name: value})
             known[name] = value

@@ -42,10 +42,10 @@ def draw_tau(prior, rng, size):
 
 
 def draw_local(prior, rng, shape):
+    if hasattr(prior, "draw_with_numpy"):
+        return prior.draw_with_numpy(rng, shape)
     if isinstance(prior, sg.Horseshoe):
         return np.abs(rng.standard_cauchy(shape))
-    if not isinstance(prior, sg.Bridge):
-        return prior.draw_with_numpy(rng, shape)
     # S has the stable law weighted by 1/√S. In Kanter's form S = (A(U)/E)^b, so the weight makes
     # E a gamma variate and gives U a density proportional to A^(−b/2).
     a = prior.exponent / 2

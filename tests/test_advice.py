@@ -87,6 +87,8 @@ FIRST = np.arange(80) < 20
         (Cox(EVENT), TIMES, {"d": RNG.random(80) / 2 - TIMES}, []),
         (Cox(EVENT), TIMES, {"d": 9 * FIRST - TIMES}, []),
         (Cox(EVENT, FIRST), TIMES, {"d": 9 * FIRST - TIMES}, [3]),
+        (Cox(EVENT), TIMES, {"d": TIMES + EVENT / 2}, []),
+        (Cox(EVENT, entry=TIMES - 1), TIMES, {"d": TIMES + EVENT / 2}, [3]),
     ],
 )
 def test_separation_is_found_exactly(family, y, changes, wanted):
@@ -111,3 +113,35 @@ def test_a_sigma_that_collapses_on_equal_values():
     assert "90% of `y` equals 0" in message
     assert blames_the_model(message)
     assert "collapsed" not in said(X, y, family="student_t", noise_prior=(1.0, 1.0))
+
+
+@pytest.mark.parametrize("family", ["poisson", "logistic"])
+def test_counts_that_vary_more_than_their_law_allows(family):
+    rng = np.random.default_rng(1)
+
+    def message(spread):
+        f = F / 4 + spread * rng.normal(size=80)
+        if family == "poisson":
+            return said(X, rng.poisson(8 * np.exp(f)), family=family, sweeps="auto", keep=["a"])
+        return said(X, rng.binomial(30, 1 / (1 + np.exp(-f))), family=family, trials=30)
+
+    assert not message(0.0)
+    found = message(0.6)
+    assert "is overdispersed" in found and "negative_binomial" in found
+
+
+def test_extra_variance_that_a_wide_fit_has_taken_up():
+    rng = np.random.default_rng(1)
+    wide, options = rng.normal(size=(60, 200)), {"family": "poisson", "sweeps": "auto"}
+    mean = 200 * np.exp(wide[:, 0] / 2)
+    assert "overdispersed" not in said(wide, rng.poisson(mean), **options)
+    assert "overdispersed" in said(wide, rng.poisson(mean * rng.gamma(2, 0.5, 60)), **options)
+
+
+def test_chains_start_from_sparse_to_dense():
+    rng = np.random.default_rng(0)
+    wide, options = rng.normal(size=(20, 2000)), {"tau_update": "uncollapsed", "num_warmup": 0}
+    with pytest.warns(sg.SamplingWarning):
+        fit = sg.fit(wide, wide[:, 0], family="linear", num_samples=1, **QUICK | options)
+    sparse, dense = fit.draws["tau"][:, 0] * 20**0.5  # In standard errors.
+    assert sparse < 0.1 and dense > 0.2

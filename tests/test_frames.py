@@ -158,6 +158,24 @@ def test_a_category_is_chosen_by_its_name_and_is_not_collinear_if_unshrunk(optio
     assert fit(frame, **options).columns == columns
 
 
+@pytest.mark.parametrize("num_rare", [0, 30], ids=["dense", "sparse"])
+def test_a_declared_level_with_no_rows_changes_nothing(num_rare, tmp_path):
+    base = DECLARED.assign(rare=pd.Categorical(np.arange(60) % num_rare)) if num_rare else DECLARED
+    frame = base.assign(
+        site=base.site.cat.add_categories("d"), sex=base.sex.cat.set_categories([*"xfm"])
+    )
+    result, wanted = fit(frame), fit(base)
+    assert result.columns == wanted.columns
+    assert_same_model(result, wanted)
+
+    def predicted(**levels):
+        return reloaded(result, tmp_path).predict(frame[:1].assign(**levels))
+
+    site_a = result.draws["beta"][..., 1].mean()
+    np.testing.assert_allclose(predicted(site="d"), predicted(site="a") - site_a)
+    np.testing.assert_allclose(2 * predicted(sex="x"), predicted(sex="f") + predicted(sex="m"))
+
+
 def test_sparse_columns_and_many_levels_are_never_made_dense():
     n, rng = 4000, np.random.default_rng(1)
     codes, y = pd.Series(rng.integers(0, 1000, n)), rng.normal(size=n)

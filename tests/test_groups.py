@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import sparse
+from scipy import sparse, stats
 
 import spectral_gibbs as sg
 
@@ -62,3 +62,47 @@ def test_the_plot_marks_the_groups(fit):
     np.testing.assert_allclose(everything.get_ydata(), wanted)
     assert (sorted(first.get_xdata()), list(second.get_xdata())) == ([0, 1, 2], [10])
     assert ax.texts[1].get_text() == "m10"
+
+
+@pytest.mark.parametrize("count", [60, 300])
+def test_an_effect_that_is_spread_over_many_copies_is_found(count):
+    rng = np.random.default_rng(1)
+    wide = rng.binomial(2, 0.3, (300, 500))
+    wide[:, :count] = np.where(np.arange(count) % 2, wide[:, [0]], 2 - wide[:, [0]])
+    (group,) = sg.fit(wide, wide[:, 1] + NOISE, **OPTIONS).select_groups().to_dict("records")
+    assert max(group["columns"]) < count and len(group["columns"]) > 40
+    assert abs(group["effect"]) == pytest.approx(1, abs=0.3)
+    assert group["lower"] * group["upper"] > 0
+    assert sg.fit(wide, NOISE, **OPTIONS).select_groups().empty
+
+
+def with_categories(rng):
+    sizes = {"pair": 2, "four": 4, "many": 25}
+    codes = {name: rng.permutation(np.arange(300) % size) for name, size in sizes.items()}
+    return X.iloc[:, 4:16].assign(**{name: pd.Categorical(x) for name, x in codes.items()}), codes
+
+
+@pytest.mark.parametrize(
+    ("name", "effects"),
+    [
+        ("pair", [0, 1]),
+        ("four", [0, 0, 2, 2]),
+        ("many", np.arange(25) == 7),
+        ("many", np.arange(25) % 2),
+    ],
+)
+def test_a_category_is_found_as_a_whole(name, effects):
+    frame, codes = with_categories(np.random.default_rng(0))
+    fit = sg.fit(frame, 2.0 * np.take(effects, codes[name]) + X.m10 + NOISE, **OPTIONS)
+    assert list(frame[fit.select_features()]) == ["m10", name]
+
+
+def test_null_categories_are_found_no_more_often_than_their_level_says():
+    """Unshrunk, since that is where `select` errs most: in one null column of 20."""
+    rng, by_whole, by_any_level = np.random.default_rng(0), 0, 0
+    options = OPTIONS | {"unshrunk": ["four", "many"], "sweeps": 0, "num_warmup": 20}
+    for _ in range(40):
+        fit = sg.fit(with_categories(rng)[0], rng.normal(size=300), num_samples=300, **options)
+        by_whole += len({"four", "many"} & set(fit.select_features()))
+        by_any_level += len({"four", "many"} & {name[:4] for name in fit.select()})
+    assert by_whole <= stats.binom.isf(1e-3, 80, 0.05) < by_any_level

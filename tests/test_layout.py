@@ -7,6 +7,7 @@ import sys
 from pages import ROOT
 
 LAYERS = [
+    "_values",
     "_native",
     "random",
     "_design",

@@ -40,7 +40,9 @@ def test_poisson_agrees_with_maximum_likelihood():
 
 @pytest.fixture(scope="module")
 def cox():
-    return sg.fit(X, TIME, family="cox", observed=OBSERVED, strata=CLINIC, **OPTIONS)
+    return sg.fit(
+        X, TIME, family="cox", observed=OBSERVED, strata=CLINIC, ties="breslow", **OPTIONS
+    )
 
 
 def reference(**options):

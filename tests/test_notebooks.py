@@ -26,6 +26,6 @@ def test_the_demo_finds_the_truth():
     printed = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stdout
     rows = {line.split()[0]: line.split()[1:] for line in printed.splitlines() if line}
     for name in ("sigma", "beta[0]", "beta[5]"):
-        truth, median, *_, r_hat, ess = map(float, rows[name])
+        truth, median, *_, r_hat, ess, _ = map(float, rows[name])
         assert abs(truth - median) < 0.3
         assert r_hat < 1.05 < 100 < ess

@@ -40,6 +40,9 @@ def test_the_summary_ranks_effects_whatever_their_units(fit):
     assert list(summary.index) == ["intercept", "sigma", "tau", "a", "b"]
     b = fit.draws["beta"][..., 1]
     wanted = [*np.quantile(b, [0.5, 0.05, 0.95]), np.mean(b < 0), arviz.rhat(b), arviz.ess(b)]
+    wanted.append(
+        min(arviz.ess(1.0 * (b <= np.quantile(b, q)), method="mean") for q in (0.05, 0.95))
+    )
     np.testing.assert_allclose(summary.loc["b"], wanted)
     assert "Horseshoe(global_prior=HalfCauchy(scale=0.1118))" in repr(summary)
     assert "<table" in summary._repr_html_()

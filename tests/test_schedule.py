@@ -88,11 +88,11 @@ def test_with_n_and_p_both_large_a_scan_has_an_eigh_and_no_large_matrix(family, 
 
 def test_a_horseshoe_with_other_methods_is_not_taken_for_the_plain_one():
     class Narrow(sg.Horseshoe):
-        def sample(self, key, shape):
-            return super().sample(key, shape) / 2
+        def log_density(self, local_scale):
+            return super().log_density(2 * local_scale)
 
     class Renamed(sg.Horseshoe):
         pass
 
-    assert Renamed()._scales().can_focus
-    assert not Narrow()._scales().can_focus
+    assert not Renamed()._scales().needs_update
+    assert Narrow()._scales().needs_update

@@ -129,8 +129,8 @@ def test_any_damage_is_noticed(tmp_path):
             path.write_bytes(content)
             with pytest.raises(ValueError, match="damaged"):
                 sg.load(path)
-    path.write_bytes(sound[:8] + b"\x03" + sound[9:])
-    with pytest.raises(ValueError, match=r"version 3.*Upgrade"):
+    path.write_bytes(sound[:8] + b"\x04" + sound[9:])
+    with pytest.raises(ValueError, match=r"version 4.*Upgrade"):
         sg.load(path)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from jax.sharding import Mesh
 from scipy import sparse
 
+from .._values.numbers import to_array, to_numbers
 from .dense import Dense
 from .design import Design
 from .host import aligned_padded, check_sparse, compact, stored_dtype
@@ -21,7 +22,8 @@ _LEAST_CAPACITY = 1024
 def _check_matrix(X: Any) -> Any:
     """X as a NumPy, JAX or SciPy matrix of real numbers."""
     if not isinstance(X, jax.Array) and not sparse.issparse(X):
-        X = np.asarray(X)
+        X = to_array("X", X)
+        X = to_numbers("X", X) if X.dtype.kind == "O" else X
     if len(X.shape) != 2 or 0 in X.shape:
         raise ValueError(
             f"`X` has shape {X.shape}. Pass a matrix with a row for each observation and a "

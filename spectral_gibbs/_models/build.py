@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
-import pandas as pd
 from jax.sharding import Mesh
 
 from .._checks import check_flag, check_names, is_traced, require_x64
-from .._design import make_design
+from .._design import Design, make_design, row_slices
+from .._survey import is_at_hand
+from .._values import named
+from .._values.codes import Ends
 from .families.base import Family, NoisePrior
 from .families.cox import Cox
 from .families.linear import Linear
@@ -20,6 +22,7 @@ from .families.poisson import Poisson
 from .families.student_t import StudentT
 from .model import Model
 from .predictors import Predictors
+from .priors.agreement import check_agreement
 from .priors.base import LocalPrior
 
 FAMILIES: dict[str, type[Family]] = {
@@ -73,24 +76,68 @@ def regression(
         unshrunk_scale: Their prior scale, likewise: one number, or one for each.
         mesh: A `jax.sharding.Mesh` over which to split the long side of a dense X.
         **family_options: Values for the family's own attributes.
+
+    If X is a frame, then y, `offset` and the family's options may each be the name of a column,
+    which is then no predictor.
     """
     require_x64()
     check_flag("intercept", intercept)
+    values = {"y": y, "offset": offset, **family_options}
+    by_row = ["y", "offset", *(family._numeric_options() if isinstance(family, Family) else [])]
+    taken = named.named_columns(X, {name: values.get(name) for name in by_row})
+    if taken:
+        values |= {option: named.column(X, name) for option, name in taken.items()}
+        unshrunk = _among_the_rest(unshrunk, named.column_names(X), taken)
+        X = named.without(X, taken.values())
     design = make_design(X, mesh)
     indices = column_indices("unshrunk", unshrunk, design.shape[1])
     if len(indices) == design.shape[1]:
         raise ValueError(
             "`unshrunk` names every column of X, which leaves nothing to shrink. Leave one out."
         )
-    return assemble(
+    model = assemble(
         Predictors.of(design, indices, intercept, family),
-        y=y,
-        offset=offset,
         family=family,
         prior=prior,
         intercept_scale=intercept_scale,
         unshrunk_scale=unshrunk_scale,
-        **family_options,
+        **values,
+    )
+    _look_for_a_code(design)
+    caution(model, family_options)
+    return model
+
+
+def caution(model: Model, given: dict[str, Any]) -> None:
+    """Warn of what is valid, but unlikely to be meant."""
+    if not is_traced((model.y, model.family)):
+        model.family._caution(model.y, given)
+    check_agreement(model.prior)
+
+
+def _look_for_a_code(design: Design) -> None:
+    if not is_at_hand(design):
+        return
+    (n, p), values = design.shape, design.storage.on_host(slice(None))
+    ends = Ends.joined(Ends.of(values[piece].T) for piece in row_slices(p, values.size // p))
+    if (code := ends.code(n)) is not None:
+        code.warn('Impute those entries, or make them NaN and use `fit` with `missing="mean"`.')
+
+
+def _among_the_rest(unshrunk: Any, names: list[str], taken: dict[str, str]) -> list[int]:
+    """From places in X as it was given."""
+    is_taken = np.isin(names, list(taken.values()))
+    indices = list(column_indices("unshrunk", unshrunk, len(names)))
+    for j in np.compress(is_taken[indices], indices):
+        raise taken_error("unshrunk", names[j], taken)
+    return (np.cumsum(~is_taken)[indices] - 1).tolist()
+
+
+def taken_error(argument: str, name: str, taken: dict[str, str]) -> ValueError:
+    option = next(option for option in taken if taken[option] == name)
+    return ValueError(
+        f"`{argument}` has the column {name!r}, which `{option}` takes out of the predictors. "
+        f"Leave it out of `{argument}`."
     )
 
 
@@ -168,21 +215,28 @@ def poisson_regression(X: Any, y: Any, **common: Unpack[Common]) -> Model:
 
 
 def cox_regression(
-    X: Any, y: Any, *, observed: Any, strata: Any = None, **common: Unpack[Common]
+    X: Any,
+    y: Any,
+    *,
+    observed: Any = None,
+    strata: Any = None,
+    entry: Any = None,
+    ties: str | None = None,
+    **common: Unpack[Common],
 ) -> Model:
-    """Cox's partial likelihood for times y, with Breslow's ties. See `regression` for the options.
+    """Cox's partial likelihood for times y. See `regression` for the common options.
 
     Row i's hazard is exp(fᵢ) times that of its stratum. There is no intercept.
 
     Args:
+        y: Numbers or durations; or scikit-survival's records, which hold `observed` too.
         observed: 1 or True for an event, and 0 or False for a censored time.
         strata: A label for each row. Each stratum has a baseline hazard of its own.
+        entry: A row is at risk after this time, and up to its y. None means from the start.
+        ties: "breslow" or "efron". None means the first, with a warning if ties are heavy.
     """
     refuse_cox_intercept(common)
-    if strata is not None and not is_traced(strata) and np.ndim(strata) == 1:
-        codes = pd.factorize(pd.Series(np.asarray(strata)))[0]
-        strata = np.where(codes < 0, np.nan, codes)
-    return _named("cox", X, y, common, observed=observed, strata=strata)
+    return _named("cox", X, y, common, observed=observed, strata=strata, entry=entry, ties=ties)
 
 
 def refuse_cox_intercept(options: Mapping[str, Any]) -> None:

@@ -21,6 +21,8 @@ from .._collapsed import Moments
 from .._programs import recently_compiled
 from .._pytree import Pytree, without_weak_types
 from .._survey import Hints, Survey
+from .._values.numbers import to_numbers
+from .._values.vectors import to_vector
 from .families.base import Family
 from .first_look import FirstLook, first_look
 from .predictors import Predictors
@@ -85,7 +87,9 @@ class Model(Pytree):
         )
 
         n, p = self._predictors.design.shape
-        own = {name: _option(name, changes.pop(name)) for name in options if name in changes}
+        changes, numeric = family._read(changes), family._numeric_options()
+        own = {name: changes.pop(name) for name in options if name in changes}
+        own = {name: _option(name, x) if name in numeric else x for name, x in own.items()}
         family = family._with(**own) if own else family
         if "prior" in changes:
             changes["prior"] = _resolve(changes["prior"], family, n, p)
@@ -93,10 +97,14 @@ class Model(Pytree):
             changes["offset"] = 0.0
         for name in changes.keys() - {"prior", "family"}:
             changes[name] = _floats(name, changes[name])
-        model = self._with(**changes | {"family": family})
-        model._check()
+        model = self._with(**changes)
         if changes.keys() == {"prior"} and not own:
             return model
+        family, y = family._rounded(model.y)
+        model = model._with(family=family, y=y)
+        model._check()
+        family, y = jax.tree.map(_on_device, (family, y))
+        model = model._with(family=family, y=y)
         if model.offset.ndim == 0:
             model = model._with(offset=_floats("offset", _full(n, model.offset)))
         if renew_gram:
@@ -195,6 +203,8 @@ class Model(Pytree):
 
     def _check_flat(self, flat: np.ndarray, n: int) -> None:
         self._predictors.check_identified(flat)
+        if len(flat) > 1 and not is_traced(self.y):
+            self._predictors.check_varies_within(flat, self.family._circles(self.y))
         noise_prior = self.family.sigma_prior()
         if noise_prior is not None and float(noise_prior[0]) + (n - len(flat)) / 2 <= 0:
             raise ValueError(
@@ -226,12 +236,18 @@ def _full(n: int, value: Array) -> Any:
     return (jnp if is_traced(value) else np).full(n, value)
 
 
+def _on_device(leaf: Any) -> Any:
+    return jax.device_put(leaf) if isinstance(leaf, np.ndarray) else leaf
+
+
 def _floats(name: str, value: Any) -> Array:
-    """A float64 copy."""
+    """A float64 copy, with NaN for what is missing."""
     if is_traced(value):
         return jnp.asarray(value).astype(jnp.float64)
-    check_values(name, value, lambda values: np.ones_like(values, bool), "numeric")
-    return jax.device_put(np.array(value, np.float64))
+    if (values := to_vector(name, value)).dtype.kind == "O":
+        values = to_numbers(name, values)
+    check_values(name, values, lambda values: np.ones_like(values, bool), "numeric")
+    return jax.device_put(np.array(values, np.float64))
 
 
 def _option(name: str, value: Any) -> Any:

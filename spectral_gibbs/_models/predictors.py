@@ -24,6 +24,15 @@ class CollinearError(ValueError):
         )
 
 
+class StratumError(CollinearError):
+    def __str__(self) -> str:
+        return (
+            f"The `unshrunk` column {self.args[0]!r} of X has no posterior: alone or with those "
+            "before it, it is constant within strata, or among the rows at risk at each event. So "
+            "the baseline hazard takes up its whole effect. Drop it, or do not stratify by it."
+        )
+
+
 class Predictors(Pytree):
     """All that a model holds which depends on X alone."""
 
@@ -50,7 +59,7 @@ class Predictors(Pytree):
         all_norms, norms, U = _summarize(unshrunk, has_intercept, whole, shrunk, columns)
         if not is_traced(all_norms) and not np.isfinite(all_norms).all():
             raise ValueError(
-                "`X` has a NaN, infinite or huge value in column "
+                "`X` has a missing (NaN), infinite or huge value in column "
                 f"{np.isfinite(all_norms).argmin()}. Impute it, rescale the column or drop the row."
             )
         return cls(whole._with(chosen=shrunk), norms, U, unshrunk, has_intercept, hidden)
@@ -79,12 +88,25 @@ class Predictors(Pytree):
     def check_identified(self, flat: np.ndarray) -> None:
         """The posterior is improper unless the data determine the columns of U with flat priors."""
         columns = np.asarray(self.unshrunk)[:, flat]
+        self._check_rank(flat, columns, np.hypot.reduce(columns), CollinearError)
+
+    def check_varies_within(self, flat: np.ndarray, circles: np.ndarray | None) -> None:
+        """Likewise, where the likelihood sees only differences within `circles` of rows."""
+        if circles is None:
+            return
+        flat, rows = flat[flat >= self.has_intercept], circles >= 0
+        columns = np.asarray(self.unshrunk)[rows][:, flat]
+        _, firsts, codes = np.unique(circles[rows], return_index=True, return_inverse=True)
+        self._check_rank(
+            flat, columns - columns[firsts[codes]], np.hypot.reduce(columns), StratumError
+        )
+
+    def _check_rank(
+        self, flat: np.ndarray, columns: np.ndarray, sizes: np.ndarray, error: type[ValueError]
+    ) -> None:
         pivots = np.abs(np.diag(np.linalg.qr(columns, mode="r")))
-        dependent = np.pad(pivots, (0, len(flat) - len(pivots))) <= 1e-7 * np.hypot.reduce(columns)
-        if dependent.any():
-            raise CollinearError(
-                self.unshrunk_indices[flat[dependent.argmax()] - self.has_intercept]
-            )
+        if (dependent := np.pad(pivots, (0, len(flat) - len(pivots))) <= 1e-7 * sizes).any():
+            raise error(self.unshrunk_indices[flat[dependent.argmax()] - self.has_intercept])
 
 
 @recently_compiled(num_static=2)

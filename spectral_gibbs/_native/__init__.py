@@ -1,5 +1,5 @@
 """The compiled CPU primitives: building them, loading them and calling them."""
 
-from .library import call, obstacle
+from .library import call, is_usable, obstacle
 
-__all__ = ["call", "obstacle"]
+__all__ = ["call", "is_usable", "obstacle"]

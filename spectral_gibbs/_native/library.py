@@ -5,13 +5,15 @@ import os
 import re
 import sys
 import threading
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import jax
 import jaxlib
 
-from . import recipe
+from .._checks import warn_caller
+from . import known_answers, recipe
 
 # 0 turns the primitives off. 1 or 3 caps the level of the instruction set.
 SWITCH = "SPECTRAL_GIBBS_NATIVE"
@@ -27,6 +29,22 @@ _outcome: list[str | None] = []
 def call(name: str, results: Any, *operands: Any) -> Any:
     """Run an entry point of `src/library.cc`. `results` gives the shapes and types of its own."""
     return jax.ffi.ffi_call(f"spectral_gibbs_{name}", results)(*operands)
+
+
+def is_usable() -> bool:
+    """If the primitives cannot run, the first to ask is told why."""
+    if (cause := obstacle()) is not None:
+        _tell(cause)
+    return cause is None
+
+
+@cache
+def _tell(cause: str) -> None:
+    warn_caller(
+        "spectral_gibbs is running without its native loops, which gives the same posterior "
+        f"several times more slowly: {cause}",
+        RuntimeWarning,
+    )
 
 
 def obstacle() -> str | None:
@@ -59,6 +77,11 @@ def _load() -> str | None:
             found = f"they were compiled from other sources. {_REINSTALL}"
         elif _release(built_for) > _release(jaxlib.__version__):
             found = f"they need jaxlib {built_for} or later. Upgrade JAX."
+        elif wrong := known_answers.faults(library):
+            return (
+                f"{path} was compiled wrongly, and gives wrong answers for {', '.join(wrong)}. "
+                f"Unset CFLAGS and CXXFLAGS, or choose another compiler with CXX. {_REINSTALL}"
+            )
         else:
             _register(library)
             return None
@@ -72,7 +95,6 @@ def _release(version: str) -> list[int]:
 def _register(library: ctypes.CDLL) -> None:
     # Once the backend has started, a refusal is an exception here, and cannot stop it starting.
     jax.devices("cpu")
-    source = (recipe.SOURCES / "library.cc").read_text("utf-8")
-    for name in re.findall(r"^SG_PRIMITIVE\((\w+)\)", source, re.MULTILINE):
+    for name in {name.split()[0] for name in known_answers.ANSWERS}:
         target = f"spectral_gibbs_{name}"
         jax.ffi.register_ffi_target(target, jax.ffi.pycapsule(library[target]), platform="cpu")

@@ -1,23 +1,30 @@
 """How the native library is compiled. `setup.py` reads this file alone, so it imports no other."""
 
 import hashlib
+import platform
 from importlib.metadata import version
 from pathlib import Path
 
 SOURCES = Path(__file__).with_name("src")
 
-# Nothing here changes the arithmetic of the rest of the process, as `-ffast-math` would.
+# All these come after a user's own flags, and so undo them. `-ffast-math` would spoil the draws,
+# and at the link it would change the arithmetic of the whole process.
+LINK_FLAGS = ["-O3", "-fno-fast-math", "-fno-unsafe-math-optimizations"]
 FLAGS = [
-    *("-std=c++17", "-O3", "-g0", "-Wall", "-Wextra", "-fvisibility=hidden", "-fopenmp-simd"),
-    *("-fno-math-errno", "-ffp-contract=fast"),
+    *LINK_FLAGS,
+    *("-std=c++17", "-g0", "-Wall", "-Wextra", "-fvisibility=hidden", "-fopenmp-simd"),
+    *("-fno-finite-math-only", "-fno-math-errno", "-ffp-contract=fast"),
 ]
 
 # One copy is built for each level of x86-64. Other processors get the first alone.
-LEVELS = {
-    1: [],
-    3: ["-mavx2", "-mfma"],
-    4: ["-mfma", "-mavx512dq", "-mavx512bw", "-mavx512vl", "-mprefer-vector-width=512"],
+_SSE2 = ["-march=x86-64", "-mfpmath=sse"]
+_SSE2 += [f"-mno-{name}" for name in ("sse3", "popcnt", "bmi", "bmi2", "lzcnt", "movbe")]
+_X86_LEVELS = {
+    1: _SSE2,
+    3: [*_SSE2, "-mavx2", "-mfma"],
+    4: [*_SSE2, "-mfma", "-mavx512dq", "-mavx512bw", "-mavx512vl", "-mprefer-vector-width=512"],
 }
+LEVELS = _X86_LEVELS if platform.machine() == "x86_64" else {1: []}
 
 
 def digest() -> str:

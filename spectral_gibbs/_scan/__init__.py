@@ -2,7 +2,7 @@
 
 from .scan import KERNEL_DEFAULTS, build_kernel, check_options, gibbs
 from .schedule import Schedule, schedule
-from .start import init
+from .start import init, start_at
 
 __all__ = [
     "KERNEL_DEFAULTS",
@@ -12,4 +12,5 @@ __all__ = [
     "gibbs",
     "init",
     "schedule",
+    "start_at",
 ]

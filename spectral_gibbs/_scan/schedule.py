@@ -70,6 +70,8 @@ def schedule(target: Target, sweeps: int | Literal["auto"], tau_update: str) -> 
         else:
             for_platform = _for_accelerator if _platform.on_accelerator() else _for_cpu
             plan = for_platform(target, needs_whole)
+        if not target.scales.prior._is_alike():
+            plan = plan._replace(swaps=0)
         return _with_leaps(plan, target)._replace(slide_turns=_slide_turns(target))
     if target.design.wide:
         return Schedule(sweeps, Cycle(focus=_focus_size(target)))

@@ -19,7 +19,7 @@ from .._programs import recently_compiled
 from ..kernels._conditionals import move_latents
 from ..kernels._likelihood_sweep import propose
 from ..kernels._rescale import move_split
-from ..random._basic import normal, split
+from ..random._basic import fold_in, normal, open_uniform, split
 
 _APPROACH_ROUNDS = 60
 _MOST_HALVINGS = 30
@@ -28,16 +28,22 @@ _MOST_HALVINGS = 30
 def init(position: Mapping[str, Any], model: Model, rng_key: Array | None = None) -> GibbsState:
     """A state that starts from the given values, which may be none.
 
-    Otherwise the shrunk coefficients start at 0, λ comes from its prior, and τ is random, near the
-    value at which the data would just notice one coefficient. σ and the unshrunk coefficients start
-    at their own best fit. For a model whose scan works on the real likelihood, such as one of
-    counts, some approximate sweeps then bring all of these near the data, unless `beta` is given.
+    Otherwise the shrunk coefficients start at 0, λ comes from its prior, and τ is random: between
+    the values at which the data would just notice one coefficient, and most of them. σ and the
+    unshrunk coefficients start at their own best fit. For a model whose scan works on the real
+    likelihood, such as one of counts, some approximate sweeps then bring all of these near the
+    data, unless `beta` is given.
     """
     require_x64()
     if not isinstance(position, Mapping):
         raise TypeError(f"`position` is a {type(position).__name__}. Pass a dict; it may be empty.")
     key = jax.random.key(0) if rng_key is None else rng_key
-    start = _default_position("beta" not in position, key, model)
+    return start_at(position, model, key, open_uniform(fold_in(key, 3)))
+
+
+def start_at(position: Mapping[str, Any], model: Model, key: Array, density: Array) -> GibbsState:
+    """`density` says where τ starts, from 0 for a sparse model to 1 for a dense one."""
+    start = _default_position("beta" not in position, key, density, model)
     check_names("`position`", position, start)
     for name, value in position.items():
         if np.shape(value) not in ((), start[name].shape):
@@ -57,7 +63,7 @@ def _untuned() -> Tuning:
 
 
 @recently_compiled(num_static=1)
-def _default_position(approach: bool, key: Array, model: Model) -> dict[str, Array]:
+def _default_position(approach: bool, key: Array, density: Array, model: Model) -> dict[str, Array]:
     tau_key, local_key, approach_key = split(key, 3)
     target = model._target()
     n, p = target.design.shape
@@ -68,7 +74,11 @@ def _default_position(approach: bool, key: Array, model: Model) -> dict[str, Arr
         latents = latents | {"sigma": jnp.where(spread > 0, spread, 1.0)}
 
     information = target.information.sum()
-    tau = jnp.exp(normal(tau_key)) / jnp.sqrt(jnp.where(information > 0, information, 1))
+    tau = (
+        jnp.exp(normal(tau_key) / 2)
+        * p ** (density / 2)
+        / jnp.sqrt(jnp.where(information > 0, information, 1))
+    )
     scales = {"tau": target.tau_prior.clip(tau), "local_scale": model.prior.sample(local_key, (p,))}
     position = model._predictors.join(jnp.zeros(p), model._look.gamma) | scales | latents
     position = {name: value.astype(value.dtype) for name, value in position.items()}  # Not weak.

@@ -7,7 +7,7 @@ from typing import Any
 from jax.sharding import Mesh
 
 from .._checks import check_choice, check_flag, check_integer, check_names, check_scalar
-from .._models.build import FAMILIES, Common
+from .._models.build import FAMILIES, Common, caution
 from .._models.families.base import Family
 from .._models.priors.base import LocalPrior
 from .._scan import KERNEL_DEFAULTS, build_kernel, check_options
@@ -53,7 +53,7 @@ def fit(
         X: An array, a list of rows, a SciPy sparse matrix, or a pandas or Polars frame.
             A frame's categorical columns are encoded.
         y: One response for each row. For logistic regression, any two values will do. For a
-            Cox model, the times.
+            Cox model, times or durations, or scikit-survival's records.
         family: "linear", "logistic", "negative_binomial", "student_t", "poisson", "cox", or a
             `Family`.
         prior: None means `Horseshoe()`, with `slab_scale=2` for logistic, Poisson and Cox models.
@@ -75,7 +75,8 @@ def fit(
         progress: Whether to show a progress bar.
         chunk_size: The scans between updates of the bar and the checkpoint. None aims at a second.
         **options: Those of the family's model (see `regression` and its siblings), and those of
-            `build_kernel`. `unshrunk` takes names too.
+            `build_kernel`. `unshrunk` takes names too. Whatever has a value for each row, y
+            included, may be the name of a column of X, which is then no predictor.
     """
     for name, count, least in (
         ("num_chains", num_chains, 1),
@@ -110,6 +111,7 @@ def fit(
             fill_missing=missing is not None,
         )
         model = build_model(data.X, data.model_options, mesh)
+        caution(model, model_options)
         job = Job(
             data.X,
             resolved_options(model, data.model_options),
@@ -123,6 +125,7 @@ def fit(
             keep=data.keep,
             keep_local_scale=bool(keep_local_scale),
             chain_method=chain_method,
+            in_days=data.in_days,
         )
         posterior, model, problems = drive(job, model, None, orders)
     warn(problems)

@@ -33,6 +33,7 @@ class Job:
     keep: np.ndarray | None
     keep_local_scale: bool
     chain_method: str
+    in_days: bool = False  # Whether the times were durations.
 
     @property
     def family(self) -> Family:
@@ -80,7 +81,7 @@ def build_model(X: Matrix, options: dict[str, Any], mesh: Mesh | None) -> Model:
     try:
         return without_weak_types(assemble(predictors, **options))
     except CollinearError as error:
-        raise CollinearError(*X.header.as_text(error.args)) from None
+        raise type(error)(*X.header.as_text(error.args)) from None
 
 
 def resolved_options(model: Model, given: dict[str, Any]) -> dict[str, Any]:

@@ -9,7 +9,6 @@ import os
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
 
-import jax
 import psutil
 
 from .. import _platform
@@ -44,7 +43,7 @@ def host_bytes() -> int:
 
 def device_bytes() -> int:
     """The size of one device's memory; on a CPU, what is free."""
-    stats = jax.local_devices()[0].memory_stats() if _platform.on_accelerator() else None
+    stats = _platform.default_device().memory_stats() if _platform.on_accelerator() else None
     return (stats or {}).get("bytes_limit") or host_bytes()
 
 

@@ -12,9 +12,8 @@ from .._models.priors.base import LocalPrior
 from .driver import drive, warn
 from .job import build_model
 from .orders import Orders
-from .reporting import export, groups, plots, prediction, survival
+from .reporting import export, features, groups, plots, prediction, survival
 from .reporting.posterior import Posterior
-from .reporting.quantiles import column_quantiles, interval_ends
 from .reporting.rows import read_rows
 from .reporting.summary import heading, summarize
 from .settings import own_settings
@@ -68,14 +67,21 @@ class Fit:
 
         An effect's size is its absolute median times its column's standard deviation. The table
         has the median, a central interval (`lower`, `upper`), the probability of the likelier
-        sign (`prob_sign`), the rank-normalised `r_hat`, and `ess_bulk`.
+        sign (`prob_sign`), the rank-normalised `r_hat`, and the effective sample sizes of the bulk
+        (`ess_bulk`) and of the 5% and 95% quantiles (`ess_tail`).
         """
         return summarize(self._posterior, top, level)
 
     def select(self, *, level: float = 0.95) -> list[Any]:
         """The columns whose central credible intervals exclude 0, by label or else by index."""
-        lower, upper = column_quantiles(self._posterior.draws["beta"], interval_ends(level))
-        return self._job.X.header.identify(self._job.kept[(lower > 0) | (upper < 0)])
+        return self._job.X.header.identify(self._job.kept[self._posterior.credible(level)])
+
+    def select_features(self, *, level: float = 0.95) -> list[Any]:
+        """Like `select`, but of X's own columns, so that `X[fit.select_features()]` works.
+
+        A categorical column is judged as a whole, by the contrasts among its levels.
+        """
+        return self._job.X.header.identify_sources(features.select_features(self._posterior, level))
 
     def select_groups(self, *, level: float = 0.95) -> pd.DataFrame:
         """Small, disjoint groups of correlated columns whose joint effect is credibly not 0.
@@ -96,12 +102,8 @@ class Fit:
 
         sⱼ is the column's sum of squares, as the model sees it, times the mean working weight.
         """
-        sums, count = self._progress.chains["shrinkage_sum"], self._posterior.draws["tau"].size
-        factors = np.zeros(self._job.X.shape[1])
-        factors[self._job.shrunk] = sums.sum(axis=0) / count
-        return pd.Series(
-            factors, self._job.X.header.identify(range(len(factors))), name="shrinkage"
-        )
+        labels = self._job.X.header.identify(range(self._job.X.shape[1]))
+        return pd.Series(self._posterior.shrinkage, labels, name="shrinkage", copy=True)
 
     def predict(
         self,
@@ -123,8 +125,9 @@ class Fit:
                 no event by each of the `times`, which make a last axis.
             draws: Whether to return draws in place of their mean.
             seed: For new observations, and for a Cox model's baseline hazard.
-            **row_options: The new rows' `offset` and `strata`, and `trials` or `weights`, which
-                default to 1.
+            **row_options: The new rows' `offset` and `strata`; `trials` or `weights`, which default
+                to 1; and `entry`, from which survival then counts. Each may be the name of a
+                column, and by default is the column that it was in the fit.
         """
         check_choice("kind", kind, prediction.KINDS)
         check_flag("draws", draws)
@@ -185,7 +188,7 @@ class Fit:
         survival.check_has_curves(self._job)
         if times is None:
             times = np.linspace(0, self._job.model_options["y"].max(), _NUM_PLOTTED_TIMES)
-        times = np.sort(times, axis=None)
+        times = np.sort(survival.listed_times(self._job, times))
         curves = self.predict(X, kind="survival", times=times, draws=True, **row_options)
         names = X.index if isinstance(X, pd.DataFrame) else range(curves.shape[2])
         return plots.plot_survival(times, curves, list(map(str, names)), level, ax)

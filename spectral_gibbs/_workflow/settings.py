@@ -2,11 +2,15 @@
 
 import contextlib
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import wraps
 from pathlib import Path
+from typing import Any, TypeVar, cast
 
 import jax
 from jax._src.xla_bridge import backends_are_initialized
+
+F = TypeVar("F", bound=Callable[..., Any])
 
 _FORKED_FLAG = 0x40  # Linux's PF_FORKNOEXEC.
 
@@ -27,6 +31,18 @@ def own_settings() -> Iterator[None]:
         jax.threefry_partitionable(True),
     ):
         yield
+
+
+def for_other_threads(function: F) -> F:
+    """The function under those settings, and on this thread's default device."""
+    device = jax.default_device.value
+
+    @wraps(function)
+    def settled(*args: Any) -> Any:
+        with own_settings(), jax.default_device(device):
+            return function(*args)
+
+    return cast(F, settled)
 
 
 def _forked_before_import() -> bool:

@@ -30,7 +30,7 @@ def focused_rounds(
 
     Column j is chosen with odds proportional to 1 + λⱼ², and more often if y correlates with it.
     The moves target the posterior given that choice. The other columns keep λⱼ and βⱼ/στ, so a
-    round costs O(n·`num_columns`) and still moves τ. The prior must be a `Horseshoe`.
+    round costs O(n·`num_columns`) and still moves τ. The prior must have a `log_density`.
     """
     check_integer("num_columns", num_columns, 1)
     check_integer("num_rounds", num_rounds, 1)
@@ -38,8 +38,8 @@ def focused_rounds(
     def move(key: Array, work: Work, target: Target) -> Work:
         if not target.scales.can_focus:
             raise ValueError(
-                "`focused_rounds` needs a `model` with a `Horseshoe` prior. "
-                "Use `split_tau` and `coordinate_sweep` instead."
+                "`focused_rounds` needs a `model` with a `Horseshoe`, or another prior that has a "
+                "`log_density`. Use `split_tau` and `coordinate_sweep` instead."
             )
         if num_columns >= work.beta.size:
             raise ValueError(

@@ -1,15 +1,17 @@
 """The family protocol."""
 
+import dataclasses
 from collections.abc import Callable
 from functools import partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._checks import check_scalar
+from ..._checks import check_scalar, is_traced
 from ..._pytree import Pytree
+from ..._values.rounding import whole
 from .expansion import Expander, by_autodiff
 
 Latents = dict[str, Array]
@@ -45,6 +47,7 @@ class Family(Pytree):
     _default_slab: ClassVar[float | None] = None
     _has_log_scale: ClassVar[bool] = False  # Whether f is the log of a rate or of odds.
     _ignores_level: ClassVar[bool] = False  # Whether a shift of all f changes nothing.
+    _whole: ClassVar[tuple[str, ...]] = ()  # Which of "y" and the attributes are whole numbers.
 
     def sigma_prior(self) -> NoisePrior | None:
         """(a, b) of an inverse gamma prior on σ², or None if σ is 1."""
@@ -92,6 +95,28 @@ class Family(Pytree):
     def _is_expandable(self) -> bool:
         """Whether the default scan may differentiate the likelihood."""
         return not self._is_augmented or type(self)._expander is not Family._expander
+
+    def _numeric_options(self) -> list[str]:
+        return [each.name for each in dataclasses.fields(self) if not each.metadata.get("static")]
+
+    def _read(self, given: dict[str, Any]) -> dict[str, Any]:
+        """A user's y and options, with whatever is not yet numbers made so."""
+        return given
+
+    def _rounded(self, y: Any) -> tuple[Self, Any]:
+        """The family and y, without the rounding error that would change their meaning."""
+        values = vars(self) | {"y": y}
+        known = [name for name in self._whole if values[name] is not None]
+        changes = {name: whole(values[name]) for name in known if not is_traced(values[name])}
+        y = changes.pop("y", y)
+        return self._with(**changes) if changes else self, y
+
+    def _caution(self, y: Array, given: dict[str, Any]) -> None:
+        """Warn if these valid data call for an option that was not `given`."""
+
+    def _circles(self, y: Array) -> np.ndarray | None:
+        """Codes for the sets of rows whose f may shift together unseen, and −1 for a lone row."""
+        return None
 
     def _response(self, y: Array) -> Any:
         """y in the form that the next three methods take."""

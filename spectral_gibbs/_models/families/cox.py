@@ -1,31 +1,48 @@
-"""Cox's proportional hazards, with right censoring, Breslow's ties and strata."""
+"""Cox's proportional hazards, with censoring, delayed entry, strata and either kind of ties."""
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._checks import check_rows, check_values, is_traced
+from ..._checks import check_choice, check_rows, check_values, is_traced, warn_caller
+from ..._pytree import static
+from ..._values.labels import factorize
+from ..._values.rounding import tied
+from ..._values.times import read_survival
+from ..._values.vectors import to_vector
 from ..._vectors import log
 from ...random import gamma
 from . import expansion
 from .base import Family, Latents, Line
 from .risk_sets import RiskSets
+from .timeline import Timeline
+
+# Breslow's ties matter if they shrink coefficients by this share, and by so many standard errors
+# for a log hazard ratio of 1 for each standard deviation of a column.
+_LEAST_ATTENUATION, _LEAST_BIAS = 0.02, 0.5
 
 
 class Cox(Family):
     """The partial likelihood of times y. `observed` is 1 for an event and 0 for a censored time.
 
-    It does not change when all of f shifts, so the model has no intercept.
+    A row is at risk after its `entry` and up to its time. The likelihood does not change when all
+    of f shifts, so the model has no intercept.
     """
 
     observed: Any = None
     strata: Any = 0.0
+    entry: Any = None
+    ties: str = static(default="breslow")
 
     _default_slab: ClassVar[float | None] = 2.0
     _has_log_scale: ClassVar[bool] = True
     _ignores_level: ClassVar[bool] = True
+    _whole: ClassVar[tuple[str, ...]] = ("observed",)
+
+    def __post_init__(self) -> None:
+        check_choice("ties", self.ties, ["breslow", "efron"])
 
     def check(self, y: Array) -> None:
         check_values("y", y, lambda time: time >= 0, "times from 0 up")
@@ -37,6 +54,12 @@ class Cox(Family):
         check_rows("observed", self.observed, y.size)
         check_rows("strata", self.strata, y.size)
         check_values("strata", self.strata, np.isfinite, "labels with none missing")
+        if self.entry is not None:
+            check_rows("entry", self.entry, y.size)
+            check_values("entry", self.entry, np.isfinite, "finite")
+        if self.entry is not None and not is_traced((self.entry, y)):
+            entry = np.broadcast_to(self.entry, y.shape)
+            check_values("entry", entry, lambda x: x < np.asarray(y), "before the row's time, `y`")
         if is_traced(self.observed):
             return
         if set(np.unique(self.observed)) in ({1, 2}, {2}):
@@ -58,9 +81,9 @@ class Cox(Family):
         The residuals sum to 0. With them, a term is about what leaving that row out would lose.
         """
         sets, f = self._response(y), f - f.max()
-        risk, hazard = jnp.exp(f), draw_hazard(None, sets, f)
-        at_risk = jnp.where(sets.observed > 0, sets.at_risk(risk)[sets.place], 1.0)
-        return sets.observed * (f - jnp.log(at_risk) + 1) - hazard * risk
+        rates = sets.rates(risk := jnp.exp(f))
+        own = sets.observed * (f - sets.of_own_event(jnp.log(rates)) + 1)
+        return own - sets.exposures(sets.deaths / rates) * risk
 
     def mean(self, f: Array) -> Array:
         return jnp.exp(f)
@@ -71,15 +94,50 @@ class Cox(Family):
             'the last event open. Use `predict` with `kind="survival"`.'
         )
 
+    def _read(self, given: dict[str, Any]) -> dict[str, Any]:
+        given, _ = read_survival(given)
+        if given.get("strata") is None or is_traced(given["strata"]):
+            return given
+        strata = to_vector("strata", given["strata"])
+        codes = factorize(strata.ravel())[0].reshape(strata.shape)
+        return given | {"strata": np.where(codes < 0, np.nan, codes)}
+
+    def _rounded(self, y: Any) -> tuple[Self, Any]:
+        family, y = super()._rounded(y)
+        if is_traced((y, self.entry)):
+            return family, y
+        if self.entry is None:
+            return family, tied(np.asarray(y))
+        times, entry = np.split(tied(np.append(y, self.entry)), [np.size(y)])
+        return family._with(entry=entry.reshape(np.shape(self.entry))), times.reshape(np.shape(y))
+
+    def _timeline(self, y: Array) -> Timeline:
+        return Timeline.of(y, self.observed, self.strata, self.entry)
+
+    def _circles(self, y: Array) -> np.ndarray:
+        return self._timeline(y).circles()
+
+    def _caution(self, y: Array, given: dict[str, Any]) -> None:
+        if given.get("ties") is not None:
+            return
+        timeline = self._timeline(y)
+        share = timeline.attenuation()
+        if share > max(_LEAST_ATTENUATION, _LEAST_BIAS / len(timeline.events) ** 0.5):
+            warn_caller(
+                "So many times in `y` are tied that Breslow's rule, the default, shrinks the "
+                f'coefficients by roughly {share:.0%}. Pass `ties="efron"`, or `ties="breslow"` to '
+                "keep the rule without this warning."
+            )
+
     def _response(self, y: Array) -> RiskSets:
-        return RiskSets.of(y, self.observed, self.strata)
+        return RiskSets.of(y, self.observed, self.strata, self.entry, self.ties == "efron")
 
     def _expander(
         self, key: Array | None, sets: RiskSets, f: Array, latents: Latents
     ) -> expansion.Expander:
         """Given a draw of the baseline hazard, the rows are independent and Poisson."""
         top = f.max()
-        hazard = draw_hazard(key, sets, f - top)
+        hazard = sets.exposures(draw_jumps(key, sets, f - top))
         return lambda f: expansion.poisson(sets.observed, hazard, f - top)
 
     def _weight_growth(self, y: Array, latents: Latents) -> float:
@@ -87,15 +145,14 @@ class Cox(Family):
 
     def _total(self, sets: RiskSets, f: Array, latents: Latents) -> Array:
         f = f - f.max()
-        at_risk = jnp.where(sets.deaths > 0, sets.at_risk(jnp.exp(f)), 1.0)
-        total = sets.observed @ f - sets.deaths @ log(at_risk)
+        total = sets.observed @ f - sets.deaths @ log(sets.rates(jnp.exp(f)))
         return jnp.where(total == jnp.inf, -jnp.inf, total)  # A whole risk set has underflowed.
 
     def _along(self, sets: RiskSets, f: Array, direction: Array, latents: Latents) -> Line:
         return lambda step: self._total(sets, f + step * direction, latents)
 
 
-def draw_hazard(key: Array | None, sets: RiskSets, f: Array) -> Array:
-    """The cumulative baseline hazard at each row's time, given f. With no key, Breslow's."""
+def draw_jumps(key: Array | None, sets: RiskSets, f: Array) -> Array:
+    """Of the baseline hazard at each place, given f. With no key, their means."""
     sizes = sets.deaths if key is None else gamma(key, jnp.maximum(sets.deaths, 1.0))
-    return sets.accumulate(sets.jumps(jnp.exp(f), sizes))[sets.place]
+    return jnp.where(sets.deaths > 0, sizes / sets.rates(jnp.exp(f)), 0.0)

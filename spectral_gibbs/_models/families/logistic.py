@@ -24,6 +24,7 @@ class Logistic(Family):
     latent_scale: ClassVar[float] = 2.0
     _default_slab: ClassVar[float | None] = 2.0
     _has_log_scale: ClassVar[bool] = True
+    _whole: ClassVar[tuple[str, ...]] = ("y", "trials")
 
     def check(self, y: Array) -> None:
         check_rows("trials", self.trials, y.size)

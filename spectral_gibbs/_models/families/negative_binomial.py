@@ -28,6 +28,7 @@ class NegativeBinomial(Family):
     dispersion_prior: tuple[Any, Any] = DEFAULT_DISPERSION_PRIOR
 
     _has_log_scale: ClassVar[bool] = True
+    _whole: ClassVar[tuple[str, ...]] = ("y",)
 
     def check(self, y: Array) -> None:
         check_values("y", y, is_count, "whole numbers from 0 up")

@@ -17,6 +17,7 @@ class Poisson(Family):
 
     _default_slab: ClassVar[float | None] = 2.0
     _has_log_scale: ClassVar[bool] = True
+    _whole: ClassVar[tuple[str, ...]] = ("y",)
 
     def check(self, y: Array) -> None:
         check_values("y", y, is_count, "whole numbers from 0 up")

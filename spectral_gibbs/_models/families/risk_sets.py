@@ -1,4 +1,4 @@
-"""Sums over the rows that are still at risk, in O(n) once the rows are sorted."""
+"""Sums over the rows that are at risk at each event, once the rows are sorted."""
 
 from typing import NamedTuple, Self
 
@@ -6,40 +6,88 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ..._vectors import running_sum
+from .spans import Spans, Tails
+
+
+class Efron(NamedTuple):
+    """The l-th of d tied events finds each of those d rows still at risk with chance 1 − l/d."""
+
+    gone: Array  # l/d, at the place of each event.
+    last: Array  # For each place, the last with its stratum and time.
+    is_first: Array  # Whether it is the first such.
+    order: Array  # The row at each place.
+
+    def over_ties(self, values: Array) -> Array:
+        """At each place, the sum over the places that are tied with it."""
+        return running_sum(values, self.is_first)[self.last]
 
 
 class RiskSets(NamedTuple):
     """Sorted places run through each stratum from its last time back to its first.
 
-    The rows at risk at a time are then those from the stratum's start to the last place that has
-    that time. All arrays but `observed` and `place` are in sorted order.
+    A row is then at risk at a span of places. The baseline hazard may jump at each place. Breslow's
+    ties make one jump, at their last place, and Efron's make one each.
     """
 
     observed: Array
-    order: Array  # The row at each place.
     place: Array  # For each row, the last place with its stratum and time.
-    starts: Array  # Whether a stratum starts here.
-    deaths: Array  # The number of events at a time, at its last place, and otherwise 0.
+    deaths: Array  # The events that each place's jump stands for.
+    spans: Tails | Spans
+    efron: Efron | None
 
     @classmethod
-    def of(cls, time: Array, observed: Array, strata: Array) -> Self:
-        n = time.size
+    def of(
+        cls, time: Array, observed: Array, strata: Array, entry: Array | None, efron: bool
+    ) -> Self:
+        n, places = time.size, jnp.arange(time.size)
         observed, strata = (jnp.broadcast_to(x, (n,)) for x in (observed, strata))
         order = jnp.lexsort((-time, strata))
         starts = jnp.append(True, jnp.diff(strata[order]) != 0)
-        is_last = jnp.append(starts[1:] | (jnp.diff(time[order]) != 0), True)
-        last = lax.cummin(jnp.where(is_last, jnp.arange(n), n), reverse=True)
-        place = jnp.zeros(n, int).at[order].set(last)
-        return cls(observed, order, place, starts, jnp.zeros(n).at[place].add(observed))
+        is_first = starts | jnp.append(True, jnp.diff(time[order]) != 0)
+        last = lax.cummin(jnp.where(jnp.append(is_first[1:], True), places, n), reverse=True)
+        by_row = jnp.zeros(n, int).at[order].set
+        place, first = by_row(last), by_row(lax.cummax(jnp.where(is_first, places, 0)))
+        spans: Tails | Spans = Tails(first, order, starts)
+        if entry is not None:
+            spans = Spans.of(first, places_after(time, strata, entry, strata) - 1, n)
 
-    def at_risk(self, risk: Array) -> Array:
-        """At each time's last place, the total of `risk` over the rows at risk then."""
-        return running_sum(risk[self.order], self.starts)
+        deaths = jnp.zeros(n).at[place].add(observed)
+        if not efron:
+            return cls(observed, place, deaths, spans, None)
+        events = observed[order]
+        gone = events * (running_sum(events, is_first) - 1) / jnp.maximum(deaths[last], 1)
+        return cls(observed, place, events, spans, Efron(gone, last, is_first, order))
 
-    def jumps(self, risk: Array, sizes: Array) -> Array:
-        """Of the baseline hazard. `sizes` is `deaths` for Breslow's, or gamma draws of them."""
-        return jnp.where(self.deaths > 0, sizes / self.at_risk(risk), 0.0)
+    def rates(self, risk: Array) -> Array:
+        """For each place's jump, the total of `risk` that is exposed to it. With no jump, 1."""
+        at_risk = self.spans.cover(risk)
+        if (efron := self.efron) is not None:
+            dying = efron.over_ties(self.deaths * risk[efron.order])
+            at_risk = at_risk[efron.last] - efron.gone * dying
+        return jnp.where(self.deaths > 0, at_risk, 1.0)
 
-    def accumulate(self, jumps: Array) -> Array:
-        """At each place, the sum of the jumps there and at its stratum's earlier times."""
-        return running_sum(jumps[::-1], jnp.append(self.starts[1:], True)[::-1])[::-1]
+    def exposures(self, jumps: Array) -> Array:
+        """For each row, the baseline hazard that it is exposed to."""
+        total = self.spans.totals(jumps)
+        if self.efron is None:
+            return total
+        return total - self.observed * self.efron.over_ties(self.efron.gone * jumps)[self.place]
+
+    def of_own_event(self, values: Array) -> Array:
+        """For each row with an event, the mean over the jumps at its time."""
+        if self.efron is None:
+            return values[self.place]
+        sums, counts = (self.efron.over_ties(self.deaths * x) for x in (values, 1.0))
+        return (sums / jnp.maximum(counts, 1))[self.place]
+
+
+def places_after(time: Array, strata: Array, when: Array, where: Array) -> Array:
+    """How many sorted places come before the moment `when` of the stratum `where`.
+
+    Those are the places of earlier strata, and that stratum's places with later times.
+    """
+    when, where = jnp.broadcast_arrays(when, where)
+    strata = jnp.append(where.ravel(), jnp.broadcast_to(strata, time.shape))
+    order = jnp.lexsort((-jnp.append(when.ravel(), time), strata))  # Stable, so moments lead.
+    passed = jnp.zeros(order.size, int).at[order].set(jnp.cumsum(order >= when.size))
+    return passed[: when.size].reshape(when.shape)

@@ -3,10 +3,13 @@
 import dataclasses
 from typing import Any
 
+import jax
+import jax.numpy as jnp
 from jax import Array
 
 from ..._checks import check_positive
 from ..._pytree import Pytree
+from . import from_density
 from .global_scale import GlobalPrior
 from .scales import Scales
 from .slab import Slab
@@ -16,7 +19,8 @@ class LocalPrior(Pytree):
     """A shrinkage prior βⱼ ~ N(0, σ²τ²λⱼ²), given by the law of the independent λⱼ.
 
     A subclass is an immutable dataclass and a pytree: annotate its hyperparameters as attributes.
-    It must define `sample` and `update`. Either of the two densities makes τ mix faster.
+    It must define `log_density`, or else `sample` and `update`. A subclass that redefines
+    `log_density` does not inherit those two, since they belong to the other density.
 
     Attributes:
         global_prior: The prior on τ. None means a half-Cauchy of scale p₀/(p − p₀)/√n, and of
@@ -27,6 +31,17 @@ class LocalPrior(Pytree):
 
     global_prior: GlobalPrior | None = dataclasses.field(default=None, kw_only=True)
     expected_nonzero: Any = dataclasses.field(default=None, kw_only=True)
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+
+        def depth(method: str) -> int:
+            return next(k for k, owner in enumerate(cls.__mro__) if method in vars(owner))
+
+        replaces_a_density = sum("log_density" in vars(owner) for owner in cls.__mro__) > 2
+        for method in ("sample", "update"):
+            if replaces_a_density and depth(method) > depth("log_density"):
+                setattr(cls, method, getattr(LocalPrior, method))
 
     def __post_init__(self) -> None:
         if not isinstance(self.global_prior, GlobalPrior | None):
@@ -42,15 +57,28 @@ class LocalPrior(Pytree):
                 )
 
     def sample(self, key: Array, shape: tuple[int, ...]) -> Array:
-        """Independent draws of λ from the prior."""
-        raise NotImplementedError(f"{type(self).__name__} must define `sample`.")
+        """Independent draws of λ from the prior.
+
+        With `log_density` they only start a chain, and by default come from a fine grid.
+        """
+        self._require_density("sample")
+        return from_density.sample(key, self.log_density, shape)
 
     def update(self, key: Array, local_scale: Array, beta: Array, tau: Array) -> Array:
-        """A draw of λ given τ and `beta`, which is β/σ, or any move that preserves that law."""
-        raise NotImplementedError(f"{type(self).__name__} must define `update`.")
+        """A draw of λ given τ and `beta`, which is β/σ, or any move that preserves that law.
+
+        With `log_density` the default is a few Metropolis steps.
+        """
+        self._require_density("update")
+
+        def log_posterior(local: Array) -> Array:
+            variance = self._slab().variance(tau, local)
+            return self.log_density(local) - (jnp.log(variance) + beta**2 / variance) / 2
+
+        return from_density.walk(key, log_posterior, local_scale)
 
     def log_density(self, local_scale: Array) -> Array:
-        """Optional: the normalised log density of each λ."""
+        """The log density of each λ, up to a constant."""
         raise NotImplementedError
 
     def marginal_log_density(self, x: Array) -> Array:
@@ -63,6 +91,20 @@ class LocalPrior(Pytree):
     def _defines(self, method: str, beyond: "type[LocalPrior] | None" = None) -> bool:
         """Whether a method is the prior's own, and not that of the class `beyond`."""
         return getattr(type(self), method) is not getattr(beyond or LocalPrior, method)
+
+    def _require_density(self, method: str) -> None:
+        if not self._defines("log_density"):
+            raise NotImplementedError(
+                f"{type(self).__name__} must define `{method}`, or else `log_density`."
+            )
+
+    def _is_alike(self) -> bool:
+        """Whether every column has the same law, so that it serves any number of them."""
+        try:
+            draws = jax.eval_shape(lambda own: own.sample(jax.random.key(0), (1,)), self)
+        except (TypeError, ValueError):
+            return False
+        return draws.shape == (1,)
 
     def _scales(self) -> Scales:
         return Scales(self)

@@ -46,8 +46,7 @@ class Horseshoe(LocalPrior):
         return math.log(2 / math.pi) - jnp.log(1 + local_scale**2)
 
     def _scales(self) -> Scales:
-        changed = any(self._defines(name, Horseshoe) for name in ("sample", "log_density"))
-        return Scales(self) if changed else HalfCauchyScales(self)
+        return Scales(self) if self._defines("log_density", Horseshoe) else HalfCauchyScales(self)
 
     def _slab(self) -> Slab:
         return Slab(self.slab_scale)

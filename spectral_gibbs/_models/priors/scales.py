@@ -1,15 +1,18 @@
-"""What the moves ask about the local scales λ. Each prior gives one of these."""
+"""What the moves ask about the local scales λ. Each prior gives one of these.
 
-import math
+Any density of λ is a half-Cauchy one times a *tilt*. So the horseshoe's offers and its focus serve
+every prior that has one, with the tilt in their ratios, where its normalising constant cancels.
+"""
+
 from collections.abc import Callable
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import jax.numpy as jnp
 from jax import Array
 
 from ..._pytree import Pytree
-from ..._vectors import sum_log1p
-from ...random._basic import cauchy, split
+from ..._vectors import log1p, sum_log1p
+from ...random._basic import cauchy
 
 if TYPE_CHECKING:
     from .base import LocalPrior
@@ -21,13 +24,13 @@ class Scales(Pytree):
     """The answers for any prior, from its public methods.
 
     Attributes:
-        can_focus: Whether there is a `stretched` form, so that λ can move within a focus.
+        stretch: The scale of the half-Cauchy under the tilt. It is 1 except within a focus.
         needs_update: Whether a scan should draw λ given β, since offers alone may mix poorly.
     """
 
     prior: "LocalPrior"
+    stretch: Array | float = 1.0
 
-    can_focus: ClassVar[bool] = False
     needs_update: ClassVar[bool] = True
 
     @property
@@ -38,78 +41,66 @@ class Scales(Pytree):
     def has_marginal(self) -> bool:
         return self.prior._defines("marginal_log_density")
 
-    def stretched(self, stretch: Array) -> "Scales":
-        """The law of λ for the members of a focus."""
-        raise NotImplementedError
+    @property
+    def can_focus(self) -> bool:
+        """Whether λ can move within a focus."""
+        return self.has_density and self.prior._is_alike()
 
-    def take(self, members: Array) -> "Scales":
-        return self
+    def stretched(self, stretch: Array) -> Self:
+        """The law of λ for the members of a focus."""
+        return self._with(stretch=stretch)
+
+    def take(self, members: Array) -> Self:
+        if not jnp.ndim(self.stretch):
+            return self
+        return self._with(stretch=jnp.asarray(self.stretch)[members])
 
     def offer(self, key: Array, local: Array, noticeable: Array) -> tuple[Array, Array]:
         """Proposals for λ, and their Metropolis–Hastings ratios apart from the likelihood.
 
-        Half come from the prior. Half come from a half-Cauchy as wide as λ now is, and at least as
-        wide as the λ that the data would just notice. Without a density, all come from the prior.
+        Half come from the half-Cauchy. Half come from one as wide as λ now is, and at least as wide
+        as the λ that the data would just notice. Without a density, all come from the prior.
         """
         if not self.has_density:
             return self.prior.sample(key, local.shape), jnp.ones_like(local)
-        plain, wide = self._draw_pair(key, local.shape)
-        least = 2 * jnp.clip(noticeable, self._width(), _WIDEST)
-        proposal = jnp.where(wide > 0, jnp.maximum(least, local) * wide, plain)
+        draws, least = cauchy(key, local.shape), 2 * jnp.clip(noticeable, self.stretch, _WIDEST)
+        proposal = draws * jnp.where(draws > 0, jnp.maximum(least, local), -self.stretch)
 
         def excess(to: Array, start: Array) -> Array:
-            """Twice the proposal's density over the prior's."""
+            """Twice the proposal's density over the half-Cauchy's."""
             scale = jnp.maximum(least, start)
-            return 1 + scale / (scale**2 + to**2) * self._rarity(to)
+            return 1 + scale / (scale**2 + to**2) * (self.stretch + to**2 / self.stretch)
 
-        return proposal, excess(local, proposal) / excess(proposal, local)
+        odds = excess(local, proposal) / excess(proposal, local)
+        return proposal, odds * self._tilt_ratio(proposal, local)
 
     def shrinking(self, local: Array, among: Array) -> Callable[[Array], Array]:
         """x ↦ the log density of log λ − x, summed `among` some columns, up to a constant."""
-        share = 1.0 * among  # A mask of zeros leaves XLA a plain sum to vectorise.
-        return lambda x: share @ (self.prior.log_density(local * jnp.exp(-x)) - x)
+        squares, count = jnp.where(among, (local / self.stretch) ** 2, 0.0), among.sum()
 
-    def _width(self) -> Array | float:
-        return 1.0
+        def log_density(x: Array) -> Array:
+            plain = -sum_log1p(squares, jnp.exp(-2 * x)) - count * x
+            return plain + self._log_tilt_among(local * jnp.exp(-x), among)
 
-    def _rarity(self, local: Array) -> Array:
-        """2/π over the density."""
-        return 2 / math.pi * jnp.exp(-self.prior.log_density(local))
+        return log_density
 
-    def _draw_pair(self, key: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
-        """Standard Cauchy draws come second. Where one is negative, the first is from the prior."""
-        prior_key, cauchy_key = split(key)
-        return self.prior.sample(prior_key, shape), cauchy(cauchy_key, shape)
+    def _log_tilt(self, local: Array) -> Array:
+        return self.prior.log_density(local) + log1p(local**2)
+
+    def _tilt_ratio(self, to: Array, start: Array) -> Array | float:
+        return jnp.exp(self._log_tilt(to) - self._log_tilt(start))
+
+    def _log_tilt_among(self, local: Array, among: Array) -> Array | float:
+        return jnp.where(among, self._log_tilt(local), 0.0).sum()
 
 
 class HalfCauchyScales(Scales):
-    """λⱼ is half-Cauchy of scale `stretch`, which makes every answer plain arithmetic."""
+    """The horseshoe's, which has no tilt."""
 
-    stretch: Array | float = 1.0
-
-    can_focus: ClassVar[bool] = True
     needs_update: ClassVar[bool] = False
 
-    def stretched(self, stretch: Array) -> Scales:
-        return self._with(stretch=stretch)
+    def _tilt_ratio(self, to: Array, start: Array) -> float:
+        return 1.0
 
-    def take(self, members: Array) -> Scales:
-        return (
-            self._with(stretch=jnp.asarray(self.stretch)[members])
-            if jnp.ndim(self.stretch)
-            else self
-        )
-
-    def shrinking(self, local: Array, among: Array) -> Callable[[Array], Array]:
-        squares, count = jnp.where(among, (local / self.stretch) ** 2, 0.0), among.sum()
-        return lambda x: -sum_log1p(squares, jnp.exp(-2 * x)) - count * x
-
-    def _width(self) -> Array | float:
-        return self.stretch
-
-    def _rarity(self, local: Array) -> Array:
-        return self.stretch + local**2 / self.stretch
-
-    def _draw_pair(self, key: Array, shape: tuple[int, ...]) -> tuple[Array, Array]:
-        draws = cauchy(key, shape)
-        return -self.stretch * draws, draws
+    def _log_tilt_among(self, local: Array, among: Array) -> float:
+        return 0.0

@@ -42,11 +42,16 @@ inline Lanes Widen(__m128i packed, std::uint8_t) { return SG_WIDEN(epu8, packed)
 inline Lanes Widen(__m128i packed, std::int16_t) { return SG_WIDEN(epi16, packed); }
 inline Lanes Widen(__m128i packed, std::uint16_t) { return SG_WIDEN(epu16, packed); }
 
+// `_mm_loadu_si32` would do for four bytes, but GCC 11.1 and 11.2 put them in the wrong lane.
 template <class T>
 inline Lanes Load(const T* from) {
-  if constexpr (sizeof(T) * kLanes == 4) return Widen(_mm_loadu_si32(from), T{});
-  if constexpr (sizeof(T) * kLanes == 8) return Widen(_mm_loadu_si64(from), T{});
-  return Widen(_mm_loadu_si128(reinterpret_cast<const __m128i*>(from)), T{});
+  const auto* packed = reinterpret_cast<const __m128i*>(from);
+  if constexpr (sizeof(T) * kLanes == 4) {
+    std::int32_t word;
+    std::memcpy(&word, from, sizeof word);
+    return Widen(_mm_cvtsi32_si128(word), T{});
+  }
+  return Widen(sizeof(T) * kLanes == 8 ? _mm_loadl_epi64(packed) : _mm_loadu_si128(packed), T{});
 }
 #else
 template <class T>

@@ -1,41 +1,15 @@
 // The entry points. Each reads its operands in the order in which its Python caller lists them.
 
+#include "calls.h"
 #include "cursors.h"
-#include "operands.h"
 #include "products.h"
 #include "swaps.h"
 #include "sweep.h"
 #include "variates.h"
 #include "vectors.h"
 
-#define SG_EXPORT extern "C" __attribute__((visibility("default")))
-
-#define SG_PRIMITIVE(name)                                                                         \
-  static void Run_##name(Operands& io);                                                            \
-  SG_EXPORT XLA_FFI_Error* spectral_gibbs_##name(XLA_FFI_CallFrame* frame) {                       \
-    static auto* handler =                                                                         \
-        ffi::Ffi::Bind().RemainingArgs().RemainingRets().To(Guarded{#name, Run_##name}).release(); \
-    return handler->Call(frame);                                                                   \
-  }                                                                                                \
-  static void Run_##name(Operands& io)
-
 namespace sg {
 namespace {
-
-struct Guarded {
-  const char* name;
-  void (*primitive)(Operands&);
-
-  ffi::Error operator()(ffi::RemainingArgs inputs, ffi::RemainingRets outputs) const {
-    try {
-      Operands operands(inputs, outputs);
-      primitive(operands);
-      return ffi::Error::Success();
-    } catch (const std::exception& error) {
-      return ffi::Error::InvalidArgument(std::string(name) + ": " + error.what());
-    }
-  }
-};
 
 // Calls body(cursor, curvature, size). The first result is the cursor's vector at the end.
 template <class Body>

@@ -6,11 +6,15 @@
 
 #include "columns.h"
 #include "stream.h"
-#include "xla/ffi/api/ffi.h"
 
 namespace sg {
 
-namespace ffi = xla::ffi;
+// An array. `kind` is NumPy's letter for its type: b, i, u or f. `known_answers.py` makes these
+// too.
+struct Buffer {
+  void* data;
+  Index kind, width, rank, leading, size;  // `leading` is the length of the first axis.
+};
 
 inline void Require(bool condition, const char* name, const char* fault = "has the wrong shape") {
   if (!condition) throw std::invalid_argument(std::string("`") + name + "` " + fault);
@@ -34,17 +38,17 @@ void RequireBelow(Span<const T> indices, Index limit, const char* name) {
 }
 
 template <class T>
-constexpr ffi::DataType TypeOf() {
-  if (std::is_same_v<T, bool>) return ffi::PRED;
-  if (std::is_floating_point_v<T>) return sizeof(T) == 8 ? ffi::F64 : ffi::F32;
-  constexpr ffi::DataType kSigned[] = {ffi::S8, ffi::S16, ffi::S32, ffi::S64};
-  constexpr ffi::DataType kUnsigned[] = {ffi::U8, ffi::U16, ffi::U32, ffi::U64};
-  return (std::is_signed_v<T> ? kSigned : kUnsigned)[sizeof(T) == 8 ? 3 : sizeof(T) / 2];
+bool Holds(const Buffer& buffer) {
+  constexpr char kKind = std::is_same_v<T, bool>       ? 'b'
+                         : std::is_floating_point_v<T> ? 'f'
+                         : std::is_signed_v<T>         ? 'i'
+                                                       : 'u';
+  return buffer.kind == kKind && buffer.width == sizeof(T);
 }
 
 class Operands {
  public:
-  Operands(ffi::RemainingArgs inputs, ffi::RemainingRets outputs)
+  Operands(Span<const Buffer> inputs, Span<const Buffer> outputs)
       : inputs_(inputs), outputs_(outputs) {}
 
   template <class T = double>
@@ -57,9 +61,8 @@ class Operands {
   }
   template <class T = double>
   Span<T> Out(const char* name) {
-    auto buffer = outputs_.get<ffi::AnyBuffer>(next_output_++);
-    Require(buffer.has_value(), name, "is missing");
-    return View<T>(**buffer, name);
+    Require(next_output_ < outputs_.size, name, "is missing");
+    return View<T>(outputs_.data[next_output_++], name);
   }
   template <class T = double>
   T* Out(const char* name, Index size) {
@@ -71,7 +74,7 @@ class Operands {
     std::copy_n(from, size, to);
     return to;
   }
-  Index NumOutputs() const { return outputs_.size(); }
+  Index NumOutputs() const { return outputs_.size; }
 
   Stream Key() {
     const std::uint32_t* key = In<std::uint32_t>("key", 2);
@@ -81,10 +84,10 @@ class Operands {
   // Calls body(design), in whichever type the design is stored.
   template <class Body>
   void WithDesign(Body body) {
-    const ffi::AnyBuffer values = NextInput("values");
-    if (values.dimensions().size() != 2) return WithSparse(values, body);
-    const Index p = values.dimensions()[0], n = values.dimensions()[1];
-    Require(n > 0, "values");
+    const Buffer values = NextInput("values");
+    if (values.rank != 2) return WithSparse(values, body);
+    Require(values.size > 0, "values");
+    const Index p = values.leading, n = values.size / p;
     if (const Span<const double> fill = In("fill"); fill.size) {
       const auto* x =
           reinterpret_cast<const Gapped*>(View<const std::int8_t>(values, "values").data);
@@ -103,16 +106,15 @@ class Operands {
   template <class S>
   using Element = std::remove_const_t<std::remove_pointer_t<decltype(S::data)>>;
 
-  ffi::AnyBuffer NextInput(const char* name) {
-    auto buffer = inputs_.get<ffi::AnyBuffer>(next_input_++);
-    Require(buffer.has_value(), name, "is missing");
-    return *buffer;
+  Buffer NextInput(const char* name) {
+    Require(next_input_ < inputs_.size, name, "is missing");
+    return inputs_.data[next_input_++];
   }
 
   template <class T>
-  static Span<T> View(ffi::AnyBuffer buffer, const char* name) {
-    Require(buffer.element_type() == TypeOf<std::remove_const_t<T>>(), name, "has the wrong type");
-    return {static_cast<T*>(buffer.untyped_data()), Index(buffer.element_count())};
+  static Span<T> View(Buffer buffer, const char* name) {
+    Require(Holds<std::remove_const_t<T>>(buffer), name, "has the wrong type");
+    return {static_cast<T*>(buffer.data), buffer.size};
   }
 
   template <class T>
@@ -122,16 +124,16 @@ class Operands {
   }
 
   template <class... Types, class Body>
-  static void WithType(ffi::AnyBuffer values, Body body) {
-    const bool known = (... || (values.element_type() == TypeOf<Types>() &&
-                                (body(View<const Types>(values, "values")), true)));
+  static void WithType(Buffer values, Body body) {
+    const bool known =
+        (... || (Holds<Types>(values) && (body(View<const Types>(values, "values")), true)));
     Require(known, "values", "has the wrong type");
   }
 
   // The row of each entry is checked once, when the matrix is stored.
   template <class Body>
-  void WithSparse(ffi::AnyBuffer values, Body body) {
-    const Index capacity = values.element_count();
+  void WithSparse(Buffer values, Body body) {
+    const Index capacity = values.size;
     const std::int32_t* rows = In<std::int32_t>("rows", capacity);
     const Span<const Index> starts = In<Index>("starts");
     const Index n = *In<Index>("num_rows", 1);
@@ -159,9 +161,8 @@ class Operands {
     return {stored, center.OrNull(), factor, chosen.OrNull(), n, chosen.size ? chosen.size : p};
   }
 
-  ffi::RemainingArgs inputs_;
-  ffi::RemainingRets outputs_;
-  std::size_t next_input_ = 0, next_output_ = 0;
+  Span<const Buffer> inputs_, outputs_;
+  Index next_input_ = 0, next_output_ = 0;
 };
 
 }  // namespace sg

@@ -11,11 +11,14 @@ from ..._models.families.base import Family
 from ..._models.families.cox import Cox
 from ..._models.families.linear import Linear, check_weights
 from ..._models.model import check_intercept_scale
-from .categories import factorize
+from ..._values import named
+from ..._values.labels import factorize
+from ..._values.times import read_survival
+from .frames import Encoding
 from .matrix import Matrix
 from .response import read_response
+from .row_values import ROW_OPTIONS, read_labels, read_row_option
 from .tables import read_table
-from .vectors import ROW_OPTIONS, read_labels, read_row_option
 
 
 class Data(NamedTuple):
@@ -24,6 +27,7 @@ class Data(NamedTuple):
     event: Any
     strata: tuple[Any, ...] | None
     keep: np.ndarray | None
+    in_days: bool
 
 
 def read_data(
@@ -46,17 +50,30 @@ def read_data(
     check_intercept_scale(options["intercept_scale"])
     intercept = bool(options["intercept"]) or is_cox  # A Cox model's baseline takes its place.
 
-    table = read_table(X, options.get("unshrunk"), intercept)
+    options, in_days = options | {"y": y}, False
+    by_row = ["y", "offset", *family._numeric_options()]
+    taken = named.named_columns(X, {name: options.get(name) for name in by_row})
+    options |= {option: named.column(X, name) for option, name in taken.items()}
+    if is_cox:
+        options, in_days = read_survival(options)
+
+    table = read_table(X, Encoding(options.get("unshrunk"), keep, intercept, taken))
     unshrunk = table.header.choose("unshrunk", options.get("unshrunk"))
     kept = None if keep is None else np.array(table.header.choose("keep", keep), int)
-    for name in options.keys() & {"offset", *ROW_OPTIONS, *(["observed"] if is_cox else [])}:
+    for name in options.keys() & {
+        "offset",
+        *ROW_OPTIONS,
+        *(["observed", "entry"] if is_cox else []),
+    }:
         options[name] = read_row_option(name, options[name], table)
     strata = None
     if is_cox and "strata" in options:
         options["strata"], labels = factorize(read_labels("strata", options["strata"], table))
         strata = tuple(labels)
     flat_intercept = intercept and not is_cox and np.isinf(options["intercept_scale"])
-    y, event = read_response(y, table, family, options.get("trials"), event, flat_intercept)
+    y, event = read_response(
+        options["y"], table, family, options.get("trials"), event, flat_intercept
+    )
 
     weights = options.get("weights", family.weights) if isinstance(family, Linear) else 1.0
     check_weights(weights, table.shape[0])
@@ -74,4 +91,4 @@ def read_data(
             "Add a column that varies, or take one out of `unshrunk`."
         )
     options |= {"y": y, "family": family, "intercept": intercept, "unshrunk": unshrunk}
-    return Data(matrix, options, event, strata, kept)
+    return Data(matrix, options, event, strata, kept, in_days)

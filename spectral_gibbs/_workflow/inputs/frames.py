@@ -1,18 +1,27 @@
 """Read a data frame of any library, with its categories encoded, and never all as floats."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import narwhals as nw
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .categories import codes_among, declared_levels, factorize, in_order
+from ..._values.labels import codes_among, declared_levels, factorize, in_order
+from ..._values.numbers import HOW_TO_DECLARE, to_numbers
 from .header import Header, check_present
-from .numbers import HOW_TO_DECLARE, to_numbers
 
 _MOST_DENSITY = 0.25
+
+
+class Encoding(NamedTuple):
+    """The arguments of a fit that decide which columns a frame becomes."""
+
+    unshrunk: Any
+    keep: Any
+    intercept: bool
+    taken: dict[str, str]
 
 
 class Frame:
@@ -30,45 +39,67 @@ class Frame:
         self._own_types = dict(native.dtypes) if self._is_pandas else {}
         self._positions = {name: j for j, name in enumerate(self._types)}
         self._codes: dict[str, np.ndarray] = {}
+        self._blank: set[str] = set()
         self.num_rows, self.row_index = len(self._frame), nw.maybe_get_index(self._frame)
 
-    def header(self, unshrunk: Any, intercept: bool) -> Header:
+    def header(self, encoding: Encoding) -> Header:
         """A shrunk category gets an indicator for each level, so that any one may stand out.
 
-        An unshrunk one, or one of only two levels, leaves its first level to the intercept.
+        An unshrunk one, or one of only two levels, leaves its first level to the intercept. A level
+        with no rows gets none.
         """
-        names = tuple(self._types)
-        declared = {name for name in names if self._types[name] in (nw.Categorical, nw.Enum)}
-        levels = {name: self._levels(name) for name in names if name in declared}
-        pairs = tuple(name for name in levels if intercept and len(levels[name]) == 2)
-        header = Header(len(names), names, self._labels or names, levels, pairs)
+        (unshrunk, keep, intercept, taken), names = encoding, tuple(self._types)
+        plain = Header(len(names), names, self._labels or names, taken=taken)
+        kinds = nw.Categorical, nw.Enum
+        declared = {
+            name: self._levels(name) for name in plain.predictors if self._types[name] in kinds
+        }
+        seen = {name: self._seen(name, levels) for name, levels in declared.items()}
 
+        def encoded(levels: dict[str, tuple[Any, ...]]) -> Header:
+            pairs = tuple(name for name in levels if intercept and len(levels[name]) == 2)
+            return replace(plain, levels=levels, referenced=pairs)
+
+        # An indicator that is asked for by name must exist, even if its category has to stay whole.
+        asked = {x for each in (unshrunk, keep) for x in plain.listed(each) if isinstance(x, str)}
+        asked -= {column.name for column in encoded(seen).columns}
+        header = encoded(
+            seen | {k: own for k, own in declared.items() if asked & {f"{k}={x}" for x in own}}
+        )
         free = set(header.choose("unshrunk", unshrunk))
         shrunk = {names[column.source] for j, column in enumerate(header.columns) if j not in free}
-        whole = [name for name in levels if name not in shrunk]
-        seen = {name: self._seen(name, levels[name]) for name in whole}
-        referenced = dict.fromkeys([*pairs, *whole[not intercept :]])
-        header = replace(header, levels=levels | seen, referenced=tuple(referenced))
+        whole = [name for name in declared if name not in shrunk]
+        levels = header.levels | {name: seen[name] for name in whole}
+        unused = {k: tuple(x for x in own if x not in levels[k]) for k, own in declared.items()}
+        header = replace(
+            header,
+            levels=levels,
+            referenced=tuple(dict.fromkeys([*header.referenced, *whole[not intercept :]])),
+            unused={name: own for name, own in unused.items() if own and name in shrunk},
+        )
         _check_distinct(pd.Index([column.name for column in header.columns]))
         return header
 
     def check(self, header: Header) -> None:
         """Raise unless the frame has the header's columns, as numbers or as its levels."""
-        check_present("X", header.names or (), self._types)
-        for name in header.names or ():
+        check_present("X", header.predictors, self._types)
+        for name in header.predictors:
             kind = self._types[name]
             if name in header.levels:
+                known = header.levels[name] + header.unused.get(name, ())
                 values = factorize(self._frame[name].to_list())
-                self._codes[name] = codes_among(
-                    f"`X` column {name!r}", *values, header.levels[name]
-                )
+                self._codes[name] = codes_among(f"`X` column {name!r}", *values, known)
+            elif kind.is_numeric() or kind in (nw.Boolean, nw.Unknown, nw.Object):
+                continue
+            elif self._frame[name].is_null().all():  # With no values, its type is an accident.
+                self._blank.add(name)
             elif kind in (nw.Categorical, nw.Enum):
                 raise TypeError(
                     f"`X` column {name!r} holds categories. Pass numbers, as in the fit."
                 )
             elif kind == nw.String:
                 raise TypeError(f"`X` column {name!r} holds text. {HOW_TO_DECLARE}")
-            elif not (kind.is_numeric() or kind in (nw.Boolean, nw.Unknown, nw.Object)):
+            else:
                 raise TypeError(
                     f"`X` column {name!r} holds {kind} values. Convert it to numbers, or drop it."
                 )
@@ -84,32 +115,35 @@ class Frame:
             bits = str(self._types[name]).lower()
             return float(np.finfo(bits if bits in ("float32", "float16") else "float64").eps)
 
-        each = np.array([epsilon(name) for name in header.names or ()])
-        return each[[column.source for column in header.columns]]
+        names, each = header.names or (), {name: epsilon(name) for name in header.predictors}
+        return np.array([each[names[column.source]] for column in header.columns])
 
     def is_sparse(self, header: Header) -> bool:
         """Whether most columns are declared sparse, or most entries are known to be zero."""
-        names = header.names or ()
+        names = header.predictors
         num_dense = sum(not self._has_sparse_type(name) for name in names)
         return num_dense <= max(len(names) / 2, _MOST_DENSITY * len(header.columns))
 
     def dense(self, header: Header, piece: slice) -> np.ndarray:
         """Some of the header's columns, with NaN for what is missing."""
         names, columns = header.names or (), header.columns[piece]
-        block = np.empty((self.num_rows, len(columns)), order="F")
-        if plain := [k for k, column in enumerate(columns) if column.level < 0]:
+        block = np.full((self.num_rows, len(columns)), np.nan, order="F")
+        if plain := [k for k, c in enumerate(columns) if c.level < 0 and c.name not in self._blank]:
             block[:, plain] = self._numbers([columns[k].name for k in plain])
         for k, column in enumerate(columns):
             if column.level >= 0:
-                codes = self._codes[names[column.source]]
+                codes = self._codes[name := names[column.source]]
                 block[:, k] = np.where(codes < 0, np.nan, codes == column.level)
+                block[codes >= len(header.levels[name]), k] = _for_unused_level(header, name)
         return block
 
     def sparse(self, header: Header) -> sparse.csc_array:
         parts = []  # The rows and the values of each column.
-        for name in header.names or ():
+        for name in header.predictors:
             if name in header.levels:
                 parts += _indicators(self._codes[name], header, name)
+            elif name in self._blank:
+                parts.append((np.arange(self.num_rows), np.full(self.num_rows, np.nan)))
             elif self._has_sparse_type(name):
                 column = self._frame.to_native()[name].array
                 parts.append((column.sp_index.indices, to_numbers("X", column.sp_values)))
@@ -139,9 +173,8 @@ class Frame:
         return tuple(declared_levels(column)[0] or in_order(factorize(column.to_list())[1]))
 
     def _seen(self, name: str, levels: tuple[Any, ...]) -> tuple[Any, ...]:
-        """With a flat prior, a level that has no rows would have no posterior."""
         present = set(factorize(self._frame[name].to_list())[1])
-        return tuple(level for level in levels if level in present)
+        return tuple(level for level in levels if level in present) or levels
 
 
 def _check_distinct(names: pd.Index) -> None:
@@ -149,10 +182,17 @@ def _check_distinct(names: pd.Index) -> None:
         raise ValueError(f"`X` has two columns named {twice!r}. Rename or drop one.")
 
 
+def _for_unused_level(header: Header, name: str) -> float:
+    """In each indicator. Nothing sets such a level apart, so it lies midway between a pair."""
+    return 0.5 if name in header.referenced else 0.0
+
+
 def _indicators(codes: np.ndarray, header: Header, name: str) -> list[tuple[Any, Any]]:
-    counts = np.bincount(codes + 1, minlength=len(header.levels[name]) + 1)
-    missing, *groups = np.split(np.argsort(codes, kind="stable"), np.cumsum(counts)[:-1])
+    count, other = len(header.levels[name]), _for_unused_level(header, name)
+    counts = np.bincount(np.minimum(codes, count) + 1, minlength=count + 2)
+    missing, *groups, unused = np.split(np.argsort(codes, kind="stable"), np.cumsum(counts)[:-1])
+    rest = [missing, unused if other else unused[:0]]
     return [
-        (np.append(rows, missing), np.repeat([1, np.nan], [len(rows), len(missing)]))
+        (np.concatenate([rows, *rest]), np.repeat([1, np.nan, other], [len(rows), *map(len, rest)]))
         for rows in groups[name in header.referenced :]
     ]

@@ -1,6 +1,6 @@
 """What the columns of X are called, and which of them a user means."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._checks import suggestion
-from ..._models.build import column_indices
+from ..._models.build import column_indices, taken_error
 
 
 class _Label(int):
@@ -32,6 +32,8 @@ class Header:
         names: Their labels as text, by which they are matched. None if X is a plain matrix.
         levels: Those of each categorical column, by its name.
         referenced: The categorical columns whose first level gets no indicator.
+        unused: The levels that a shrunk categorical column declares, but that have no rows.
+        taken: The name of the column that each option took, which is no predictor.
     """
 
     count: int
@@ -39,6 +41,13 @@ class Header:
     labels: tuple[Any, ...] | None = None
     levels: dict[str, tuple[Any, ...]] = field(default_factory=dict)
     referenced: tuple[str, ...] = ()
+    unused: dict[str, tuple[Any, ...]] = field(default_factory=dict)
+    taken: dict[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def predictors(self) -> list[str]:
+        """The names of those that are not taken."""
+        return [name for name in self.names or () if name not in self.taken.values()]
 
     @cached_property
     def columns(self) -> list[Column]:
@@ -46,16 +55,27 @@ class Header:
             return [Column(j, -1, f"beta[{j}]", j) for j in range(self.count)]
         found = []
         for j, (name, label) in enumerate(zip(self.names, self.labels, strict=True)):
-            if name not in self.levels:
+            if name not in self.levels and name not in self.taken.values():
                 found.append(Column(j, -1, name, _Label(label) if type(label) is int else label))
             for k in range(name in self.referenced, len(self.levels.get(name, ()))):
                 text = f"{name}={self.levels[name][k]}"
                 found.append(Column(j, k, text, text))
         return found
 
+    def categories(self) -> Iterator[tuple[int, list[int], bool]]:
+        """For each: its position, its indicators, and whether its first level has none."""
+        for source, name in enumerate(self.names or ()):
+            if name in self.levels:
+                yield source, self._spans[name], name in self.referenced
+
     def identify(self, indices: Iterable[int]) -> list[Any]:
         """The user's own labels, or positions if there are none."""
         return [self.columns[j].label for j in indices]
+
+    def identify_sources(self, sources: Iterable[int]) -> list[Any]:
+        """Likewise, for the user's own columns."""
+        labels = [j if self.labels is None else self.labels[j] for j in sources]
+        return [_Label(x) if self.labels and type(x) is int else x for x in labels]
 
     def as_text(self, indices: Iterable[int]) -> list[Any]:
         """Likewise, but with the labels as text."""
@@ -63,7 +83,7 @@ class Header:
 
     def choose(self, argument: str, selection: Any) -> tuple[int, ...]:
         """Columns of the matrix, from the labels, names, positions or a mask of the user's."""
-        items = self._listed(selection)
+        items = self.listed(selection)
         if self.names is None:
             for name in (item for item in items if isinstance(item, str)):
                 raise ValueError(
@@ -81,6 +101,8 @@ class Header:
                 str(x) if known else next(at, "") for x, known in zip(items, is_label, strict=True)
             ]
         check_present(argument, names, self._spans)
+        for name in set(names) & set(self.taken.values()):
+            raise taken_error(argument, name, self.taken)
         chosen = [j for name in names for j in self._spans[name]]
         return column_indices(argument, chosen, len(self.columns))
 
@@ -93,7 +115,7 @@ class Header:
             spans.setdefault(column.name, [j])
         return spans
 
-    def _listed(self, selection: Any) -> list[Any]:
+    def listed(self, selection: Any) -> list[Any]:
         if isinstance(selection, set | frozenset):
             selection = sorted(selection, key=str)
         elif isinstance(selection, tuple) and str(selection) in (self.names or ()):

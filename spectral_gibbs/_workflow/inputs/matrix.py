@@ -1,6 +1,7 @@
 """The fit's own X, and the standardisation that goes with it."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Self
 
 import jax
@@ -9,9 +10,11 @@ from jax.sharding import Mesh
 from scipy import sparse
 
 from ..._design import Design, compact
+from ..._values.codes import Ends
+from ..._values.rounding import whole
 from .header import Header
 from .profile import Profile
-from .stored import Stored, store
+from .stored import Earlier, Stored, store
 from .tables import Table
 
 
@@ -44,7 +47,7 @@ class Matrix:
         fill_missing: bool,
         mean_weight: float,
     ) -> Self:
-        stored, profile = store(table, fill_missing, unshrunk=unshrunk)
+        stored, profile = store(table, fill_missing, unshrunk)
         mean, spread = profile.mean, _spread_beyond_rounding(profile, table)
         # A missing category is missing in each of its indicators, and counts once.
         counts = {c.source: k for c, k in zip(table.header.columns, profile.missing, strict=True)}
@@ -62,6 +65,17 @@ class Matrix:
     @property
     def shape(self) -> tuple[int, int]:
         return self.stored.shape
+
+    @cached_property
+    def for_new_rows(self) -> Earlier:
+        top, bottom = Ends.joined(
+            Ends.of(self.stored.columns(each)) for each in self.stored.pieces()
+        )
+        top, bottom = (
+            end._replace(value=whole(end.value + sign * self.shift))
+            for end, sign in ((top, 1), (bottom, -1))
+        )
+        return Earlier(self.mean, Ends(top, bottom), self.shape[0])
 
     def design(self, mesh: Mesh | None) -> Design:
         rest = self.center - self.shift

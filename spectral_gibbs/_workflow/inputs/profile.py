@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 from ..._design import row_slices
-from .numbers import not_finite
+from ..._values.codes import Ends
+from ..._values.numbers import not_finite
 from .tables import Table
 
 
@@ -16,19 +17,21 @@ class Profile(NamedTuple):
     mean: np.ndarray  # NaN if all is missing.
     spread: np.ndarray  # The standard deviation.
     missing: np.ndarray  # How many.
-    low: np.ndarray  # The least value. It is NaN unless all are whole numbers of a dense X.
-    high: np.ndarray
+    is_whole: np.ndarray  # False for a sparse X.
+    ends: Ends
 
     @classmethod
     def of(cls, table: Table, allow_missing: bool) -> Self:
         """A sparse table must be in canonical CSC form."""
-        (n, p), parts = table.shape, []
+        (n, p), parts, ends = table.shape, [], []
         for piece in row_slices(p, n if table.read else table.sparse.nnz // p):
             block = table.read(piece) if table.read else table.sparse[:, piece].astype(float)
             _check(block, piece.start, table, allow_missing)
             with np.errstate(all="ignore"):
+                ends.append(Ends.of(block))
                 parts.append(_of_dense(block) if table.read else _of_sparse(block))
-        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+        mean, spread, missing, is_whole = map(np.concatenate, zip(*parts, strict=True))
+        return cls(mean, spread, missing, is_whole, Ends.joined(ends))
 
 
 def _check(block: Any, first: int, table: Table, allow_missing: bool) -> None:
@@ -44,18 +47,18 @@ def _check(block: Any, first: int, table: Table, allow_missing: bool) -> None:
 
 def _of_dense(block: np.ndarray) -> tuple[np.ndarray, ...]:
     n, missing = len(block), np.zeros(block.shape[1], int)
-    low, high = np.fmin.reduce(block).astype(float), np.fmax.reduce(block).astype(float)
+    is_whole = np.ones(block.shape[1], bool)
     mean = block.mean(axis=0)
     if np.isnan(mean).any():
         missing = (gaps := np.isnan(block)).sum(axis=0)
         block = np.where(gaps, 0.0, block)
         mean = block.sum(axis=0) / (n - missing)
     if block.dtype.kind == "f":
-        low[(block != np.rint(block)).any(axis=0)] = np.nan
+        is_whole = (block == np.rint(block)).all(axis=0)
     deviations = block - mean
     if missing.any():
         deviations[gaps] = 0.0
-    return mean, np.sqrt(np.einsum("ij,ij->j", deviations, deviations) / n), missing, low, high
+    return mean, np.sqrt(np.einsum("ij,ij->j", deviations, deviations) / n), missing, is_whole
 
 
 def _of_sparse(block: sparse.csc_array) -> tuple[np.ndarray, ...]:
@@ -66,4 +69,4 @@ def _of_sparse(block: sparse.csc_array) -> tuple[np.ndarray, ...]:
     mean = block.sum(axis=0) / (n - missing)
     block.data = np.where(gaps, 0.0, block.data - mean[column]) ** 2
     spread = np.sqrt((block.sum(axis=0) + (n - counts) * mean**2) / n)
-    return mean, spread, missing, np.full(p, np.nan), np.full(p, np.nan)
+    return mean, spread, missing, np.zeros(p, bool)

@@ -8,10 +8,12 @@ from ..._models.families.base import Family
 from ..._models.families.logistic import Logistic
 from ..._models.families.negative_binomial import NegativeBinomial
 from ..._models.families.poisson import Poisson
-from .categories import factorize, in_order, show
-from .numbers import to_numbers
+from ..._values.labels import factorize, in_order, show
+from ..._values.numbers import to_numbers
+from ..._values.rounding import whole
+from ..._values.vectors import declared_order
+from .row_values import read_vector
 from .tables import Table
-from .vectors import declared_order, read_vector
 
 
 def read_response(
@@ -19,6 +21,7 @@ def read_response(
 ) -> tuple[np.ndarray, Any]:
     """y as floats, and the label that counts as 1 if y is binary."""
     y = read_vector("y", given, table)
+    trials = None if trials is None else whole(trials)
     binary = isinstance(family, Logistic) and (trials is None or np.all(np.equal(trials, 1)))
     if event is not None and not binary:
         raise ValueError(
@@ -28,7 +31,7 @@ def read_response(
     if binary and (trials is None or y.dtype.kind not in "iuf" or event is not None):
         y, event = _encode_labels(y, declared_order(given), event, flat_intercept)
     else:
-        y = to_numbers("y", y).astype(float)
+        y = family._rounded(to_numbers("y", y).astype(float))[1]
 
     is_constant = y.min() == y.max()
     if family.sigma_prior() is not None and is_constant:

@@ -1,7 +1,7 @@
 """A private copy of X, as small as holds it exactly."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from jax.sharding import Mesh
@@ -18,6 +18,7 @@ from ..._design import (
     row_slices,
     stored_dtype,
 )
+from ..._values.codes import BED_READER, Ends
 from .. import machine
 from .profile import Profile
 from .tables import Table
@@ -78,18 +79,32 @@ class Stored:
         return make_design(self.values if self.fill is None else self.columns(slice(None)), mesh)
 
 
+class Earlier(NamedTuple):
+    """What new rows take from the rows of a fit."""
+
+    mean: np.ndarray
+    ends: Ends
+    num_rows: int
+
+
 def store(
-    table: Table,
-    allow_missing: bool,
-    fill: np.ndarray | None = None,
-    unshrunk: tuple[int, ...] = (),
+    table: Table, allow_missing: bool, unshrunk: tuple[int, ...], earlier: Earlier | None = None
 ) -> tuple[Stored, Profile]:
-    """Missing values get the `fill`, which by default is their column's mean."""
+    """Missing values get their column's mean."""
     if table.sparse is not None:
         _check_fits(_BYTES_PER_NONZERO * table.sparse.nnz, machine.host_bytes())
         table = table._replace(sparse=compact(table.sparse))
     profile = Profile.of(table, allow_missing)
-    fill = profile.mean if fill is None else fill
+    ends = profile.ends.beside(earlier.ends) if earlier else profile.ends
+    code = ends.code(table.shape[0] + (earlier.num_rows if earlier else 0))
+    if code is not None and code.value == BED_READER and allow_missing:
+        table = table.without(code.value, code.columns)
+        profile = Profile.of(table, allow_missing)
+    elif code is not None:
+        first = "" if code.value == BED_READER else "Make those entries NaN. "
+        code.warn(f'{first}Fit with `missing="mean"`, or impute them.')
+
+    fill = earlier.mean if earlier else profile.mean
     for name in table.header.as_text(np.flatnonzero(np.isnan(fill) & (profile.missing > 0))):
         raise ValueError(f"`X` column {name!r} is all missing, so it has no mean. Drop it.")
     if table.read is not None:
@@ -106,8 +121,9 @@ def _store_dense(
     (n, p), read = table.shape, table.read
     assert read is not None
     shrunk = np.setdiff1d(np.arange(p), unshrunk)
-    ends, has_gaps = [profile.low[shrunk], profile.high[shrunk]], profile.missing[shrunk].any()
-    dtype = stored_dtype(np.concatenate(ends))
+    ends = np.where(profile.is_whole, [-profile.ends.bottom.value, profile.ends.top.value], np.nan)
+    ends, has_gaps = ends[:, shrunk], profile.missing[shrunk].any()
+    dtype = stored_dtype(ends)
     if has_gaps and (dtype != np.int8 or np.min(ends) == GAP):
         dtype = np.dtype(float)
     _check_fits(n * p * dtype.itemsize, machine.host_bytes())

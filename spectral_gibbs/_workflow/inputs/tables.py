@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from .frames import Frame
+from ..._values.numbers import to_array, to_numbers
+from .frames import Encoding, Frame
 from .header import Header
-from .numbers import to_array, to_numbers
 
 
 class Table(NamedTuple):
@@ -26,20 +26,37 @@ class Table(NamedTuple):
     read: Callable[[slice], np.ndarray] | None = None  # It gives integers, or floats with NaN.
     row_index: pd.Index | None = None
 
+    def without(self, code: int, columns: np.ndarray) -> "Table":
+        """With NaN for a code in some columns. A sparse table must be a private CSC array."""
+        has_code, read = np.isin(np.arange(self.shape[1]), columns), self.read
+        if read is None:
+            values = self.sparse.astype(float)
+            values.data[np.repeat(has_code, np.diff(values.indptr)) & (values.data == code)] = (
+                np.nan
+            )
+            return self._replace(sparse=values)
 
-def read_table(X: Any, unshrunk: Any, intercept: bool) -> Table:
-    """The X of a fit. The other arguments decide how its categories are encoded."""
+        def masked(piece: slice) -> np.ndarray:
+            block = read(piece)
+            return np.where(has_code[piece] & (block == code), np.nan, block)
+
+        return self._replace(read=masked)
+
+
+def read_table(X: Any, encoding: Encoding) -> Table:
+    """The X of a fit."""
     if (frame := _as_frame(X)) is None:
         return _from_matrix(X)
-    return _from_frame(frame, frame.header(unshrunk, intercept))
+    return _from_frame(frame, frame.header(encoding))
 
 
-def read_new_table(X: Any, header: Header) -> Table:
+def read_new_table(X: Any, header: Header, taken: dict[str, str]) -> Table:
     """New rows for a fit. A frame's columns are matched by name, and a matrix's by position."""
     if (frame := _as_frame(X)) is None:
         table = _from_matrix(X)
     else:
-        table = _from_frame(frame, header if header.names else frame.header(None, True))
+        own = header if header.names else frame.header(Encoding(None, None, True, taken))
+        table = _from_frame(frame, own)
     if table.shape[1] != len(header.columns):
         remedy = "Pass a frame, as the fit had categories." if header.levels else "Pass the same."
         raise ValueError(
@@ -77,13 +94,13 @@ def _from_matrix(X: Any) -> Table:
     if sparse.issparse(values):
         to_numbers("X", np.zeros(0, values.dtype))
         return table._replace(sparse=values)
-    return table._replace(read=partial(_columns, values if is_float else to_numbers("X", values)))
+    if not is_float and values.dtype.kind not in "biu":
+        values = to_numbers("X", to_array("X", values))
+    return table._replace(read=partial(_columns, values))
 
 
 def _columns(values: np.ndarray, piece: slice) -> np.ndarray:
-    block = values[:, piece]
-    if np.ma.isMaskedArray(block):
-        block = np.ma.filled(block.astype(float), np.nan)
+    block = to_array("X", values[:, piece])
     return np.asfortranarray(block, None if block.dtype.kind in "iu" else float)
 
 

@@ -6,8 +6,10 @@ import numpy as np
 
 from ..._chain import Status
 from ..._models.families.negative_binomial import NegativeBinomial
-from ..inputs.categories import show
+from ..._models.families.poisson import Poisson
+from ..._values.labels import show
 from .diagnostics import LEAST_DRAWS, LEAST_ESS, MOST_R_HAT, STRICT_R_HAT
+from .dispersion import excess_variance
 from .posterior import Posterior
 from .separation import separating_columns
 
@@ -15,6 +17,8 @@ _SEPARATED_SHARE = 0.01
 _WILD_EFFECT = 25.0  # On a log scale, for a standard deviation of the column.
 _COLLAPSED_SIGMA = 0.02  # Of y's standard deviation.
 _NOTICEABLE_OVERDISPERSION = 0.1
+_MOST_VARIANCE_RATIO, _MOST_VARIANCE_Z = 1.25, 4.0  # Counts must pass both to be overdispersed.
+_MOST_FITTED_SHARE = 0.6  # Beyond it, a fit has taken up whatever extra variance there was.
 
 
 class SamplingWarning(UserWarning):
@@ -34,6 +38,7 @@ def problems(posterior: Posterior, min_ess: float | None) -> Iterator[str]:
         yield "There are too few draws to tell whether the chains have converged."
         return
     causes = [*no_posterior(posterior), *_running_off(posterior), *_held_dispersion(posterior)]
+    causes += _overdispersion(posterior)
     yield from causes
     worst = posterior.worst_listed if min_ess else posterior.worst
     most_r_hat, least_ess = (STRICT_R_HAT, min_ess) if min_ess else (MOST_R_HAT, LEAST_ESS)
@@ -113,4 +118,26 @@ def _held_dispersion(posterior: Posterior) -> Iterator[str]:
             f"The dispersion, near {np.median(size):.0f}, is held down by its prior: the counts "
             'vary less than that implies, so intervals are too wide. Use `family="poisson"`, or a '
             "`dispersion_prior` with a lower rate, such as (1, 1e-4)."
+        )
+
+
+def _overdispersion(posterior: Posterior) -> Iterator[str]:
+    if (excess := excess_variance(posterior)) is None:
+        return
+    law, remedy = "Poisson", 'Use `family="negative_binomial"`.'
+    if not isinstance(posterior.job.family, Poisson):
+        law = "binomial"
+        remedy = (
+            'If successes are rare, use `family="negative_binomial"` with `offset=np.log(trials)`. '
+            "Otherwise write a beta-binomial `Family`."
+        )
+    if excess.ratio > _MOST_VARIANCE_RATIO and excess.z > _MOST_VARIANCE_Z:
+        yield (
+            f"`y` is overdispersed: about the fit, it varies {excess.ratio:.1f} times as much as a "
+            f"{law} law allows. So intervals are too narrow, and nulls are selected. {remedy}"
+        )
+    elif excess.fitted_share > _MOST_FITTED_SHARE:
+        yield (
+            f"`y` may be overdispersed: the fit needs {excess.fitted_share:.1f} free coefficients "
+            f"a row to match it with a {law} law. If so, it selects nulls. {remedy}"
         )

@@ -34,9 +34,12 @@ def r_hat(draws: np.ndarray) -> float:
         return float(import_arviz().rhat(draws))
 
 
-def ess(draws: np.ndarray) -> float:
-    """The bulk effective sample size of (chain, draw) values."""
-    return float(import_arviz().ess(draws, method="bulk")) if _is_measurable(draws) else np.nan
+def ess(draws: np.ndarray, method: str = "bulk") -> float:
+    """The "bulk" or the "tail" effective sample size of (chain, draw) values."""
+    if not _is_measurable(draws):
+        return np.nan
+    options = {"prob": (0.05, 0.95)} if method == "tail" else {}
+    return float(import_arviz().ess(draws, method=method, **options))
 
 
 class Worst(NamedTuple):

@@ -8,7 +8,7 @@ from ..._checks import check_integer
 from ..._design import row_slices
 from ..job import Job, Progress
 from .diagnostics import Worst
-from .quantiles import column_quantiles
+from .quantiles import column_quantiles, interval_ends
 
 NUM_WATCHED = 20
 
@@ -50,6 +50,18 @@ class Posterior:
         if top is not None:
             check_integer("top", top, 1)
         return self.coefficients(self._by_median[:top])
+
+    def credible(self, level: float) -> np.ndarray:
+        """Whether each place's central interval excludes 0."""
+        lower, upper = column_quantiles(self.draws["beta"], interval_ends(level))
+        return (lower > 0) | (upper < 0)
+
+    @cached_property
+    def shrinkage(self) -> np.ndarray:
+        """For every column. It is 0 for the unshrunk."""
+        factors, sums = np.zeros(self.job.X.shape[1]), self.progress.chains["shrinkage_sum"]
+        factors[self.job.shrunk] = sums.sum(axis=0) / self.draws["tau"].size
+        return factors
 
     @cached_property
     def watched_places(self) -> np.ndarray:

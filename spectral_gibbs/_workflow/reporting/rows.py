@@ -11,10 +11,12 @@ from ..._checks import check_names, check_values
 from ..._design import row_slices
 from ..._models.families.base import Family
 from ..._models.families.cox import Cox
-from ..inputs.categories import codes_among, factorize
+from ..._values import named
+from ..._values.labels import codes_among, factorize
+from ..._values.times import to_times
+from ..inputs.row_values import ROW_OPTIONS, read_labels, read_row_option
 from ..inputs.stored import Stored, store
 from ..inputs.tables import read_new_table
-from ..inputs.vectors import ROW_OPTIONS, read_labels, read_row_option
 from ..job import Arrays, Job
 
 
@@ -27,6 +29,7 @@ class Rows(NamedTuple):
     family: Family
     y: np.ndarray | None = None
     strata: np.ndarray | None = None  # Their codes, if they are known.
+    entry: np.ndarray | None = None
 
     def predictor(self, draws: Arrays) -> np.ndarray:
         """f as (draw, row), from draws whose chains are joined."""
@@ -39,8 +42,10 @@ class Rows(NamedTuple):
 
 def training_rows(job: Job) -> Rows:
     y, offset = job.model_options["y"], job.model_options["offset"]
-    strata = np.broadcast_to(job.family.strata, y.shape) if isinstance(job.family, Cox) else None
-    return Rows(job.X.stored, job.X.shift, offset, job.family, y, strata)
+    rows = Rows(job.X.stored, job.X.shift, offset, job.family, y)
+    if not isinstance(job.family, Cox):
+        return rows
+    return rows._replace(strata=np.broadcast_to(job.family.strata, y.shape), entry=job.family.entry)
 
 
 def read_rows(job: Job, X: Any, options: dict[str, Any]) -> Rows:
@@ -52,10 +57,16 @@ def read_rows(job: Job, X: Any, options: dict[str, Any]) -> Rows:
         return training_rows(job)
 
     own = [field.name for field in dataclasses.fields(job.family) if field.name in ROW_OPTIONS]
-    check_names("`predict`", options, ["offset", *own, *(["strata"] if job.strata else [])])
-    table = read_new_table(X, job.X.header)
+    known = ["offset", *own, *(["strata"] if job.strata else [])]
+    known += ["entry"] if isinstance(job.family, Cox) else []
+    check_names("`predict`", options, known)
+    taken = _taken(job, X, options, known)
+    options |= {option: named.column(X, name) for option, name in taken.items()}
+    table = read_new_table(X, job.X.header, taken)
     (n, p), unshrunk = table.shape, job.model_options["unshrunk"]
-    stored, _ = store(table, job.X.num_filled is not None, job.X.mean, unshrunk)
+    stored, _ = store(table, job.X.num_filled is not None, unshrunk, job.X.for_new_rows)
+    if "entry" in options:
+        options["entry"] = read_times(job, "entry", options["entry"])
     strata = None if job.strata else np.zeros(n)
     if job.strata and "strata" in options:
         labels = read_labels("strata", options.pop("strata"), table)
@@ -68,10 +79,33 @@ def read_rows(job: Job, X: Any, options: dict[str, Any]) -> Rows:
         )
     check_values("offset", offset := given.get("offset", 0.0), np.isfinite, "finite")
     family = job.family._with(**{name: np.asarray(given.get(name, 1.0)) for name in own})
+    family, _ = family._rounded(np.zeros(1)) if own else (family, None)
     if own:
         jax.eval_shape(lambda y: family.check(y), np.zeros(n))  # Traced, as y is not known.
     family = family._with(**{name: getattr(family, name).astype(float) for name in own})
-    return Rows(stored, np.zeros(p), np.broadcast_to(offset, (n,)), family, None, strata)
+    check_values("entry", given.get("entry", 0.0), np.isfinite, "finite")
+    offset = np.broadcast_to(offset, (n,))
+    return Rows(stored, np.zeros(p), offset, family, None, strata, given.get("entry"))
+
+
+def read_times(job: Job, name: str, values: Any) -> Any:
+    """In the units of the fit."""
+    values, are_days = to_times(name, values)
+    if are_days and not job.in_days:
+        raise TypeError(f"`{name}` holds durations, but the fit's times had no unit. Pass numbers.")
+    return values
+
+
+def _taken(job: Job, X: Any, options: dict[str, Any], known: list[str]) -> dict[str, str]:
+    """The columns that options name now, or else named in the fit. A stratum's label wins."""
+    names, label = named.column_names(X), options.get("strata")
+    texts = dict(options)
+    if isinstance(label, str) and (label in (job.strata or ()) or label not in names):
+        del texts["strata"]
+    before = {k: name for k, name in job.X.header.taken.items() if k in known and name in names}
+    return {k: name for k, name in before.items() if k not in options} | named.named_columns(
+        X, texts
+    )
 
 
 def in_batches(draws: Arrays, width: int) -> Iterator[tuple[np.ndarray, Arrays]]:

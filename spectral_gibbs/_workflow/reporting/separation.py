@@ -4,6 +4,8 @@ A direction d of their coefficients is such if no entry of Ad is negative and so
 for a matrix A that the family gives. A linear program looks for one.
 """
 
+from collections.abc import Callable
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -35,39 +37,42 @@ def _search(job: Job) -> list[int]:
     U = job.X.standardized(flat)
     has_flat_intercept = options["intercept"] and np.isinf(options["intercept_scale"])
     U = np.column_stack([U / np.abs(U).max(axis=0), np.full(len(U), float(has_flat_intercept))])
-    A = _constraints(job, U)
-    if not (together := np.flatnonzero(_direction(A)[:-1])).size:
+    if not (together := np.flatnonzero(_direction(_cone(job, U))[:-1])).size:
         return []
-    singly = [k for k in range(len(flat)) if _direction(A[:, [k, -1]])[0]]
+    singly = [k for k in range(len(flat)) if _direction(_cone(job, U[:, [k, -1]]))[0]]
     return flat[singly or together].tolist()
 
 
-def _constraints(job: Job, U: np.ndarray) -> np.ndarray:
+class _Cone(NamedTuple):
+    """A positive combination of all of A's rows, and the rows that a direction strains most."""
+
+    gain: np.ndarray
+    strained: Callable[[np.ndarray], np.ndarray]
+
+
+def _cone(job: Job, U: np.ndarray) -> _Cone:
     family, y = job.family, job.model_options["y"]
     if not isinstance(family, Cox):
-        return np.vstack([U[y > 0], -U[y < getattr(family, "trials", np.inf)]])
+        A = np.vstack([U[y > 0], -U[y < getattr(family, "trials", np.inf)]])
+        return _Cone(A.sum(axis=0), lambda _: A)
 
-    # An event's f must be the greatest of those at risk. It is enough to compare each row with the
-    # event before it, and tied events both ways.
-    observed, strata = (np.broadcast_to(x, y.shape) for x in (family.observed, family.strata))
-    order = np.lexsort((observed == 0, y, strata))
-    U, y, is_event, strata = U[order], y[order], observed[order] > 0, strata[order]
-    events = np.maximum.accumulate(np.where(is_event, np.arange(len(y)), -1))
-    before = np.append(-1, events[:-1])
-    linked = (before >= 0) & (strata[before] == strata)
-    tied = linked & is_event & (y[before] == y)
-    return np.vstack([U[before[linked]] - U[linked], U[tied] - U[before[tied]]])
+    # An event's f must be the greatest of those at risk, so A has a row for each such pair.
+    timeline = family._timeline(y)
+    means = timeline.over_risk_sets(U) / timeline.over_risk_sets(np.ones((len(U), 1)))
+    gain = np.sum(U[timeline.events] - means, axis=0)
+    return _Cone(gain, lambda direction: U[timeline.lowest_event(U @ direction)] - U)
 
 
-def _direction(A: np.ndarray) -> np.ndarray:
+def _direction(cone: _Cone) -> np.ndarray:
     """Zeros if there is none. Only the rows that a trial violates are taken as constraints."""
-    gain, active = A.sum(axis=0), A[:0]
+    active = np.zeros((0, len(cone.gain)))
     for _ in range(_MOST_ROUNDS):
-        trial = optimize.linprog(-gain, -active, np.zeros(len(active)), bounds=(-1, 1)).x
-        if trial is None or (slack := A @ trial).max(initial=0) < 1e3 * _TOLERANCE:
+        trial = optimize.linprog(-cone.gain, -active, np.zeros(len(active)), bounds=(-1, 1)).x
+        if trial is None or cone.gain @ trial < 1e3 * _TOLERANCE:
             break
+        slack = (A := cone.strained(trial)) @ trial
         if slack.min() > -_TOLERANCE:
             return np.where(np.abs(trial) > _TOLERANCE, trial, 0.0)
         _, distinct = np.unique(slack, return_index=True)
         active = np.vstack([active, A[distinct[:_NEW_CONSTRAINTS]]])
-    return np.zeros_like(gain)
+    return np.zeros_like(cone.gain)

@@ -19,7 +19,12 @@ class Summary(pd.DataFrame):
     heading = ""
 
     def _formats(self) -> dict[str, Any]:
-        formats = {"prob_sign": "{:.3f}", "r_hat": "{:.3f}", "ess_bulk": "{:.0f}"}
+        formats = {
+            "prob_sign": "{:.3f}",
+            "r_hat": "{:.3f}",
+            "ess_bulk": "{:.0f}",
+            "ess_tail": "{:.0f}",
+        }
         return {
             "formatters": {name: text.format for name, text in formats.items()},
             "float_format": "{:.4g}".format,
@@ -54,9 +59,15 @@ def summarize(posterior: Posterior, top: int | None, level: float) -> Summary:
 
     def row(values: np.ndarray) -> list[float]:
         sign = float(max(np.mean(values > 0), np.mean(values < 0)))
-        return [*np.quantile(values, [0.5, *ends]), sign, r_hat(values), ess(values)]
+        return [
+            *np.quantile(values, [0.5, *ends]),
+            sign,
+            r_hat(values),
+            ess(values),
+            ess(values, "tail"),
+        ]
 
-    columns = ["median", "lower", "upper", "prob_sign", "r_hat", "ess_bulk"]
+    columns = ["median", "lower", "upper", "prob_sign", "r_hat", "ess_bulk", "ess_tail"]
     summary = Summary(list(map(row, draws.values())), index=list(draws), columns=columns)
     summary.heading = (
         f"{heading(posterior)}\nThe {len(largest)} largest of {len(posterior.job.kept):,} "

@@ -7,36 +7,52 @@ import numpy as np
 from jax import Array
 
 from ..._checks import check_values
-from ..._models.families.cox import Cox, draw_hazard
+from ..._models.families.cox import Cox, draw_jumps
+from ..._models.families.risk_sets import RiskSets, places_after
+from ..._models.families.spans import Spans
 from ..._programs import recently_compiled
+from ..._values.numbers import to_numbers
+from ..._values.rounding import just_after
+from ..._values.vectors import to_vector
 from ..job import Arrays, Job
 from .prediction import collect
-from .rows import Rows, in_batches, training_rows
+from .rows import Rows, in_batches, read_times, training_rows
 
 
 def curves(
     job: Job, rows: Rows, draws: Arrays, times: Any, *, average: bool, seed: int
 ) -> np.ndarray:
-    """The chance of no event up to and including each time, with (row, time) as the last axes."""
+    """The chance of no event after entry and up to each time, with (row, time) as the last axes."""
     check_has_curves(job)
-    if times is None or np.ndim(times) > 1:
-        raise ValueError('`times` must list the times for `kind="survival"`, in the units of y.')
-    check_values("times", times := np.atleast_1d(times), lambda t: t >= 0, "times from 0 up")
+    times = listed_times(job, times)
     if rows.strata is None:
         raise ValueError("`strata` is needed, since the fit had them. Pass one for each new row.")
-    fitted, stratum = training_rows(job), rows.strata.astype(int)
-    last = _last_rows(fitted, times)
+    fitted = training_rows(job)
+
+    # Rows that share a stratum and an entry share their baseline hazard.
+    entry = -np.inf if rows.entry is None else just_after(np.asarray(rows.entry, float))
+    kinds = np.stack(np.broadcast_arrays(rows.strata, entry), axis=1)
+    kinds, kind = np.unique(kinds, axis=0, return_inverse=True)
+    sets, spans = _spans(job.family, fitted.y, just_after(times), *kinds.T)
 
     def batch(numbers: np.ndarray, some: Arrays) -> np.ndarray:
         f = fitted.predictor(some)
         top = f.max(axis=1, keepdims=True)
-        hazard = np.asarray(_hazards(job.family, fitted.y, seed, numbers, f - top))
         with np.errstate(divide="ignore", over="ignore"):
-            baseline = np.log(np.where(last >= 0, hazard[:, last], 0.0))
-            return np.exp(-np.exp(baseline[:, stratum] + (rows.predictor(some) - top)[..., None]))
+            baseline = np.log(np.asarray(_hazards(sets, spans, seed, numbers, f - top)))
+            f = rows.predictor(some) - top
+            return np.exp(-np.exp(baseline[:, kind.ravel()] + f[..., None]))
 
     batches = in_batches(draws, max(len(fitted.offset), len(rows.offset) * len(times)))
     return collect((batch(*each) for each in batches), draws["tau"].shape, average)
+
+
+def listed_times(job: Job, times: Any) -> np.ndarray:
+    if times is None or np.ndim(times) > 1:
+        raise ValueError('`times` must list the times for `kind="survival"`, in the units of y.')
+    times = to_numbers("times", np.atleast_1d(to_vector("times", read_times(job, "times", times))))
+    check_values("times", times, lambda t: t >= 0, "times from 0 up")
+    return times.astype(float)
 
 
 def check_has_curves(job: Job) -> None:
@@ -44,17 +60,20 @@ def check_has_curves(job: Job) -> None:
         raise ValueError('Survival curves need a fit with `family="cox"`. Use another `kind`.')
 
 
-def _last_rows(fitted: Rows, times: np.ndarray) -> np.ndarray:
-    """For each stratum and time, the row of the fit that left last by then, or else −1."""
-    assert fitted.y is not None and fitted.strata is not None
-    order = np.lexsort((fitted.y, fitted.strata))
-    strata = np.split(order, np.flatnonzero(np.diff(fitted.strata[order])) + 1)
-    return np.array(
-        [np.append(-1, own)[np.searchsorted(fitted.y[own], times, "right")] for own in strata]
-    )
+@recently_compiled()
+def _spans(
+    family: Cox, y: Array, times: Array, strata: Array, entry: Array
+) -> tuple[RiskSets, Spans]:
+    """The fit's risk sets, and the places that lie between each entry and each time."""
+    first = places_after(y, family.strata, times[None], strata[:, None])
+    last = places_after(y, family.strata, entry, strata)[:, None] - 1
+    return family._response(y), Spans.of(first, last, y.size)
 
 
 @recently_compiled()
-def _hazards(family: Cox, y: Array, seed: Array, numbers: Array, f: Array) -> Array:
-    sets, key = family._response(y), jax.random.key(seed)
-    return jax.vmap(lambda k, f: draw_hazard(jax.random.fold_in(key, k), sets, f))(numbers, f)
+def _hazards(sets: RiskSets, spans: Spans, seed: Array, numbers: Array, f: Array) -> Array:
+    def one(draw: tuple[Array, Array]) -> Array:
+        number, f = draw
+        return spans.totals(draw_jumps(jax.random.fold_in(jax.random.key(seed), number), sets, f))
+
+    return jax.lax.map(one, (numbers, f))

@@ -21,7 +21,7 @@ from ..._programs import recently_compiled
 from ..._scan import schedule
 from .. import machine
 from ..job import Arrays, Job
-from ..settings import own_settings
+from ..settings import for_other_threads
 from . import memory
 from .chunk import Inputs, Program, advance
 
@@ -57,7 +57,8 @@ def choose_layout(job: Job, model: Model) -> Layout:
     if method == "sequential" or is_sharded(target.design):
         return Layout()
 
-    mesh = Mesh(jax.devices(), ("chains",)) if method == "parallel" else None
+    devices = jax.devices(_platform.default_device().platform)
+    mesh = Mesh(devices, ("chains",)) if method == "parallel" else None
     if _platform.on_accelerator():
         wanted = chains if mesh is None else -(-chains // mesh.size)
         most = max((machine.device_bytes() - data) // each, 1)
@@ -106,7 +107,7 @@ def runner(program: Program, inputs: Inputs, layout: Layout, num_chains: int) ->
     # The last group is filled up with repeats, so that every call has the same shapes.
     groups = np.resize(np.arange(num_chains), (-(-num_chains // layout.group), layout.group))
 
-    @own_settings()
+    @for_other_threads
     def run_group(chains: Arrays, span: np.ndarray, members: np.ndarray) -> tuple[Arrays, Arrays]:
         chains = jax.tree.map(lambda x: x[members], chains)
         return jax.device_get(_advance_group(program, layout.mesh, chains, span, inputs))

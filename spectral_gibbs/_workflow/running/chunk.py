@@ -10,9 +10,12 @@ from ..._chain import GibbsState, Tuning
 from ..._models.families.logistic import Logistic
 from ..._models.model import Model
 from ..._programs import recently_compiled
-from ..._scan import build_kernel, init
+from ..._scan import build_kernel, start_at
 from ...random._basic import fold_in, split
 from ..job import Arrays
+
+# Chains start sparse and dense by turns, so that R̂ shows a mode at either end.
+_DENSITIES = (0.0, 1.0, 1 / 3, 2 / 3)
 
 
 class Program(NamedTuple):
@@ -41,7 +44,8 @@ def _keys(index: Array, seed: Array) -> list[Array]:
 
 @recently_compiled()
 def start(index: Array, inputs: Inputs) -> Arrays:
-    state = init({}, inputs.model, _keys(index, inputs.seed)[0])
+    density = jnp.array(_DENSITIES)[index % len(_DENSITIES)]
+    state = start_at({}, inputs.model, _keys(index, inputs.seed)[0], density)
     return {
         "index": index,
         "position": state.position,

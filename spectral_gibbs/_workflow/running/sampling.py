@@ -2,19 +2,16 @@
 
 import math
 import time
-import warnings
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
 
 import jax
 import numpy as np
 
-from ... import _native, _platform
 from ..._models.model import Model
 from ..job import Arrays, Job, Progress, some_draws
-from ..settings import own_settings
+from ..settings import for_other_threads
 from . import chunk, memory
 from .chains import Runner, choose_layout, runner
 
@@ -74,7 +71,6 @@ def compiled(
     numbers = map(np.int64, (job.seed, job.num_warmup, job.thin))
     inputs = chunk.Inputs(model, job.X.center, job.kept, *numbers)
     layout = choose_layout(job, model)
-    _mention_slow_path()
     with runner(program, inputs, layout, job.num_chains) as run:
         if before is None:
             before = _start(job.num_chains, inputs, run)
@@ -86,7 +82,7 @@ def compiled(
 def _start(num_chains: int, inputs: chunk.Inputs, run: Runner) -> Progress:
     """The start and the scan compile side by side, unless devices must agree on an order."""
 
-    @own_settings()
+    @for_other_threads
     def start_all() -> Arrays:
         chains = [jax.device_get(chunk.start(np.int64(i), inputs)) for i in range(num_chains)]
         return jax.tree.map(lambda *each: np.stack(each), *chains)
@@ -99,19 +95,6 @@ def _start(num_chains: int, inputs: chunk.Inputs, run: Runner) -> Progress:
             chains.result()
         _, records = run(blank, 0, 0)
         return Progress(0, chains.result(), some_draws(records, 0, 0))
-
-
-def _mention_slow_path() -> None:
-    if not _platform.on_accelerator() and (obstacle := _native.obstacle()):
-        _warn_once(
-            "spectral_gibbs is running without its native loops, which gives the same posterior "
-            f"several times more slowly: {obstacle}"
-        )
-
-
-@cache
-def _warn_once(message: str) -> None:
-    warnings.warn(message, RuntimeWarning, stacklevel=1)
 
 
 def _store(records: Arrays, new: Arrays, at: int) -> None:

@@ -78,7 +78,7 @@ class Checkpoint:
             raise ValueError(
                 f"`checkpoint` {path} was made with other data or options: "
                 f"{', '.join(changed) or 'its draws differ'}. Repeat the original call, or choose "
-                "another path."
+                "another path. `load` and `resume` take it on as it is."
             )
         if most_draws is not None and progress.scans > job.scans_for(most_draws):
             raise ValueError(

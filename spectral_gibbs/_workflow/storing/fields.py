@@ -35,8 +35,9 @@ def map_labels(convert: Callable[[Any], Any], fields: Fields) -> Fields:
         return labels and tuple(map(convert, labels))
 
     header = fields["X"]["header"]
-    levels = {name: each(values) for name, values in header["levels"].items()}
-    X = fields["X"] | {"header": header | {"labels": each(header["labels"]), "levels": levels}}
+    for kind in header.keys() & {"levels", "unused"}:
+        header = header | {kind: {name: each(values) for name, values in header[kind].items()}}
+    X = fields["X"] | {"header": header | {"labels": each(header["labels"])}}
     return fields | {"X": X, "event": convert(fields["event"]), "strata": each(fields["strata"])}
 
 

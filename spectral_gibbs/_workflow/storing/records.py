@@ -20,7 +20,7 @@ import numpy as np
 
 from ..._design import aligned_zeros
 
-VERSION = 2
+VERSION = 3
 
 _MAGIC = b"\x89SGIBBS\n"
 _VERSION = struct.Struct("<I")

@@ -8,6 +8,14 @@ import pandas as pd
 
 
 def to_array(name: str, values: Any) -> np.ndarray:
+    """What is masked becomes NaN, NaT or None, as suits the type."""
+    if isinstance(values, list | tuple) and any(map(np.ma.isMaskedArray, values)):
+        values = [to_array(name, each).tolist() for each in values]
+    if np.ma.isMaskedArray(values) and not values.dtype.names and np.ma.is_masked(values):
+        kind = values.dtype.kind
+        filled = np.array(values, float if kind in "biuf" else None if kind in "mM" else object)
+        filled[np.ma.getmaskarray(values)] = np.nan if kind in "biuf" else None
+        return filled
     try:
         return np.asarray(values)
     except ValueError as error:
@@ -24,13 +32,13 @@ def to_numbers(name: str, values: np.ndarray, columns: Sequence[Any] | None = No
     values = np.where(pd.isna(values), np.nan, values.astype(object))
     try:
         return values.astype(float)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError) as error:
         place = next(i for i in np.ndindex(values.shape) if not _is_number(values[i]))
         remedy = HOW_TO_DECLARE if name == "X" else "Convert it to numbers."
         raise TypeError(
             f"`{name}` has {values[place]!r} at {_describe(place, columns)}, which is not a "
-            f"number. {remedy}"
-        ) from None
+            f"number ({error}). {remedy}"
+        ) from error
 
 
 HOW_TO_DECLARE = (

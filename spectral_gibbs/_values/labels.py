@@ -7,11 +7,15 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
+from .rounding import whole
+
 
 def factorize(values: Iterable[Any]) -> tuple[np.ndarray, list[Any]]:
     """A code for each value, which is −1 if it is missing, and the label of each code."""
     if isinstance(values, np.ndarray) and values.dtype.kind in "mM":
         values = pd.Index(values)
+    elif isinstance(values, np.ndarray):
+        values = whole(values)
     codes, labels = pd.factorize(np.fromiter(values, object))
     return codes, [
         x.item() if isinstance(x, np.number | np.bool_ | np.character) else x for x in labels

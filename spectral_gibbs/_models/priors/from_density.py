@@ -1,0 +1,40 @@
+"""What a density of λ is enough for. Its normalising constant never matters."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ...random._basic import cauchy, open_uniform, split
+
+LogDensity = Callable[[Array], Array]
+
+NODES = np.sinh(np.linspace(-5, 5, 2**14))  # Of log λ, out to ±74.
+_STEPS = 4
+
+
+def grid_cdf(log_density: LogDensity) -> Array:
+    """The share of the mass up to each of the `NODES`."""
+    log_mass = log_density(jnp.exp(NODES)) + NODES + np.log(np.gradient(NODES))
+    return jnp.cumsum(jax.nn.softmax(jnp.where(jnp.isfinite(log_mass), log_mass, -jnp.inf)))
+
+
+def sample(key: Array, log_density: LogDensity, shape: tuple[int, ...]) -> Array:
+    cdf = grid_cdf(log_density)
+    return jnp.exp(NODES)[jnp.searchsorted(cdf, open_uniform(key, shape) * cdf[-1])]
+
+
+def walk(key: Array, log_density: LogDensity, local: Array) -> Array:
+    """Metropolis steps of each log λ. They are Cauchy, so that no scale needs tuning."""
+
+    def step(local: Array, draws: tuple[Array, Array]) -> tuple[Array, None]:
+        jump, uniform = draws
+        proposal = local * jnp.exp(jump)
+        ratio = log_density(proposal) - log_density(local) + jump
+        return jnp.where(jnp.log(uniform) < ratio, proposal, local), None
+
+    (jump_key, accept_key), shape = split(key), (_STEPS, *local.shape)
+    jumps = jnp.clip(cauchy(jump_key, shape), -20, 20)
+    return lax.scan(step, local, (jumps, open_uniform(accept_key, shape)))[0]

@@ -1,0 +1,1 @@
+"""What users' values mean, in NumPy. `fit`, `predict` and the model builders all read by it."""
