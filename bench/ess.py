@@ -119,10 +119,9 @@ def option(text: str) -> tuple[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    add, real = parser.add_argument, [*workloads.REAL, workloads.BRIDGE]
-    every = [*workloads.SIMULATED, *real, *workloads.BEYOND_THE_PAPER]
+    add = parser.add_argument
     add("--data", type=Path, help="a folder with " + ", ".join(f"{x}.npz" for x in workloads.REAL))
-    add("--workloads", nargs="+", choices=every)
+    add("--workloads", nargs="+", choices=workloads.NAMES)
     add(
         "--samplers",
         nargs="+",
@@ -132,29 +131,25 @@ def main() -> None:
     add("--previous", type=Path, help="another checkout of the library, to run as a peer too")
     add("--figure", type=Path, help="where to draw the results")
     add("--chains", type=int, default=min(max(os.cpu_count() or 2, 2), 4))
-    add("--scale-chains", type=int, nargs="+", metavar="N", help="run only ours, with N chains")
     add("--ess", type=float, default=400)
     add("--seconds", type=float, default=120)
     add("--warmup", type=int, default=150)
     add("--nuts-warmup", type=int, help="by default 100, or fewer if X is large")
     add("--option", type=option, action="append", default=[], metavar="NAME=VALUE", help="for fit")
     args = parser.parse_args()
-    names = args.workloads or [name for name in every if args.data or name not in real]
+    names = args.workloads or workloads.available(args.data)
     samplers = [name for name in SAMPLERS if name in args.samplers or getattr(args, name, None)]
-    runs = [(name, name, args.chains) for name in samplers]
-    if args.scale_chains:
-        runs = [(f"{chains} chains", "ours", chains) for chains in args.scale_chains]
 
     results = {}
     for name in names:
         first: dict[str, Any] = {}
-        for label, sampler, chains in runs:
+        for sampler in samplers:
             if sampler not in ("ours", *workloads.peers(name)):
                 continue
-            results[name, label] = found = isolated(run, name, sampler, chains, first, args)
+            results[name, sampler] = found = isolated(run, name, sampler, args.chains, first, args)
             first = first or found
             rates = ", ".join(f"{key} {found[key]:.3g}/s" for key in MEASURES)
-            print(f"{name}, {label}: {rates}", flush=True)
+            print(f"{name}, {sampler}: {rates}", flush=True)
     report(results)
     for able in dict.fromkeys(map(workloads.peers, names)):
         peers = [peer for peer in able if peer in samplers]

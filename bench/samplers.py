@@ -33,23 +33,10 @@ class Ours:
 
         warnings.simplefilter("ignore", sg.SamplingWarning)
         self.spread = workload.spread()
-        global_prior = sg.HalfStudentT(workload.tau_df, workload.tau_scale)
-        prior = sg.Horseshoe(global_prior, workload.slab)
-        prior = prior if workload.bridge is None else sg.Bridge(workload.bridge)
 
         def fit(warmup: int) -> tuple[sg.Fit, float]:
             clock = time.perf_counter()
-            result = sg.fit(
-                workload.X,
-                workload.y,
-                family=workload.family,
-                prior=prior,
-                num_chains=chains,
-                num_warmup=warmup,
-                num_samples=1,
-                progress=False,
-                **workload.options | options,
-            )
+            result = workload.fit(num_chains=chains, num_warmup=warmup, num_samples=1, **options)
             return result, time.perf_counter() - clock
 
         self.compile_seconds = fit(0)[1] - fit(0)[1]

@@ -27,6 +27,13 @@ class Workload:
         nonzero = min(10, p / 2)
         return (2 if self.family == "logistic" else 1) * nonzero / (p - nonzero) / n**0.5
 
+    def fit(self, **options: Any) -> Any:
+        import spectral_gibbs as sg
+
+        prior = sg.Horseshoe(sg.HalfStudentT(self.tau_df, self.tau_scale), self.slab)
+        options = {"prior": prior if self.bridge is None else sg.Bridge(self.bridge)} | options
+        return sg.fit(self.X, self.y, family=self.family, progress=False, **self.options | options)
+
     def spread(self) -> np.ndarray:
         """Each column's standard deviation."""
         if sparse.issparse(self.X):
@@ -125,6 +132,29 @@ def survival_times(n: int = 500, p: int = 2000) -> Workload:
     return Workload(X, np.minimum(failure, censoring), "cox", slab=2.0, options=options)
 
 
+def rare_codes(n: int = 20_000, p: int = 2000) -> Workload:
+    """Indicators as in `health_records`, with ten rare codes that rule a case out."""
+    rng, X = np.random.default_rng(9), health_records(n, p).X
+    order = np.argsort(X.sum(axis=0))
+    f = X[:, order[-10:]] @ rng.normal(size=10) - 20 * X[:, order[p // 4 :][:10]].sum(axis=1)
+    return Workload(X, 1.0 * (rng.random(n) < special.expit(f - 2.2)), "logistic", slab=2.0)
+
+
+def collinear_counts(n: int = 400, p: int = 120) -> Workload:
+    """Counts near 300, whose rate three of the substances in `spectra` set."""
+    mixtures = spectra(n, p)
+    y = np.random.default_rng(10).poisson(300 * np.exp(mixtures.y - mixtures.y.mean()))
+    return Workload(mixtures.X, y.astype(float), "poisson", slab=2.0)
+
+
+def factors(n: int = 200, p: int = 500) -> Workload:
+    """Noisy mixtures of 80 factors, which is more than a cushion spans, and a precise y."""
+    rng = np.random.default_rng(11)
+    scores = rng.normal(size=(n, 80))
+    X = scores @ rng.normal(size=(80, p)) + 0.05 * rng.normal(size=(n, p))
+    return Workload(X, scores[:, 0] + 0.03 * rng.normal(size=n), "linear")
+
+
 def _real(folder: Path, name: str) -> Workload:
     with np.load(folder / f"{name}.npz") as file:
         X, y = file["X"], file["y"].astype(float)
@@ -150,22 +180,34 @@ BEYOND_THE_PAPER: dict[str, Callable[[], Workload]] = {
     "counts": large_counts,
     "cox": survival_times,
 }
-REAL = ("wheat", "prostate", "basehock", "mice", "madelon")
+# These call on moves that the others do not.
+SPECIAL: dict[str, Callable[[], Workload]] = {
+    "codes": rare_codes,
+    "collinear": collinear_counts,
+    "factors": factors,
+}
+REAL = ("wheat", "prostate", "basehock", "mice", "madelon", "colon")
 BRIDGE = "wheat-bridge"
+MADE = SIMULATED | BEYOND_THE_PAPER | SPECIAL
+NAMES = [*SIMULATED, *REAL, BRIDGE, *BEYOND_THE_PAPER, *SPECIAL]
+
+
+def available(folder: Path | None) -> list[str]:
+    return [name for name in NAMES if folder or name in MADE]
 
 
 def peers(name: str) -> tuple[str, ...]:
     """The samplers that can run a workload."""
-    if name == BRIDGE:
+    if name == BRIDGE or name in SPECIAL:
         return ("previous",)
-    return ("nuts",) if name in BEYOND_THE_PAPER else ("baseline", "nuts", "previous")
+    return ("nuts", "previous") if name in BEYOND_THE_PAPER else ("baseline", "nuts", "previous")
 
 
 def load(name: str, folder: Path | None) -> Workload:
     if name == BRIDGE:
         return replace(load("wheat", folder), bridge=0.5)
-    if name in SIMULATED | BEYOND_THE_PAPER:
-        return (SIMULATED | BEYOND_THE_PAPER)[name]()
+    if name in MADE:
+        return MADE[name]()
     if folder is None:
         raise SystemExit(f"{name} needs --data, a folder that holds {name}.npz with X and y.")
     return _real(folder, name)

@@ -31,17 +31,18 @@ def on_accelerator() -> bool:
 
 
 def twin_of(
-    native: Callable[..., Any], when: Callable[[Any], bool] = lambda _: True
+    native: Callable[..., Any], when: Callable[[Any], bool] = lambda _: True, loops: bool = True
 ) -> Callable[[F], F]:
     """Decorate a pure-JAX function, to have `native` run in its place wherever it can.
 
     The two take the same arguments: trees of arrays by position, and static options by name. The
     twin serves accelerators, derivatives, exported programs, installs without the library, and any
-    first argument for which `when` is false.
+    first argument for which `when` is false. Under `vmap` the native form `loops` over the batch;
+    or else the twin serves there too.
     """
 
     def decorate(twin: F) -> F:
-        either = _with_cpu_form(native, twin, is_native=True)
+        either = _with_cpu_form(native, twin, is_native=True, loops=loops)
 
         @wraps(twin)
         def function(first: Any, *others: Any, **options: Any) -> Any:
@@ -54,7 +55,7 @@ def twin_of(
 
 def looped_on_cpu(function: F) -> F:
     """Decorate a function, so that under `vmap` a CPU loops over the batch."""
-    return _with_cpu_form(function, function, is_native=False)
+    return _with_cpu_form(function, function, is_native=False, loops=True)
 
 
 class _Forms(NamedTuple):
@@ -63,9 +64,10 @@ class _Forms(NamedTuple):
     on_cpu: Callable[..., Any]
     general: Callable[..., Any]
     is_native: bool
+    loops: bool
 
 
-def _with_cpu_form(on_cpu: Callable[..., Any], general: F, *, is_native: bool) -> F:
+def _with_cpu_form(on_cpu: Callable[..., Any], general: F, *, is_native: bool, loops: bool) -> F:
     def either(options: tuple[tuple[str, Any], ...], *args: Any) -> Any:
         leaves, structure = jax.tree.flatten(args)
         results, layout = jax.tree.flatten(jax.eval_shape(partial(on_cpu, **dict(options)), *args))
@@ -73,7 +75,7 @@ def _with_cpu_form(on_cpu: Callable[..., Any], general: F, *, is_native: bool) -
         def flat(form: Callable[..., Any], *leaves: Array) -> list[Array]:
             return jax.tree.leaves(form(*jax.tree.unflatten(structure, leaves), **dict(options)))
 
-        forms = _Forms(partial(flat, on_cpu), partial(flat, general), is_native)
+        forms = _Forms(partial(flat, on_cpu), partial(flat, general), is_native, loops)
         shapes = tuple((result.shape, result.dtype) for result in results)
         return jax.tree.unflatten(layout, _either.bind(*leaves, forms=forms, shapes=shapes))
 
@@ -108,10 +110,12 @@ def _batch(args: Sequence[Array], axes: Sequence[int | None], *, forms: _Forms, 
         return lax.map(one, {i: args[i] for i in batched})
 
     together = jax.vmap(forms.general, tuple(None if axis is None else 0 for axis in axes))
+    if not forms.loops:
+        return together(*args), [0] * len(shapes)
     size = len(args[batched[0]])
     results = _either.bind(
         *args,
-        forms=_Forms(looped, together, forms.is_native),
+        forms=forms._replace(on_cpu=looped, general=together),
         shapes=tuple(((size, *shape), dtype) for shape, dtype in shapes),
     )
     return results, [0] * len(results)

@@ -1,13 +1,48 @@
-"""Reductions of a vector that XLA is slow at on a CPU."""
+"""Operations on a vector that XLA is slow to run or to compile on a CPU."""
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, ShapeDtypeStruct, lax
 from jax.typing import ArrayLike
 
-from . import _native
+from . import _native, _platform
 from ._platform import twin_of
 
 _SCALAR = ShapeDtypeStruct((), "float64")
+_SPARE_CONTENDERS = 16
+
+
+def _is_double(x: Array) -> bool:
+    return x.dtype == jnp.float64
+
+
+def _native_dot(a: Array, b: Array, weights: Array | None) -> Array:
+    return _native.call("dot", _SCALAR, a, b, np.zeros(0) if weights is None else weights)
+
+
+@twin_of(_native_dot, loops=False)
+def _dot(a: Array, b: Array, weights: Array | None) -> Array:
+    return a @ b if weights is None else a @ (weights * b)
+
+
+def dot(a: Array, b: Array, weights: ArrayLike | None = None) -> Array:
+    """Σ weightsᵢ·aᵢ·bᵢ, for each column if b is a matrix. XLA would compile three loops for it."""
+    weights = None if weights is None else jnp.asarray(weights)
+    if weights is not None and not weights.ndim:
+        return weights * dot(a, b)
+    if a.size <= 1 or b.shape[1:] not in ((), (1,)):
+        return (a if weights is None else weights * a) @ b
+    return _dot(a, b.ravel(), weights).reshape(b.shape[1:])
+
+
+@twin_of(lambda x: _native.call("total", _SCALAR, x), _is_double, loops=False)
+def total(x: Array) -> Array:
+    return x.sum()
+
+
+def are_finite(*arrays: Array) -> Array:
+    """Values so large that their sum overflows count as infinite."""
+    return jnp.isfinite(sum(total(x) if jnp.size(x) > 1 else jnp.sum(x) for x in arrays))
 
 
 @twin_of(lambda x, scale: _native.call("sum_log1p", _SCALAR, x, scale))
@@ -32,12 +67,11 @@ def _native_highest(values: Array, *, count: int) -> tuple[Array, Array]:
 @twin_of(_native_highest)
 def highest(values: Array, *, count: int) -> tuple[Array, Array]:
     """The sorted places of the `count` greatest values, and the greatest of the rest."""
-    best, places = lax.top_k(jnp.where(jnp.isnan(values), -jnp.inf, values), count + 1)
-    return jnp.sort(places[:-1]).astype(jnp.int64), best[-1]
-
-
-def _is_double(x: Array) -> bool:
-    return x.dtype == jnp.float64
+    values = jnp.where(jnp.isnan(values), -jnp.inf, values)
+    # XLA sorts everything to rank doubles. Singles find the contenders, in the same order.
+    _, near = lax.top_k(values.astype(jnp.float32), min(count + _SPARE_CONTENDERS, values.size))
+    best, places = lax.top_k(values[near], count + 1)
+    return jnp.sort(near[places[:-1]]).astype(jnp.int64), best[-1]
 
 
 @twin_of(lambda x: _native.call("log", x, x), _is_double)
@@ -56,11 +90,26 @@ def softplus(x: Array) -> Array:
     return jnp.where(above, x, 0.0) + log1p(jnp.exp(jnp.where(above, -x, x)))
 
 
-@twin_of(lambda x, restarts: _native.call("running_sum", x, x, restarts))
-def running_sum(x: Array, restarts: Array) -> Array:
+def _native_running_sum(x: Array, restarts: Array | None) -> Array:
+    return _native.call(
+        "running_sum", x, x, jnp.zeros_like(x, bool) if restarts is None else restarts
+    )
+
+
+@twin_of(_native_running_sum)
+def running_sum(x: Array, restarts: Array | None) -> Array:
     """A cumulative sum that starts afresh wherever `restarts` is true."""
+    if restarts is None:
+        return jnp.cumsum(x)
 
     def join(left: tuple[Array, Array], right: tuple[Array, Array]) -> tuple[Array, Array]:
         return jnp.where(right[1], 0.0, left[0]) + right[0], left[1] | right[1]
 
     return lax.associative_scan(join, (x, restarts))[0]
+
+
+def weighted_picks(weights: Array, uniforms: Array) -> Array:
+    """For each uniform, a place with a chance in proportion to its weight."""
+    cumulative = running_sum(weights, None)
+    method = "scan_unrolled" if _platform.on_accelerator() else "scan"
+    return jnp.searchsorted(cumulative[:-1], uniforms * cumulative[-1], method=method)

@@ -50,3 +50,13 @@ def use_path(monkeypatch):
 def path(request, use_path):
     use_path(request.param)
     return request.param
+
+
+@pytest.fixture
+def on_accelerator(monkeypatch, use_path):
+    """Take an accelerator's path, on the CPU."""
+    use_path("jax")
+    monkeypatch.setattr("spectral_gibbs._platform.on_accelerator", lambda: True)
+    jax.clear_caches()
+    yield
+    jax.clear_caches()

@@ -219,7 +219,7 @@ class Joint:
 
         scores, moved, status = z_scores(self.model)
         assert np.mean(status != 0) < 0.002
-        assert all(abs(z) < MOST_Z for z in scores.values()), scores
+        assert all(abs(z) < MOST_Z for z in scores.values()), f"the law changes: {scores}"
         for name in moves:
             assert np.mean(moved[name] != position[name]) > 0.3, f"{name} does not move"
         control = z_scores((wrong or shifted)(self.model))[0]
@@ -253,3 +253,8 @@ def polya_gamma_series(rng, b, c, terms=60):
     weights = 1 / (2 * np.pi**2 * k**2 + c[..., None] ** 2 / 2)
     tail = b * (np.tanh(c / 2) / (2 * c) - weights.sum(axis=-1))
     return np.sum(weights * rng.gamma(b[..., None], size=weights.shape), axis=-1) + tail
+
+
+def names(move):
+    """Of all the moves in a scan."""
+    return {move.name}.union(*map(names, move.moves))

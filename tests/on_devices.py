@@ -36,6 +36,30 @@ def chain_methods():
     assert page["sharded"].draws["beta"].shape == (1, 3, 203)
 
 
+def chains_on_meshes():
+    jax.config.update("jax_enable_x64", True)
+    model, keys = sg.logistic_regression(*example(30, 140)), jax.random.split(jax.random.key(0), 4)
+
+    def own(key, state, model):
+        return sg.kernels.latents(key, state, model)
+
+    def chain(key):
+        kernel = sg.kernels.chain(sg.build_kernel(), sg.kernels.repeat(own, 2))
+        changed = model.replace(offset=sg.random.gamma(key, 2.0))
+        state, info = kernel(key, sg.init({}, changed, key), changed)
+        return state.position | info._asdict()
+
+    wanted, spec = jax.jit(lambda keys: jax.lax.map(chain, keys))(keys), jax.P("a")
+    mesh = jax.make_mesh((2, 2), ("a", "b"))
+    placed = jax.device_put(keys, jax.NamedSharding(mesh, spec))
+    by_hand = jax.shard_map(jax.vmap(chain), mesh=mesh, in_specs=spec, out_specs=spec)
+    assert_close(jax.jit(by_hand)(placed), wanted)
+    with jax.set_mesh(mesh):
+        compiled = jax.jit(jax.vmap(chain)).lower(placed).compile()
+        assert_close(found := compiled(placed), wanted)
+    assert found["beta"].sharding.spec[0] == "a" and "all-gather" not in compiled.as_text()
+
+
 def sharded_models():
     """Neither long side divides by four."""
     jax.config.update("jax_enable_x64", True)

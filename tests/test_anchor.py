@@ -8,7 +8,7 @@ from scipy import stats
 
 import spectral_gibbs as sg
 from spectral_gibbs import _platform
-from spectral_gibbs._chain import run
+from spectral_gibbs._chain import Move
 from spectral_gibbs._survey import Anchor
 from spectral_gibbs.kernels import _anchored
 
@@ -22,7 +22,7 @@ def counts(transform=np.asarray, n=2000, rate=5.0):
 
 def share_moved(move, model, steps=200):
     def step(state, key):
-        return run(key, state, model, move)[0], state.position["beta"][0]
+        return move(key, state, model)[0], state.position["beta"][0]
 
     keys = jax.random.split(jax.random.key(0), steps)
     return np.mean(np.diff(jax.lax.scan(step, sg.init({}, model), keys)[1]) != 0)
@@ -31,7 +31,7 @@ def share_moved(move, model, steps=200):
 def test_only_a_likelihood_close_to_a_fixed_quadratic_gets_an_anchor():
     X, y = counts()
     model = sg.poisson_regression(X, y, unshrunk=[1])
-    assert share_moved(_anchored.anchored_rounds(3), model) > 0.9
+    assert share_moved(_anchored.AnchoredRounds(3), model) > 0.9
     for other in (
         sg.poisson_regression(*counts(lambda X: np.exp(3 * X), rate=0.005 / 4)),
         sg.negative_binomial_regression(X, y),
@@ -49,10 +49,11 @@ def test_the_usual_rounds_take_over_from_an_outdated_anchor():
     X, y = counts()
     model = sg.poisson_regression(X, y)
 
-    def rounds(count):
-        return lambda key, work, target: work._replace(beta=work.beta + count)
+    class Shift(Move):
+        def _step(self, key, work, target):
+            return work._replace(beta=work.beta + 1)
 
-    move = _anchored.safeguard(rounds, 3)
+    move = _anchored.Safeguard(Shift(), 0.2)
     assert 0.1 < share_moved(move, model.replace(prior=sg.Bridge(1.0))) < 0.3
     outdated = model.replace(offset=X[:, 0])
     assert share_moved(move, outdated) == 1
@@ -80,7 +81,7 @@ def test_the_rounds_are_reversible(both_orders, monkeypatch):
 
     def step(each):
         state = sg.GibbsState(each[1], tuning)
-        return run(each[0], state, model, _anchored.anchored_rounds(1))[0].position
+        return _anchored.AnchoredRounds(1)(each[0], state, model)[0].position
 
     after = jax.lax.map(step, (jax.random.split(jax.random.key(0), size), before))
     a, b = (
@@ -101,6 +102,6 @@ def test_the_rounds_read_the_same_backwards(monkeypatch):
     def writes(digit):
         return lambda key, log, target, **_: 10 * log + digit
 
-    monkeypatch.setattr(_anchored, "move_gram_split", writes(1))
+    monkeypatch.setattr(_anchored, "gram_split", writes(1))
     monkeypatch.setattr(_anchored, "through_gram", lambda *_: writes(2))
     assert _anchored._palindrome(3, None)(jax.random.key(0), 0, None) == 1212121

@@ -11,6 +11,7 @@ from spectral_gibbs._coordinates import (
     GramCoordinates,
     Offer,
     Partners,
+    block_grams,
     swaps,
     sweep,
 )
@@ -21,7 +22,9 @@ KEY, SIGMA = jax.random.key(0), 0.7
 
 def regression(form):
     """Coordinates with two unshrunk columns integrated out, and their curvature and slopes."""
-    rng, design, X = example((30, 201), "float" if form == "gram" else form)
+    rng, design, X = example(
+        (30, 201), "sparse" if form == "sparse" else "gaps" if form == "kept" else "float"
+    )
     weights, U, scales = rng.uniform(0.5, 2, 30), rng.normal(size=(30, 2)), np.array([0.5, np.inf])
     weighted, residual = weights[:, None] * U, rng.normal(size=30)
     inner = np.linalg.inv(U.T @ weighted + np.diag(scales**-2))
@@ -30,11 +33,22 @@ def regression(form):
     if form == "gram":
         return rng, GramCoordinates.of(gram, slopes), gram, slopes
     moments = Moments.of(design, weights, U, False)
-    coordinates = DataCoordinates.of(Whitened.of(design, weights, U, scales), moments, U, residual)
+    grams = block_grams(design, weights) if form == "kept" else None
+    coordinates = DataCoordinates.of(
+        Whitened.of(design, weights, U, scales), moments, residual, grams
+    )
     return rng, coordinates, gram, slopes
 
 
-@pytest.mark.parametrize("form", ["float", "sparse", "gram"])
+@pytest.fixture(params=["native", "jax", "accelerator"])
+def path(request, use_path, monkeypatch):
+    use_path("native" if request.param == "native" else "jax")
+    if request.param == "accelerator":
+        request.getfixturevalue("on_accelerator")
+        monkeypatch.setattr("spectral_gibbs._coordinates.coordinates.block_size", lambda **_: 70)
+
+
+@pytest.mark.parametrize("form", ["float", "sparse", "gram", "kept"])
 def test_a_sweep_follows_the_slopes_with_the_unshrunk_integrated_out(form, path):
     rng, coordinates, gram, slopes = regression(form)
     start, (v, proposed, odds), memory = (
@@ -75,7 +89,7 @@ def test_swaps_follow_the_collapsed_law_of_each_pair(form, path):
         np.r_[0, linked.sum(1).cumsum()].astype("i4"), linked.nonzero()[1].astype("i4")
     )
 
-    beta, source = start.copy(), np.arange(200)
+    beta, source, tally = start.copy(), np.arange(200), np.zeros(2)
     for u in np.asarray(open_uniform(KEY, (150, 7))):
         j = list(source).index(np.searchsorted(appeal.cumsum(), u[0] * appeal.sum()))
         if not linked[j].any():
@@ -89,7 +103,8 @@ def test_swaps_follow_the_collapsed_law_of_each_pair(form, path):
         noise = SIGMA * np.asarray(box_muller(u[3::2], u[4::2]))
         beta[pair] = np.linalg.solve(P[k], q + np.linalg.cholesky(P[k]) @ noise)
         source[pair] = source[pair[::-1] if k else pair]
+        tally += k, 1
 
     found = swaps(coordinates, KEY, partners, start, v, appeal, SIGMA, attempts=150)[1:]
-    assert_all_close(found, (beta, source), 1e-9)
+    assert_all_close(found, (beta, source, tally), 1e-9)
     assert 10 < np.sum(source != np.arange(200)) < 190

@@ -43,11 +43,18 @@ def test_products_match_the_plain_matrix(shape, form, path):
     ],
 )
 def test_small_whole_numbers_are_stored_small(values, dtype):
-    X = np.zeros((3000, 800), np.asarray(values).dtype)
+    X = np.ones((3000, 800), np.asarray(values).dtype)
     X[-3:, -1] = values
     stored = make_design(X).storage.columns
     assert stored.dtype == dtype
     np.testing.assert_array_equal(stored.T, X)
+
+
+def test_a_large_dense_matrix_of_zeros_is_stored_as_sparse():
+    X, beta = 0.7 * (np.random.default_rng(0).random((400, 4000)) < 0.02), np.arange(4000.0)
+    design = make_design(X)
+    assert design.storage.num_entries < X.size / 10
+    np.testing.assert_allclose(design.matvec(beta), X @ beta)
 
 
 def test_sparse_matrices_stay_small():

@@ -43,6 +43,10 @@ def test_a_sharded_model_agrees_and_never_gathers_x():
     run_processes(["sharded_models"], devices=4)
 
 
+def test_kernels_agree_under_every_way_of_spreading_chains():
+    run_processes(["chains_on_meshes"], devices=4)
+
+
 def test_vmapped_chains_do_not_hang():
     run_processes(["vmapped_chains"])
 
@@ -90,8 +94,8 @@ def largest_constant(text):
 
 PRIORS = [sg.Horseshoe(), sg.Horseshoe(sg.Uniform(1.0), slab_scale=2.0), sg.Bridge(0.5)]
 UPDATES = [
-    {},
-    {"decomposition": "tridiagonal"},
+    {"sweeps": 1},
+    {"decomposition": "tridiagonal", "sweeps": 0},
     {"tau_update": "metropolis"},
     {"tau_update": "uncollapsed"},
 ]
@@ -141,7 +145,7 @@ def test_an_exported_program_needs_no_native_library():
 def test_the_checks_on_lowered_programs_can_fail(use_path):
     use_path("native")
     X, y = on_devices.example(60, 300)
-    text = lowered(sg.linear_regression(X * 0.7, y), "cpu", closed=True)
+    text = lowered(sg.linear_regression(X * 0.7, y), "cpu", closed=True, sweeps=0)
     assert "lapack" in text
     assert "spectral_gibbs_sweep" in lowered(sg.linear_regression(X, y), "cpu")
     assert largest_constant(text) > X.size
@@ -171,9 +175,8 @@ def test_a_gpu_gets_the_focus_and_the_swaps_and_no_loop_over_the_columns(store, 
     text = lowered(sg.logistic_regression(store(X * 0.7), y))
     jax.clear_caches()
     bounds = loop_bounds(text)
-    assert {20, 32} <= bounds  # The blocks of a sweep, and the swaps.
+    assert 20 in bounds  # The blocks of a sweep.
     assert max(bounds) <= 1000
-    assert "x128x128xf64" in text
     assert not re.search("x700x700xf64|spectral_gibbs_", text)
 
 

@@ -44,11 +44,16 @@ def logistic(y, f):
     return special.log_expit((2 * y - 1) * f).sum(axis=1)
 
 
-def test_a_hand_written_scan():
+def test_the_default_scan_with_nuts_for_a_parameter_of_ones_own():
     page, rng = run_page("docs/how-to/own-scan.md"), np.random.default_rng(1)
-    (tau, beta), intercept = horseshoe(rng, slab=2), rng.normal(size=SIZE)
-    fit = logistic(page["y"], intercept[:, None] + beta @ page["X"].T)
-    assert_posterior(page["draws"], {"tau": tau, "beta": beta, "intercept": intercept}, fit)
+    assert f"```text\n{page['scan']}\n```" in (ROOT / "docs/how-to/own-scan.md").read_text()
+    assert not page["info"].status.any()
+    (tau, beta), (intercept, log_shape) = horseshoe(rng, slab=2), rng.normal(size=(2, SIZE))
+    shape, mean = np.exp(log_shape)[:, None], np.exp(intercept[:, None] + beta @ page["X"].T)
+    fit = stats.gamma.logpdf(page["y"], shape, scale=mean / shape).sum(axis=1)
+    prior_draws = {"tau": tau, "beta": beta, "intercept": intercept, "log_shape": log_shape}
+    assert_posterior(page["fit"].draws, prior_draws, fit)
+    assert 0.7 < page["fit"].acceptance_rates()["move_shape"] < 1
 
 
 def test_alternating_with_blackjax():

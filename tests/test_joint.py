@@ -6,17 +6,13 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from joint import Joint, name, wrong_prior
+from joint import Joint, name, names, wrong_prior
 from scipy import stats
 
 import spectral_gibbs as sg
 from spectral_gibbs import kernels
-from spectral_gibbs._chain import run
 from spectral_gibbs._coordinates import Partners
-from spectral_gibbs._scan import schedule
-from spectral_gibbs._scan.costs import Costs
-from spectral_gibbs.kernels import _cushion, _focus, _trade
-from spectral_gibbs.kernels._conditionals import move_latents
+from spectral_gibbs.kernels import _cushion, _focus, _likelihood_sweep, _trade
 
 
 class LogUniform(sg.GlobalPrior):
@@ -90,7 +86,7 @@ def test_rounds_on_two_of_six_columns(family, prior, is_sparse):
 def test_a_focus_that_ignores_how_it_was_chosen_is_rejected(monkeypatch):
     choose = _focus.choose
     monkeypatch.setattr(_focus, "choose", lambda *args: (choose(*args)[0], jnp.ones(2)))
-    with pytest.raises(AssertionError, match="log lambda"):
+    with pytest.raises(AssertionError, match="the law changes"):
         test_rounds_on_two_of_six_columns("linear", CAUCHY, False)
 
 
@@ -136,27 +132,27 @@ SPARSE_BRIDGE = sg.Bridge(0.5, global_prior=sg.LogNormal(-5.5, 0.5))
 def test_the_default_scan_where_it_has_a_focus_and_swaps(path, family, regime, prior, is_sparse):
     joint = Joint(family, regime, prior, is_sparse, replicates=1500 if path == "native" else 300)
     joint.with_survey(drags=False, one_sided=jnp.arange(joint.X.shape[1] - 1) % 2 == 0)
-    target = joint.model._target()
-    plan = schedule(target, "auto", "spectral")
-    assert plan.cycle.decomposed and plan.swaps and not plan.whole
-    assert plan.cycle.focus or plan.cycle.through_gram or isinstance(prior, sg.Bridge)
-    assert target.survey.partners.starts[-1] > 50
+    found = names(kernels.default_scan(joint.model))
+    assert (
+        {"focus", "partner_swaps"} <= found
+        or "gram_rounds" in found
+        or isinstance(prior, sg.Bridge)
+    )
+    assert joint.model._survey.partners.starts[-1] > 50
     joint.check(sg.build_kernel(), ["beta", "local_scale"], wrong=wrong_prior)
 
 
 @pytest.mark.parametrize("low_rank", [False, True])
-def test_the_default_scan_for_stiff_data(low_rank, monkeypatch):
+def test_the_default_scan_for_stiff_data(low_rank):
     joint = Joint("linear", "large wide", SPARSE_SLAB, replicates=300)
     joint.with_survey(stiff=True, low_rank=low_rank)
-    if low_rank:  # At this size a whole decomposition would be cheap enough to keep.
-        monkeypatch.setattr(Costs, "cushioned", lambda *_: -1e9)
-    plan = schedule(joint.model._target(), "auto", "spectral")
-    assert plan.whole != low_rank and plan.cycle.decomposed and plan.cycle.swept
+    found = names(kernels.default_scan(joint.model))
+    joints = {"cushioned_sweeps", "focused_spectral_tau"} if low_rank else {"spectral_tau"}
+    assert joints <= found
     joint.check(sg.build_kernel(), ["beta", "local_scale"], wrong=wrong_prior)
 
 
-def cushioned(key, state, model):
-    return run(key, state, model, move_latents, _cushion.cushioned_sweeps(3, 2))
+cushioned = _cushion.CushionedSweeps(3, 2)
 
 
 @pytest.mark.parametrize(
@@ -175,7 +171,7 @@ def test_sweeping_columns_that_were_chosen_by_their_scales_is_rejected(monkeypat
         return order[:num_swept], order[-size:]
 
     monkeypatch.setattr(_cushion, "_choose", by_rank)
-    with pytest.raises(AssertionError, match="log lambda"):
+    with pytest.raises(AssertionError, match="the law changes"):
         Joint("linear", "wide", SLAB).check(lambda *args: cushioned(*args), ["beta"])
 
 
@@ -214,9 +210,7 @@ def test_the_spectral_update_on_two_columns(family, regime, prior):
 
 
 def test_sigma_moves_with_the_small_coefficients_when_tau_is_fixed():
-    def kernel(key, state, model):
-        return run(key, state, model, _trade.move_sigma)
-
+    kernel = _trade.SigmaWithSmall()
     Joint("linear", "wide", sg.Horseshoe(sg.Fixed(0.1), 0.7)).check(kernel, ["sigma"], steps=5)
 
 
@@ -251,3 +245,30 @@ def test_a_fixed_tau_and_a_fixed_dispersion():
 def test_each_update_alone(kernel, family, regime, prior, moves, wrong):
     direct = kernel in (kernels.spectral_tau, kernels.uncollapsed_tau, kernels.latents)
     Joint(family, regime, prior).check(kernel, [moves], steps=2 if direct else 5, wrong=wrong)
+
+
+@pytest.mark.parametrize("keeps_latents", [True, False])
+def test_a_chain_redraws_the_latents_that_a_move_has_outdated(keeps_latents, monkeypatch):
+    if not keeps_latents:
+        monkeypatch.setattr(_likelihood_sweep.LikelihoodSweep, "_outdates_latents", False)
+
+    def foreign(key, state, model):
+        return kernels.local_scales(key, state, model)[0], None
+
+    inner = kernels.chain(
+        kernels.coordinate_sweep, kernels.sometimes(kernels.likelihood_sweep, 0.8)
+    )
+    kernel = kernels.chain(foreign, kernels.split_tau, kernels.repeat(inner, 3))
+    joint = Joint("logistic", "wide", CAUCHY, replicates=16_000)  # An outdated ω is a faint fault.
+    if keeps_latents:
+        joint.check(kernel, ["tau", "beta", "omega", "local_scale"])
+    else:
+        with pytest.raises(AssertionError, match="the law changes"):
+            joint.check(kernel, [])
+
+
+@pytest.mark.parametrize("family", ["linear", "poisson"])
+def test_the_default_scan_of_an_accelerator(family, on_accelerator):
+    joint = Joint(family, "large wide", SPARSE_SLAB, replicates=250)
+    assert "focus" in names(kernels.default_scan(joint.model))
+    joint.check(sg.build_kernel(), ["tau", "beta", "local_scale"], wrong=wrong_prior)

@@ -5,16 +5,13 @@ from functools import partial
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from joint import Joint, name, wrong_prior
+from joint import REPLICATES, Joint, name, names, wrong_prior
 
 import spectral_gibbs as sg
 from spectral_gibbs import kernels
-from spectral_gibbs._chain import run
 from spectral_gibbs._models import anchoring
-from spectral_gibbs._scan import schedule
 from spectral_gibbs.kernels import (
     _anchored,
-    _conditionals,
     _laplace,
     _leap,
     _likelihood_sweep,
@@ -79,15 +76,13 @@ def test_the_noncentred_move_leaves_out_the_intercept_that_cox_lacks():
 )
 def test_a_proposal_left_out_of_the_ratio_is_rejected(module, part, kernel, monkeypatch):
     monkeypatch.setattr(module, part, lambda *_: 0.0)
-    with pytest.raises(AssertionError, match="standardised beta"):
+    with pytest.raises(AssertionError, match="the law changes"):
         Joint("poisson", "wide", SLAB).check(kernel, [], steps=6, wrong=lopsided)
 
 
 @pytest.mark.parametrize("family", ["logistic", "cox"])
 def test_long_steps_of_tau(family):
-    def kernel(key, state, model):
-        return run(key, state, model, _leap.leap(0.3), _conditionals.move_latents)
-
+    kernel = _leap.Leap(0.3)
     prior = sg.Horseshoe(sg.LogNormal(-2.5, 1.2), slab_scale=0.5)
     Joint(family, "flat", prior).check(kernel, ["tau"], steps=3, wrong=wrong_prior)
 
@@ -95,15 +90,13 @@ def test_long_steps_of_tau(family):
 def sliding(family, prior, monkeypatch):
     """Any mask is valid. The shrunk columns are centred, so that the intercept moves too."""
     monkeypatch.setattr(_slide, "NUM_SLIDES", 2)  # Fewer than are called.
-    joint = Joint(family, "wide", prior).with_survey(one_sided=jnp.arange(6) != 2)
+    joint = Joint(family, "wide", prior, replicates=3 * REPLICATES)
+    joint.with_survey(one_sided=jnp.arange(6) != 2)
     predictors, center = joint.model._predictors, 0.7 * (np.arange(7) != 1)
     centred = predictors._with(design=predictors.design._with(center=jnp.asarray(center)))
     joint.X, joint.model = joint.X - center, joint.model._with(_predictors=centred)
 
-    def kernel(key, state, model):
-        return run(key, state, model, _slide.move_slides, _conditionals.move_latents)
-
-    joint.check(kernel, ["local_scale"], steps=20, wrong=lopsided)
+    joint.check(_slide.Slides(), ["local_scale"], steps=20, wrong=lopsided)
 
 
 @pytest.mark.parametrize(
@@ -115,7 +108,7 @@ def test_slides(family, prior, monkeypatch):
 
 def test_slides_that_ignore_the_chance_of_a_call_are_rejected(monkeypatch):
     monkeypatch.setattr(_slide, "_odds_of_call", lambda *_: 1.0)
-    with pytest.raises(AssertionError, match="log lambda"):
+    with pytest.raises(AssertionError, match="the law changes"):
         sliding("logistic", SLAB, monkeypatch)
 
 
@@ -125,15 +118,13 @@ def with_anchor(kernel):
     def anchored_kernel(key, state, model):
         anchor, _ = anchoring._anchor_and_errors(model._target(), model._look.gamma)
         model = model._with(_survey=model._survey._with(anchor=anchor, drags=True))
-        assert schedule(model._target(), "auto", "spectral").cycle.anchored
+        assert "anchored_rounds" in names(kernels.default_scan(model))
         return kernel(key, state, model)
 
     return anchored_kernel
 
 
-@with_anchor
-def anchored(key, state, model):
-    return run(key, state, model, _anchored.anchored_rounds(2), _conditionals.move_latents)
+anchored = with_anchor(_anchored.AnchoredRounds(2))
 
 
 @pytest.mark.parametrize(
@@ -153,7 +144,7 @@ def test_anchored_rounds(path, family, prior, is_sparse):
 
 def test_anchored_rounds_that_trust_the_anchor_are_rejected(monkeypatch):
     monkeypatch.setattr(_anchored, "log_excess", lambda *_: 0.0)
-    with pytest.raises(AssertionError, match="standardised beta"):
+    with pytest.raises(AssertionError, match="the law changes"):
         Joint("poisson", "tall", SLAB).check(anchored, [], wrong=lopsided)
 
 
@@ -179,7 +170,7 @@ def test_the_default_scan(path, family, regime, prior, is_sparse, replicates):
     joint = Joint(family, regime, prior, is_sparse, replicates=replicates).with_survey(drags=True)
     if regime == "large wide":
         joint.with_survey(one_sided=jnp.arange(joint.X.shape[1] - 1) % 2 == 0)
-    cycle = schedule(joint.model._target(), "auto", "spectral").cycle
-    assert cycle.batches and bool(cycle.focus) == regime.startswith("large")
+    found = names(kernels.default_scan(joint.model))
+    assert "likelihood_sweep" in found and ("focus" in found) == regime.startswith("large")
     wrong = lopsided if prior is LASSO else wrong_prior  # No bridge has twice its exponent.
     joint.check(sg.build_kernel(), ["tau", "beta", "local_scale"], wrong=wrong)

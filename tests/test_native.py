@@ -20,7 +20,16 @@ from spectral_gibbs._coordinates import (
     swaps,
     sweep,
 )
-from spectral_gibbs._vectors import binomial_total, highest, log, log1p, running_sum, sum_log1p
+from spectral_gibbs._vectors import (
+    binomial_total,
+    dot,
+    highest,
+    log,
+    log1p,
+    running_sum,
+    sum_log1p,
+    total,
+)
 from spectral_gibbs.random import _basic
 
 KEY = jax.random.key(7)
@@ -51,11 +60,12 @@ def everything(design, weights, beta):
     n, p = design.shape
     U, v = jnp.ones((n, 1)), 0.5 + beta**2
     moments = Moments.of(design, weights, U, True)
-    data = DataCoordinates.of(Whitened.of(design, weights, U, jnp.ones(1)), moments, U, 1 - weights)
+    data = DataCoordinates.of(Whitened.of(design, weights, U, jnp.ones(1)), moments, 1 - weights)
     gram = GramCoordinates.of(design.inner_gram(weights), design.rmatvec(weights))
     ring = jnp.stack([jnp.roll(jnp.arange(p), k) for k in (1, -1)], axis=1).ravel()
     partners = Partners(jnp.arange(p + 1, dtype="i4") * 2 * (p > 1), ring.astype("i4"))
     found = [design.matvec(beta), design.rmatvec(jnp.stack([weights, 1 - weights])), moments]
+    found.append(design.matvec_of_few(beta))
     for coordinates in (data, gram):
         found += sweep(coordinates, KEY, Offer(beta, v, v[::-1] / 2, v, 0.8, -0.5))
         found += replay(coordinates, beta)
@@ -91,10 +101,10 @@ def test_sparse_gram_matrices_match_their_twins(shape, both):
 def test_the_loops_end_on_nan_and_pass_it_on(form, bad):
     rng, design, X = example((19, 12), form)
     weights, beta, run = rng.random(19), rng.normal(size=11), jax.jit(everything)
-    product, _, _, _, swept, *_ = run(design, weights, np.where(np.abs(X).sum(0) > 0, bad, beta))
+    product, _, _, _, _, swept, *_ = run(design, weights, np.where(np.abs(X).sum(0) > 0, bad, beta))
     assert not np.isfinite(product).any() and not np.isfinite(swept).any()
     weights[3] = bad
-    _, products, _, _, swept, *_ = run(design, weights, beta)
+    _, products, _, _, _, swept, *_ = run(design, weights, beta)
     assert not np.isfinite(products).any() and not np.isfinite(swept).any()
 
 
@@ -110,7 +120,8 @@ def test_keys_and_plain_draws_match_their_twins_and_jax(size, both):
     native, twin = both(draws, KEY)
     assert_all_close(native, twin, 1e-14)
     np.testing.assert_array_equal(native[0], jax.random.uniform(KEY, (size,)) + 2.0**-53)
-    np.testing.assert_array_equal(native[1:4], jax.random.key_data(jax.random.split(KEY, 3)))
+    first = jax.random.key_data(_basic.split(jax.random.key(0))[0])
+    assert first.tolist() == [0xE220A839, 0x7B1DCDAF]  # SplitMix64's first number from a seed of 0.
 
 
 @pytest.mark.parametrize(
@@ -139,6 +150,8 @@ def test_vector_operations_match_their_twins(size, both):
     rng = np.random.default_rng(0)
     x = rng.lognormal(0, 12, size)
     assert_all_close(*both(sum_log1p, x, 0.3), 1e-14)
+    sums = both(lambda x: (total(x), dot(x, 1 + x), dot(x, x[:, None], 1 / x)), x)
+    np.testing.assert_allclose(*map(np.hstack, sums), rtol=1e-13)
     edges = np.append(x, [0, 1, -0.5, -1, -2, np.inf, np.nan, 1e-300, 1 + 1e-15])
     logs = both(
         lambda x: (log(x), log1p(x), running_sum(jnp.abs(x[:size]), x[:size] < 1e-3)), edges

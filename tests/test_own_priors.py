@@ -61,7 +61,7 @@ def test_the_horseshoes_update_would_not_do_for_another_density():
 
     with pytest.warns(UserWarning, match="`update` does not preserve"):
         joint = Joint("linear", "wide", Inherits(sg.HalfCauchy(0.3)))
-    with pytest.raises(AssertionError, match="log lambda"):
+    with pytest.raises(AssertionError, match="the law changes"):
         joint.check(sg.kernels.local_scales, [])
 
 

@@ -78,12 +78,12 @@ def fit(X=X, y=TIME, **changes):
 
 @pytest.fixture(scope="module")
 def long():
-    return fit(num_samples=3000)
+    return fit(num_samples=12_000)
 
 
 def test_the_posterior_is_that_of_importance_sampling(long):
     rng = np.random.default_rng(2)
-    scales = 0.5 * rng.standard_cauchy((200_000, 1)) * rng.standard_cauchy((200_000, 2))
+    scales = 0.5 * rng.standard_cauchy((400_000, 1)) * rng.standard_cauchy((400_000, 2))
     beta = (scales**-2 + 1.5**-2) ** -0.5 * rng.normal(size=scales.shape)
 
     def distance(*options):

@@ -1,19 +1,31 @@
-"""What every move shares: the state, its working form, status codes and ways to compose moves."""
+"""What every move shares: the state and its working form, the accept step, and the combinators."""
 
-from .run import run
+from .combinators import Chosen, Repeat, Sometimes, as_move, kernel
+from .costs import Costs
+from .metropolis import metropolis
+from .move import Chain, Kernel, Latents, Move
 from .state import GibbsInfo, GibbsState, Tuning
 from .status import Status
-from .work import Move, Work, chain, repeated, sometimes
+from .work import Step, Work, in_turn, looped
 
 __all__ = [
+    "Chain",
+    "Chosen",
+    "Costs",
     "GibbsInfo",
     "GibbsState",
+    "Kernel",
+    "Latents",
     "Move",
+    "Repeat",
+    "Sometimes",
     "Status",
+    "Step",
     "Tuning",
     "Work",
-    "chain",
-    "repeated",
-    "run",
-    "sometimes",
+    "as_move",
+    "in_turn",
+    "kernel",
+    "looped",
+    "metropolis",
 ]

@@ -1,22 +1,18 @@
 """Given the latent variables, every model is one Gaussian regression. These are its steps."""
 
-from collections.abc import Callable
-
 import jax.numpy as jnp
 from jax import Array
 
 from .._collapsed import Factor, Measure, Problem, Regression, Tall, Wide
 from .._models.target import Target
+from .._vectors import are_finite, dot
 from ..random import gamma
 from ..random._basic import normal, split
 from .status import Status
-from .work import Move, Work
+from .work import Work
 
 # The greatest estimate of rounding error in a collapsed log density that passes.
 MOST_ROUNDING = 1e-3
-
-# A move with γ integrated out. It leaves `gamma` and `fitted` for `complete` to renew.
-CollapsedMove = Callable[[Array, Work, Target, Problem], Work]
 
 
 def working_regression(work: Work, target: Target) -> Regression:
@@ -43,19 +39,9 @@ def complete(key: Array, work: Work, regression: Regression) -> Work:
 
 
 def draw_unshrunk(key: Array, work: Work, regression: Regression) -> Work:
-    work = work.flag(~jnp.isfinite(regression.z).all(), Status.NON_FINITE)
+    work = work.flag(~are_finite(regression.z), Status.NON_FINITE)
     noise = work.sigma * normal(key, work.gamma.shape)
     return work._replace(gamma=regression.X.unshrunk(regression.z - work.fitted, noise))
-
-
-def completed(move: CollapsedMove) -> Move:
-    def whole(key: Array, work: Work, target: Target) -> Work:
-        move_key, gamma_key = split(key)
-        regression = working_regression(work, target)
-        work = move(move_key, work, target, collapse(regression, target))
-        return complete(gamma_key, work, regression)
-
-    return whole
 
 
 def _sigma_posterior(target: Target, quadratic: Array) -> tuple[Array, Array]:
@@ -68,10 +54,10 @@ def _sigma_posterior(target: Target, quadratic: Array) -> tuple[Array, Array]:
 def sigma_given_coefficients(work: Work, target: Target, scaled: Array) -> tuple[Array, Array]:
     """The shape and rate of σ⁻² given the residuals, γ, and `scaled`, which is N(0, σ²I)."""
     z, weights = target.family.working_response(target.y, work.latents)
-    scaled = jnp.append(scaled, work.gamma / target.unshrunk_scales)
-    squares = jnp.sum(weights * (z - work.predictor(target)) ** 2) + scaled @ scaled
+    residual, others = z - work.predictor(target), work.gamma / target.unshrunk_scales
+    squares = dot(residual, residual, weights) + dot(scaled, scaled) + others @ others
     shape, rate = _sigma_posterior(target, squares)
-    return shape + scaled.size / 2, rate
+    return shape + (scaled.size + others.size) / 2, rate
 
 
 def log_evidence(target: Target, measure: Measure) -> Array:

@@ -1,4 +1,6 @@
-"""Make a kernel of moves: from a state to its working form, and back."""
+"""Run a step as a kernel: from a state to its working form, and back."""
+
+from collections.abc import Iterable
 
 import jax
 import jax.numpy as jnp
@@ -7,21 +9,37 @@ from jax import Array
 from .._checks import check_float64, require_x64
 from .._models.model import Model
 from .._pytree import select
+from .._vectors import are_finite
 from .state import GibbsInfo, GibbsState
 from .status import Status
-from .work import Move, Work, chain
+from .work import Step, Tallies, Work
 
 _NOT_LATENT = ("beta", "intercept", "tau", "local_scale")
 
 
-def run(key: Array, state: GibbsState, model: Model, *moves: Move) -> tuple[GibbsState, GibbsInfo]:
-    """Apply moves in turn. If anything comes out non-finite, keep the state as it was."""
-    require_x64()
-    _check_fits(state, model)
-    position = state.position
-    target = model._target()
+def run(
+    key: Array, state: GibbsState, model: Model, step: Step, rates: Iterable[str]
+) -> tuple[GibbsState, Array, Tallies]:
+    """The new state, the status and the tallies. If anything is non-finite, the state is kept."""
+    work = to_work(state, model, jnp.zeros((), jnp.int32), dict.fromkeys(rates, jnp.zeros(2)))
+    work = step(key, work, model._target())
+    moved = to_state(work, model)
+    status = work.flag(~are_finite(*jax.tree.leaves(moved)), Status.NON_FINITE).status
+    return select(status & int(Status.NON_FINITE) > 0, state, moved), status, work.tallies
+
+
+def info_of(status: Array, tallies: Tallies) -> GibbsInfo:
+    """The rate is the mean of those of the moves that made proposals."""
+    chances, counts = jnp.array([(0.0, 0.0), *tallies.values()]).T
+    used = jnp.sum(counts > 0)
+    rates = chances / jnp.where(counts > 0, counts, 1.0)
+    return GibbsInfo(status, jnp.where(used > 0, rates.sum() / used, 1.0))
+
+
+def to_work(state: GibbsState, model: Model, status: Array, tallies: Tallies) -> Work:
+    position, target = state.position, model._target()
     beta, gamma = model._predictors.split(position)
-    work = Work(
+    return Work(
         beta,
         gamma,
         tau=target.tau_prior.clip(position["tau"]),
@@ -29,24 +47,28 @@ def run(key: Array, state: GibbsState, model: Model, *moves: Move) -> tuple[Gibb
         latents={name: value for name, value in position.items() if name not in _NOT_LATENT},
         fitted=target.design.matvec(beta),
         tuning=state.tuning,
-        status=jnp.zeros((), jnp.int32),
-        acceptance_rate=jnp.ones(()),
+        status=status,
+        tallies=tallies,
     )
-    work = chain(*moves)(key, work, target)
 
+
+def to_state(work: Work, model: Model) -> GibbsState:
     scales = {"tau": work.tau, "local_scale": work.local}
-    moved = GibbsState(
-        model._predictors.join(work.beta, work.gamma) | scales | work.latents, work.tuning
-    )
-    finite = jnp.stack([jnp.isfinite(leaf).all() for leaf in jax.tree.leaves(moved)]).all()
-    status = work.flag(~finite, Status.NON_FINITE).status
-    kept = select(status & int(Status.NON_FINITE) > 0, state, moved)
-    return kept, GibbsInfo(status, work.acceptance_rate)
+    coefficients = model._predictors.join(work.beta, work.gamma)
+    return GibbsState(coefficients | scales | work.latents, work.tuning)
 
 
-def _check_fits(state: GibbsState, model: Model) -> None:
+def check_model(model: Model) -> None:
+    require_x64()
     if not isinstance(model, Model):
-        raise TypeError(f"`model` is a {type(model).__name__}. Call `kernel(key, state, model)`.")
+        raise TypeError(
+            f"`model` is a {type(model).__name__}. Build one with `linear_regression` or a "
+            "sibling, and call `kernel(key, state, model)`."
+        )
+
+
+def check_fits(state: GibbsState, model: Model) -> None:
+    check_model(model)
     if not isinstance(state, GibbsState):
         raise TypeError(f"`state` is a {type(state).__name__}. Make one with `init`.")
     own = [state.position.get(name) for name in (*_NOT_LATENT, "sigma")]

@@ -35,7 +35,8 @@ class GibbsInfo(NamedTuple):
 
     Attributes:
         status: 0, or a sum of `Status` codes.
-        acceptance_rate: The Metropolis proposal's chance of acceptance; 1 for a direct draw.
+        acceptance_rate: The mean of the acceptance rates of its Metropolis moves, or 1 if it made
+            no proposal. `kernels.acceptance_rates` gives each move's own.
     """
 
     status: Array

@@ -5,13 +5,19 @@ from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.typing import ArrayLike
 
+from .._design import pick
 from .._models.priors.slab import Tie
 from .._models.target import Target
 from .._pytree import select
-from ..random._basic import fold_in, open_uniform, split
+from .._vectors import total
+from ..random._basic import fold_in, split
 from .state import Tuning
 from .status import Status
+
+# By the name of a move: its proposals' total chance of acceptance, and their number.
+Tallies = dict[str, Array]
 
 
 class Work(NamedTuple):
@@ -23,7 +29,7 @@ class Work(NamedTuple):
     fitted: Array  # Xβ.
     tuning: Tuning
     status: Array
-    acceptance_rate: Array
+    tallies: Tallies
     background: Array | None = None  # Within a focus: Xβ/στ for the columns outside it.
 
     @property
@@ -54,11 +60,28 @@ class Work(NamedTuple):
 
     def prominence(self, target: Target) -> Array:
         """From 0 to 1: how well the data would notice each prior variance, in a typical column."""
-        noticed = self.variance(target) * self.information(target).mean()
+        noticed = self.variance(target) * (
+            total(self.information(target)) / target.information.size
+        )
         return noticed / (4 + noticed)
 
     def tie(self, target: Target, among: Array | bool = True) -> Tie:
         return target.slab.tie(self.local, self.beta / (self.sigma * self.tau), among)
+
+    def take(self, members: Array) -> "Work":
+        """With only some of the columns' own values. `fitted` still counts them all."""
+        return self._replace(beta=pick(self.beta, members), local=pick(self.local, members))
+
+    def put(self, members: Array, part: "Work") -> "Work":
+        """The inverse of `take`, once the part has moved."""
+        return part._replace(
+            beta=self.beta.at[members].set(part.beta), local=self.local.at[members].set(part.local)
+        )
+
+    def tallied(self, name: str, chance: ArrayLike, count: ArrayLike = 1.0) -> "Work":
+        """With `count` more proposals, whose chances of acceptance add up to `chance`."""
+        more = jnp.array([chance, count], float)
+        return self._replace(tallies=self.tallies | {name: self.tallies[name] + more})
 
     def flag(self, failed: Array, code: Status) -> "Work":
         return self._replace(status=self.status | jnp.where(failed, int(code), 0).astype(jnp.int32))
@@ -67,35 +90,21 @@ class Work(NamedTuple):
         return select(failed, before._replace(status=self.status), self).flag(failed, code)
 
 
-Move = Callable[[Array, Work, Target], Work]
+Step = Callable[[Array, Work, Target], Work]
 
 
-def chain(*moves: Move) -> Move:
-    def in_turn(key: Array, work: Work, target: Target) -> Work:
-        keys = split(key, len(moves)) if len(moves) > 1 else [key]
-        for move, move_key in zip(moves, keys, strict=True):
-            work = move(move_key, work, target)
+def in_turn(*steps: Step) -> Step:
+    def each_in_turn(key: Array, work: Work, target: Target) -> Work:
+        keys = split(key, len(steps)) if len(steps) > 1 else [key] * len(steps)
+        for step, step_key in zip(steps, keys, strict=True):
+            work = step(step_key, work, target)
         return work
 
-    return in_turn
+    return each_in_turn
 
 
-def repeated(count: int | Array, moves: Callable[[Array], Move]) -> Move:
-    """`moves(i)`, for each i below `count`."""
+def looped(count: int | Array, step: Step) -> Step:
+    def loop(key: Array, work: Work, target: Target) -> Work:
+        return lax.fori_loop(0, count, lambda i, work: step(fold_in(key, i), work, target), work)
 
-    def in_turn(key: Array, work: Work, target: Target) -> Work:
-        def once(i: Array, work: Work) -> Work:
-            return moves(i)(fold_in(key, i), work, target)
-
-        return lax.fori_loop(0, count, once, work)
-
-    return in_turn
-
-
-def sometimes(chance: float, move: Move) -> Move:
-    def perhaps(key: Array, work: Work, target: Target) -> Work:
-        coin_key, key = split(key)
-        turns = (open_uniform(coin_key) < chance).astype(int)
-        return lax.fori_loop(0, turns, lambda _, work: move(key, work, target), work)
-
-    return move if chance == 1 else perhaps
+    return step if isinstance(count, int) and count == 1 else loop

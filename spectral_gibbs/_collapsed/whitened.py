@@ -7,6 +7,7 @@ from jax import Array, lax
 
 from .._design import Design, pick
 from .._pytree import Pytree
+from .._vectors import dot
 from .linalg import cholesky, solve_lower
 
 
@@ -23,6 +24,7 @@ class Whitened(Pytree):
 
     design: Design
     weights: Array
+    columns: Array  # U
     inverse_root: Array  # R⁻¹
     basis: Array  # Q
     damped: Array  # Q (I + D^½R⁻¹)⁻¹
@@ -31,21 +33,20 @@ class Whitened(Pytree):
     def of(cls, design: Design, weights: Array, unshrunk: Array, prior_scale: Array) -> Self:
         columns = jnp.sqrt(weights)[:, None] * unshrunk
         identity = jnp.eye(prior_scale.size)
-        inverse_root = solve_lower(
-            cholesky(columns.T @ columns + identity / prior_scale**2), identity
-        ).T
+        gram = dot(unshrunk[:, 0], unshrunk, weights) if len(identity) == 1 else columns.T @ columns
+        inverse_root = solve_lower(cholesky(gram + identity / prior_scale**2), identity).T
         damping = solve_lower(identity + inverse_root.T / prior_scale, identity).T
         basis = columns @ inverse_root
-        return cls(design, weights, inverse_root, basis, basis @ damping)
+        return cls(design, weights, unshrunk, inverse_root, basis, basis @ damping)
 
     def whiten(self, vector: Array) -> Array:
         """T W^½ vector."""
         vector = jnp.sqrt(self.weights) * vector
-        return vector - self.damped @ (vector @ self.basis)
+        return vector - self.damped @ dot(vector, self.basis)
 
     def score(self, whitened: Array) -> Array:
         """The transpose of `whiten`."""
-        return jnp.sqrt(self.weights) * (whitened - self.basis @ (whitened @ self.damped))
+        return jnp.sqrt(self.weights) * (whitened - self.basis @ dot(whitened, self.damped))
 
     def matvec(self, coefficients: Array) -> Array:
         return self.whiten(self.design.matvec(coefficients))
@@ -68,7 +69,9 @@ class Whitened(Pytree):
 
     def unshrunk(self, residual: Array, noise: Array) -> Array:
         """γ given the residual z − Xβ. It is a draw if `noise` is N(0, σ²I)."""
-        return self.inverse_root @ ((jnp.sqrt(self.weights) * residual) @ self.basis + noise)
+        return self.inverse_root @ (
+            dot(residual, self.columns, self.weights) @ self.inverse_root + noise
+        )
 
     def unshrunk_mean(self, residual: Array) -> Array:
         return self.unshrunk(residual, jnp.zeros(len(self.inverse_root)))

@@ -1,6 +1,6 @@
 """Loops over single coefficients, and pairs of them, in a Gaussian regression."""
 
-from .coordinates import Coordinates, DataCoordinates, GramCoordinates
+from .coordinates import Coordinates, DataCoordinates, GramCoordinates, block_grams, block_size
 from .swaps import Partners, swaps
 from .sweep import Offer, replay, sweep
 
@@ -10,6 +10,8 @@ __all__ = [
     "GramCoordinates",
     "Offer",
     "Partners",
+    "block_grams",
+    "block_size",
     "replay",
     "swaps",
     "sweep",

@@ -7,14 +7,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .. import _native
+from .. import _native, _platform
 from .._collapsed import Moments, Whitened
-from .._design import Design, is_native, pick
+from .._design import Design, Pieces, is_native, pick
 from .._pytree import Pytree
+from .._vectors import dot, total
 
 
 class Block(NamedTuple):
-    """Some coordinates: their slopes, their part of the curvature, and step ↦ new coordinates."""
+    """Some coordinates: their slopes, their part of the curvature, and step ↦ the new cursor."""
 
     slope: Array
     curvature: Array
@@ -25,22 +26,60 @@ class Block(NamedTuple):
         return self.slope - jnp.tril(self.curvature, -1) @ step
 
 
+def block_size(*, is_kept: bool) -> int:
+    """A block's Gram matrix costs as many passes over it as it has columns, unless it is kept."""
+    return (512 if is_kept else 256) if _platform.on_accelerator() else 16
+
+
+def block_grams(design: Design, weights: Array) -> Array | None:
+    """Each block's XᵀWX, for the twin of a sweep whose weights never change, if that pays."""
+    if not (design.storage.suits_blocks or _platform.on_accelerator()):
+        return None
+    blocks = Pieces.of(design.shape[1], block_size(is_kept=True))
+    return blocks.stack(lambda i: design.take(blocks.places(i)).inner_gram(weights))
+
+
 class Coordinates(Pytree):
-    """`curvature` is the diagonal of XᵀX, and `cursor` follows the slopes Xᵀ(z − Xβ) as β moves."""
+    """`curvature` is the diagonal of XᵀX, and `start` is a vector that gives the slopes Xᵀ(z − Xβ).
+
+    A twin keeps that up to date in a *cursor*, as `cursors.h` does.
+    """
 
     curvature: Array
-    cursor: Array
+    start: Array
 
-    def block(self, indices: Array) -> Block:
+    def cursor(self) -> Any:
+        return self.start
+
+    def end(self, cursor: Any) -> Array:
+        """What `start` has become."""
+        return cursor
+
+    def slope(self, cursor: Any, j: Array) -> Array:
+        raise NotImplementedError
+
+    def move(self, cursor: Any, j: Array, step: Array) -> Any:
+        raise NotImplementedError
+
+    def cross(self, cursor: Any, j: Array, k: Array) -> Array:
+        """The curvature's entry for two columns."""
+        raise NotImplementedError
+
+    def blocks(self) -> Pieces | None:
+        """How a sweep goes, or None for one coordinate at a time."""
+        blocks = Pieces.of(self.curvature.size, block_size(is_kept=False))
+        return blocks if _platform.on_accelerator() else None
+
+    def block(self, cursor: Any, blocks: Pieces, i: Array) -> Block:
         raise NotImplementedError
 
     def is_native(self) -> bool:
         return True
 
     def call(self, name: str, results: list[Any], *operands: Any) -> tuple[Array, ...]:
-        """Run a native loop. The cursor at its end comes before the other results."""
-        own = self.curvature, *self._native_operands(), self.cursor
-        return tuple(_native.call(name, [self.cursor, *results], *own, *operands))
+        """Run a native loop. What `start` has become comes before the other results."""
+        own = self.curvature, *self._native_operands(), self.start
+        return tuple(_native.call(name, [self.start, *results], *own, *operands))
 
     def _native_operands(self) -> tuple[Any, ...]:
         raise NotImplementedError
@@ -55,52 +94,120 @@ class GramCoordinates(Coordinates):
     def of(cls, gram: Array, slopes: Array) -> Self:
         return cls(jnp.maximum(jnp.diag(gram), 0.0), slopes, gram)
 
-    def block(self, indices: Array) -> Block:
-        rows = self.gram[indices]
+    def slope(self, cursor: Array, j: Array) -> Array:
+        return cursor[j]
+
+    def move(self, cursor: Array, j: Array, step: Array) -> Array:
+        return cursor - step * self.gram[j]
+
+    def cross(self, cursor: Any, j: Array, k: Array) -> Array:
+        return self.gram[j, k]
+
+    def block(self, cursor: Array, blocks: Pieces, i: Array) -> Block:
+        rows = blocks.get(self.gram, i)
         return Block(
-            self.cursor[indices],
-            rows[:, indices],
-            lambda step: self._with(cursor=self.cursor - step @ rows),
+            blocks.get(cursor, i), blocks.get(rows, i, 1), lambda step: cursor - step @ rows
         )
 
     def _native_operands(self) -> tuple[Any, ...]:
         return (self.gram,)
 
 
+class _Residual(NamedTuple):
+    """It is `values` plus a shift, so that centring leaves sparse columns sparse.
+
+    Attributes:
+        totals: That shift, the weighted sum of `values`, and then B times the steps so far.
+    """
+
+    values: Array
+    totals: Array
+    weight: Array  # Of all the rows.
+
+
 class DataCoordinates(Coordinates):
-    """The cursor is the residual, and a sweep costs one pass over the stored columns.
+    """`start` is the residual, and a sweep costs one pass over the stored columns.
 
     Integrating out the unshrunk coefficients changes XᵀWX only by a term of low rank, −BᵀB, so
-    sparse columns stay sparse. `low_rank` is B times the steps so far.
+    sparse columns stay sparse.
     """
 
     design: Design
     weights: Array
     sums: Array
     overlap: Array  # B
-    low_rank: Array
+    grams: Array | None  # From `block_grams`.
 
     @classmethod
-    def of(cls, X: Whitened, moments: Moments, unshrunk: Array, residual: Array) -> Self:
-        """From z − Xβ. The cursor starts at the conditional mean of the unshrunk coefficients."""
-        residual = residual - unshrunk @ X.unshrunk_mean(residual)
+    def of(cls, X: Whitened, moments: Moments, residual: Array, grams: Array | None = None) -> Self:
+        """From z − Xβ. It starts at the conditional mean of the unshrunk coefficients."""
+        residual = residual - X.columns @ X.unshrunk_mean(residual)
         overlap = X.overlap(moments.products)
         curvature = jnp.maximum(moments.squares - jnp.sum(overlap**2, axis=0), 0.0)
-        low_rank = jnp.zeros(len(overlap))
-        return cls(curvature, residual, X.design, X.weights, moments.sums, overlap, low_rank)
+        return cls(curvature, residual, X.design, X.weights, moments.sums, overlap, grams)
 
-    def block(self, indices: Array) -> Block:
-        part, overlap = self.design.take(indices), pick(self.overlap, indices)
-        return Block(
-            part.rmatvec(self.weights * self.cursor) + self.low_rank @ overlap,
-            part.inner_gram(self.weights) - overlap.T @ overlap,
-            lambda step: self._with(
-                cursor=self.cursor - part.matvec(step), low_rank=self.low_rank + overlap @ step
-            ),
+    def cursor(self) -> _Residual:
+        totals = jnp.zeros(2 + len(self.overlap))
+        return _Residual(
+            self.start, totals.at[1].set(dot(self.weights, self.start)), total(self.weights)
         )
+
+    def end(self, cursor: _Residual) -> Array:
+        return cursor.values + cursor.totals[0]
+
+    def slope(self, cursor: _Residual, j: Array) -> Array:
+        place, factor, origin = self.design.stored(j)
+        product = self.design.storage.column_dot(place, self.weights, cursor.values)
+        return factor * product + self._rest_of_slope(cursor, j, origin)
+
+    def move(self, cursor: _Residual, j: Array, step: Array) -> _Residual:
+        place, factor, origin = self.design.stored(j)
+        values = self.design.storage.column_add(place, -step * factor, cursor.values)
+        return cursor._replace(
+            values=values, totals=cursor.totals + step * self._growth(cursor, j, origin)
+        )
+
+    def cross(self, cursor: Any, j: Array, k: Array) -> Array:
+        zero = _Residual(jnp.zeros_like(self.start), jnp.zeros_like(cursor.totals), cursor.weight)
+        return -self.slope(self.move(zero, j, jnp.ones(())), k)
+
+    def blocks(self) -> Pieces | None:
+        if self.grams is not None:
+            return Pieces(self.curvature.size, *self.grams.shape[:2])
+        if not self.is_native():  # A column at a time would be too slow to fetch.
+            return Pieces.of(self.curvature.size, block_size(is_kept=False))
+        return super().blocks()
+
+    def block(self, cursor: _Residual, blocks: Pieces, i: Array) -> Block:
+        js = blocks.places(i)
+        places, factor, origin = self.design.stored(js)
+        storage, chosen = self.design.storage.part(places, self.design.chosen is None)
+        products = storage.rmatvec((self.weights * cursor.values)[None], chosen)[0]
+        gram = (
+            self.design.take(js).inner_gram(self.weights) if self.grams is None else self.grams[i]
+        )
+        overlap = pick(self.overlap, js)
+
+        def move(step: Array) -> _Residual:
+            values = cursor.values - storage.matvec(factor * step, chosen)
+            return cursor._replace(
+                values=values, totals=cursor.totals + self._growth(cursor, js, origin) @ step
+            )
+
+        slope = factor * products + self._rest_of_slope(cursor, js, origin)
+        return Block(slope, gram - overlap.T @ overlap, move)
 
     def is_native(self) -> bool:
         return is_native(self.design)
+
+    def _rest_of_slope(self, cursor: _Residual, j: Array, origin: Array) -> Array:
+        shift, weighted, low_rank = *cursor.totals[:2], cursor.totals[2:]
+        return shift * pick(self.sums, j) - origin * weighted + low_rank @ pick(self.overlap, j)
+
+    def _growth(self, cursor: _Residual, j: Array, origin: Array) -> Array:
+        """Of a cursor's totals, for a unit step."""
+        stored_sum = pick(self.sums, j) + origin * cursor.weight
+        return jnp.concatenate([origin[None], -stored_sum[None], pick(self.overlap, j)])
 
     def _native_operands(self) -> tuple[Any, ...]:
         no_gram = np.zeros(0)

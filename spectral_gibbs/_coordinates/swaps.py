@@ -13,6 +13,8 @@ import numpy as np
 from jax import Array, ShapeDtypeStruct, lax
 
 from .._platform import twin_of
+from .._pytree import select
+from .._vectors import weighted_picks
 from ..random._basic import box_muller, key_words, open_uniform
 from .coordinates import Coordinates
 
@@ -36,7 +38,7 @@ class Partners(NamedTuple):
 def _native_swaps(
     coordinates: Coordinates, key: Array, partners: Partners, *values: Array, attempts: int
 ) -> tuple[Array, ...]:
-    results = [values[0], ShapeDtypeStruct(values[0].shape, "int64")]
+    results = [values[0], ShapeDtypeStruct(values[0].shape, "int64"), ShapeDtypeStruct((2,), float)]
     return coordinates.call(
         "swaps", results, key_words(key), *partners, *values, np.int64(attempts)
     )
@@ -54,36 +56,44 @@ def swaps(
     *,
     attempts: int,
 ) -> tuple[Array, ...]:
-    """The cursor at the end, the new β, and the column whose variance each column ends with.
+    """The vector at the end, the new β, the column whose variance each ends with, and a tally.
 
-    `appeal` is each variance's weight in the picks.
+    `appeal` is each variance's weight in the picks. The tally counts those taken and those tried.
     """
-    partners = Partners(*map(jnp.asarray, partners))
+    partners, uniforms = Partners(*map(jnp.asarray, partners)), open_uniform(key, (attempts, 7))
+    picks = weighted_picks(appeal, uniforms[:, 0])
+    noises = box_muller(uniforms[:, 3::2], uniforms[:, 4::2])
 
-    def attempt(loop: tuple, draws: tuple[Array, Array]) -> tuple[tuple, None]:
-        (coordinates, beta, source), (picked, u) = loop, draws
-        j = jnp.argmax(source == picked)
-        count, k = partners.number(j), partners.pick(j, u[1])
+    def attempt(i: Array, loop: tuple) -> tuple:
+        (cursor, beta, source, holders, tally), t = loop, order[i]
+        j = holders[t]
+        k = partners.pick(j, uniforms[t, 1])
         pair = jnp.stack([j, k])
-        block, own, v = coordinates.block(pair), coordinates.curvature[pair], variance[source[pair]]
-        usable = (count > 0) & (v.sum() * own.sum() < _MOST_INFORMATION) & (v > 0).all()
+        own, v, old = coordinates.curvature[pair], variance[source[pair]], beta[pair]
+        usable = (v.sum() * own.sum() < _MOST_INFORMATION) & (v > 0).all()
 
-        cross = block.curvature[0, 1]
-        q = block.slope + own * beta[pair] + cross * beta[pair[::-1]]
+        cross = coordinates.cross(cursor, j, k)
+        slopes = jnp.stack([coordinates.slope(cursor, each) for each in (j, k)])
+        q = slopes + own * old + cross * old[::-1]
         now, swapped = (_Posterior.of(own, cross, q, each) for each in (v, v[::-1]))
-        bar = (u[2] * partners.number(k) / count) ** 2 * jnp.prod(swapped.pivots / now.pivots)
+        bar = (uniforms[t, 2] * partners.number(k) / partners.number(j)) ** 2
+        bar *= jnp.prod(swapped.pivots / now.pivots)
         take = usable & (swapped.fit() - now.fit() > sigma**2 * jnp.log(bar))
-        noise = sigma * box_muller(u[3::2], u[4::2])
-        drawn = jnp.where(take, swapped.draw(noise), now.draw(noise))
-        step = jnp.where(usable, drawn - beta[pair], 0.0)
-        source = source.at[pair].set(source[jnp.where(take, pair[::-1], pair)])
-        return (block.move(step), beta.at[pair].add(step), source), None
+        drawn = select(take, swapped, now).draw(sigma * noises[t])
+        step, take = lax.optimization_barrier((jnp.where(usable, drawn - old, 0.0), take))
+        return (
+            coordinates.move(coordinates.move(cursor, j, step[0]), k, step[1]),
+            beta.at[pair].add(step),
+            source.at[pair].set(source[jnp.where(take, pair[::-1], pair)]),
+            jnp.where(take & (holders == j), k, jnp.where(take & (holders == k), j, holders)),
+            tally + jnp.array([take, usable]),
+        )
 
-    uniforms, cumulative = open_uniform(key, (attempts, 7)), jnp.cumsum(appeal)
-    picks = jnp.searchsorted(cumulative[:-1], uniforms[:, 0] * cumulative[-1])
-    start = coordinates, beta, jnp.arange(beta.size)
-    moved, beta, source = lax.scan(attempt, start, (picks, uniforms))[0]
-    return moved.cursor, beta, source
+    # A variance that starts in a column with no partners stays there, so its picks are skipped.
+    order = jnp.argsort(is_alone := partners.number(picks) == 0)
+    start = coordinates.cursor(), beta, jnp.arange(beta.size), picks.astype("i4"), jnp.zeros(2)
+    cursor, beta, source, _, tally = lax.fori_loop(0, jnp.sum(~is_alone), attempt, start)
+    return coordinates.end(cursor), beta, source, tally
 
 
 class _Posterior(NamedTuple):

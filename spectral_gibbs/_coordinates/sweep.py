@@ -1,21 +1,26 @@
 """A sweep: each coefficient in turn may take a new prior variance, and is then redrawn.
 
 Native code visits the coordinates one by one. An accelerator would pay a launch for each of those
-steps, so the twin resolves a block of coordinates at a time. The two give the same result.
+steps, so there the twin resolves a block of coordinates at a time, as it does on a CPU if the
+blocks' Gram matrices are kept. All three give the same result.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, ShapeDtypeStruct, lax
 
 from .. import _platform
 from .._collapsed.linalg import solve_lower
-from .._design import Pieces
 from .._platform import twin_of
 from ..random._basic import box_muller, key_words, open_uniform
 from .coordinates import Coordinates
+
+_SURE_GUESSES = 3  # On an accelerator, so many are made before it stops to ask if they were right.
+
+Visit = Callable[[Any, Array], tuple[Any, Array]]
 
 
 class Offer(NamedTuple):
@@ -29,10 +34,6 @@ class Offer(NamedTuple):
     memory: Array  # The correlation of a coefficient's new standardised noise with its old.
 
 
-def block_size() -> int:
-    return 256 if _platform.on_accelerator() else 32
-
-
 def _native_sweep(coordinates: Coordinates, key: Array, offer: Offer) -> tuple[Array, ...]:
     accepted = ShapeDtypeStruct(offer.beta.shape, bool)
     return coordinates.call("sweep", [offer.beta, accepted, offer.beta], key_words(key), *offer)
@@ -40,32 +41,50 @@ def _native_sweep(coordinates: Coordinates, key: Array, offer: Offer) -> tuple[A
 
 @twin_of(_native_sweep, lambda coordinates: coordinates.is_native())
 def sweep(coordinates: Coordinates, key: Array, offer: Offer) -> tuple[Array, ...]:
-    """The cursor at the end, the new β, which proposals were taken, and the slopes that it met."""
-    choices = _choices(key, coordinates.curvature, offer)
-    blocks = Pieces.of(offer.beta.size, block_size())
+    """The residual or slopes at the end, the new β, which offers were taken, and the slopes met."""
+    choices, blocks = _choices(key, coordinates.curvature, offer), coordinates.blocks()
 
-    def visit(coordinates: Coordinates, i: Array) -> tuple[Coordinates, tuple[Array, ...]]:
-        block = coordinates.block(blocks.places(i))
-        choice = jax.tree.map(lambda values: blocks.fresh(values, i), choices)
-        step, accepted = _resolve(block.curvature, block.slope, choice)
-        return block.move(step), (step, accepted, block.slopes_met(step))
+    def visit_one(cursor: Any, j: Array) -> tuple[Any, Array]:
+        found = _Choice(*choices[:, j]).outcome(coordinates.slope(cursor, j))
+        return coordinates.move(cursor, j, found[0]), found
 
-    moved, found = lax.scan(visit, coordinates, jnp.arange(blocks.number))
-    step, accepted, slopes = map(blocks.joined, found)
-    return moved.cursor, offer.beta + step, accepted, slopes
+    def visit_block(cursor: Any, i: Array) -> tuple[Any, Array]:
+        assert blocks is not None
+        block, resolve = coordinates.block(cursor, blocks, i), _by_turns
+        if _platform.on_accelerator():
+            resolve = _by_guesses
+        found = resolve(block.curvature, block.slope, blocks.fresh(choices, i))
+        return block.move(found[0]), found
+
+    cursor, (step, accepted, slopes) = _walk(coordinates, visit_one, visit_block)
+    return coordinates.end(cursor), offer.beta + step, accepted > 0, slopes
 
 
 @twin_of(lambda own, steps: own.call("replay", [steps], steps), lambda own: own.is_native())
 def replay(coordinates: Coordinates, steps: Array) -> tuple[Array, ...]:
-    """The cursor at the end of a sweep that takes the given steps, and the slopes that it meets."""
-    blocks = Pieces.of(steps.size, block_size())
+    """Likewise for a sweep that takes the given steps: the vector at the end, and the slopes."""
+    blocks = coordinates.blocks()
 
-    def visit(coordinates: Coordinates, i: Array) -> tuple[Coordinates, Array]:
-        block, step = coordinates.block(blocks.places(i)), blocks.fresh(steps, i)
+    def visit_one(cursor: Any, j: Array) -> tuple[Any, Array]:
+        return coordinates.move(cursor, j, steps[j]), coordinates.slope(cursor, j)
+
+    def visit_block(cursor: Any, i: Array) -> tuple[Any, Array]:
+        assert blocks is not None
+        block, step = coordinates.block(cursor, blocks, i), blocks.fresh(steps, i)
         return block.move(step), block.slopes_met(step)
 
-    moved, slopes = lax.scan(visit, coordinates, jnp.arange(blocks.number))
-    return moved.cursor, blocks.joined(slopes)
+    cursor, slopes = _walk(coordinates, visit_one, visit_block)
+    return coordinates.end(cursor), slopes
+
+
+def _walk(coordinates: Coordinates, visit_one: Visit, visit_block: Visit) -> tuple[Any, Array]:
+    """The last cursor, and what the visits found, with the coordinates on its last axis."""
+    if (blocks := coordinates.blocks()) is None:
+        places = jnp.arange(coordinates.curvature.size, dtype="u4")
+        cursor, found = lax.scan(visit_one, coordinates.cursor(), places)
+        return cursor, found.T
+    cursor, found = lax.scan(visit_block, coordinates.cursor(), jnp.arange(blocks.number))
+    return cursor, blocks.joined(found)
 
 
 class _Choice(NamedTuple):
@@ -77,47 +96,70 @@ class _Choice(NamedTuple):
     own: Array
     lift: Array
     threshold: Array
-    gains: tuple[Array, ...]
-    shifts: tuple[Array, ...]
+    gain: Array
+    proposed_gain: Array
+    shift: Array
+    proposed_shift: Array
+
+    def given(self, accepted: Array) -> tuple[Array, Array]:
+        gain = jnp.where(accepted, self.proposed_gain, self.gain)
+        return gain, jnp.where(accepted, self.proposed_shift, self.shift)
+
+    def outcome(self, slope: Array) -> Array:
+        """The step, the decision and the slope."""
+        gain, shift = self.given(accepted := self.accepts(slope))
+        return jnp.array([gain * (slope + self.own) + shift, accepted, slope])
 
     def accepts(self, slope: Array) -> Array:
         return self.lift * (slope + self.own) ** 2 > self.threshold
 
 
-def _choices(key: Array, curvature: Array, offer: Offer) -> _Choice:
+def _choices(key: Array, curvature: Array, offer: Offer) -> Array:
+    """The fields of `_Choice`, as rows."""
     u = open_uniform(key, (3, offer.beta.size))
     kept, proposed_kept = (1 / (1 + v * curvature) for v in (offer.variance, offer.proposed))
     sds = jnp.sqrt(offer.variance * kept), jnp.sqrt(offer.proposed * proposed_kept)
     noise = offer.memory * offer.beta / jnp.where(sds[0] > 0, sds[0], jnp.inf)
     noise += offer.sigma * jnp.sqrt(1 - offer.memory**2) * box_muller(u[0], u[1])
-    return _Choice(
-        own=curvature * offer.beta,
-        lift=(offer.proposed - offer.variance) * kept * proposed_kept,
-        threshold=offer.sigma**2 * jnp.log((u[2] / offer.odds) ** 2 * kept / proposed_kept),
-        gains=tuple(sd * (sd - offer.memory * sds[0]) for sd in sds),
-        shifts=tuple(sd * noise - offer.beta for sd in sds),
-    )
+    lift = (offer.proposed - offer.variance) * kept * proposed_kept
+    threshold = offer.sigma**2 * jnp.log((u[2] / offer.odds) ** 2 * kept / proposed_kept)
+    gains = [sd * (sd - offer.memory * sds[0]) for sd in sds]
+    shifts = [sd * noise - offer.beta for sd in sds]
+    return jnp.stack([curvature * offer.beta, lift, threshold, *gains, *shifts])
 
 
-def _resolve(curvature: Array, slope: Array, choice: _Choice) -> tuple[Array, Array]:
-    """Given the decisions, a block's steps solve a triangular system.
+def _by_turns(curvature: Array, slope: Array, choices: Array) -> Array:
+    """The outcomes in a block. The loop is so small that XLA makes one kernel of it."""
+
+    def visit(j: Array, slopes: Array) -> Array:
+        return slopes - _Choice(*choices[:, j]).outcome(slopes[j])[0] * later[j]
+
+    later = jnp.triu(curvature, 1)
+    met = lax.fori_loop(np.uint32(0), np.uint32(slope.size), visit, slope)
+    return _Choice(*choices).outcome(met)
+
+
+def _by_guesses(curvature: Array, slope: Array, choices: Array) -> Array:
+    """Likewise. Given the decisions, the steps solve a triangular system.
 
     So guess the decisions, solve, and decide again. The first wrong guess is always corrected, and
     few are wrong, since most coefficients move too little to sway their neighbours.
     """
-    earlier = jnp.tril(curvature, -1)
+    earlier, choice = jnp.tril(curvature, -1), _Choice(*choices)
 
     def solve(loop: tuple) -> tuple:
-        count, guess, _, _ = loop
-        gain, shift = (jnp.where(guess, new, old) for old, new in (choice.gains, choice.shifts))
-        target = gain * (slope + choice.own) + shift
-        step = solve_lower(gain[:, None] * earlier + jnp.eye(slope.size), target)
-        decided = choice.accepts(slope - earlier @ step)
-        return count + 1, decided, step, jnp.any(decided != guess)
+        count, _, _, met = loop
+        gain, shift = choice.given(guess := choice.accepts(met))
+        system = gain[:, None] * earlier + jnp.eye(slope.size)
+        step = solve_lower(system, gain * (slope + choice.own) + shift)
+        return count + 1, guess, step, slope - earlier @ step
 
-    _, accepted, step, _ = lax.while_loop(
-        lambda loop: loop[-1] & (loop[0] <= slope.size),
-        solve,
-        (0, choice.accepts(slope), jnp.zeros_like(slope), True),
-    )
-    return step, accepted
+    def is_wrong(loop: tuple) -> Array:
+        count, guess, _, met = loop
+        return jnp.any(choice.accepts(met) != guess) & (count <= slope.size)
+
+    loop = 0, ~choice.accepts(slope), jnp.zeros_like(slope), slope
+    for _ in range(_SURE_GUESSES):
+        loop = solve(loop)
+    _, accepted, step, met = lax.while_loop(is_wrong, solve, loop)
+    return jnp.stack([step, accepted, met])

@@ -8,6 +8,7 @@ import numpy as np
 from jax.sharding import Mesh
 from scipy import sparse
 
+from .. import _platform
 from .._values.numbers import to_array, to_numbers
 from .dense import Dense
 from .design import Design
@@ -17,6 +18,9 @@ from .sparse import Sparse
 from .storage import Storage
 
 _LEAST_CAPACITY = 1024
+
+# With no more than this share of non-zeros, the loops over a dense X of bytes are the slower.
+_MOST_DENSITY, _LEAST_SIZE = 0.05, 10**6
 
 
 def _check_matrix(X: Any) -> Any:
@@ -50,9 +54,16 @@ def make_design(X: Any, mesh: Mesh | None = None) -> Design:
 
 def adopt(X: Any, fill: np.ndarray | None = None) -> Design:
     """Use a matrix in the form that `compact` gives. On a CPU a dense one is not copied."""
+    if not sparse.issparse(X) and fill is None and _is_mostly_zero(X):
+        X = compact(sparse.csc_array(X))
     if sparse.issparse(X):
         return _plain(_store_sparse(X))
     return _plain(Dense(*jax.device_put((X.T, fill), may_alias=True)))
+
+
+def _is_mostly_zero(X: np.ndarray) -> bool:
+    is_worth_a_look = X.size >= _LEAST_SIZE and not _platform.on_accelerator()
+    return is_worth_a_look and bool(np.count_nonzero(X) <= _MOST_DENSITY * X.size)
 
 
 def _plain(storage: Storage) -> Design:

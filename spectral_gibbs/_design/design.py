@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, ShapeDtypeStruct
 from jax.typing import ArrayLike
 
-from .. import _native
+from .. import _native, _platform
 from .._platform import twin_of
 from .._pytree import Pytree
 from .gram import mirror
@@ -75,6 +75,16 @@ class Design(Pytree):
         scaled = factor * coefficients
         return self.storage.matvec(scaled, self.chosen) - jnp.sum(center * scaled)
 
+    @twin_of(lambda X, b: X.matvec(b), is_native)
+    def matvec_of_few(self, coefficients: Array) -> Array:
+        """The same, where most of them are 0."""
+        if _platform.on_accelerator() or not is_native(self):
+            return self.matvec(coefficients)
+        order = jnp.argsort(coefficients == 0)
+        (places, factor, origin), values = self.stored(order), pick(coefficients, order)
+        product = self.storage.matvec_of_few(factor * values, places, jnp.count_nonzero(values))
+        return product - origin @ values
+
     @twin_of(lambda X, v: _call(X, "rmatvec", _floats(*v.shape[:-1], X.shape[1]), v), is_native)
     def rmatvec(self, vectors: Array) -> Array:
         """Xᵀ times a vector, or times each row of a matrix."""
@@ -89,7 +99,7 @@ class Design(Pytree):
     def moments(self, weights: Array) -> tuple[Array, Array]:
         """Each column's weighted sum, and its weighted sum of squares."""
         center, factor = self._standardization()
-        sums, squares = (self.storage.rmatvec(weights[None], self.chosen, k)[0] for k in (1, 2))
+        sums, squares = self.storage.moments(weights, self.chosen)
         squares += center * (center * weights.sum() - 2 * sums)
         return factor * (sums - center * weights.sum()), factor**2 * jnp.maximum(squares, 0.0)
 
@@ -115,6 +125,12 @@ class Design(Pytree):
 
     def column(self, j: Array) -> Array:
         return self.take(j[None]).matvec(jnp.ones(1))
+
+    def stored(self, j: Array) -> tuple[Array, Array, Array]:
+        """For columns j: their places in the storage, their factors, and their `origins`."""
+        place = j if self.chosen is None else pick(self.chosen, j)
+        factor = pick(self.factor, place)
+        return place, factor, factor * (0.0 if self.center is None else pick(self.center, place))
 
     def origins(self) -> Array:
         """What centring has taken from each column."""

@@ -17,7 +17,7 @@ _LEAST_STRIP = 70
 
 def panel_limit(side: int) -> int:
     """How many vectors of length `side` go in a panel."""
-    in_cache = int(np.clip(4 * side, 512, 2048))
+    in_cache = int(np.clip(max(4 * side, entries_at_once() // side), 512, 2048))
     return (
         max(in_cache, entries_at_once() // (4 * side)) if _platform.on_accelerator() else in_cache
     )
@@ -37,11 +37,13 @@ def panel_gram(panel: Callable[[Pieces, Array], Array], weights: Array, side: in
             for strip, (top, bottom) in zip(strips, edges, strict=True)
         ]
 
-    # A slab weights only its few saturated columns, which leaves most panels empty.
-    used = jax.vmap(lambda i: pieces.fresh(roots, i).any())(jnp.arange(pieces.number))
-    (order,) = jnp.nonzero(used, size=pieces.number)
-    empty = [jnp.zeros((bottom - top, bottom)) for top, bottom in edges]
-    strips = lax.fori_loop(0, used.sum(), lambda k, strips: add_panel(order[k], strips), empty)
+    strips = [jnp.zeros((bottom - top, bottom)) for top, bottom in edges]
+    if pieces.number == 1:
+        strips = add_panel(jnp.zeros((), int), strips)
+    else:  # A slab weights only its few saturated columns, which leaves most panels empty.
+        used = jax.vmap(lambda i: pieces.fresh(roots, i).any())(jnp.arange(pieces.number))
+        order = jnp.argsort(~used)
+        strips = lax.fori_loop(0, used.sum(), lambda k, strips: add_panel(order[k], strips), strips)
     return mirror(jnp.concatenate([jnp.pad(s, ((0, 0), (0, side - s.shape[1]))) for s in strips]))
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from .. import _platform
@@ -11,7 +12,7 @@ from .. import _platform
 
 def entries_at_once() -> int:
     """As many float64 numbers as fit in a CPU's cache, or as keep a GPU busy."""
-    return 2**24 if _platform.on_accelerator() else 2**16
+    return 2**26 if _platform.on_accelerator() else 2**16
 
 
 class Pieces(NamedTuple):
@@ -33,15 +34,30 @@ class Pieces(NamedTuple):
         return self.first(i) + jnp.arange(self.size)
 
     def get(self, array: Array, i: Array, axis: int = 0) -> Array:
+        if self.number == 1:
+            return array
         return lax.dynamic_slice_in_dim(array, self.first(i), self.size, axis)
 
     def fresh(self, vector: Array, i: Array) -> Array:
-        """Piece i of a vector, with zeros where it overlaps the one before."""
-        return jnp.where(self.places(i) >= i * self.size, self.get(vector, i), 0.0)
+        """Piece i along the last axis, with zeros where it overlaps the one before."""
+        piece = self.get(vector, i, vector.ndim - 1)
+        return piece if self.number == 1 else jnp.where(self.places(i) >= i * self.size, piece, 0.0)
+
+    def stack(self, piece: Callable[[Array], Array]) -> Array:
+        """The results of `piece(i)`. One piece needs no loop."""
+        if self.number == 1:
+            return piece(np.int64(0))[None]  # type: ignore[arg-type]
+        return lax.map(piece, jnp.arange(self.number))
+
+    def sum(self, piece: Callable[[Array], Array], size: int) -> Array:
+        """Likewise, the sum of the results, which are vectors of this size."""
+        if self.number == 1:
+            return self.stack(piece)[0]
+        return lax.fori_loop(0, self.number, lambda i, total: total + piece(i), jnp.zeros(size))
 
     def join(self, piece: Callable[[Array], Array]) -> Array:
         """The results of `piece(i)`, which has a piece on its last axis, side by side."""
-        return self.joined(lax.map(piece, jnp.arange(self.number)))
+        return self.joined(self.stack(piece))
 
     def joined(self, stack: Array) -> Array:
         """Likewise, from a stack of the results."""

@@ -1,21 +1,25 @@
 """Sparse X, by compressed columns. A product costs only the chosen columns' non-zeros."""
 
+import math
 from collections.abc import Callable
+from functools import partial
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 from scipy import sparse
 
+from .. import _platform
 from .._pytree import static
 from .gram import panel_gram
 from .pieces import Pieces, entries_at_once
-from .storage import Chosen, Storage, pick
+from .storage import IN_BOUNDS, Chosen, Storage, pick
 
-_LEAST_PIECE = 256
+_LEAST_TILES = 64  # At once.
 
-# (total, columns, rows, values) ↦ total, for some entries. Columns count among those chosen.
+# (total, columns, rows, values) ↦ total, for some tiles, each with one column among those chosen.
 _Add = Callable[[Array, Array, Array, Array], Array]
 
 
@@ -50,12 +54,20 @@ class Sparse(Storage):
 
     def matvec(self, coefficients: Array, chosen: Chosen) -> Array:
         def add(total: Array, columns: Array, rows: Array, values: Array) -> Array:
-            return total.at[rows].add(values * jnp.asarray(coefficients)[columns])
+            return total.at[rows].add(values * pick(coefficients, columns)[:, None], **IN_BOUNDS)
 
         return self._fold(add, jnp.zeros(self.num_rows), chosen)
 
     def rmatvec(self, vectors: Array, chosen: Chosen, power: int = 1) -> Array:
         return self._products(jnp.asarray(vectors).T, chosen, power).T
+
+    def moments(self, weights: Array, chosen: Chosen) -> Array:
+        def add(total: Array, columns: Array, rows: Array, values: Array) -> Array:
+            weighted = values * pick(weights, rows)
+            sums = jnp.stack([weighted.sum(axis=1), (weighted * values).sum(axis=1)], axis=1)
+            return total.at[columns].add(sums, **IN_BOUNDS)
+
+        return self._fold(add, jnp.zeros((self.count(chosen), 2)), chosen).T
 
     def inner_gram(self, weights: Array, chosen: Chosen) -> Array:
         pieces = Pieces.of(self.count(chosen), max(2**24 // self.num_rows, 16))
@@ -71,11 +83,24 @@ class Sparse(Storage):
             lambda pieces, i: self._spread_out(chosen, pieces, i, ones), weights, len(ones)
         )
 
+    def column_dot(self, j: Array, weights: Array, vector: Array) -> Array:
+        def add(total: Array, rows: Array, values: Array) -> Array:
+            return total + values * pick(weights, rows) * pick(vector, rows)
+
+        return self._fold_column(add, jnp.zeros(self._column_tile()), j).sum()
+
+    def column_add(self, j: Array, multiple: Array, vector: Array) -> Array:
+        def add(total: Array, rows: Array, values: Array) -> Array:
+            return total.at[rows].add(multiple * values, **IN_BOUNDS)
+
+        return self._fold_column(add, vector, j)
+
     def _products(self, matrix: Array, chosen: Chosen, power: int = 1) -> Array:
         """Sᵀ times a dense matrix."""
 
         def add(total: Array, columns: Array, rows: Array, values: Array) -> Array:
-            return total.at[columns].add(values[:, None] ** power * matrix[rows])
+            products = values[..., None] ** power * matrix.at[rows].get(**IN_BOUNDS)
+            return total.at[columns].add(products.sum(axis=1), **IN_BOUNDS)
 
         width = matrix.shape[1]
         return self._fold(add, jnp.zeros((self.count(chosen), width)), chosen, width)
@@ -84,26 +109,52 @@ class Sparse(Storage):
         """Piece i of the columns as a dense matrix, with each row scaled."""
 
         def add(total: Array, columns: Array, rows: Array, values: Array) -> Array:
-            return total.at[rows, columns].add(values * jnp.asarray(scale)[rows])
+            return total.at[rows, columns[:, None]].add(values * pick(scale, rows), **IN_BOUNDS)
 
         some = pieces.places(i) if chosen is None else pieces.get(chosen, i)
         return self._fold(add, jnp.zeros((self.num_rows, pieces.size)), some)
 
-    def _fold(self, add: _Add, total: Array, chosen: Chosen, width: int = 1) -> Array:
-        """Lay the chosen columns' entries end to end, and add them in pieces of one size."""
-        finishes = pick(self.starts[1:], chosen)
-        ends = jnp.cumsum(finishes - pick(self.starts[:-1], chosen))
-        usual = self.values.size * ends.size // self.shape[1]
-        size = int(np.clip(min(usual, entries_at_once() // width), _LEAST_PIECE, None))
+    def _tile(self, start: Array, end: Array, size: int) -> tuple[Array, Array]:
+        """The rows and the values of `size` entries. Those not from `start` up to `end` are 0."""
+        first = jnp.minimum(start, self.values.size - size).astype("u8")
+        rows, values = (lax.dynamic_slice(x, (first,), (size,)) for x in (self.rows, self.values))
+        places = first.astype("i8") + jnp.arange(size)
+        return rows, jnp.where((start <= places) & (places < end), values, 0).astype(jnp.float64)
 
-        def add_piece(i: Array, total: Array) -> Array:
-            places = i * size + jnp.arange(size)
-            passed = jnp.zeros(size, int).at[jnp.maximum(ends - i * size, 0)].add(1, mode="drop")
-            columns = jnp.minimum(jnp.cumsum(passed), ends.size - 1)
-            entries = places + (finishes - ends)[columns]
-            values = jnp.where(places < ends[-1], jnp.asarray(self.values)[entries], 0)
-            return add(total, columns, jnp.asarray(self.rows)[entries], values.astype(jnp.float64))
+    def _column_tile(self) -> int:
+        """It holds most columns whole."""
+        usual = self.values.size / self.shape[1] * (8 if _platform.on_accelerator() else 1.25)
+        return min(8 * math.ceil(usual / 8), self.values.size)
+
+    def _fold_column(self, add: Callable[..., Array], total: Array, j: Array) -> Array:
+        size, (start, end) = self._column_tile(), lax.dynamic_slice(self.starts, (j,), (2,))
+
+        def add_tile(loop: tuple[Array, Array]) -> tuple[Array, Array]:
+            start, total = loop
+            return start + size, add(total, *self._tile(start, end, size))
+
+        return lax.while_loop(lambda loop: loop[0] < end, add_tile, (start, total))[1]
+
+    def _fold(self, add: _Add, total: Array, chosen: Chosen, width: int = 1) -> Array:
+        """Cut the chosen columns into short tiles of one size, and add many of those at a time."""
+        capacity, p, count = self.values.size, self.shape[1], self.count(chosen)
+        size = int(np.clip(2 ** round(math.log2(capacity / p / 6)), 2, 32))
+        starts, finishes = pick(self.starts[:-1], chosen), pick(self.starts[1:], chosen)
+        lengths = (finishes - starts + size - 1) // size
+        ends, usual = jnp.cumsum(lengths), capacity * count // (p * size) + count
+        at_once = max(min(usual, entries_at_once() // (width * size)), _LEAST_TILES)
+
+        def add_tiles(i: Array, total: Array) -> Array:
+            passed = (
+                jnp.zeros(at_once, int).at[jnp.maximum(ends - i * at_once, 0)].add(1, mode="drop")
+            )
+            columns = jnp.minimum(jnp.cumsum(passed), count - 1)
+            firsts = pick(starts - (ends - lengths) * size, columns)
+            firsts += (i * at_once + jnp.arange(at_once)) * size
+            tiles = jax.vmap(partial(self._tile, size=size))(firsts, pick(finishes, columns))
+            return add(total, columns, *tiles)
 
         # With all the columns the count is static, so the product can be differentiated in reverse.
-        length = self.values.size if chosen is None else ends[-1]
-        return lax.fori_loop(0, -(-length // size), add_piece, total)
+        return lax.fori_loop(
+            0, -(-(usual if chosen is None else ends[-1]) // at_once), add_tiles, total
+        )

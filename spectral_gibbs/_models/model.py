@@ -18,6 +18,8 @@ from .._checks import (
     require_x64,
 )
 from .._collapsed import Moments
+from .._coordinates import block_grams
+from .._design import is_sharded
 from .._programs import recently_compiled
 from .._pytree import Pytree, without_weak_types
 from .._survey import Hints, Survey
@@ -63,6 +65,7 @@ class Model(Pytree):
     _look: FirstLook
     _moments: Moments | None
     _gram: Array | None
+    _blocks: Array | None
 
     def __repr__(self) -> str:
         shape = self._predictors.design.storage.shape
@@ -109,8 +112,8 @@ class Model(Pytree):
             model = model._with(offset=_floats("offset", _full(n, model.offset)))
         if renew_gram:
             cached = family.fixed_weights and family._is_augmented
-            moments, gram = _fixed_products(model._bare()) if cached else (None, None)
-            model = model._with(_moments=moments, _gram=gram)
+            moments, gram, blocks = _fixed_products(model._bare()) if cached else [None] * 3
+            model = model._with(_moments=moments, _gram=gram, _blocks=blocks)
         response, look, hints = _look_at(model._bare())
         model = model._with(_response=response, _look=look)
         if model._survey is None:
@@ -148,14 +151,14 @@ class Model(Pytree):
             survey=self._survey,
             fixed_moments=self._moments,
             fixed_gram=self._gram,
+            fixed_blocks=self._blocks,
             has_intercept=predictors.has_intercept,
         )
 
     def _bare(self) -> "Model":
         """Without what is derived, so that deriving it compiles only once."""
-        return without_weak_types(
-            self._with(_survey=None, _response=None, _look=None, _moments=None, _gram=None)
-        )
+        derived = "_survey", "_response", "_look", "_moments", "_gram", "_blocks"
+        return without_weak_types(self._with(**dict.fromkeys(derived)))
 
     def _unshrunk_scales(self, xp: Any) -> Array:
         """The prior scale of each column of U."""
@@ -218,12 +221,17 @@ def check_intercept_scale(scale: Any) -> None:
 
 
 @recently_compiled()
-def _fixed_products(model: Model) -> tuple[Moments, Array | None]:
+def _fixed_products(model: Model) -> tuple[Moments, Array | None, Array | None]:
     target = model._target()
-    weights = target.regression(target.family._starting_latents(target.y)).X.weights
-    design, p = target.design, target.design.shape[1]
+    design, p, weights = target.design, target.design.shape[1], target.fixed_weights()
     pays = p <= _SMALL_GRAM or (p <= _LARGEST_GRAM and 2 * p**2 <= design.storage.num_entries)
-    return target.moments(weights), target.gram(weights) if pays and not design.wide else None
+    if pays and not design.wide:
+        return target.moments(weights), target.gram(weights), None
+    return (
+        target.moments(weights),
+        None,
+        None if is_sharded(design) else block_grams(design, weights),
+    )
 
 
 @recently_compiled()

@@ -6,9 +6,11 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._collapsed import Moments, Regression, Tall, Whitened
+from .._coordinates import block_grams
 from .._design import Design, pick
 from .._pytree import Pytree, static
 from .._survey import Survey
+from .._vectors import total
 from .families.base import Family, Latents
 from .families.expansion import Expansion
 from .priors.scales import Scales
@@ -28,7 +30,7 @@ class Target(Pytree):
         row_weight, information: Roughly the log-likelihood's curvature in a row's f, and in each
             βⱼ, whatever the state.
         appeal: How much y favours each column, whatever the state.
-        fixed_moments, fixed_gram: Kept from the start, if the weights never change.
+        fixed_moments, fixed_gram, fixed_blocks: Kept from the start, if the weights never change.
     """
 
     y: Array
@@ -47,11 +49,17 @@ class Target(Pytree):
     survey: Survey
     fixed_moments: Moments | None
     fixed_gram: Array | None
+    fixed_blocks: Array | None
     has_intercept: bool = static()
 
     @property
     def has_sigma(self) -> bool:
         return self.family.sigma_prior() is not None
+
+    @property
+    def may_separate(self) -> bool:
+        """Whether the likelihood could stay high as all of f grows."""
+        return not self.has_sigma
 
     @property
     def uses_likelihood(self) -> bool:
@@ -60,8 +68,12 @@ class Target(Pytree):
 
     def take(self, members: Array) -> Self:
         """The same regression on some of the columns. The caller must allow for the rest."""
+        design, blocks = self.design.take(members), self.fixed_blocks
+        if blocks is not None:  # Only a twin reads them, so XLA drops this wherever none runs.
+            blocks = block_grams(design, self.fixed_weights())
         return self._with(
-            design=self.design.take(members),
+            design=design,
+            fixed_blocks=blocks,
             scales=self.scales.take(members),
             information=pick(self.information, members),
             appeal=pick(self.appeal, members),
@@ -70,6 +82,9 @@ class Target(Pytree):
             if self.fixed_gram is None
             else pick(pick(self.fixed_gram, members).T, members),
         )
+
+    def fixed_weights(self) -> Array:
+        return self.regression(self.family._starting_latents(self.y)).X.weights
 
     def regression(self, latents: Latents, known: Array | float = 0.0) -> Regression:
         """The weighted Gaussian regression given the latent variables, and a `known` part of f."""
@@ -105,7 +120,7 @@ class Target(Pytree):
         the intercept must undo.
         """
         growth = self.family._weight_growth(self.y, latents) * self.has_intercept
-        return (jnp.arange(self.unshrunk.shape[1]) == 0) * growth / (2 * weights.sum())
+        return (jnp.arange(self.unshrunk.shape[1]) == 0) * growth / (2 * total(weights))
 
     def log_density(self, gamma: Array, fitted: Array | float, latents: Latents) -> Array:
         """The likelihood without ω, and γ's prior, at γ and Xβ."""

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 ANSWERS = {
-    "split": 35.957666387803,
+    "split": 37.851674499478,
     "uniform": 17.508304120832,
     "cauchy": -3.2304179921098,
     "normal": 2.7402943800287,
@@ -21,19 +21,21 @@ ANSWERS = {
     "log_tilted_stable": -44.901807220456,
     "log": 105.49907928138,
     "log1p": 114.54064409044,
+    "total": 1.5989391325861,
+    "dot": 1.1774640456716,
     "running_sum": 63.369372352444,
     "sum_log1p": 1.1223965077424,
     "binomial_total": -2.8671669135424,
     "highest": 29.760839182183,
     "sweep on a Gram matrix": 6.5330019329842,
     "replay on a Gram matrix": 2.4779278375323,
-    "swaps on a Gram matrix": 7.6001443445643,
+    "swaps on a Gram matrix": 10.064002206897,
     "matvec": 24.260596543381,
     "rmatvec": 6.5000497921142,
     "moments": 11.637345213233,
     "sweep": 6.072270177462,
     "replay": 2.4205577597249,
-    "swaps": 13.688939064989,
+    "swaps": 15.939049169906,
     "outer_gram": 13850.882582223,
     "inner_gram": 88.082016547403,
 }
@@ -88,6 +90,8 @@ def _vector_cases() -> Iterator[Case]:
     yield "log_tilted_stable", [key, u, 20 * v - 5], _blank(_N)
     for name in ("log", "log1p"):
         yield name, [awkward], _blank(awkward.size)
+    yield "total", [u], _blank(1)
+    yield "dot", [u, v, v], _blank(1)
     yield "running_sum", [u, v < 0.1], _blank(_N)
     yield "sum_log1p", [u, 0.3], _blank(1)
     yield "binomial_total", [np.rint(3 * u), 3.0, 40 * v - 20, u, 0.3], _blank(1)
@@ -118,7 +122,7 @@ def _matrix_cases() -> Iterator[Case]:
         yield "sweep", [*cursor, key, b, b, 1 / b, b, 0.8, -0.5], [*_blank(size, _P), flags, b * 0]
         yield "replay", [*cursor, b], _blank(size, _P)
         operands = [*cursor, key, *ring, b, b, b, 0.8, np.int64(9)]
-        yield "swaps", operands, [*_blank(size, _P), np.zeros(_P, np.int64)]
+        yield "swaps", operands, [*_blank(size, _P), np.zeros(_P, np.int64), np.zeros(2)]
 
     for name, *rest in loops([np.diag(gram), gram, slopes]):
         yield f"{name} on a Gram matrix", *rest  # type: ignore[misc]

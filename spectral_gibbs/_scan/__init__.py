@@ -1,16 +1,13 @@
-"""The scan, which composes the moves, and its schedule."""
+"""A whole scan from its options, and where a chain starts."""
 
 from .scan import KERNEL_DEFAULTS, build_kernel, check_options, gibbs
-from .schedule import Schedule, schedule
 from .start import init, start_at
 
 __all__ = [
     "KERNEL_DEFAULTS",
-    "Schedule",
     "build_kernel",
     "check_options",
     "gibbs",
     "init",
-    "schedule",
     "start_at",
 ]

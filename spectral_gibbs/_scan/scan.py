@@ -1,44 +1,25 @@
 """The scan that composes the updates."""
 
 import inspect
-from collections.abc import Callable, Iterator, Mapping
-from functools import partial
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Literal
 
 from jax import Array
 
-from .._chain import GibbsInfo, GibbsState, Move, Work, chain, gaussian, repeated, run, sometimes
+from .._chain import Chosen, GibbsInfo, GibbsState, Move
 from .._checks import check_choice, check_integer
-from .._collapsed import DECOMPOSITIONS
 from .._models.families.base import Family
 from .._models.model import Model
 from .._models.target import Target
-from ..kernels._anchored import anchored_rounds, safeguard
-from ..kernels._conditionals import move_latents, move_local_scales, move_noise_scale
-from ..kernels._cushion import cushioned_sweeps
-from ..kernels._exchange import exchanges
-from ..kernels._focus import focused
-from ..kernels._focused_spectral import spectral_move
-from ..kernels._laplace import laplace_step
-from ..kernels._leap import leap
-from ..kernels._likelihood_sweep import batched_sweep
-from ..kernels._metropolis import metropolis_move
-from ..kernels._rescale import move_noncentered
-from ..kernels._rounds import data_rounds, gram_rounds, likelihood_rounds
-from ..kernels._slide import move_slides
-from ..kernels._spectral import move_spectral
-from ..kernels._trade import move_sigma
-from ..kernels._uncollapsed import move_uncollapsed
-from .schedule import CUSHION, Cycle, Schedule, schedule
+from ..kernels._conditionals import Collapsed
+from ..kernels._metropolis import MetropolisTau
+from ..kernels._recipes import automatic, with_sweeps
+from ..kernels._spectral import SpectralTau
+from ..kernels._uncollapsed import UncollapsedTau
 from .start import init
 
 if TYPE_CHECKING:
     from blackjax.base import SamplingAlgorithm
-
-Kernel = Callable[[Array, GibbsState, Model], tuple[GibbsState, GibbsInfo]]
-
-# Data with more rows than this for each column are seldom separable.
-_SEPARABLE_ASPECT = 10
 
 
 def build_kernel(
@@ -48,12 +29,11 @@ def build_kernel(
     sweeps: int | Literal["auto"] = "auto",
     proposal_scale: float | None = None,
     num_adaptation_steps: int = 500,
-) -> Kernel:
+) -> Move:
     """Build a scan: a pure function `(rng_key, state, model) -> (state, info)`.
 
-    The default is rounds of cheap exact moves and swaps, and then the spectral update on as many
-    columns as it pays to decompose. As ω is drawn before it is used, the model may change freely
-    from one scan to the next.
+    The default is `kernels.default_scan` of whatever model it is given. As ω is drawn before it is
+    used, the model may change freely from one scan to the next.
 
     Args:
         tau_update: "spectral", "metropolis" or "uncollapsed". See `kernels`. The last two always
@@ -64,31 +44,41 @@ def build_kernel(
         proposal_scale, num_adaptation_steps: For the Metropolis update; see
             `kernels.metropolis_tau`.
     """
-    updates: dict[str, gaussian.CollapsedMove] = {
-        "spectral": partial(move_spectral, decomposition=decomposition),
-        "metropolis": metropolis_move(proposal_scale, num_adaptation_steps),
-        "uncollapsed": move_uncollapsed,
-    }
-    check_choice("tau_update", tau_update, updates)
-    check_choice("decomposition", decomposition, DECOMPOSITIONS)
-    if isinstance(sweeps, str):
-        check_choice("sweeps", sweeps, ["auto"])
-    else:
-        check_integer("sweeps", sweeps, 0)
-    if proposal_scale is not None and tau_update != "metropolis":
-        raise ValueError('`proposal_scale` needs `tau_update="metropolis"`. Add that, or drop it.')
-    update = updates[tau_update]
-    given = {"tau_update": tau_update, "decomposition": decomposition, "sweeps": sweeps}
+    return _Scan(tau_update, decomposition, sweeps, proposal_scale, num_adaptation_steps)
 
-    def kernel(rng_key: Array, state: GibbsState, model: Model) -> tuple[GibbsState, GibbsInfo]:
-        return run(rng_key, state, model, scan)
 
-    def scan(key: Array, work: Work, target: Target) -> Work:
-        check_options(target.family, given)
-        plan = schedule(target, sweeps, tau_update)
-        return chain(*_moves(plan, target, update))(key, work, target)
+class _Scan(Chosen):
+    name = "build_kernel"
+    tau_update: str = "spectral"
+    decomposition: str = "eigh"
+    sweeps: int | Literal["auto"] = "auto"
+    proposal_scale: float | None = None
+    num_adaptation_steps: int = 500
 
-    return kernel
+    def __post_init__(self) -> None:
+        check_choice("tau_update", self.tau_update, self._updates())
+        if isinstance(self.sweeps, str):
+            check_choice("sweeps", self.sweeps, ["auto"])
+        else:
+            check_integer("sweeps", self.sweeps, 0)
+        if self.proposal_scale is not None and self.tau_update != "metropolis":
+            raise ValueError(
+                '`proposal_scale` needs `tau_update="metropolis"`. Add that, or drop it.'
+            )
+
+    def _updates(self) -> dict[str, Collapsed]:
+        return {
+            "spectral": SpectralTau(self.decomposition),
+            "metropolis": MetropolisTau(self.proposal_scale, self.num_adaptation_steps),
+            "uncollapsed": UncollapsedTau(),
+        }
+
+    def _choose(self, target: Target) -> Move:
+        check_options(target.family, vars(self))
+        update = self._updates()[self.tau_update]
+        if self.sweeps == "auto":
+            return automatic(target, update, is_required=self.tau_update != "spectral")
+        return with_sweeps(target, update, int(self.sweeps))
 
 
 KERNEL_DEFAULTS = {
@@ -104,62 +94,6 @@ def check_options(family: Family, options: Mapping[str, Any]) -> None:
                 f"`{name}={options[name]!r}` cannot apply to the family {type(family).__name__}, "
                 f"which has no Gaussian augmentation to decompose. Leave `{name}` out."
             )
-
-
-def _moves(plan: Schedule, target: Target, update: gaussian.CollapsedMove) -> list[Move]:
-    """The first move that uses ω always comes after one that draws it."""
-    moves = [repeated(plan.slide_turns, lambda _: move_slides)] if plan.slide_turns else []
-    if plan.cycles:
-        parts = _likelihood_cycle if plan.cycle.batches else _cycle
-        first = [leap(plan.cycle.leap_chance)] if plan.cycle.leap_chance else []
-        cycle = chain(*first, *parts(plan.cycle, plan.swaps, target))
-        moves.append(repeated(plan.cycles, lambda _: cycle))
-    if plan.gram_rounds:
-        moves += [*_new_latents(target), gram_rounds(plan.gram_rounds, update, plan.swaps)]
-    elif plan.whole:
-        moves += [*([] if plan.cycles else [move_latents]), gaussian.completed(update)]
-    if plan.whole or plan.cycle.batches or target.scales.needs_update:
-        moves.append(sometimes(plan.cycle.scales_chance, move_local_scales))
-    return moves
-
-
-def _cycle(cycle: Cycle, swaps: int, target: Target) -> Iterator[Move]:
-    if cycle.through_gram:
-        yield from (*_new_latents(target), gram_rounds(cycle.rounds, None, swaps), move_sigma)
-    else:
-        yield data_rounds(cycle.rounds, swaps)
-    if cycle.focus:
-        yield focused(data_rounds(cycle.focused_rounds), cycle.focus, moves_scales=True)
-    if cycle.swept:
-        yield cushioned_sweeps(cycle.swept, CUSHION)
-    if cycle.decomposed:
-        yield from (move_noise_scale, spectral_move(cycle.decomposed))
-
-
-def _likelihood_cycle(cycle: Cycle, swaps: int, target: Target) -> Iterator[Move]:
-    if cycle.focus:  # Its rounds move τ, so the sweep on all the columns need not.
-        rounds = likelihood_rounds(cycle.focused_rounds, cycle.focused_batches, cycle.splits)
-        yield from (batched_sweep(cycle.batches), exchanges(swaps))
-        yield focused(rounds, cycle.focus, moves_scales=True)
-    else:
-        usual = partial(likelihood_rounds, batches=cycle.batches, splits=cycle.splits)
-        if cycle.anchored:
-            yield from (anchored_rounds(cycle.anchored), safeguard(usual, cycle.rounds))
-        else:
-            yield usual(cycle.rounds)
-        yield exchanges(swaps)
-    if cycle.block:
-        yield sometimes(cycle.block_chance, laplace_step(cycle.block))
-    yield move_latents
-    if cycle.decomposed:
-        yield spectral_move(cycle.decomposed)
-
-
-def _new_latents(target: Target) -> list[Move]:
-    """Rounds on a Gram matrix condition on ω, so separable data need a move first that does not."""
-    n, p = target.design.shape
-    separable = not target.has_sigma and n <= _SEPARABLE_ASPECT * p
-    return [move_noncentered, move_latents] if separable else [move_latents]
 
 
 def gibbs(model: Model, **kernel_options: Any) -> "SamplingAlgorithm":

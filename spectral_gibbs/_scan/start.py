@@ -9,16 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._chain import GibbsState, Tuning, Work, chain, repeated, run
+from .._chain import GibbsState, Latents, Tuning, Work, in_turn, looped
+from .._chain.run import run
 from .._checks import check_names, check_values, is_positive, require_x64
-from .._models.families.base import Family, Latents, Line
+from .._meshes import per_device
+from .._models.families.base import Family, Line
 from .._models.families.expansion import Expansion
 from .._models.model import Model
 from .._models.target import Target
 from .._programs import recently_compiled
-from ..kernels._conditionals import move_latents
 from ..kernels._likelihood_sweep import propose
-from ..kernels._rescale import move_split
+from ..kernels._rescale import SplitTau
 from ..random._basic import fold_in, normal, open_uniform, split
 
 _APPROACH_ROUNDS = 60
@@ -38,7 +39,9 @@ def init(position: Mapping[str, Any], model: Model, rng_key: Array | None = None
     if not isinstance(position, Mapping):
         raise TypeError(f"`position` is a {type(position).__name__}. Pass a dict; it may be empty.")
     key = jax.random.key(0) if rng_key is None else rng_key
-    return start_at(position, model, key, open_uniform(fold_in(key, 3)))
+    return start_at(
+        position, model, key, per_device(lambda key: open_uniform(fold_in(key, 3)))(key)
+    )
 
 
 def start_at(position: Mapping[str, Any], model: Model, key: Array, density: Array) -> GibbsState:
@@ -84,8 +87,8 @@ def _default_position(approach: bool, key: Array, density: Array, model: Model) 
     position = {name: value.astype(value.dtype) for name, value in position.items()}  # Not weak.
     if not (approach and target.uses_likelihood):
         return position
-    rounds = repeated(_APPROACH_ROUNDS, lambda _: chain(_rough_round, move_latents))
-    return run(approach_key, GibbsState(position, _untuned()), model, rounds)[0].position
+    rounds = looped(_APPROACH_ROUNDS, in_turn(_rough_round, Latents()._step))
+    return run(approach_key, GibbsState(position, _untuned()), model, rounds, [])[0].position
 
 
 class _Tempered(Family):
@@ -94,11 +97,11 @@ class _Tempered(Family):
     family: Family
     power: Array
 
-    def _along(self, y: Any, f: Array, direction: Array, latents: Latents) -> Line:
+    def _along(self, y: Any, f: Array, direction: Array, latents: dict[str, Array]) -> Line:
         along = self.family._along(y, f, direction, latents)
         return lambda step: self.power * along(step)
 
-    def _information_factor(self, y: Array, latents: Latents) -> Array:
+    def _information_factor(self, y: Array, latents: dict[str, Array]) -> Array:
         return self.power * self.family._information_factor(y, latents)
 
 
@@ -111,7 +114,9 @@ def _rough_round(key: Array, work: Work, target: Target) -> Work:
     here = target.family._expander(None, target.response, f, work.latents)(f)
     power = jnp.fmin(1.5 * here.as_regression()[1].sum() / (here.slope @ here.slope), 1.0)
     sweep = partial(_rough_sweep, here=Expansion(*(power * x for x in here)))
-    return chain(sweep, move_split)(key, work, target._with(family=_Tempered(target.family, power)))
+    return in_turn(sweep, SplitTau()._step)(
+        key, work, target._with(family=_Tempered(target.family, power))
+    )
 
 
 def _rough_sweep(key: Array, work: Work, target: Target, here: Expansion) -> Work:

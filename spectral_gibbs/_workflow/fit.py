@@ -6,6 +6,7 @@ from typing import Any
 
 from jax.sharding import Mesh
 
+from .._chain import Kernel, as_move
 from .._checks import check_choice, check_flag, check_integer, check_names, check_scalar
 from .._models.build import FAMILIES, Common, caution
 from .._models.families.base import Family
@@ -27,6 +28,7 @@ def fit(
     *,
     family: str | Family,
     prior: LocalPrior | None = None,
+    kernel: Kernel | None = None,
     standardize: bool = True,
     event: Any = None,
     missing: str | None = None,
@@ -57,6 +59,7 @@ def fit(
         family: "linear", "logistic", "negative_binomial", "student_t", "poisson", "cox", or a
             `Family`.
         prior: None means `Horseshoe()`, with `slab_scale=2` for logistic, Poisson and Cox models.
+        kernel: A scan of your own, in place of `build_kernel`'s. It sees the standardised model.
         standardize: Put the priors on centred columns of unit variance; with no intercept, on
             columns of unit mean square. The draws are in the units of X either way.
         event: The value of a binary y to model the probability of. None means the greater.
@@ -95,6 +98,9 @@ def fit(
         check_choice("family", family, FAMILIES)
         family = FAMILIES[family]()
     model_options, kernel_options = _sort_options(options, family, num_warmup)
+    own = None if kernel is None else as_move("kernel", kernel)
+    for name in options.keys() & KERNEL_DEFAULTS.keys() if own else ():
+        raise ValueError(f"`{name}` cannot apply to your own `kernel`. Give it to `build_kernel`.")
     mesh = model_options.pop("mesh", None)
     _check_mesh(mesh, chain_method)
 
@@ -126,6 +132,8 @@ def fit(
             keep_local_scale=bool(keep_local_scale),
             chain_method=chain_method,
             in_days=data.in_days,
+            kernel_text=None if own is None else repr(own),
+            kernel=own,
         )
         posterior, model, problems = drive(job, model, None, orders)
     warn(problems)

@@ -1,17 +1,19 @@
 """What a run is asked to do, and how far it has got."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 from jax.sharding import Mesh
 
+from .._chain import Move
 from .._models.build import assemble
 from .._models.families.base import Family
 from .._models.model import Model
 from .._models.predictors import CollinearError, Predictors
 from .._pytree import without_weak_types
+from .._scan import build_kernel
 from .inputs.matrix import Matrix
 
 Arrays = dict[str, Any]
@@ -34,10 +36,21 @@ class Job:
     keep_local_scale: bool
     chain_method: str
     in_days: bool = False  # Whether the times were durations.
+    kernel_text: str | None = None  # A user's own kernel, as it prints.
+    kernel: Move | None = field(default=None, metadata={"stored": False})
 
     @property
     def family(self) -> Family:
         return self.model_options["family"]
+
+    @property
+    def scan(self) -> Move:
+        if self.kernel is None and self.kernel_text is not None:
+            raise ValueError(
+                "This fit ran a `kernel` of your own, which a file or a pickle cannot hold. Pass "
+                f"it again, as `resume(..., kernel=...)`. It was:\n{self.kernel_text}"
+            )
+        return self.kernel or build_kernel(**self.kernel_options)
 
     @property
     def kept(self) -> np.ndarray:

@@ -1,11 +1,13 @@
 """What `fit` returns."""
 
+import dataclasses
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from .._chain import Kernel, as_move
 from .._checks import check_choice, check_flag, check_integer
 from .._models.model import Model
 from .._models.priors.base import LocalPrior
@@ -104,6 +106,14 @@ class Fit:
         """
         labels = self._job.X.header.identify(range(self._job.X.shape[1]))
         return pd.Series(self._posterior.shrinkage, labels, name="shrinkage", copy=True)
+
+    def acceptance_rates(self) -> pd.Series:
+        """Of each Metropolis move, by its name, since warm-up. One with no proposal gets NaN."""
+        tallies = self._progress.chains.get("tallies", {})
+        totals = pd.DataFrame(
+            {name: x.sum(axis=0) for name, x in tallies.items()}, [0, 1], dtype=float
+        )
+        return (totals.loc[0] / totals.loc[1]).rename("acceptance_rate")
 
     def predict(
         self,
@@ -205,17 +215,21 @@ class Fit:
         checkpoint: files.PathLike | None = None,
         min_ess: float | None = None,
         max_seconds: float | None = None,
+        kernel: Kernel | None = None,
     ) -> "Fit":
         """A new fit with `num_samples` more draws in each chain, as if the run had not stopped.
 
         The options are as in `fit`. With `checkpoint`, the same call on the same fit picks up
-        after a kill.
+        after a kill. A loaded fit that ran a `kernel` of your own needs it again.
         """
         with own_settings():
             job, orders = (
                 self._job,
                 Orders.of(num_samples, min_ess, max_seconds, checkpoint, progress),
             )
+            if kernel is not None:
+                own = as_move("kernel", kernel)
+                job = dataclasses.replace(job, kernel=own, kernel_text=repr(own))
             orders = orders._replace(num_draws=self._progress.num_draws + orders.num_draws)
             self._model = self._model or build_model(job.X, job.model_options, None)
             posterior, model, problems = drive(job, self._model, self._progress, orders)

@@ -5,11 +5,13 @@ invariant, so any sequence of them does. A chain needs at least `latents`, one o
 and `local_scales`. For a family with no augmentation, it needs `likelihood_sweep` and `split_tau`.
 """
 
+from ._compose import acceptance_rates, chain, repeat, sometimes
 from ._conditionals import coefficients, latents, local_scales, noise_scale
 from ._focused_spectral import focused_spectral_tau
 from ._laplace import likelihood_block
 from ._likelihood_sweep import likelihood_sweep
 from ._metropolis import metropolis_tau
+from ._recipes import default_scan
 from ._rescale import noncentered_tau, split_tau
 from ._rounds import focused_rounds
 from ._spectral import spectral_tau
@@ -18,8 +20,11 @@ from ._trade import traded_tau
 from ._uncollapsed import uncollapsed_tau
 
 __all__ = [
+    "acceptance_rates",
+    "chain",
     "coefficients",
     "coordinate_sweep",
+    "default_scan",
     "focused_rounds",
     "focused_spectral_tau",
     "latents",
@@ -30,6 +35,8 @@ __all__ = [
     "noise_scale",
     "noncentered_tau",
     "partner_swaps",
+    "repeat",
+    "sometimes",
     "spectral_tau",
     "split_tau",
     "traded_tau",

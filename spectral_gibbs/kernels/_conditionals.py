@@ -3,72 +3,99 @@
 import jax.numpy as jnp
 from jax import Array
 
-from .._chain import (
-    GibbsInfo,
-    GibbsState,
-    Status,
-    Work,
-    gaussian,
-    run,
-)
+from .._chain import Costs, Latents, Move, Status, Work, gaussian, kernel
 from .._collapsed import Problem
-from .._models.model import Model
 from .._models.target import Target
 from ..random import gamma
+from ..random._basic import split
 
 
-def coefficients(rng_key: Array, state: GibbsState, model: Model) -> tuple[GibbsState, GibbsInfo]:
+@kernel
+def coefficients() -> Move:
     """Draw σ and all the coefficients given τ, λ and ω, by a Cholesky factorisation.
 
     With A = [X, U] and Φ = AᵀWA + the prior precisions, σ² comes from its inverse gamma law with
     the coefficients integrated out, and then the coefficients from N(Φ⁻¹AᵀWz, σ²Φ⁻¹).
     """
-    return run(rng_key, state, model, gaussian.completed(move_coefficients))
+    return Coefficients()
 
 
-def local_scales(rng_key: Array, state: GibbsState, model: Model) -> tuple[GibbsState, GibbsInfo]:
+@kernel
+def local_scales() -> Move:
     """Draw each λⱼ from p(λⱼ | βⱼ, τ, σ) ∝ p(λⱼ) N(βⱼ; 0, σ²vⱼ)."""
-    return run(rng_key, state, model, move_local_scales)
+    return LocalScales()
 
 
-def latents(rng_key: Array, state: GibbsState, model: Model) -> tuple[GibbsState, GibbsInfo]:
+@kernel
+def latents() -> Move:
     """Draw the family's latent variables given f and σ; for logistic, ωᵢ ~ PG(trialsᵢ, fᵢ).
 
-    Call it first whenever an outside update has changed the model or the position without
-    conditioning on ω. For the linear family it does nothing.
+    Outside a `chain`, call it first whenever an update of yours has changed the model or the
+    position without conditioning on ω. For the linear family it does nothing.
     """
-    return run(rng_key, state, model, move_latents)
+    return Latents()
 
 
-def noise_scale(rng_key: Array, state: GibbsState, model: Model) -> tuple[GibbsState, GibbsInfo]:
+@kernel
+def noise_scale() -> Move:
     """Draw σ given everything else. For a family without σ it does nothing.
 
     σ² ~ InvGamma(a + (n + m)/2, b + (Σwᵢ(zᵢ − fᵢ)² + Σβⱼ²/vⱼ)/2), where the second sum runs over
     the m coefficients whose priors are not flat.
     """
-    return run(rng_key, state, model, move_noise_scale)
+    return NoiseScale()
 
 
-def move_coefficients(key: Array, work: Work, target: Target, problem: Problem) -> Work:
+class Collapsed(Move):
+    """A move that decomposes all of X, and draws all the coefficients."""
+
+    _uses_latents = True
+
+    def _collapsed(self, key: Array, work: Work, target: Target, problem: Problem) -> Work:
+        """With γ integrated out. It leaves γ and Xβ to be renewed."""
+        raise NotImplementedError
+
+    def _step(self, key: Array, work: Work, target: Target) -> Work:
+        move_key, gamma_key = split(key)
+        regression = gaussian.working_regression(work, target)
+        work = self._collapsed(move_key, work, target, gaussian.collapse(regression, target))
+        return gaussian.complete(gamma_key, work, regression)
+
+    def _cost(self, costs: Costs) -> float:
+        return costs.decomposition()
+
+    def _side(self, costs: Costs) -> int:
+        return min(costs.n, costs.p)
+
+
+class Coefficients(Collapsed):
+    name = "coefficients"
+
+    def _collapsed(self, key: Array, work: Work, target: Target, problem: Problem) -> Work:
+        return draw_coefficients(key, work, target, problem)
+
+
+def draw_coefficients(key: Array, work: Work, target: Target, problem: Problem) -> Work:
     factor = problem.factorizer(work.local, target.slab.scale)(work.tau)
     moved, spoilt = gaussian.draw_from_factor(key, work, target, problem, factor)
     return moved.undo_if(spoilt, work, Status.IMPRECISE)
 
 
-def move_local_scales(key: Array, work: Work, target: Target) -> Work:
-    return work._replace(
-        local=target.scales.prior.update(key, work.local, work.beta / work.sigma, work.tau)
-    )
+class LocalScales(Move):
+    name = "local_scales"
+
+    def _step(self, key: Array, work: Work, target: Target) -> Work:
+        local = target.scales.prior.update(key, work.local, work.beta / work.sigma, work.tau)
+        return work._replace(local=local)
 
 
-def move_latents(key: Array, work: Work, target: Target) -> Work:
-    new = target.family.update(key, target.y, work.predictor(target), work.latents)
-    return work._replace(latents=work.latents | new)
+class NoiseScale(Move):
+    name = "noise_scale"
+    _uses_latents = True
 
-
-def move_noise_scale(key: Array, work: Work, target: Target) -> Work:
-    if not target.has_sigma:
-        return work
-    scaled = work.beta / jnp.sqrt(work.variance(target))
-    shape, rate = gaussian.sigma_given_coefficients(work, target, scaled)
-    return work.with_sigma(jnp.sqrt(rate / gamma(key, shape)))
+    def _step(self, key: Array, work: Work, target: Target) -> Work:
+        if not target.has_sigma:
+            return work
+        scaled = work.beta / jnp.sqrt(work.variance(target))
+        shape, rate = gaussian.sigma_given_coefficients(work, target, scaled)
+        return work.with_sigma(jnp.sqrt(rate / gamma(key, shape)))

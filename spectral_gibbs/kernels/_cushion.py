@@ -8,11 +8,11 @@ unshrunk columns for the sweeps. Its λ do not move, so choosing it by them need
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._chain import Move, Work
+from .._chain import Costs, Move, Work
 from .._models.target import Target
 from .._vectors import highest
 from ..random._basic import open_uniform, split
-from ._sweep import sweep_loop, through_data
+from ._sweep import Sweep, sweep_loop, through_data
 
 _SWEEPS = 3
 
@@ -20,12 +20,17 @@ _SWEEPS = 3
 _MOST_LOOSENESS = 1e11
 
 
-def cushioned_sweeps(num_swept: int, size: int) -> Move:
-    def move(key: Array, work: Work, target: Target) -> Work:
+class CushionedSweeps(Move):
+    name = "cushioned_sweeps"
+    _uses_latents = True
+    num_columns: int
+    cushion: int
+
+    def _step(self, key: Array, work: Work, target: Target) -> Work:
         choice_key, key = split(key)
         variance = work.variance(target)
         looseness = variance * work.information(target)
-        swept, cushion = _choose(choice_key, looseness, num_swept, size)
+        swept, cushion = _choose(choice_key, looseness, self.num_columns, self.cushion)
         columns = lax.map(target.design.column, cushion)
 
         part = target.take(swept)._with(
@@ -33,23 +38,21 @@ def cushioned_sweeps(num_swept: int, size: int) -> Move:
             unshrunk_scales=jnp.append(target.unshrunk_scales, jnp.sqrt(variance[cushion])),
             fixed_moments=None,
         )
-        start = work._replace(
-            beta=work.beta[swept],
-            local=work.local[swept],
+        start = work.take(swept)._replace(
             gamma=jnp.append(work.gamma, work.beta[cushion]),
             fitted=work.fitted - work.beta[cushion] @ columns,
         )
-        end = through_data(sweep_loop, repeats=_SWEEPS)(key, start, part)
-
+        end = work.put(swept, through_data(sweep_loop, _SWEEPS)(key, start, part))
         gamma, own = jnp.split(end.gamma, [work.gamma.size])
-        return end._replace(
-            beta=work.beta.at[swept].set(end.beta).at[cushion].set(own),
-            local=work.local.at[swept].set(end.local),
-            gamma=gamma,
-            fitted=end.fitted + own @ columns,
-        )
+        beta = end.beta.at[cushion].set(own)
+        return end._replace(beta=beta, gamma=gamma, fitted=end.fitted + own @ columns)
 
-    return move
+    def _rates(self, target: Target) -> tuple[str, ...]:
+        return (Sweep.name,)
+
+    def _cost(self, costs: Costs) -> float:
+        passes = _SWEEPS + self.cushion / 4
+        return passes * costs.on(self.num_columns).sweep() + 10 * costs.gram(self.cushion, costs.n)
 
 
 def _choose(key: Array, looseness: Array, num_swept: int, size: int) -> tuple[Array, Array]:

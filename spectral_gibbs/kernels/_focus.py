@@ -11,40 +11,43 @@ changes λ must not, and for a horseshoe the correction is simple: a member's λ
 import jax.numpy as jnp
 from jax import Array
 
-from .._chain import Move, Work
+from .._chain import Costs, Step, Work
+from .._chain.combinators import Around
 from .._design import pick
 from .._models.target import Target
 from .._vectors import highest
 from ..random._basic import open_uniform, split
 
 
-def focused(move: Move, size: int, *, moves_scales: bool) -> Move:
-    """The move on `size` columns. It must allow for `work.background`."""
+class Focus(Around):
+    name = "focus"
+    num_columns: int
+
+    def _step(self, key: Array, work: Work, target: Target) -> Work:
+        return focused(self.body._step, self.num_columns, moves_scales=True)(key, work, target)
+
+    def _cost(self, costs: Costs) -> float:
+        return super()._cost(costs.on(self.num_columns))
+
+
+def focused(step: Step, size: int, *, moves_scales: bool) -> Step:
+    """The step on `size` columns. It must allow for `work.background`."""
 
     def in_focus(key: Array, work: Work, target: Target) -> Work:
-        choice_key, move_key = split(key)
+        choice_key, step_key = split(key)
         appeal = target.appeal if moves_scales else target.information
         members, stretch = choose(choice_key, work.local, appeal, size)
         outside = jnp.ones(work.beta.size, bool).at[members].set(False)
-        part = target.take(members)._with(
-            tau_prior=target.tau_prior.tied(work.tie(target, outside))
-        )
+        part, start = target.take(members), work.take(members)
+        part = part._with(tau_prior=target.tau_prior.tied(work.tie(target, outside)))
         if moves_scales:
             part = part._with(scales=target.scales.stretched(stretch))
 
-        unit, beta = work.sigma * work.tau, work.beta[members]
-        fitted = part.design.matvec(beta)
-        background = (work.fitted - fitted) / unit
-        start = work._replace(
-            beta=beta, local=work.local[members], fitted=fitted, background=background
-        )
-        moved = move(move_key, start, part)
-        return moved._replace(
-            beta=(moved.sigma * moved.tau / unit * work.beta).at[members].set(moved.beta),
-            local=work.local.at[members].set(moved.local),
-            fitted=moved.fitted + moved.fitted_outside,
-            background=None,
-        )
+        unit, fitted = work.sigma * work.tau, part.design.matvec(start.beta)
+        start = start._replace(fitted=fitted, background=(work.fitted - fitted) / unit)
+        end = step(step_key, start, part)
+        end = end._replace(fitted=end.fitted + end.fitted_outside, background=None)
+        return work._replace(beta=end.sigma * end.tau / unit * work.beta).put(members, end)
 
     return in_focus
 

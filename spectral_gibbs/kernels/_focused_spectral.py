@@ -1,28 +1,24 @@
 """The spectral update of τ, on a focus."""
 
-from functools import partial
-
 import jax.numpy as jnp
 from jax import Array
 
-from .._chain import GibbsInfo, GibbsState, Move, Work, gaussian, run
+from .._chain import Chosen, Costs, Move, Work, gaussian, kernel
 from .._checks import check_integer
 from .._collapsed import DriftingSpectrum, Regression
-from .._models.model import Model
 from .._models.target import Target
 from ..random import adaptive_grid
 from ..random._basic import open_uniform, split
 from ._focus import focused
-from ._spectral import Draw, move_spectral, reference_tau
+from ._spectral import Draw, SpectralTau, reference_tau
 
 # The draw of log τ stays within a window this wide, placed at random. Much further out, the focus
 # cancels nearly all of a huge στg, and rounding error would pass for probability.
 _WINDOW = 8.0
 
 
-def focused_spectral_tau(
-    rng_key: Array, state: GibbsState, model: Model, *, num_columns: int
-) -> tuple[GibbsState, GibbsInfo]:
+@kernel
+def focused_spectral_tau(*, num_columns: int) -> Move:
     """Draw τ and the coefficients of a few columns jointly, given λ, σ and ω.
 
     Column j is chosen with odds proportional to 1 + λⱼ², times its information. The others keep
@@ -38,17 +34,31 @@ def focused_spectral_tau(
         num_columns: If that is all the shrunk columns, or more, this is `spectral_tau`.
     """
     check_integer("num_columns", num_columns, 1)
-    return run(rng_key, state, model, spectral_move(int(num_columns)))
+    return _OnSomeOrAll(int(num_columns))
 
 
-def spectral_move(size: int) -> Move:
-    def move(key: Array, work: Work, target: Target) -> Work:
-        if size < work.beta.size:
-            return focused(_in_focus, size, moves_scales=False)(key, work, target)
-        whole = gaussian.completed(partial(move_spectral, decomposition="eigh"))
-        return whole(key, work, target)
+class _OnSomeOrAll(Chosen):
+    name = "focused_spectral_tau"
+    num_columns: int
 
-    return move
+    def _choose(self, target: Target) -> Move:
+        is_all = self.num_columns >= target.design.shape[1]
+        return SpectralTau() if is_all else FocusedSpectralTau(self.num_columns)
+
+
+class FocusedSpectralTau(Move):
+    name = "focused_spectral_tau"
+    _uses_latents = True
+    num_columns: int
+
+    def _step(self, key: Array, work: Work, target: Target) -> Work:
+        return focused(_in_focus, self.num_columns, moves_scales=False)(key, work, target)
+
+    def _cost(self, costs: Costs) -> float:
+        return costs.on(self.num_columns).decomposition()
+
+    def _side(self, costs: Costs) -> int:
+        return self.num_columns
 
 
 def _in_focus(key: Array, work: Work, target: Target) -> Work:

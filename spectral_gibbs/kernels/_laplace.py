@@ -3,26 +3,19 @@
 import jax.numpy as jnp
 from jax import Array
 
-from .._chain import GibbsInfo, GibbsState, Move, Work
+from .._chain import Costs, Move, Work, kernel, metropolis
 from .._checks import check_integer
 from .._models.families.expansion import Expansion
-from .._models.model import Model
 from .._models.target import Target
-from .._pytree import select
+from .._vectors import total
 from ..random._basic import open_uniform, split
 from ..random._heavy import heavy_log_density, heavy_noise
 from ._focus import choose
-from ._surrogate import (
-    begin,
-    damping,
-    innovation,
-    run_without_latents,
-)
+from ._surrogate import SurrogateMove, begin, damping, innovation
 
 
-def likelihood_block(
-    rng_key: Array, state: GibbsState, model: Model, *, num_columns: int = 32
-) -> tuple[GibbsState, GibbsInfo]:
+@kernel
+def likelihood_block(*, num_columns: int = 32) -> Move:
     """Move a few large coefficients and the unshrunk together, against the likelihood without ω.
 
     The proposal is the Gaussian of one Newton step, given τ and λ, and a Metropolis–Hastings step
@@ -33,20 +26,28 @@ def likelihood_block(
         num_columns: How many shrunk columns to take, at random, favouring those of large λ.
     """
     check_integer("num_columns", num_columns, 1)
-    return run_without_latents(rng_key, state, model, laplace_step(int(num_columns)))
+    return LikelihoodBlock(int(num_columns))
 
 
-def laplace_step(size: int) -> Move:
-    def move(key: Array, work: Work, target: Target) -> Work:
+class LikelihoodBlock(SurrogateMove):
+    name = "likelihood_block"
+    num_columns: int
+
+    def _step(self, key: Array, work: Work, target: Target) -> Work:
         choice_key, key = split(key)
-        if size >= work.beta.size:
+        if self.num_columns >= work.beta.size:
             return _step(key, work, target)
-        members, _ = choose(choice_key, work.local, target.information, size)
-        start = work._replace(beta=work.beta[members], local=work.local[members])
-        moved = _step(key, start, target.take(members))
-        return moved._replace(beta=work.beta.at[members].set(moved.beta), local=work.local)
+        members, _ = choose(choice_key, work.local, target.information, self.num_columns)
+        return work.put(members, _step(key, work.take(members), target.take(members)))
 
-    return move
+    def _cost(self, costs: Costs) -> float:
+        """It needs two Gram matrices and their factors."""
+        return (
+            2 * (costs.on(0).sweep() + costs.gram(self.num_columns, costs.n)) + self.num_columns**3
+        )
+
+    def _side(self, costs: Costs) -> int:
+        return self.num_columns
 
 
 class _Gaussian:
@@ -82,9 +83,10 @@ def _step(key: Array, work: Work, target: Target) -> Work:
     there = expand(moved.predictor(target))
     back = _Gaussian(there, moved, new_fit, target)
     undo = innovation(back.noise(moved, new_fit), back.noise(work, fit), memory)
-    ratio = jnp.sum(there.value - here.value) + _log_prior(moved, target) - _log_prior(work, target)
+    ratio = total(there.value - here.value) + _log_prior(moved, target) - _log_prior(work, target)
     ratio += heavy_log_density(undo) - back.log_volume - heavy_log_density(fresh) + out.log_volume
-    return select(jnp.log(u[2]) < ratio, moved, work)
+    work, chance = metropolis(u[2], ratio, moved, work)
+    return work.tallied(LikelihoodBlock.name, chance)
 
 
 def _log_prior(work: Work, target: Target) -> Array:

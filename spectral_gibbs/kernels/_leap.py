@@ -11,7 +11,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._chain import Move, Work, gaussian
+from .._chain import Costs, Move, Work, gaussian, metropolis
 from .._collapsed import Wide
 from .._models.target import Target
 from .._pytree import select
@@ -29,10 +29,23 @@ class _Point(NamedTuple):
     log_density: Array
 
 
-def leap(least_chance: float) -> Move:
+class Leap(Move):
     """It runs with `least_chance`, or more often when many coefficients are saturated."""
 
-    def move(key: Array, work: Work, target: Target) -> Work:
+    name = "long_steps"
+    _outdates_latents = True
+    least_chance: float
+
+    def _rates(self, target: Target) -> tuple[str, ...]:
+        return (self.name,)
+
+    def _cost(self, costs: Costs) -> float:
+        return (NUM_STEPS + 1) * costs.gram(costs.n, costs.p)
+
+    def _side(self, costs: Costs) -> int:
+        return costs.n
+
+    def _step(self, key: Array, work: Work, target: Target) -> Work:
         coin_key, noise_key, key = split(key, 3)
         n = target.y.size
         weights = jnp.full(n, jnp.maximum(target.row_weight, 1.0) / _NOISE**2)
@@ -40,7 +53,7 @@ def leap(least_chance: float) -> Move:
 
         def chance(work: Work) -> Array:
             saturated = work.variance(target).sum() * target.slab.precision
-            return jnp.minimum(least_chance * (1 + (4 * saturated / n) ** 2), 1.0)
+            return jnp.minimum(self.least_chance * (1 + (4 * saturated / n) ** 2), 1.0)
 
         def log_density(work: Work, evidence: Array) -> Array:
             total = target.family._total(target.response, work.predictor(target), work.latents)
@@ -69,13 +82,13 @@ def leap(least_chance: float) -> Move:
                 log_density(moved, -(log_det + jnp.exp(2 * growth) * quadratic) / 2),
             )
             ratio = new.log_density - now.log_density + (n - target.family._ignores_level) * growth
-            accepted = (jnp.log(open_uniform(accept_key)) < ratio) & (
-                error < gaussian.MOST_ROUNDING
+            ratio = jnp.where(
+                i == 0, 0.0, jnp.where(error < gaussian.MOST_ROUNDING, ratio, -jnp.inf)
             )
-            return select((i == 0) | accepted, new, now)
+            new = new._replace(work=new.work._replace(tallies=now.work.tallies))
+            kept, accepted = metropolis(open_uniform(accept_key), ratio, new, now)
+            return kept._replace(work=kept.work.tallied(self.name, accepted * (i > 0), i > 0))
 
         z = work.fitted + target.unshrunk @ work.gamma + normal(noise_key, (n,)) / jnp.sqrt(weights)
         turns = jnp.where(open_uniform(coin_key) < chance(work), NUM_STEPS + 1, 0)
         return lax.fori_loop(0, turns, step, _Point(work, z, jnp.zeros(()), jnp.zeros(()))).work
-
-    return move

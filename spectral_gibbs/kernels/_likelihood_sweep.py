@@ -1,31 +1,25 @@
-"""The coordinate sweep against the real likelihood, a batch of columns at a time."""
+"""The coordinate sweep against the real likelihood, a batch of columns at a time.
+
+The method derives its acceptance ratio, in the terms of `Path` and `_log_weight`.
+"""
 
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._chain import GibbsInfo, GibbsState, Move, Work
+from .._chain import Costs, Move, Work, kernel, metropolis
 from .._checks import check_integer
 from .._coordinates import DataCoordinates, Offer, replay, sweep
 from .._models.families.expansion import Expander, Expansion
-from .._models.model import Model
 from .._models.target import Target
-from .._pytree import select
-from .._vectors import log, log1p, sum_log1p
+from .._vectors import log, log1p, total
 from ..random._basic import fold_in, normal, open_uniform, split
-from ._surrogate import (
-    begin,
-    damping,
-    innovation,
-    run_without_latents,
-    sag,
-)
+from ._surrogate import SurrogateMove, begin, damping, innovation, sag
 
 
-def likelihood_sweep(
-    rng_key: Array, state: GibbsState, model: Model, *, num_batches: int = 16
-) -> tuple[GibbsState, GibbsInfo]:
+@kernel
+def likelihood_sweep(*, num_batches: int = 16) -> Move:
     """Update every (λⱼ, βⱼ), and the unshrunk coefficients, against the likelihood without ω.
 
     For each batch of columns, a `coordinate_sweep` on the quadratic expansion of the log-likelihood
@@ -37,15 +31,22 @@ def likelihood_sweep(
         num_batches: Each costs an evaluation of the likelihood. More are accepted more often.
     """
     check_integer("num_batches", num_batches, 1)
-    return run_without_latents(rng_key, state, model, batched_sweep(int(num_batches)))
+    return LikelihoodSweep(int(num_batches))
 
 
-def batched_sweep(num_batches: int) -> Move:
-    def move(key: Array, work: Work, target: Target) -> Work:
+class LikelihoodSweep(SurrogateMove):
+    name = "likelihood_sweep"
+    num_batches: int
+
+    def _cost(self, costs: Costs) -> float:
+        """There and back, with a pass over the rows for each batch."""
+        return 2 * costs.sweep() + self.num_batches * costs.on(0).sweep() / 4
+
+    def _step(self, key: Array, work: Work, target: Target) -> Work:
         likelihood_key, place_key, key = split(key, 3)
         work, expand, here = begin(likelihood_key, work, target)
         p = work.beta.size
-        count = min(num_batches, p)
+        count = min(self.num_batches, p)
         first = (p * open_uniform(place_key)).astype(int)
 
         def visit(i: Array, loop: tuple[Work, Expansion]) -> tuple[Work, Expansion]:
@@ -54,8 +55,6 @@ def batched_sweep(num_batches: int) -> Move:
             return _try_batch(fold_in(key, i), *loop, target, expand, members)
 
         return lax.fori_loop(0, count, visit, (work, here))[0]
-
-    return move
 
 
 class Path(NamedTuple):
@@ -73,7 +72,7 @@ def propose(key: Array, work: Work, target: Target, here: Expansion, memory: Arr
     """A damped proposal leaves λ alone."""
     offer_key, sweep_key, gamma_key = split(key, 3)
     X, z = target.surrogate(here, work.gamma)
-    coordinates = DataCoordinates.of(X, target.new_moments(X.weights), target.unshrunk, z)
+    coordinates = DataCoordinates.of(X, target.new_moments(X.weights), z)
     noticeable = lax.rsqrt(work.tau**2 * work.information(target))
     proposal, odds = target.scales.offer(offer_key, work.local, noticeable)
     proposed, odds = target.slab.variance(work.tau, proposal), jnp.where(memory == 0, odds, 0.0)
@@ -82,7 +81,7 @@ def propose(key: Array, work: Work, target: Target, here: Expansion, memory: Arr
 
     fresh = normal(gamma_key, work.gamma.shape)
     noise = memory * X.unshrunk_noise(z, work.gamma) + jnp.sqrt(1 - memory**2) * fresh
-    change, taken_up = coordinates.cursor - left, coordinates.overlap @ (beta - work.beta)
+    change, taken_up = coordinates.start - left, coordinates.overlap @ (beta - work.beta)
     end = work._replace(
         beta=beta,
         gamma=X.unshrunk(z, noise - taken_up) - sag(change, taken_up, X.weights, work, target),
@@ -99,24 +98,23 @@ def _try_batch(
     uniform_key, path_key = split(key)
     u = open_uniform(uniform_key, (3,))
     members = jnp.where(u[0] < 0.5, members, members[::-1])  # The way back must be as likely.
-    start = work._replace(beta=work.beta[members], local=work.local[members])
+    start = work.take(members)
     out = propose(path_key, start, target.take(members), here, damping(u[1]))
     there = expand(out.end.predictor(target))
     back = _way_back(out, start, target.take(members[::-1]), there)
 
-    ratio = jnp.sum(there.value - here.value) + _log_weight(back, target) - _log_weight(out, target)
+    ratio = total(there.value - here.value) + _log_weight(back, target) - _log_weight(out, target)
     # An accepted λ brings the ratio of its prior and its proposal, which `odds` holds.
-    ratio += log(jnp.where(out.accepted, out.offer.odds, 1.0)).sum()
-    kept, here = select(jnp.log(u[2]) < ratio, (out.end, there), (start, here))
-    beta, local = work.beta.at[members].set(kept.beta), work.local.at[members].set(kept.local)
-    return kept._replace(beta=beta, local=local), here
+    ratio += total(log(jnp.where(out.accepted, out.offer.odds, 1.0)))
+    (kept, here), chance = metropolis(u[2], ratio, (out.end, there), (start, here))
+    return work.put(members, kept).tallied(LikelihoodSweep.name, chance), here
 
 
 def _way_back(out: Path, start: Work, backwards: Target, there: Expansion) -> Path:
     """The sweep, in reverse order on the new surrogate, that would undo `out`."""
     end, offer, accepted = out.end, out.offer, out.accepted
     X, z = backwards.surrogate(there, end.gamma)
-    coordinates = DataCoordinates.of(X, backwards.new_moments(X.weights), backwards.unshrunk, z)
+    coordinates = DataCoordinates.of(X, backwards.new_moments(X.weights), z)
     steps = (start.beta - end.beta)[::-1]
     slopes = replay(coordinates, steps)[1][::-1]
     undo = offer._replace(
@@ -147,6 +145,6 @@ def _log_weight(path: Path, target: Target) -> Array:
     gain, end_gain = offer.variance / spread, variance / (1 + variance * s)
     old, new = (offer.beta - gain * q) / jnp.sqrt(gain), (beta - end_gain * q) / jnp.sqrt(end_gain)
     squares = beta**2 / variance - innovation(old, new, offer.memory) ** 2
-    draws = (squares.sum() + sum_log1p(variance * s, 1.0)) / 2
+    draws = (squares + log1p(variance * s)) / 2
     unshrunk = path.log_density_of_gamma - target.log_prior_of_unshrunk(path.end.gamma)
-    return decisions.sum() + draws + unshrunk
+    return total(decisions + draws) + unshrunk

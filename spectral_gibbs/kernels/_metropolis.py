@@ -1,40 +1,23 @@
 """The collapsed Metropolis update of τ."""
 
-from functools import partial
-
 import jax.numpy as jnp
 import optax
 from jax import Array
 
-from .._chain import (
-    GibbsInfo,
-    GibbsState,
-    Status,
-    Tuning,
-    Work,
-    gaussian,
-    run,
-)
+from .._chain import Move, Status, Tuning, Work, gaussian, kernel, metropolis
 from .._checks import check_integer, check_positive
 from .._collapsed import Factor, Problem
-from .._models.model import Model
 from .._models.target import Target
 from .._pytree import select
 from ..random._basic import normal, open_uniform, split
-from ._conditionals import move_coefficients
+from ._conditionals import Collapsed, draw_coefficients
 
 _TARGET_ACCEPTANCE = 0.44
 _ROBBINS_MONRO = optax.sgd(lambda count: 2.0 / (count + 4.0) ** 0.7)
 
 
-def metropolis_tau(
-    rng_key: Array,
-    state: GibbsState,
-    model: Model,
-    *,
-    proposal_scale: float | None = None,
-    num_adaptation_steps: int = 500,
-) -> tuple[GibbsState, GibbsInfo]:
+@kernel
+def metropolis_tau(*, proposal_scale: float | None = None, num_adaptation_steps: int = 500) -> Move:
     """Take a random-walk step in log τ on the collapsed density, then draw σ and the coefficients.
 
     The density is that of `spectral_tau`. It costs two Cholesky factorisations, of which the
@@ -44,47 +27,42 @@ def metropolis_tau(
         proposal_scale: The step's standard deviation. None adapts it to 44% acceptance.
         num_adaptation_steps: The adaptation stops after this many steps. Discard them as warm-up.
     """
-    move = metropolis_move(proposal_scale, num_adaptation_steps)
-    return run(rng_key, state, model, gaussian.completed(move))
+    return MetropolisTau(proposal_scale, num_adaptation_steps)
 
 
-def metropolis_move(scale: float | None, num_adaptation_steps: int) -> gaussian.CollapsedMove:
-    if scale is not None:
-        check_positive("proposal_scale", scale)
-    check_integer("num_adaptation_steps", num_adaptation_steps, 0)
-    return partial(_move, scale=scale, num_adaptation_steps=num_adaptation_steps)
+class MetropolisTau(Collapsed):
+    name = "metropolis_tau"
+    proposal_scale: float | None
+    num_adaptation_steps: int
 
+    def __post_init__(self) -> None:
+        if self.proposal_scale is not None:
+            check_positive("proposal_scale", self.proposal_scale)
+        check_integer("num_adaptation_steps", self.num_adaptation_steps, 0)
 
-def _move(
-    key: Array,
-    work: Work,
-    target: Target,
-    problem: Problem,
-    scale: float | None,
-    num_adaptation_steps: int,
-) -> Work:
-    if target.tau_prior.is_fixed:
-        return move_coefficients(key, work, target, problem)
-    step_key, accept_key, draw_key = split(key, 3)
-    factorize = problem.factorizer(work.local, target.slab.scale)
+    def _rates(self, target: Target) -> tuple[str, ...]:
+        return (self.name,)
 
-    def evaluate(log_tau: Array) -> tuple[Array, Array, Factor]:
-        factor = factorize(tau := target.tau_prior.to_tau(log_tau))
-        evidence = gaussian.log_evidence(target, factor.measure)
-        return target.tau_prior.log_density(log_tau) + evidence, tau, factor
+    def _collapsed(self, key: Array, work: Work, target: Target, problem: Problem) -> Work:
+        if target.tau_prior.is_fixed:
+            return draw_coefficients(key, work, target, problem)
+        step_key, accept_key, draw_key = split(key, 3)
+        factorize, scale = problem.factorizer(work.local, target.slab.scale), self.proposal_scale
 
-    step = normal(step_key) * (jnp.exp(work.tuning.log_scale) if scale is None else scale)
-    current, proposed = evaluate(jnp.log(work.tau)), evaluate(jnp.log(work.tau) + step)
-    chance = jnp.minimum(jnp.exp(proposed[0] - current[0]), 1.0)
-    _, tau, factor = select(open_uniform(accept_key) < chance, proposed, current)
-    moved, spoilt = gaussian.draw_from_factor(draw_key, work, target, problem, factor)
-    moved = moved._replace(tau=tau).undo_if(spoilt | jnp.isnan(chance), work, Status.IMPRECISE)
+        def evaluate(log_tau: Array) -> tuple[Array, Array, Factor]:
+            factor = factorize(tau := target.tau_prior.to_tau(log_tau))
+            evidence = gaussian.log_evidence(target, factor.measure)
+            return target.tau_prior.log_density(log_tau) + evidence, tau, factor
 
-    moved = moved._replace(acceptance_rate=jnp.nan_to_num(chance))
-    if scale is None:
-        tuning = _adapt(work.tuning, moved.acceptance_rate, num_adaptation_steps)
-        moved = moved._replace(tuning=tuning)
-    return moved
+        step = normal(step_key) * (jnp.exp(work.tuning.log_scale) if scale is None else scale)
+        current, proposed = evaluate(jnp.log(work.tau)), evaluate(jnp.log(work.tau) + step)
+        ratio = proposed[0] - current[0]
+        (_, tau, factor), chance = metropolis(open_uniform(accept_key), ratio, proposed, current)
+        moved, spoilt = gaussian.draw_from_factor(draw_key, work, target, problem, factor)
+        moved = moved._replace(tau=tau).undo_if(spoilt | jnp.isnan(ratio), work, Status.IMPRECISE)
+        if scale is None:
+            moved = moved._replace(tuning=_adapt(work.tuning, chance, self.num_adaptation_steps))
+        return moved.tallied(self.name, chance)
 
 
 def _adapt(tuning: Tuning, chance: Array, num_steps: int) -> Tuning:

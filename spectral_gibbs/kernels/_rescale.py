@@ -12,43 +12,59 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from .._chain import (
-    GibbsInfo,
-    GibbsState,
-    Work,
-    run,
-)
+from .._chain import Move, Work, kernel
 from .._collapsed import Quadratic
-from .._models.model import Model
 from .._models.target import Target
-from .._vectors import sum_log1p
+from .._vectors import dot, sum_log1p, total
 from ..random._basic import open_uniform, split
 from ..random._slice import slice_step
-from ._conditionals import move_latents, move_local_scales
+from ._conditionals import LocalScales
 
 _WIDTH = 2.0
 
 
-def noncentered_tau(
-    rng_key: Array, state: GibbsState, model: Model
-) -> tuple[GibbsState, GibbsInfo]:
+@kernel
+def noncentered_tau() -> Move:
     """Scale τ and the shrunk coefficients together, against the likelihood with ω integrated out.
 
     The target is p(τ) p(y | f) with λ and β/τ held; ω is drawn afresh afterwards. Coefficients
     that a slab has saturated stay put. With neither a slab nor σ, the unshrunk coefficients are
     scaled too, which is the direction in which separable data leave the posterior flat.
     """
-    return run(rng_key, state, model, move_noncentered, move_latents)
+    return NoncenteredTau()
 
 
-def split_tau(rng_key: Array, state: GibbsState, model: Model) -> tuple[GibbsState, GibbsInfo]:
+@kernel
+def split_tau() -> Move:
     """Scale τ with the coefficients that the data barely see, and leave the rest as they are.
 
     βⱼ is marked large with probability u/(1 + u), where u = τ²λⱼ²(sⱼ + 1/slab²) and sⱼ is the
     information in column j. The likelihood has ω integrated out, and ω is drawn afresh afterwards.
     If only β's marginal prior is known, u is βⱼ²sⱼ/σ², and λ too is integrated out and redrawn.
     """
-    return run(rng_key, state, model, move_split, move_latents)
+    return SplitTau()
+
+
+class SplitTau(Move):
+    """With no information it is the non-centred move, so one compiled copy can make either."""
+
+    name = "split_tau"
+    _outdates_latents = True
+    noncentered_share: float = 0.0
+
+    def _step(self, key: Array, work: Work, target: Target) -> Work:
+        if not self.noncentered_share:
+            return _split(key, work, target, False)
+        coin_key, key = split(key)
+        return _split(key, work, target, open_uniform(coin_key) < self.noncentered_share)
+
+
+class NoncenteredTau(Move):
+    name = "noncentered_tau"
+    _outdates_latents = True
+
+    def _step(self, key: Array, work: Work, target: Target) -> Work:
+        return _split(key, work, target, True)
 
 
 class _Marks(NamedTuple):
@@ -65,14 +81,9 @@ class _Line(NamedTuple):
     gamma: Array | float = 0.0
 
 
-def move_noncentered(key: Array, work: Work, target: Target) -> Work:
-    return move_split(key, work, target, noncentered=True)
-
-
-def move_split(key: Array, work: Work, target: Target, noncentered: Array | bool = False) -> Work:
-    """With no information this is the non-centred move, so one compiled copy can make either."""
+def _split(key: Array, work: Work, target: Target, noncentered: Array | bool) -> Work:
     information = jnp.where(noncentered, 0.0, work.information(target))
-    line = partial(_data_line, work, target, noncentered & _is_unbounded(target))
+    line = partial(_data_line, work, target, _is_unbounded(target) and noncentered)
     return _rescale(key, work, target, information, line)
 
 
@@ -80,12 +91,12 @@ def _is_unbounded(target: Target) -> bool:
     return target.slab.scale is None and not target.has_sigma
 
 
-def move_gram_split(key: Array, work: Work, target: Target, problem: Quadratic) -> Work:
+def gram_split(key: Array, work: Work, target: Target, problem: Quadratic) -> Work:
     """The same given ω, with γ integrated out, in O(p²)."""
 
     def line(small: Array) -> _Line:
         bend = problem.gram @ small
-        slope, curvature = small @ problem.slope - bend @ work.beta, bend @ small
+        slope, curvature = dot(small, problem.slope) - dot(bend, work.beta), dot(bend, small)
         return _Line(
             lambda x: jnp.expm1(x) * (slope - jnp.expm1(x) * curvature / 2) / work.sigma**2
         )
@@ -117,7 +128,7 @@ def _rescale(
         fitted=work.fitted + jnp.expm1(x) * line.fitted,
         gamma=work.gamma + jnp.expm1(x) * line.gamma,
     )
-    return move_local_scales(scale_key, work, target) if marks.forgets_scales else work
+    return LocalScales()._step(scale_key, work, target) if marks.forgets_scales else work
 
 
 def _mark(key: Array, work: Work, target: Target, information: Array) -> _Marks:
@@ -148,17 +159,17 @@ def _mark_by_size(uniform: Array, work: Work, target: Target, information: Array
 
     def log_density(x: Array) -> Array:
         large = target.scales.prior.marginal_log_density(unit * jnp.exp(-x)) - x
-        return jnp.where(small, 0.0, large).sum() - sum_log1p(odds, jnp.exp(2 * x))
+        return total(jnp.where(small, 0.0, large)) - sum_log1p(odds, jnp.exp(2 * x))
 
     return _Marks(small, log_density, forgets_scales=True)
 
 
 def _data_line(work: Work, target: Target, with_unshrunk: Array | bool, small: Array) -> _Line:
     """Unless γ is scaled too, the intercept takes up the change in the mean of f."""
-    fitted = work.fitted - target.design.matvec(work.beta - small)  # Few columns are large.
+    fitted = work.fitted - target.design.matvec_of_few(work.beta - small)
     scaled, gamma = fitted + work.fitted_outside, jnp.zeros_like(work.gamma)
     if target.has_intercept:
-        gamma = gamma.at[0].set(-scaled.mean())
+        gamma = gamma.at[0].set(-total(scaled) / scaled.size)
     gamma = jnp.where(with_unshrunk, work.gamma, gamma)
     start, direction = work.predictor(target), scaled + target.unshrunk @ gamma
     likelihood = target.family._along(target.response, start, direction, work.latents)

@@ -1,31 +1,39 @@
 """Rounds of cheap moves, which need no decomposition."""
 
+import dataclasses
 from functools import partial
 
 from jax import Array
 
-from .._chain import GibbsInfo, GibbsState, Move, Work, chain, gaussian, repeated, run
+from .._chain import (
+    Chain,
+    Chosen,
+    Costs,
+    Latents,
+    Move,
+    Repeat,
+    Step,
+    Work,
+    gaussian,
+    in_turn,
+    kernel,
+    looped,
+)
 from .._checks import check_integer
-from .._models.model import Model
 from .._models.target import Target
 from ..random._basic import split
-from . import _relax
-from ._conditionals import move_latents
-from ._focus import focused
-from ._likelihood_sweep import batched_sweep
-from ._rescale import move_gram_split, move_split
-from ._sweep import swap_loop, sweep_loop, through_data, through_gram
-from ._trade import move_sigma
+from ._conditionals import Collapsed
+from ._focus import Focus
+from ._likelihood_sweep import LikelihoodSweep
+from ._rescale import SplitTau, gram_split
+from ._sweep import Swaps, Sweep, swap_loop, sweep_loop, through_gram
+from ._trade import SigmaWithSmall, TradedTau
+
+_NONCENTERED_SHARE = 1 / 3  # Of the moves of τ where the data may separate.
 
 
-def focused_rounds(
-    rng_key: Array,
-    state: GibbsState,
-    model: Model,
-    *,
-    num_columns: int,
-    num_rounds: int = 8,
-) -> tuple[GibbsState, GibbsInfo]:
+@kernel
+def focused_rounds(*, num_columns: int, num_rounds: int = 8) -> Move:
     """Run rounds of `split_tau`, `traded_tau` and `coordinate_sweep` on a few random columns.
 
     Column j is chosen with odds proportional to 1 + λⱼ², and more often if y correlates with it.
@@ -34,63 +42,87 @@ def focused_rounds(
     """
     check_integer("num_columns", num_columns, 1)
     check_integer("num_rounds", num_rounds, 1)
+    return _FocusedRounds(int(num_columns), int(num_rounds))
 
-    def move(key: Array, work: Work, target: Target) -> Work:
+
+class _FocusedRounds(Chosen):
+    name = "focused_rounds"
+    num_columns: int
+    num_rounds: int
+
+    def _choose(self, target: Target) -> Move:
         if not target.scales.can_focus:
             raise ValueError(
                 "`focused_rounds` needs a `model` with a `Horseshoe`, or another prior that has a "
                 "`log_density`. Use `split_tau` and `coordinate_sweep` instead."
             )
-        if num_columns >= work.beta.size:
+        if self.num_columns >= (p := target.design.shape[1]):
             raise ValueError(
-                f"`num_columns` is {num_columns}, which leaves out none of the {work.beta.size} "
-                "shrunk columns. Pass a smaller number."
+                f"`num_columns` is {self.num_columns}, which leaves out none of the {p} shrunk "
+                "columns. Pass a smaller number."
             )
-        count = int(num_rounds)
-        rounds = data_rounds(count) if target.family._is_augmented else likelihood_rounds(count, 8)
-        return focused(rounds, int(num_columns), moves_scales=True)(key, work, target)
-
-    return run(rng_key, state, model, move)
+        one = data_round(target) if target.family._is_augmented else likelihood_round(target, 8)
+        return Focus(Repeat(one, self.num_rounds), self.num_columns)
 
 
-def data_rounds(count: int, swaps: int = 0) -> Move:
-    """Each is a few passes over X. The move before `move_latents` ignores ω."""
-    loops = through_data(sweep_loop, *([partial(swap_loop, attempts=swaps)] if swaps else []))
-    return repeated(count, lambda i: chain(_rescaling(i), move_latents, move_sigma, loops))
-
-
-def likelihood_rounds(count: int | Array, batches: int, splits: int = 1) -> Move:
-    """Rounds that ignore ω, and leave it to be drawn afresh. Each moves τ `splits` times."""
-
-    def one_round(i: Array) -> Move:
-        return chain(repeated(splits, lambda k: _rescaling(i * splits + k)), batched_sweep(batches))
-
-    return repeated(count, one_round)
-
-
-def _rescaling(i: Array) -> Move:
-    """The split move of τ, which is the non-centred one in every third round if there is no σ."""
-    return lambda key, work, target: move_split(
-        key, work, target, not target.has_sigma and i % 3 == 1
+def data_round(target: Target, sweeps: int = 1) -> Chain:
+    """Given ω. Each sweep costs a few passes over X."""
+    given_tau = Chain.of(new_latents(target), sigma_move(target), Sweep())
+    return Chain.of(
+        _tau_move(target), *([Repeat(given_tau, sweeps)] if sweeps > 1 else given_tau.moves)
     )
 
 
-def gram_rounds(count: int, update: gaussian.CollapsedMove | None, swaps: int = 0) -> Move:
-    """A τ update for n ≥ p, and rounds that reuse its Gram matrix, at O(p²) each."""
+def likelihood_round(target: Target, batches: int, splits: int = 1) -> Chain:
+    """Against the real likelihood. A move of τ costs far less than its sweep."""
+    tau = _tau_move(target)
+    return Chain.of(tau and (Repeat(tau, splits) if splits > 1 else tau), LikelihoodSweep(batches))
 
-    def move(key: Array, work: Work, target: Target) -> Work:
-        rounds_key, last_key = split(key)
+
+def new_latents(target: Target) -> Move | None:
+    return Latents() if target.family._has_latents else None
+
+
+def sigma_move(target: Target) -> Move | None:
+    if not target.has_sigma:
+        return None
+    return SigmaWithSmall() if target.tau_prior.is_fixed else TradedTau()
+
+
+def _tau_move(target: Target) -> Move | None:
+    if target.tau_prior.is_fixed:
+        return None
+    return SplitTau(_NONCENTERED_SHARE if target.may_separate else 0.0)
+
+
+class GramRounds(Move):
+    """Rounds on XᵀWX, for n ≥ p, at O(p²) each. An update of τ before them shares that matrix."""
+
+    name = "gram_rounds"
+    _uses_latents = True
+    num_rounds: int
+    num_swaps: int = 0
+    update: Collapsed | None = dataclasses.field(default=None, repr=False)
+
+    @property
+    def moves(self) -> tuple[Move, ...]:
+        return (self.update,) if self.update else ()
+
+    def _rates(self, target: Target) -> tuple[str, ...]:
+        return *super()._rates(target), Sweep.name, Swaps.name
+
+    def _cost(self, costs: Costs) -> float:
+        return super()._cost(costs) + costs.sweep() + self.num_rounds * costs.gram_sweep()
+
+    def _step(self, key: Array, work: Work, target: Target) -> Work:
+        key, gamma_key = split(key)
         regression = gaussian.working_regression(work, target)
         problem = gaussian.collapse_tall(regression, target, absolute=target.has_sigma)
-        one_round = chain(
-            through_gram(sweep_loop, problem), partial(move_gram_split, problem=problem)
+        steps: list[Step] = (
+            [partial(self.update._collapsed, problem=problem)] if self.update else []
         )
-        moves: list[Move] = [lambda k, w, t: update(k, w, t, problem)] if update else []
-        moves += [through_gram(partial(swap_loop, attempts=swaps), problem)] if swaps else []
-        moved = chain(*moves, repeated(count, lambda _: one_round))(rounds_key, work, target)
-        if update is None or work.latents.keys() <= {"sigma"}:
-            return gaussian.complete(last_key, moved, regression)
-        noise = _relax.set_aside(work, target, regression, problem)
-        return _relax.bring_back(last_key, moved, target, regression, problem, noise)
-
-    return move
+        if self.num_swaps:
+            steps.append(through_gram(partial(swap_loop, attempts=self.num_swaps), problem))
+        one = in_turn(through_gram(sweep_loop, problem), partial(gram_split, problem=problem))
+        work = in_turn(*steps, looped(self.num_rounds, one))(key, work, target)
+        return gaussian.complete(gamma_key, work, regression)

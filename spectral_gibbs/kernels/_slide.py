@@ -8,9 +8,8 @@ If no carrier of a rare code has an event, every very negative coefficient fits 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._chain import Work
+from .._chain import Costs, Move, Work, metropolis
 from .._models.target import Target
-from .._pytree import select
 from .._vectors import highest
 from ..random._basic import open_uniform, split
 
@@ -18,7 +17,21 @@ NUM_SLIDES = 8
 _EVEN_APPEAL = 1e3  # About two standard errors. Such a column is called half the time or more.
 
 
-def move_slides(key: Array, work: Work, target: Target) -> Work:
+class Slides(Move):
+    name = "slides"
+    _outdates_latents = True
+
+    def _rates(self, target: Target) -> tuple[str, ...]:
+        return (self.name,)
+
+    def _cost(self, costs: Costs) -> float:
+        return NUM_SLIDES * (8e3 + 4 * costs.n + 2 * costs.p)
+
+    def _step(self, key: Array, work: Work, target: Target) -> Work:
+        return work if target.survey.one_sided is None else _slide(key, work, target)
+
+
+def _slide(key: Array, work: Work, target: Target) -> Work:
     """A one-sided column is called if it is prominent or y favours it, and a few answer.
 
     The ratio allows for the chance of a call. Given the calls, the choice ignores the state.
@@ -36,7 +49,7 @@ def move_slides(key: Array, work: Work, target: Target) -> Work:
     offered, odds = target.scales.offer(offer_key, local, noticeable)
     now, then = work._replace(local=local), work._replace(local=offered)
     odds *= _odds_of_call(now, then, target, target.appeal[places])
-    bars = jnp.log(open_uniform(accept_key, (most,)) / odds)
+    uniforms = open_uniform(accept_key, (most,))
     betas = beta * jnp.sqrt(then.variance(target) / now.variance(target))
 
     def log_density(work: Work) -> Array:
@@ -46,7 +59,8 @@ def move_slides(key: Array, work: Work, target: Target) -> Work:
         (work, old), k = loop, turns[i]
         moved = _moved(work, target, places[k], offered[k], betas[k])
         new = log_density(moved)
-        return select(bars[k] < new - old, (moved, new), loop)
+        kept, chance = metropolis(uniforms[k], new - old + jnp.log(odds[k]), (moved, new), loop)
+        return kept[0].tallied(Slides.name, chance), kept[1]
 
     return lax.fori_loop(0, called[places].sum(), attempt, (work, log_density(work)))[0]
 

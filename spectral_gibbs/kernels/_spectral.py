@@ -1,36 +1,26 @@
 """The spectral collapsed update of τ."""
 
 from collections.abc import Callable
-from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._chain import (
-    GibbsInfo,
-    GibbsState,
-    Status,
-    Work,
-    gaussian,
-    run,
-)
+from .._chain import Move, Status, Work, gaussian, kernel
 from .._checks import check_choice
 from .._collapsed import DECOMPOSITIONS, Problem, Spectrum, Tall, Wide
-from .._models.model import Model
 from .._models.target import Target
 from .._pytree import select
 from ..random import adaptive_grid
 from ..random._basic import open_uniform, split
-from ._conditionals import move_coefficients
+from ._conditionals import Collapsed, draw_coefficients
 
 _MOST_ATTEMPTS = 3
 _RUNAWAY = 1e100  # An improper density rises until it overflows, which looks like an edge.
 
 
-def spectral_tau(
-    rng_key: Array, state: GibbsState, model: Model, *, decomposition: str = "eigh"
-) -> tuple[GibbsState, GibbsInfo]:
+@kernel
+def spectral_tau(*, decomposition: str = "eigh") -> Move:
     """Draw τ, σ and all the coefficients jointly, given λ and ω.
 
     With M = W⁻¹ + X diag(v) Xᵀ and Q = zᵀM⁻¹z (the unshrunk columns being integrated out too),
@@ -45,9 +35,18 @@ def spectral_tau(
     Args:
         decomposition: "eigh", or "tridiagonal", which is faster on a CPU and has the same law.
     """
-    check_choice("decomposition", decomposition, DECOMPOSITIONS)
-    move = partial(move_spectral, decomposition=decomposition)
-    return run(rng_key, state, model, gaussian.completed(move))
+    return SpectralTau(decomposition)
+
+
+class SpectralTau(Collapsed):
+    name = "spectral_tau"
+    decomposition: str = "eigh"
+
+    def __post_init__(self) -> None:
+        check_choice("decomposition", self.decomposition, DECOMPOSITIONS)
+
+    def _collapsed(self, key: Array, work: Work, target: Target, problem: Problem) -> Work:
+        return _update(key, work, target, problem, self.decomposition)
 
 
 class _Path(NamedTuple):
@@ -81,11 +80,9 @@ def reference_tau(tau: Array, local: Array, information: Array) -> Array:
     return jnp.maximum(tau, lax.rsqrt(jnp.maximum(local**2 @ information, 1.0)))
 
 
-def move_spectral(
-    key: Array, work: Work, target: Target, problem: Problem, decomposition: str
-) -> Work:
+def _update(key: Array, work: Work, target: Target, problem: Problem, decomposition: str) -> Work:
     if target.tau_prior.is_fixed:
-        return move_coefficients(key, work, target, problem)
+        return draw_coefficients(key, work, target, problem)
     if isinstance(problem, Tall):
         draw = _draw_tall(key, work, target, problem, decomposition)
     else:

@@ -8,29 +8,28 @@ Metropolis–Hastings ratio then takes the way back from the surrogate at the pr
 import jax.numpy as jnp
 from jax import Array
 
-from .._chain import GibbsInfo, GibbsState, Move, Status, Work, run
+from .._chain import Move, Status, Work
 from .._models.families.expansion import Expander, Expansion
 from .._models.model import Model
 from .._models.target import Target
-from ._conditionals import move_latents
+from .._vectors import are_finite, dot
 
 _DAMPED_SHARE = 0.1
 
 
-def lacks_augmentation(model: Model) -> bool:
-    return isinstance(model, Model) and not model.family._is_augmented
+class SurrogateMove(Move):
+    _outdates_latents = True
 
+    def _rates(self, target: Target) -> tuple[str, ...]:
+        return (self.name,)
 
-def run_without_latents(
-    key: Array, state: GibbsState, model: Model, move: Move
-) -> tuple[GibbsState, GibbsInfo]:
-    """Run a move that has ω integrated out, and then draw ω."""
-    if isinstance(model, Model) and model.family.sigma_prior() is not None:
-        raise ValueError(
-            "Moves against the real likelihood need a `model` whose family has no σ. Use "
-            "`coordinate_sweep` and `coefficients`."
-        )
-    return run(key, state, model, move, move_latents)
+    def _planned(self, model: Model, is_outdated: bool) -> tuple[list[Move], bool]:
+        if model.family.sigma_prior() is not None:
+            raise ValueError(
+                "Moves against the real likelihood need a `model` whose family has no σ. Use "
+                "`coordinate_sweep` and `coefficients`."
+            )
+        return super()._planned(model, is_outdated)
 
 
 def begin(key: Array, work: Work, target: Target) -> tuple[Work, Expander, Expansion]:
@@ -38,12 +37,12 @@ def begin(key: Array, work: Work, target: Target) -> tuple[Work, Expander, Expan
     f = work.predictor(target)
     expand = target.family._expander(key, target.response, f, work.latents)
     here = expand(f)
-    return work.flag(~jnp.isfinite(here.value.sum()), Status.NON_FINITE), expand, here
+    return work.flag(~are_finite(here.value), Status.NON_FINITE), expand, here
 
 
 def sag(change: Array, taken_up: Array, weights: Array, work: Work, target: Target) -> Array:
     """`Target.sag` for a `change` in f, of which γ undoes `taken_up`, in units of its noise."""
-    return target.sag(weights, work.latents) * (weights @ change**2 - taken_up @ taken_up)
+    return target.sag(weights, work.latents) * (dot(change, change, weights) - taken_up @ taken_up)
 
 
 def damping(u: Array) -> Array:

@@ -6,18 +6,17 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._chain import GibbsInfo, GibbsState, Move, Work, chain, gaussian, repeated, run
+from .._chain import Chosen, Costs, Move, Step, Work, gaussian, kernel, looped
 from .._checks import check_integer
 from .._collapsed import Quadratic
 from .._coordinates import Coordinates, DataCoordinates, GramCoordinates, Offer, swaps, sweep
-from .._models.model import Model
 from .._models.target import Target
+from .._vectors import total
 from ..random._basic import split
-from ._exchange import exchanges
-from ._likelihood_sweep import likelihood_sweep
-from ._surrogate import lacks_augmentation
+from ._exchange import Exchanges
+from ._likelihood_sweep import LikelihoodSweep
 
-# A loop over coordinates. It returns the cursor at its end too, and leaves `fitted` and γ behind.
+# A loop over coordinates. It returns their vector at its end too, and leaves `fitted` and γ behind.
 Loop = Callable[[Array, Work, Target, Coordinates], tuple[Work, Array]]
 
 # Rounds give each coefficient's noise this correlation with its last. It offsets the drag of ω and
@@ -25,9 +24,8 @@ Loop = Callable[[Array, Work, Target, Coordinates], tuple[Work, Array]]
 _OVER_RELAXATION = -0.6
 
 
-def coordinate_sweep(
-    rng_key: Array, state: GibbsState, model: Model
-) -> tuple[GibbsState, GibbsInfo]:
+@kernel
+def coordinate_sweep() -> Move:
     """Update each (λⱼ, βⱼ) in turn given the other shrunk coefficients, then draw the unshrunk.
 
     Let s be the curvature of the log-likelihood in βⱼ, and q its slope at βⱼ = 0, both times σ².
@@ -35,20 +33,17 @@ def coordinate_sweep(
 
         (1 + vⱼs)^(−½) exp(hq²/2σ²),    h = vⱼ/(1 + vⱼs).
 
-    λⱼ takes a Metropolis–Hastings step on it, and then βⱼ ~ N(hq, σ²h). Half the proposals come
-    from the prior, and half from a half-Cauchy wide enough for the data to notice βⱼ; for a prior
+    λⱼ takes a Metropolis–Hastings step on it, and then βⱼ ~ N(hq, σ²h). Half the proposals are
+    half-Cauchy, and half from one that is wide enough for the data to notice βⱼ; for a prior
     without `log_density`, all come from the prior.
 
     For a family with no augmentation, this is `likelihood_sweep`.
     """
-    if lacks_augmentation(model):
-        return likelihood_sweep(rng_key, state, model)
-    return run(rng_key, state, model, through_data(partial(sweep_loop, memory=0.0)))
+    return _AnySweep()
 
 
-def partner_swaps(
-    rng_key: Array, state: GibbsState, model: Model, *, num_attempts: int = 64
-) -> tuple[GibbsState, GibbsInfo]:
+@kernel
+def partner_swaps(*, num_attempts: int = 64) -> Move:
     """Let strongly correlated columns exchange their λ, so that an effect can jump between them.
 
     An attempt picks a column, most likely one whose λ is large, and one of its partners. It takes
@@ -60,39 +55,78 @@ def partner_swaps(
     inside `jit`, or from an X spread over several processes, has none.
     """
     check_integer("num_attempts", num_attempts, 1)
-    if lacks_augmentation(model):
-        return run(rng_key, state, model, exchanges(int(num_attempts)))
-    return run(rng_key, state, model, through_data(partial(swap_loop, attempts=int(num_attempts))))
+    return _AnySwaps(int(num_attempts))
 
 
-def through_data(*loops: Loop, repeats: int = 1) -> Move:
-    """Run loops on the columns of X, with γ integrated out, and then draw γ."""
+class _AnySweep(Chosen):
+    name = "coordinate_sweep"
 
-    def move(key: Array, work: Work, target: Target) -> Work:
+    def _choose(self, target: Target) -> Move:
+        return Sweep(memory=0.0) if target.family._is_augmented else LikelihoodSweep(16)
+
+
+class _AnySwaps(Chosen):
+    name = "partner_swaps"
+    num_attempts: int
+
+    def _choose(self, target: Target) -> Move:
+        return (Swaps if target.family._is_augmented else Exchanges)(self.num_attempts)
+
+
+class Sweep(Move):
+    name = "coordinate_sweep"
+    _uses_latents = True
+    memory: float = _OVER_RELAXATION
+
+    def _rates(self, target: Target) -> tuple[str, ...]:
+        return (self.name,)
+
+    def _cost(self, costs: Costs) -> float:
+        return costs.sweep()
+
+    def _step(self, key: Array, work: Work, target: Target) -> Work:
+        return through_data(partial(sweep_loop, memory=self.memory))(key, work, target)
+
+
+class Swaps(Move):
+    name = "partner_swaps"
+    _uses_latents = True
+    num_attempts: int
+
+    def _rates(self, target: Target) -> tuple[str, ...]:
+        return (self.name,)
+
+    def _step(self, key: Array, work: Work, target: Target) -> Work:
+        return through_data(partial(swap_loop, attempts=self.num_attempts))(key, work, target)
+
+
+def through_data(loop: Loop, times: int = 1) -> Step:
+    """Run a loop on the columns of X, with γ integrated out, and then draw γ."""
+
+    def step(key: Array, work: Work, target: Target) -> Work:
         key, gamma_key = split(key)
         X, z = regression = gaussian.working_regression(work, target)
         moments = target.moments(X.weights)
 
-        def run_loop(loop: Loop, key: Array, work: Work, target: Target) -> Work:
-            coordinates = DataCoordinates.of(X, moments, target.unshrunk, z - work.fitted)
+        def once(key: Array, work: Work, target: Target) -> Work:
+            coordinates = DataCoordinates.of(X, moments, z - work.fitted, target.fixed_blocks)
             work, left = loop(key, work, target, coordinates)
-            return work._replace(fitted=work.fitted + (coordinates.cursor - left))
+            return work._replace(fitted=work.fitted + (coordinates.start - left))
 
-        once = chain(*(partial(run_loop, loop) for loop in loops))
-        work = (once if repeats == 1 else repeated(repeats, lambda _: once))(key, work, target)
+        work = looped(times, once)(key, work, target)
         return gaussian.draw_unshrunk(gamma_key, work, regression)
 
-    return move
+    return step
 
 
-def through_gram(loop: Loop, problem: Quadratic) -> Move:
+def through_gram(loop: Loop, problem: Quadratic) -> Step:
     """Run a loop on a Gram matrix, in O(p²)."""
 
-    def move(key: Array, work: Work, target: Target) -> Work:
+    def step(key: Array, work: Work, target: Target) -> Work:
         slopes = problem.slope - problem.gram @ work.beta
         return loop(key, work, target, GramCoordinates.of(problem.gram, slopes))[0]
 
-    return move
+    return step
 
 
 def sweep_loop(
@@ -108,14 +142,15 @@ def sweep_loop(
     variance, proposed = work.variance(target), target.slab.variance(work.tau, proposal)
     offer = Offer(work.beta, variance, proposed, odds, work.sigma, jnp.asarray(memory))
     cursor, beta, accepted, _ = sweep(coordinates, sweep_key, offer)
-    return work._replace(beta=beta, local=jnp.where(accepted, proposal, work.local)), cursor
+    work = work._replace(beta=beta, local=jnp.where(accepted, proposal, work.local))
+    return work.tallied(Sweep.name, total(1.0 * accepted), beta.size), cursor
 
 
 def swap_loop(
     key: Array, work: Work, target: Target, coordinates: Coordinates, attempts: int
 ) -> tuple[Work, Array]:
     values = work.beta, work.variance(target), work.prominence(target), work.sigma
-    cursor, beta, source = swaps(
+    cursor, beta, source, tally = swaps(
         coordinates, key, target.survey.partners, *values, attempts=attempts
     )
-    return work._replace(beta=beta, local=work.local[source]), cursor
+    return work._replace(beta=beta, local=work.local[source]).tallied(Swaps.name, *tally), cursor

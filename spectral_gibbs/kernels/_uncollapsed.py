@@ -3,32 +3,33 @@
 import jax.numpy as jnp
 from jax import Array
 
-from .._chain import GibbsInfo, GibbsState, Status, Work, gaussian, run
+from .._chain import Move, Status, Work, kernel
 from .._collapsed import Problem, prior_variance
-from .._models.model import Model
 from .._models.target import Target
 from ..random import adaptive_grid
 from ..random._basic import split
-from ._conditionals import move_coefficients
+from ._conditionals import Collapsed, draw_coefficients
 
 
-def uncollapsed_tau(
-    rng_key: Array, state: GibbsState, model: Model
-) -> tuple[GibbsState, GibbsInfo]:
+@kernel
+def uncollapsed_tau() -> Move:
     """Draw σ and the coefficients given τ, and then τ from p(τ | β, λ, σ) ∝ p(τ) ∏ N(βⱼ; 0, σ²vⱼ).
 
     Under Uniform(1) and with no slab, that is τ⁻² ~ Gamma((p − 1)/2, rate Σβⱼ²/2σ²λⱼ²) on [1, ∞).
     For every prior, the draw inverts the CDF to within 1e-6.
     """
-    return run(rng_key, state, model, gaussian.completed(move_uncollapsed))
+    return UncollapsedTau()
 
 
-def move_uncollapsed(key: Array, work: Work, target: Target, problem: Problem) -> Work:
-    beta_key, tau_key = split(key)
-    return move_tau_given_beta(tau_key, move_coefficients(beta_key, work, target, problem), target)
+class UncollapsedTau(Collapsed):
+    name = "uncollapsed_tau"
+
+    def _collapsed(self, key: Array, work: Work, target: Target, problem: Problem) -> Work:
+        beta_key, tau_key = split(key)
+        return tau_given_beta(tau_key, draw_coefficients(beta_key, work, target, problem), target)
 
 
-def move_tau_given_beta(key: Array, work: Work, target: Target) -> Work:
+def tau_given_beta(key: Array, work: Work, target: Target) -> Work:
     if target.tau_prior.is_fixed:
         return work
     p = work.beta.size

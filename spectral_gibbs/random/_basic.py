@@ -1,6 +1,8 @@
 """Keys, and the draws that need no loop. Native code and its twins give the same numbers.
 
-They are those of JAX's default generator, Threefry, which is slow to compile and to run on a CPU.
+The draws are those of JAX's default generator, Threefry, under which any two distinct keys give
+independent streams. So a new key need only be distinct, and comes from SplitMix64's far shorter
+hash (Steele, Lea and Flood, 2014). JAX's own forms of both take many times as long to compile.
 """
 
 import math
@@ -8,13 +10,17 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax import Array, ShapeDtypeStruct
+import numpy as np
+from jax import Array, ShapeDtypeStruct, lax
 from jax.typing import ArrayLike
 
 from .. import _native
 from .._platform import twin_of
 
 Shape = tuple[int, ...]
+
+_STEP = np.uint64(0x9E3779B97F4A7C15)
+_MIXING = (30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)
 
 
 def key_words(key: Array) -> Array:
@@ -33,8 +39,23 @@ def _native_children(words: Array, first: Array, *, count: int) -> list[Array]:
 
 @twin_of(_native_children)
 def _children(words: Array, first: ArrayLike, *, count: int) -> list[Array]:
-    children = jax.vmap(jax.random.fold_in, (None, 0))(as_key(words), first + jnp.arange(count))
-    return list(jax.random.key_data(children))
+    seed = words[0].astype("u8") << 32 | words[1].astype("u8")
+    mixed = seed + (jnp.asarray(first).astype("u8") + np.arange(1, count + 1, dtype="u8")) * _STEP
+    for shift, factor in _MIXING:
+        mixed = (mixed ^ mixed >> shift) * np.uint64(factor)
+    return list(((mixed ^ mixed >> 31)[:, None] >> np.array([32, 0], "u8")).astype("u4"))
+
+
+def _threefry(words: Array, counter: Array) -> tuple[Array, Array]:
+    """The two halves of the stream's numbers at a `counter`. `stream.h` has the same."""
+    keys = words[0], words[1], words[0] ^ words[1] ^ np.uint32(0x1BD11BDA)
+    high, low = (counter >> 32).astype("u4") + keys[0], counter.astype("u4") + keys[1]
+    for group in range(1, 6):
+        for by in (13, 15, 26, 6) if group % 2 else (17, 29, 16, 24):
+            high += low
+            low = (low << by | low >> (32 - by)) ^ high
+        high, low = high + keys[group % 3], low + keys[(group + 1) % 3] + group
+    return high, low
 
 
 def split(key: Array, count: int = 2) -> list[Array]:
@@ -51,8 +72,9 @@ def _native_draws(name: str) -> Any:
 
 @twin_of(_native_draws("uniform"))
 def _uniform(words: Array, *, shape: Shape) -> Array:
-    with jax.threefry_partitionable(True):
-        return jax.random.uniform(as_key(words), shape, jnp.float64) + 2.0**-53
+    high, low = (x.astype("u8") for x in _threefry(words, jnp.arange(math.prod(shape), dtype="u8")))
+    bits = high << 20 | low >> 12 | np.uint64(0x3FF0000000000000)
+    return lax.bitcast_convert_type(bits, jnp.float64).reshape(shape) - (1 - 2.0**-53)
 
 
 @twin_of(_native_draws("normal"))

@@ -5,11 +5,13 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from .._meshes import per_device
 from .._platform import twin_of
 from ._lanes import as_float64, native_loop, normal_from, rejection_sample
 
 
 @jax.jit
+@per_device
 def gamma(key: Array, a: ArrayLike) -> Array:
     """Draw from Gamma(a, 1), exactly, by Marsaglia and Tsang's cubed normal.
 

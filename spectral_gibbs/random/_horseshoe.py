@@ -7,10 +7,12 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
+from .._meshes import per_device
 from ._lanes import as_float64, rejection_sample
 
 
 @jax.jit
+@per_device
 def horseshoe_local_scale(key: Array, ratio: ArrayLike, slab_ratio: ArrayLike = 0.0) -> Array:
     """Draw λ ~ HalfCauchy(1) given that `ratio` ~ N(0, 1/(λ⁻² + `slab_ratio`²)), exactly.
 

@@ -17,6 +17,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from .._meshes import per_device
 from .._platform import twin_of
 from .._pytree import select
 from ._lanes import as_float64, native_loop, normal_from, run_lanes
@@ -27,6 +28,7 @@ _SERIES_SWITCH = 0.16  # On each side of it, four terms of a series for θ are e
 
 
 @jax.jit
+@per_device
 def polya_gamma(key: Array, b: ArrayLike, c: ArrayLike) -> Array:
     """Draw from PG(b, c), for any shape b ≥ 0 and any finite tilt c.
 

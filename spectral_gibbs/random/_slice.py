@@ -2,34 +2,46 @@
 
 from collections.abc import Callable
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
+from .. import _platform
 from ._basic import open_uniform
 
-_MOST_STEPS = 62
+_MOST_POINTS = 60
+_AT_ONCE = 12  # On an accelerator. Nearly every step ends within so many points.
 
 
 def slice_step(key: Array, log_density: Callable[[Array], Array], width: float) -> Array:
     """Move from 0 by Neal's shrinkage procedure, in a window of `width` placed at random.
 
-    Running out of steps leaves the point at 0, which keeps the move reversible. If the density
-    is NaN at 0, so is the result.
+    Running out of points leaves it at 0, which keeps the move reversible. If the density is NaN at
+    0, so is the result. Each point assumes that those before it failed, whatever their densities.
+    So an accelerator tries several at once, and ends at the same one.
     """
-    uniforms = open_uniform(key, (_MOST_STEPS + 2,))
+    uniforms = open_uniform(key, (_MOST_POINTS + 1,))
+    batch = _AT_ONCE if _platform.on_accelerator() else 1
 
-    def shrink(loop: tuple) -> tuple:
-        """The first turn visits 0 and sets the level, so that the density compiles only once."""
-        count, left, right, level, _, _ = loop
-        point = jnp.where(count == 0, 0.0, left + uniforms[count] * (right - left))
-        value = log_density(point)
-        level = jnp.where(count == 0, value + jnp.log(uniforms[0]), level)
-        left, right = jnp.where(point < 0, point, left), jnp.where(point > 0, point, right)
-        found = (count > 0) & (value > level)
-        going = ~found & ~jnp.isnan(level) & (count < _MOST_STEPS)
-        return count + 1, left, right, level, jnp.where(found, point, 0.0), going
+    def shrink(loop: Array) -> Array:
+        """The first point is 0 and sets the level, so that the density compiles only once."""
+        count, left, right, level, _ = loop
+        points = []
+        for k in range(batch):
+            point = left + uniforms[count.astype("u4") + k] * (right - left)
+            points.append(point := jnp.where(count + k == 0, 0.0, point))
+            left, right = jnp.where(point < 0, point, left), jnp.where(point > 0, point, right)
+        values = jax.vmap(log_density)(jnp.stack(points)) if batch > 1 else [log_density(point)]
+        level, found = jnp.where(count == 0, values[0] + jnp.log(uniforms[0]), level), 0 * count
+        for k in reversed(range(batch)):
+            found = jnp.where((values[k] > level) & (count + k > 0), points[k], found)
+        return jnp.array([count + batch, left, right, level, found])
 
-    left, zero = -width * uniforms[-1], jnp.zeros(())
-    start = jnp.uint32(0), left, left + width, zero, zero, True
-    *_, level, point, _ = lax.while_loop(lambda loop: loop[-1], shrink, start)
-    return jnp.where(jnp.isnan(level), jnp.nan, point)
+    def unfinished(loop: Array) -> Array:
+        count, _, _, level, found = loop
+        return (found == 0) & ~jnp.isnan(level) & (count < _MOST_POINTS)
+
+    # One vector for all of the loop's numbers is one kernel to compile.
+    left = -width * uniforms[-1]
+    *_, level, found = lax.while_loop(unfinished, shrink, jnp.array([0, left, left + width, 0, 0]))
+    return jnp.where(jnp.isnan(level), jnp.nan, found)

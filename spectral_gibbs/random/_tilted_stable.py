@@ -18,6 +18,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from .._meshes import per_device
 from .._platform import twin_of
 from ._lanes import as_float64, native_loop, rejection_sample
 
@@ -25,6 +26,7 @@ _LARGEST_STRENGTH = 1e22  # Here the relative spread is 1e-11, and rounding take
 
 
 @jax.jit
+@per_device
 def tilted_stable(key: Array, index: ArrayLike, tilt: ArrayLike) -> Array:
     """Draw S > 0 with E[exp(−sS)] = exp(tilt^index − (tilt + s)^index), exactly.
 

@@ -12,6 +12,7 @@ from jax import Array
 from ..._checks import check_scalar, is_traced
 from ..._pytree import Pytree
 from ..._values.rounding import whole
+from ..._vectors import total
 from .expansion import Expander, by_autodiff
 
 Latents = dict[str, Array]
@@ -92,6 +93,10 @@ class Family(Pytree):
         return type(self).working_response is not Family.working_response
 
     @property
+    def _has_latents(self) -> bool:
+        return type(self).update is not Family.update
+
+    @property
     def _is_expandable(self) -> bool:
         """Whether the default scan may differentiate the likelihood."""
         return not self._is_augmented or type(self)._expander is not Family._expander
@@ -123,12 +128,12 @@ class Family(Pytree):
         return y
 
     def _total(self, y: Any, f: Array, latents: Latents) -> Array:
-        return self.log_likelihood(y, f, latents).sum()
+        return total(self.log_likelihood(y, f, latents))
 
     def _along(self, y: Any, f: Array, direction: Array, latents: Latents) -> Line:
         """step ↦ the log-likelihood at f + step·direction, up to a constant."""
         start = self.log_likelihood(y, f, latents)  # Differences keep large counts accurate.
-        return lambda step: jnp.sum(self.log_likelihood(y, f + step * direction, latents) - start)
+        return lambda step: total(self.log_likelihood(y, f + step * direction, latents) - start)
 
     def _expander(self, key: Array | None, y: Any, f: Array, latents: Latents) -> Expander:
         """A likelihood with independent rows, for a move from f. With no key, roughly that."""

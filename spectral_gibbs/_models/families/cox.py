@@ -12,7 +12,7 @@ from ..._values.labels import factorize
 from ..._values.rounding import tied
 from ..._values.times import read_survival
 from ..._values.vectors import to_vector
-from ..._vectors import log
+from ..._vectors import dot, log
 from ...random import gamma
 from . import expansion
 from .base import Family, Latents, Line
@@ -145,7 +145,7 @@ class Cox(Family):
 
     def _total(self, sets: RiskSets, f: Array, latents: Latents) -> Array:
         f = f - f.max()
-        total = sets.observed @ f - sets.deaths @ log(sets.rates(jnp.exp(f)))
+        total = dot(sets.observed, f) - dot(sets.deaths, log(sets.rates(jnp.exp(f))))
         return jnp.where(total == jnp.inf, -jnp.inf, total)  # A whole risk set has underflowed.
 
     def _along(self, sets: RiskSets, f: Array, direction: Array, latents: Latents) -> Line:

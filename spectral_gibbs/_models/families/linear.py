@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..._checks import check_rows, check_values, is_positive
+from ..._vectors import dot
 from .base import DEFAULT_NOISE_PRIOR, Family, Latents, Line, NoisePrior, check_noise_prior
 
 
@@ -41,9 +42,8 @@ class Linear(Family):
         return f + latents["sigma"] / jnp.sqrt(self.weights) * jax.random.normal(key, f.shape)
 
     def _along(self, y: Array, f: Array, direction: Array, latents: Latents) -> Line:
-        weighted = self.weights * direction / latents["sigma"] ** 2
-        slope, curvature = weighted @ (y - f), weighted @ direction
-        return lambda step: step * (slope - step * curvature / 2)
+        slope, curvature = (dot(direction, x, self.weights) for x in (y - f, direction))
+        return lambda step: step * (slope - step * curvature / 2) / latents["sigma"] ** 2
 
 
 def check_weights(weights: Any, n: int) -> None:

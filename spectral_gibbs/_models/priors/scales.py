@@ -5,13 +5,13 @@ every prior that has one, with the tilt in their ratios, where its normalising c
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, ClassVar, Self
+from typing import TYPE_CHECKING, Self
 
 import jax.numpy as jnp
 from jax import Array
 
 from ..._pytree import Pytree
-from ..._vectors import log1p, sum_log1p
+from ..._vectors import log1p, sum_log1p, total
 from ...random._basic import cauchy
 
 if TYPE_CHECKING:
@@ -25,13 +25,15 @@ class Scales(Pytree):
 
     Attributes:
         stretch: The scale of the half-Cauchy under the tilt. It is 1 except within a focus.
-        needs_update: Whether a scan should draw λ given β, since offers alone may mix poorly.
     """
 
     prior: "LocalPrior"
     stretch: Array | float = 1.0
 
-    needs_update: ClassVar[bool] = True
+    @property
+    def needs_update(self) -> bool:
+        """Whether a scan should draw λ given β. With only a marginal density, moves of τ do."""
+        return self.has_density or not self.has_marginal
 
     @property
     def has_density(self) -> bool:
@@ -76,7 +78,7 @@ class Scales(Pytree):
 
     def shrinking(self, local: Array, among: Array) -> Callable[[Array], Array]:
         """x ↦ the log density of log λ − x, summed `among` some columns, up to a constant."""
-        squares, count = jnp.where(among, (local / self.stretch) ** 2, 0.0), among.sum()
+        squares, count = jnp.where(among, (local / self.stretch) ** 2, 0.0), total(1.0 * among)
 
         def log_density(x: Array) -> Array:
             plain = -sum_log1p(squares, jnp.exp(-2 * x)) - count * x
@@ -91,13 +93,15 @@ class Scales(Pytree):
         return jnp.exp(self._log_tilt(to) - self._log_tilt(start))
 
     def _log_tilt_among(self, local: Array, among: Array) -> Array | float:
-        return jnp.where(among, self._log_tilt(local), 0.0).sum()
+        return total(jnp.where(among, self._log_tilt(local), 0.0))
 
 
 class HalfCauchyScales(Scales):
     """The horseshoe's, which has no tilt."""
 
-    needs_update: ClassVar[bool] = False
+    @property
+    def needs_update(self) -> bool:
+        return False
 
     def _tilt_ratio(self, to: Array, start: Array) -> float:
         return 1.0

@@ -6,7 +6,7 @@ from jax.typing import ArrayLike
 
 from ..._collapsed import prior_variance
 from ..._pytree import Pytree
-from ..._vectors import sum_log1p
+from ..._vectors import sum_log1p, total
 
 
 class Tie(Pytree):
@@ -41,4 +41,4 @@ class Slab(Pytree):
         if self.scale is None:
             return Tie()
         widths, squares = (jnp.where(among, x**2 * self.precision, 0.0) for x in (local, unit))
-        return _SlabTie(widths, squares.sum())
+        return _SlabTie(widths, total(squares))

@@ -72,7 +72,7 @@ SG_PRIMITIVE(split) {
   const Index first = *io.In<Index>("first", 1);
   for (Index i = 0; i < io.NumOutputs(); ++i) {
     std::uint32_t* key = io.Out<std::uint32_t>("keys", 2);
-    const std::uint64_t bits = stream.Bits(first + i);
+    const std::uint64_t bits = stream.Child(first + i);
     key[0] = std::uint32_t(bits >> 32);
     key[1] = std::uint32_t(bits);
   }
@@ -122,6 +122,20 @@ SG_PRIMITIVE(log) {
 
 SG_PRIMITIVE(log1p) {
   Map(io, [](Lanes x) { return Log1p(x); });
+}
+
+SG_PRIMITIVE(total) {
+  const Span<const double> x = io.In("x");
+  *io.Out("total", 1) = Sum(x.data, x.size);
+}
+
+SG_PRIMITIVE(dot) {
+  const Span<const double> a = io.In("a");
+  const double* b = io.In("b", a.size);
+  const Span<const double> weights = io.In("weights");
+  Require(weights.size == 0 || weights.size == a.size, "weights");
+  const DenseColumn<double> x{a.data, a.data, 0, a.size, 0};
+  *io.Out("dot", 1) = weights.size ? Dot(x, weights.data, b) : Dot(x, Ones{}, b);
 }
 
 SG_PRIMITIVE(running_sum) {
@@ -214,8 +228,9 @@ SG_PRIMITIVE(swaps) {
     const double sigma = *io.In("sigma", 1);
     const Index attempts = *io.In<Index>("attempts", 1);
     Require(0 <= attempts && attempts <= 1 << 24, "attempts", "is out of range");
+    Index* source = io.Out<Index>("source", p);
     Swaps(stream, cursor, curvature, {starts, partners.data}, variance, appeal, sigma, p, attempts,
-          beta, io.Out<Index>("source", p));
+          beta, source, io.Out("tally", 2));
   });
 }
 

@@ -29,6 +29,14 @@ struct Stream {
     return std::uint64_t(high) << 32 | low;
   }
 
+  // The key of another stream, by SplitMix64.
+  std::uint64_t Child(Index number) const {
+    std::uint64_t x = (std::uint64_t(key[0]) << 32 | key[1]) + (number + 1) * 0x9e3779b97f4a7c15u;
+    x = (x ^ x >> 30) * 0xbf58476d1ce4e5b9u;
+    x = (x ^ x >> 27) * 0x94d049bb133111ebu;
+    return x ^ x >> 31;
+  }
+
   // Uniforms `first` to `first + count`, which are never 0 or 1.
   __attribute__((noinline)) void Fill(Index first, Index count, double* out) const {
     const Stream stream = *this;

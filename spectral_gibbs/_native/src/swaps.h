@@ -31,10 +31,11 @@ struct PairPosterior {
 };
 
 // `beta` moves in place, and `source[j]` becomes the column whose variance column j ends with.
+// `tally` gets the number of swaps that were taken, and the number that were tried.
 template <class Cursor>
 void Swaps(Stream stream, Cursor& cursor, const double* curvature, Partners partners,
            const double* variance, const double* appeal, double sigma, Index size, Index attempts,
-           double* beta, Index* source) {
+           double* beta, Index* source, double* tally) {
   constexpr double kMostInformation = 1e12;
   std::vector<double> uniforms(7 * attempts), cumulative(size);
   std::vector<Index> holder(size);
@@ -42,6 +43,7 @@ void Swaps(Stream stream, Cursor& cursor, const double* curvature, Partners part
   std::partial_sum(appeal, appeal + size, cumulative.begin());
   std::iota(source, source + size, 0);
   std::iota(holder.begin(), holder.end(), 0);
+  tally[0] = tally[1] = 0;
 
   for (Index t = 0; t < attempts; ++t) {
     const double* u = &uniforms[7 * t];
@@ -62,6 +64,8 @@ void Swaps(Stream stream, Cursor& cursor, const double* curvature, Partners part
     const double volume = next.pivot[0] / now.pivot[0] * (next.pivot[1] / now.pivot[1]);
     const double bar = u[2] * partners.Count(k) / count;
     const bool take = next.Fit() - now.Fit() > sigma * sigma * std::log(bar * bar * volume);
+    tally[0] += take;
+    tally[1] += 1;
     if (take) {
       std::swap(holder[source[j]], holder[source[k]]);
       std::swap(source[j], source[k]);

@@ -18,7 +18,6 @@ from ... import _platform
 from ..._design import is_sharded
 from ..._models.model import Model
 from ..._programs import recently_compiled
-from ..._scan import schedule
 from .. import machine
 from ..job import Arrays, Job
 from ..settings import for_other_threads
@@ -45,16 +44,13 @@ class Layout(NamedTuple):
         return self.batch * (1 if self.mesh is None else self.mesh.size)
 
 
-def choose_layout(job: Job, model: Model) -> Layout:
-    method, chains, options = job.chain_method, job.num_chains, job.kernel_options
-    target = jax.eval_shape(Model._target, model)
-    (n, p), plan = target.design.shape, schedule(target, options["sweeps"], options["tau_update"])
-    side = plan.largest_side(n, p)
+def choose_layout(job: Job, model: Model, side: int) -> Layout:
+    method, chains, (n, p) = job.chain_method, job.num_chains, model._predictors.design.shape
     memory.check_chains_fit(n, p, side, chains if method == "vectorized" else 1)
     each, data = memory.chain_bytes(n, p, side), job.X.stored.num_bytes
     if method == "vectorized":
         return Layout(batch=chains)
-    if method == "sequential" or is_sharded(target.design):
+    if method == "sequential" or is_sharded(model._predictors.design):
         return Layout()
 
     devices = jax.devices(_platform.default_device().platform)

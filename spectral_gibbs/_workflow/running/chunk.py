@@ -6,11 +6,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..._chain import GibbsState, Tuning
+from ..._chain import GibbsState, Move, Tuning
+from ..._chain.run import info_of
 from ..._models.families.logistic import Logistic
 from ..._models.model import Model
 from ..._programs import recently_compiled
-from ..._scan import build_kernel, start_at
+from ..._scan import start_at
 from ...random._basic import fold_in, split
 from ..job import Arrays
 
@@ -21,7 +22,7 @@ _DENSITIES = (0.0, 1.0, 1 / 3, 2 / 3)
 class Program(NamedTuple):
     """What the compiled code depends on, apart from shapes."""
 
-    kernel_options: tuple[tuple[str, Any], ...]
+    kernel: Move
     keep_local_scale: bool
     capacity: int  # The most draws in a chunk.
 
@@ -59,7 +60,6 @@ def start(index: Array, inputs: Inputs) -> Arrays:
 
 def advance(program: Program, chain: Arrays, span: Array, inputs: Inputs) -> tuple[Arrays, Arrays]:
     """Run the scans from span[0] to span[1]. A scan's key comes from its number alone."""
-    kernel = build_kernel(**dict(program.kernel_options))
     key = _keys(chain["index"], inputs.seed)[1]
 
     def record(chain: Arrays, acceptance_rate: Array) -> Arrays:
@@ -72,13 +72,15 @@ def advance(program: Program, chain: Arrays, span: Array, inputs: Inputs) -> tup
     def one_scan(i: Array, loop: tuple[Arrays, Arrays, Array]) -> tuple[Arrays, Arrays, Array]:
         chain, records, slot = loop
         state = GibbsState(chain["position"], Tuning(**chain["tuning"]))
-        state, info = kernel(fold_in(key, i), state, inputs.model)
+        state, status, tallies = program.kernel._run(fold_in(key, i), state, inputs.model)
+        info, counts = info_of(status, tallies), i >= inputs.num_warmup
         kept = (i >= inputs.num_warmup) & ((i + 1 - inputs.num_warmup) % inputs.thin == 0)
         chain = chain | {
             "position": state.position,
             "tuning": state.tuning._asdict(),
             "shrinkage_sum": chain["shrinkage_sum"]
             + kept * _shrinkage(state.position, inputs.model),
+            "tallies": {k: x + counts * tallies[k] for k, x in chain["tallies"].items()},
             "status_since_draw": chain["status_since_draw"] | info.status,
             "status_ever": chain["status_ever"] | info.status,
             "failed_scans": chain["failed_scans"] + (info.status != 0),
@@ -86,7 +88,7 @@ def advance(program: Program, chain: Arrays, span: Array, inputs: Inputs) -> tup
         # Every scan writes to the open slot, and a kept one closes it.
         new = record(chain, info.acceptance_rate)
         records = jax.tree.map(lambda all, one: all.at[slot].set(one, mode="drop"), records, new)
-        chain["status_since_draw"] *= ~kept & (i >= inputs.num_warmup)
+        chain["status_since_draw"] *= ~kept & counts
         return chain, records, slot + kept
 
     shapes = jax.eval_shape(record, chain, jnp.ones(()))

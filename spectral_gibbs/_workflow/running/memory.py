@@ -1,6 +1,6 @@
 """The memory that a run needs."""
 
-from ..._coordinates.sweep import block_size
+from ..._coordinates import block_size
 from ..._design import entries_at_once, panel_limit
 from .. import machine
 from ..job import Job
@@ -10,7 +10,7 @@ from ..machine import gigabytes
 def chain_bytes(n: int, p: int, side: int) -> int:
     """An upper estimate of the working memory of a chain that decomposes matrices of this side."""
     panels = 4 * side * min(panel_limit(side or 1), max(n, p)) + min(entries_at_once(), n * p)
-    return 8 * (9 * side**2 + panels + 2 * block_size() * n + 60 * (n + p))
+    return 8 * (9 * side**2 + panels + 2 * block_size(is_kept=True) * n + 60 * (n + p))
 
 
 def check_chains_fit(n: int, p: int, side: int, chains_at_once: int) -> None:

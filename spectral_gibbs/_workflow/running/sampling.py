@@ -5,10 +5,12 @@ import time
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
+from typing import NamedTuple, Self
 
 import jax
 import numpy as np
 
+from ..._chain import Costs, Move
 from ..._models.model import Model
 from ..job import Arrays, Job, Progress, some_draws
 from ..settings import for_other_threads
@@ -18,6 +20,29 @@ from .chains import Runner, choose_layout, runner
 _CHUNK_SECONDS = 1.0
 _CHUNK_NUMBERS = 2**19
 _LOCKSTEP_SCANS = 20
+
+
+class Plan(NamedTuple):
+    """What a kernel will do on a model."""
+
+    side: int  # Of the largest matrix that it decomposes.
+    rates: list[str]  # The names of its Metropolis moves.
+
+    @classmethod
+    def of(cls, kernel: Move, model: Model) -> Self:
+        found = []
+
+        def look(model: Model) -> None:
+            plan, target = kernel._whole_plan(model), model._target()
+            found.append(cls(plan._side(Costs.of(target)), list(plan._rates(target))))
+
+        jax.eval_shape(look, model)
+        return found[0]
+
+    def with_tallies(self, chains: Arrays) -> Arrays:
+        """An earlier run may have had other moves."""
+        earlier, zeros = chains.get("tallies", {}), np.zeros((len(chains["index"]), 2))
+        return chains | {"tallies": {name: earlier.get(name, zeros) for name in self.rates}}
 
 
 class Sampler:
@@ -66,20 +91,20 @@ def compiled(
 ) -> Iterator[Sampler]:
     """A sampler whose chains stand where they did `before`, or else at their starts."""
     capacity = int(np.clip(_CHUNK_NUMBERS // memory.draw_width(job), 1, 1024))
-    options = tuple(sorted(job.kernel_options.items()))
-    program = chunk.Program(options, job.keep_local_scale, capacity)
+    program = chunk.Program(job.scan, job.keep_local_scale, capacity)
     numbers = map(np.int64, (job.seed, job.num_warmup, job.thin))
     inputs = chunk.Inputs(model, job.X.center, job.kept, *numbers)
-    layout = choose_layout(job, model)
-    with runner(program, inputs, layout, job.num_chains) as run:
+    plan = Plan.of(job.scan, model)
+    with runner(program, inputs, choose_layout(job, model, plan.side), job.num_chains) as run:
         if before is None:
-            before = _start(job.num_chains, inputs, run)
+            before = _start(job.num_chains, inputs, run, plan)
         else:
+            before = before._replace(chains=plan.with_tallies(before.chains))
             run(before.chains, before.scans, before.scans)
         yield Sampler(job, run, before, capacity, chunk_size)
 
 
-def _start(num_chains: int, inputs: chunk.Inputs, run: Runner) -> Progress:
+def _start(num_chains: int, inputs: chunk.Inputs, run: Runner, plan: Plan) -> Progress:
     """The start and the scan compile side by side, unless devices must agree on an order."""
 
     @for_other_threads
@@ -93,8 +118,8 @@ def _start(num_chains: int, inputs: chunk.Inputs, run: Runner) -> Progress:
         chains = pool.submit(start_all)
         if jax.device_count() > 1:
             chains.result()
-        _, records = run(blank, 0, 0)
-        return Progress(0, chains.result(), some_draws(records, 0, 0))
+        _, records = run(plan.with_tallies(blank), 0, 0)
+        return Progress(0, plan.with_tallies(chains.result()), some_draws(records, 0, 0))
 
 
 def _store(records: Arrays, new: Arrays, at: int) -> None:

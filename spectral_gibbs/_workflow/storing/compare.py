@@ -10,7 +10,15 @@ from ..job import Job
 from . import records
 from .codec import encode
 
-_COMPARED_APART = ("X", "model_options", "kernel_options", "event", "strata", "chain_method")
+_COMPARED_APART = (
+    "X",
+    "model_options",
+    "kernel_options",
+    "event",
+    "strata",
+    "chain_method",
+    "kernel",
+)
 
 
 def differences(job: Job, stored: Job, version: int) -> list[str]:
@@ -27,6 +35,7 @@ def differences(job: Job, stored: Job, version: int) -> list[str]:
 def _fingerprints(job: Job) -> dict[str, Any]:
     names = [field.name for field in dataclasses.fields(job) if field.name not in _COMPARED_APART]
     fields = {name: getattr(job, name) for name in names} | job.model_options | job.kernel_options
+    fields["kernel"] = fields.pop("kernel_text")
     encoded = {name: encode(value) for name, value in fields.items()}
     return {
         name: (content, list(map(records.describe, arrays)))

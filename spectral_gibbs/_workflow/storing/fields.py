@@ -15,9 +15,8 @@ Fields = dict[str, Any]
 def to_fields(value: Any) -> Any:
     if not isinstance(value, Job | Matrix | Stored | Header):
         return value
-    return {
-        field.name: to_fields(getattr(value, field.name)) for field in dataclasses.fields(value)
-    }
+    names = [each.name for each in dataclasses.fields(value) if each.metadata.get("stored", True)]
+    return {name: to_fields(getattr(value, name)) for name in names}
 
 
 def from_fields(fields: Fields, version: int) -> Job:

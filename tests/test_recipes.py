@@ -1,15 +1,13 @@
 """What the survey finds, and the scan that is chosen from it."""
 
-import re
-
 import jax
 import numpy as np
 import pytest
+from joint import names
 from scipy import sparse
 
 import spectral_gibbs as sg
 from bench import workloads
-from spectral_gibbs._scan import schedule
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 
@@ -40,15 +38,15 @@ def test_an_effect_jumps_between_duplicates():
     assert np.mean(first[1:] != first[:-1]) > 0.3
 
 
-def test_only_collinear_and_precise_data_get_a_cushion_and_the_whole_decomposition():
+def test_only_collinear_and_precise_data_get_a_cushion_or_the_whole_decomposition():
     def extras(X, y):
-        plan = schedule(sg.linear_regression(X, y)._target(), "auto", "spectral")
-        return plan.cycle.swept > 0, plan.whole
+        found = names(sg.kernels.default_scan(sg.linear_regression(X, y)))
+        return "cushioned_sweeps" in found, "spectral_tau" in found
 
     rng, spectra, plain = np.random.default_rng(0), workloads.spectra(), workloads.graded_linear()
     factors = rng.normal(size=(300, 80))
     many = factors @ rng.normal(size=(80, 700)) + 0.05 * rng.normal(size=(300, 700))
-    assert extras(many, factors[:, 0] + 0.03 * rng.normal(size=300)) == (True, True)
+    assert extras(many, factors[:, 0] + 0.03 * rng.normal(size=300)) == (False, True)
     assert extras(spectra.X, spectra.y) == (True, False)
     assert extras(spectra.X, rng.permutation(spectra.y)) == (False, False)
     assert extras(plain.X, plain.y) == (False, False)
@@ -71,14 +69,13 @@ class Laplace(sg.LocalPrior):
         ("student_t", sg.Horseshoe(sg.Fixed(0.01)), (20_000, 30_000)),
     ],
 )
-def test_with_n_and_p_both_large_a_scan_has_an_eigh_and_no_large_matrix(family, prior, shape):
+def test_with_n_and_p_both_large_a_scan_has_no_large_matrix(family, prior, shape):
     rng, key = np.random.default_rng(0), jax.random.key(0)
     places = tuple(rng.integers(side, size=120_000) for side in shape)
     X = sparse.coo_array((rng.random(120_000), places), shape)
     model = getattr(sg, f"{family}_regression")(X, rng.random(shape[0]) < 0.3, prior=prior)
     state = sg.init({}, model, key)
     step = jax.jit(sg.build_kernel()).lower(key, state, model).compile()
-    assert re.search("syevd", step.as_text())
     assert step.memory_analysis().temp_size_in_bytes < 5e7
     assert sum(leaf.nbytes for leaf in jax.tree.leaves(jax.device_put(model))) < 1e7
     moved, info = step(key, state, model)

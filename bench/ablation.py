@@ -1,0 +1,125 @@
+"""What each move of the default scan earns: effective samples per second with it, over without.
+
+A move is left out wherever it occurs in the scan, and nothing takes its place. The moves without
+which a chain could not reach every state are not tried: the sweeps, and the draws of ω.
+"""
+
+import argparse
+import dataclasses
+import time
+import warnings
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+import spectral_gibbs as sg
+from spectral_gibbs._chain import Chain, Chosen, Move
+from spectral_gibbs._chain.combinators import Around
+from spectral_gibbs._workflow.reporting.diagnostics import ess
+
+from . import workloads
+from .measure import hardware, isolated, print_table
+
+NEEDED = {
+    "chain",
+    "repeat",
+    "sometimes",
+    "latents",
+    "coordinate_sweep",
+    "likelihood_sweep",
+    "gram_rounds",
+}
+WATCHED = 10
+
+
+def names(move: Move) -> Iterator[str]:
+    yield move.name
+    for part in move.moves:
+        yield from names(part)
+
+
+def without(move: Move, name: str) -> Move:
+    if move.name == name:
+        return Chain(())
+    if isinstance(move, Chain):
+        return Chain(tuple(without(part, name) for part in move.moves))
+    if isinstance(move, Around):
+        return dataclasses.replace(move, body=without(move.body, name))
+    return dataclasses.replace(move, update=None) if name in names(move) else move
+
+
+class Lacking(Chosen):
+    name = "default_scan"
+    left_out: str
+
+    def _choose(self, target: Any) -> Move:
+        return without(sg.build_kernel()._choose(target), self.left_out)
+
+
+def measure(fit: sg.Fit, left_out: str, seconds: float) -> np.ndarray:
+    """ESS a second of log τ and of each kept coefficient, going on from a fit."""
+    options = {"kernel": Lacking(left_out), "progress": False}
+    fit, clock = fit.resume(1, **options), time.perf_counter()
+    longer = fit.resume(200_000, max_seconds=seconds, **options)
+    seconds, first = time.perf_counter() - clock, fit.draws["tau"].shape[1]
+    tau, beta = (longer.draws[name][:, first:] for name in ("tau", "beta"))
+    sizes = [ess(x) for x in (np.log(tau), *np.moveaxis(beta, -1, 0))]
+    return np.nan_to_num(sizes, nan=1.0) / seconds
+
+
+def run(name: str, args: Any) -> dict[str, Any]:
+    warnings.simplefilter("ignore", sg.SamplingWarning)
+    jax.config.update("jax_enable_x64", True)
+    workload = workloads.load(name, args.data)
+    pilot = workload.fit(num_chains=2, num_warmup=150, num_samples=100)
+    sizes = np.abs(pilot.draws["beta"].mean(axis=(0, 1))) * workload.spread()
+    keep = np.argsort(-sizes)[:WATCHED]
+    fit = workload.fit(num_chains=2, num_warmup=200, num_samples=1, keep=keep)
+    used = [x for x in dict.fromkeys(names(sg.kernels.default_scan(fit._model))) if x not in NEEDED]
+
+    def rates(left_out: str, seconds: float) -> np.ndarray:
+        found = measure(fit, left_out, seconds)
+        return np.array([found[0], np.median(found[1:]), found[1:].min()])
+
+    whole, gains = rates("", 2 * args.seconds), {}
+    for move in (x for x in used if x in (args.moves or used)):
+        gains[move] = whole / rates(move, args.seconds)
+        print(name, move, gains[move].round(2), flush=True)
+    return {"gains": gains}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, help="as for bench.ess")
+    parser.add_argument("--workloads", nargs="+", choices=workloads.NAMES)
+    parser.add_argument("--moves", nargs="+", help="by default, all")
+    parser.add_argument("--seconds", type=float, default=8, help="for each scan")
+    args = parser.parse_args()
+    found: dict[str, dict[str, np.ndarray]] = {}
+    for name in args.workloads or workloads.available(args.data):
+        for move, gains in isolated(run, name, args)["gains"].items():
+            found.setdefault(move, {})[name] = gains
+    rows = []
+    for move, gains in found.items():
+        best = max(gains, key=lambda name: gains[name].max())
+        others = ", ".join(f"{name} {x.max():.2g}" for name, x in gains.items() if name != best)
+        rows.append([f"`{move}`", best, *gains[best], others])
+    print_table(
+        [
+            "move",
+            "earns most on",
+            "log τ",
+            "β, median",
+            "β, worst",
+            "greatest of the three on the others",
+        ],
+        rows,
+    )
+    print(f"\n{hardware()}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,220 @@
+"""What the default scan costs under a plain `jax.jit`, on JAX's default device.
+
+compiling: the time to trace and compile it, over that for BlackJAX's NUTS on the same data.
+twins: the time of a scan in pure JAX, over that with the native loops. Only for a CPU.
+turns: the turns of all loops in a scan on an accelerator's path, and its ESS a scan. It times
+nothing, so a CPU can stand in.
+chains: effective samples per second as more chains share a `vmap`.
+"""
+
+import argparse
+import os
+import time
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import Any
+from unittest import mock
+
+import blackjax
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+import spectral_gibbs as sg
+from spectral_gibbs._native.library import SWITCH
+from spectral_gibbs._workflow.reporting.diagnostics import ess
+
+from . import workloads
+from .measure import hardware, print_table
+from .workloads import Workload
+
+# Each of JAX's loops, and the position of its body among the arguments.
+LOOPS = {"while_loop": 1, "fori_loop": 2, "scan": 0, "map": 0}
+
+
+@contextmanager
+def path(*, native: bool, accelerator: bool = False) -> Iterator[None]:
+    with ExitStack() as stack:
+        stack.enter_context(mock.patch.dict(os.environ, {} if native else {SWITCH: "0"}))
+        if accelerator:
+            stack.enter_context(mock.patch("spectral_gibbs._platform.on_accelerator", lambda: True))
+        jax.clear_caches()
+        yield
+    jax.clear_caches()
+
+
+def paths() -> dict[str, bool]:
+    on_cpu = jax.default_backend() == "cpu"
+    return {"native": True, "pure JAX": False} if on_cpu else {"pure JAX": False}
+
+
+def model_of(workload: Workload) -> sg.Model:
+    """The model that `fit` would sample."""
+    return workload.fit(
+        num_chains=1, num_warmup=0, num_samples=1, kernel=lambda _, s, m: (s, None)
+    )._model
+
+
+def compile_step(step: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
+    clock = time.process_time()
+    compiled = jax.jit(step).lower(jax.random.key(0), *arguments).compile()
+    return compiled, time.process_time() - clock
+
+
+def nuts_compilation(workload: Workload) -> float:
+    X, p = workload.standardized(), workload.X.shape[1]
+
+    def log_density(position: dict[str, jax.Array]) -> jax.Array:
+        local, tau, unit = position["log_local"], position["log_tau"], position["unit"]
+        misfit = workload.y - X @ (unit * jnp.exp(tau + local))
+        scales = sum(jnp.sum(x - jnp.log1p(jnp.exp(2 * x))) for x in (local, tau))
+        return scales - (unit @ unit + misfit @ misfit) / 2
+
+    nuts = blackjax.nuts(log_density, 0.01, jnp.ones(2 * p + 1))
+    state = nuts.init({"log_local": jnp.zeros(p), "log_tau": 0.0, "unit": jnp.zeros(p)})
+    with path(native=True):
+        return compile_step(nuts.step, state)[1]
+
+
+def compiling(args: Any) -> None:
+    unit, rows = min(nuts_compilation(workloads.graded_linear()) for _ in range(2)), []
+    for name in args.workloads:
+        model = model_of(workloads.load(name, args.data))
+        state, rows = sg.init({}, model), [*rows, [name]]
+        for native in paths().values():
+            with path(native=native):
+                seconds = compile_step(sg.build_kernel(), state, model)[1]
+            rows[-1] += [seconds, seconds / unit]
+    header = [f"{label}, {what}" for label in paths() for what in ("CPU s", "over NUTS")]
+    print_table(["compiling", *header], rows)
+
+
+def twins(args: Any) -> None:
+    rows, keys = [], list(jax.random.split(jax.random.key(0), 30))
+    for name in args.workloads if len(paths()) > 1 else ():
+        model = model_of(workloads.load(name, args.data))
+        state, steps = sg.init({}, model), []
+        for native in paths().values():
+            with path(native=native):
+                steps.append(compile_step(sg.build_kernel(), state, model)[0])
+        times = np.zeros(2)
+        for key, k in ((key, k) for key in keys for k in range(2)):  # By turns, as speed drifts.
+            clock = time.process_time()
+            state = jax.block_until_ready(steps[k](key, state, model)[0])
+            times[k] += (time.process_time() - clock) * 1e3 / len(keys)
+        rows.append([name, *times, times[1] / times[0]])
+    print_table(["a scan", "native, CPU ms", "pure JAX, CPU ms", "ratio"], rows)
+
+
+def sampler(model: sg.Model, chains: int, length: int) -> Callable[[], np.ndarray]:
+    """A function that runs on, and gives log τ and β as (chain, draw, 1 + column)."""
+
+    def run(key: jax.Array, state: sg.GibbsState, model: sg.Model) -> Any:
+        def step(state: sg.GibbsState, key: jax.Array) -> tuple[sg.GibbsState, jax.Array]:
+            state, _ = sg.build_kernel()(key, state, model)
+            draw = jnp.append(jnp.log(state.position["tau"]), state.position["beta"])
+            return state, draw.astype(jnp.float32)
+
+        return lax.scan(step, state, jax.random.split(key, length))
+
+    keys = jax.random.split(jax.random.key(0), chains)
+    states = jax.vmap(lambda key: sg.init({}, model, key))(keys)
+    step = jax.jit(jax.vmap(run, (0, 0, None)))
+
+    def draw() -> np.ndarray:
+        nonlocal keys, states
+        keys = jax.vmap(jax.random.fold_in, (0, None))(keys, 1)
+        states, draws = step(keys, states, model)
+        return np.asarray(draws)
+
+    return draw
+
+
+def sizes(draws: np.ndarray) -> np.ndarray:
+    """The ESS of log τ, and the median and the least of the ten largest coefficients'."""
+    largest = 1 + np.argsort(-np.abs(draws[..., 1:].mean(axis=(0, 1))))[:10]
+    found = [ess(draws[..., j]) for j in largest]
+    return np.array([ess(draws[..., 0]), np.median(found), np.min(found)])
+
+
+def count_turns(model: sg.Model, scans: int = 5) -> Counter[str]:
+    turns: Counter[str] = Counter()
+
+    def counting(name: str, position: int) -> Any:
+        loop = getattr(lax, name)
+
+        def counted(*args: Any, **options: Any) -> Any:
+            def body(*values: Any) -> Any:
+                jax.debug.callback(lambda: turns.update({name: 1 / scans}))
+                return args[position](*values)
+
+            return loop(*args[:position], body, *args[position + 1 :], **options)
+
+        return mock.patch.object(lax, name, counted)
+
+    state = sg.init({}, model)
+    with ExitStack() as stack:
+        jax.clear_caches()
+        for name, position in LOOPS.items():
+            stack.enter_context(counting(name, position))
+        step = compile_step(sg.build_kernel(), state, model)[0]
+    for key in jax.random.split(jax.random.key(0), scans):
+        state, _ = step(key, state, model)
+    jax.effects_barrier()
+    jax.clear_caches()
+    return turns
+
+
+def turns(args: Any) -> None:
+    rows = []
+    for name in args.workloads:
+        with path(native=False, accelerator=True):
+            model = model_of(workloads.load(name, args.data))
+            counts = count_turns(model)
+            draws = sampler(model, 1, args.scans + 50)()[:, 50:]
+        rows.append([name, counts.total(), counts["while_loop"], *sizes(draws) / args.scans])
+    measures = (f"ESS a scan: {x}" for x in ("log τ", "β, median", "β, worst"))
+    print_table(["accelerator's path", "turns", "of `while_loop`s", *measures], rows)
+
+
+def chains(args: Any) -> None:
+    rows = []
+    for name in args.workloads:
+        model = model_of(workloads.load(name, args.data))
+        for count in args.chains:
+            draw = sampler(model, count, args.scans)
+            draw()
+            clock = time.perf_counter()
+            draws, seconds = draw(), time.perf_counter() - clock
+            rows.append([name, count, 1e3 * seconds / args.scans, *sizes(draws) / seconds])
+    measures = (f"ESS/s: {x}" for x in ("log τ", "β, median", "β, worst"))
+    print_table(["workload", "chains", "ms a scan", *measures], rows)
+
+
+def main() -> None:
+    parts = {part.__name__: part for part in (compiling, twins, turns, chains)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--data", type=Path, help="as for bench.ess")
+    parser.add_argument(
+        "--workloads", nargs="+", choices=workloads.NAMES, default=["linear", "health", "cox"]
+    )
+    parser.add_argument(
+        "--chains", type=int, nargs="+", help="by default 1 and 4, and more on a GPU"
+    )
+    parser.add_argument("--scans", type=int, default=400)
+    args = parser.parse_args()
+    args.chains = args.chains or ([1, 4] if jax.default_backend() == "cpu" else [1, 4, 16, 64])
+    jax.config.update("jax_enable_x64", True)
+    warnings.simplefilter("ignore")
+    for name in args.parts:
+        parts[name](args)
+    print(f"\n{hardware()}")
+
+
+if __name__ == "__main__":
+    main()
