@@ -1,5 +1,7 @@
 """Operations on a vector that XLA is slow to run or to compile on a CPU."""
 
+import math
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, ShapeDtypeStruct, lax
@@ -10,6 +12,7 @@ from ._platform import twin_of
 
 _SCALAR = ShapeDtypeStruct((), "float64")
 _SPARE_CONTENDERS = 16
+_FACTORS = 8  # Of one logarithm, which costs far more than their product.
 
 
 def _is_double(x: Array) -> bool:
@@ -48,7 +51,8 @@ def are_finite(*arrays: Array) -> Array:
 @twin_of(lambda x, scale: _native.call("sum_log1p", _SCALAR, x, scale))
 def sum_log1p(x: Array, scale: ArrayLike) -> Array:
     """Σ log(1 + scale·x), for terms from 0 to 1e38. Greater ones may make it infinite."""
-    return jnp.log1p(scale * x).sum()
+    factors = jnp.pad(1 + scale * x, (0, -x.size % _FACTORS), constant_values=1)
+    return jnp.log(math.prod(factors.reshape(_FACTORS, -1))).sum()
 
 
 @twin_of(lambda *operands: _native.call("binomial_total", _SCALAR, *operands))

@@ -8,6 +8,7 @@ from scipy import sparse
 
 import spectral_gibbs as sg
 from bench import workloads
+from spectral_gibbs._scan import start_at
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 
@@ -93,3 +94,22 @@ def test_a_horseshoe_with_other_methods_is_not_taken_for_the_plain_one():
 
     assert not Renamed()._scales().needs_update
     assert Narrow()._scales().needs_update
+
+
+def test_a_start_on_separable_data_does_not_saturate_the_slab():
+    """From far above its posterior, τ would climb to where it can barely move."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(200, 2000))
+    model = sg.logistic_regression(X, X[:, :30].sum(axis=1) > 0)
+    keys = jax.random.split(jax.random.key(0), 12)
+
+    @jax.jit
+    def highest_tau(position):
+        def one(key):
+            state = start_at(position, model, key, 1.0)
+            return sg.kernels.repeat(sg.build_kernel(), 3)(key, state, model)[0].position["tau"]
+
+        return jax.lax.map(one, keys).max()
+
+    saturated = model.prior.slab_scale / 4
+    assert highest_tau({}) < saturated < highest_tau({"tau": 2 / 200**0.5})

@@ -84,6 +84,7 @@ class Chosen(Move):
 class Foreign(Move):
     """A user's kernel. It may use ω or ignore it, and its info may be anything."""
 
+    _is_tallied = True
     function: Kernel = dataclasses.field(repr=False)
     model: Model | None = dataclasses.field(default=None, repr=False, compare=False)
 
@@ -94,9 +95,6 @@ class Foreign(Move):
 
     def _planned(self, model: Model, is_outdated: bool) -> Plan:
         return [*([Latents()] if is_outdated else []), Foreign(self.function, model)], True
-
-    def _rates(self, target: Target) -> tuple[str, ...]:
-        return (self.name,)
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
         assert self.model is not None

@@ -35,6 +35,7 @@ class Move:
     # A move that has ω integrated out leaves it outdated. It is drawn again before its next use.
     _uses_latents: ClassVar[bool] = False
     _outdates_latents: ClassVar[bool] = False
+    _is_tallied: ClassVar[bool] = False  # Whether it takes Metropolis steps under its own name.
 
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, repr=False)(cls)
@@ -57,7 +58,8 @@ class Move:
 
     def _rates(self, target: Target) -> tuple[str, ...]:
         """The names under which `_step` tallies Metropolis steps."""
-        return tuple(rate for move in self.moves for rate in move._rates(target))
+        others = (rate for move in self.moves for rate in move._rates(target))
+        return *[self.name] * self._is_tallied, *others
 
     def _cost(self, costs: Costs) -> float:
         return sum(move._cost(costs) for move in self.moves)

@@ -26,8 +26,14 @@ class Block(NamedTuple):
         return self.slope - jnp.tril(self.curvature, -1) @ step
 
 
+Fetch = Callable[[Any, Array], Block]  # From a cursor and a block's number.
+
+
 def block_size(*, is_kept: bool) -> int:
-    """A block's Gram matrix costs as many passes over it as it has columns, unless it is kept."""
+    """A block's Gram matrix costs as many passes over it as it has columns, unless it is kept.
+
+    On a CPU, XLA makes one kernel of the loop through a block only if the block is small.
+    """
     return (512 if is_kept else 256) if _platform.on_accelerator() else 16
 
 
@@ -70,7 +76,8 @@ class Coordinates(Pytree):
         blocks = Pieces.of(self.curvature.size, block_size(is_kept=False))
         return blocks if _platform.on_accelerator() else None
 
-    def block(self, cursor: Any, blocks: Pieces, i: Array) -> Block:
+    def fetcher(self, blocks: Pieces) -> Fetch:
+        """Call it outside the loop over the blocks, to prepare what they share."""
         raise NotImplementedError
 
     def is_native(self) -> bool:
@@ -103,11 +110,14 @@ class GramCoordinates(Coordinates):
     def cross(self, cursor: Any, j: Array, k: Array) -> Array:
         return self.gram[j, k]
 
-    def block(self, cursor: Array, blocks: Pieces, i: Array) -> Block:
-        rows = blocks.get(self.gram, i)
-        return Block(
-            blocks.get(cursor, i), blocks.get(rows, i, 1), lambda step: cursor - step @ rows
-        )
+    def fetcher(self, blocks: Pieces) -> Fetch:
+        def fetch(cursor: Array, i: Array) -> Block:
+            rows = blocks.get(self.gram, i)
+            return Block(
+                blocks.get(cursor, i), blocks.get(rows, i, 1), lambda step: cursor - step @ rows
+            )
+
+        return fetch
 
     def _native_operands(self) -> tuple[Any, ...]:
         return (self.gram,)
@@ -123,6 +133,15 @@ class _Residual(NamedTuple):
     values: Array
     totals: Array
     weight: Array  # Of all the rows.
+
+
+class _Columns(NamedTuple):
+    """One column or several, along the last axis, and how they meet a cursor's totals."""
+
+    place: Array
+    factor: Array
+    reads: Array  # What each total adds to the slope.
+    growth: Array  # Of the totals, for a unit step.
 
 
 class DataCoordinates(Coordinates):
@@ -156,16 +175,14 @@ class DataCoordinates(Coordinates):
         return cursor.values + cursor.totals[0]
 
     def slope(self, cursor: _Residual, j: Array) -> Array:
-        place, factor, origin = self.design.stored(j)
-        product = self.design.storage.column_dot(place, self.weights, cursor.values)
-        return factor * product + self._rest_of_slope(cursor, j, origin)
+        column = self._columns(j, cursor.weight)
+        product = self.design.storage.column_dot(column.place, self.weights, cursor.values)
+        return column.factor * product + jnp.sum(cursor.totals * column.reads)
 
     def move(self, cursor: _Residual, j: Array, step: Array) -> _Residual:
-        place, factor, origin = self.design.stored(j)
-        values = self.design.storage.column_add(place, -step * factor, cursor.values)
-        return cursor._replace(
-            values=values, totals=cursor.totals + step * self._growth(cursor, j, origin)
-        )
+        column = self._columns(j, cursor.weight)
+        values = self.design.storage.column_add(column.place, -step * column.factor, cursor.values)
+        return cursor._replace(values=values, totals=cursor.totals + step * column.growth)
 
     def cross(self, cursor: Any, j: Array, k: Array) -> Array:
         zero = _Residual(jnp.zeros_like(self.start), jnp.zeros_like(cursor.totals), cursor.weight)
@@ -178,36 +195,38 @@ class DataCoordinates(Coordinates):
             return Pieces.of(self.curvature.size, block_size(is_kept=False))
         return super().blocks()
 
-    def block(self, cursor: _Residual, blocks: Pieces, i: Array) -> Block:
-        js = blocks.places(i)
-        places, factor, origin = self.design.stored(js)
-        storage, chosen = self.design.storage.part(places, self.design.chosen is None)
-        products = storage.rmatvec((self.weights * cursor.values)[None], chosen)[0]
-        gram = (
-            self.design.take(js).inner_gram(self.weights) if self.grams is None else self.grams[i]
-        )
-        overlap = pick(self.overlap, js)
+    def fetcher(self, blocks: Pieces) -> Fetch:
+        every = self._columns(jnp.arange(blocks.length), total(self.weights))
 
-        def move(step: Array) -> _Residual:
-            values = cursor.values - storage.matvec(factor * step, chosen)
-            return cursor._replace(
-                values=values, totals=cursor.totals + self._growth(cursor, js, origin) @ step
-            )
+        def fetch(cursor: _Residual, i: Array) -> Block:
+            own = _Columns(*(blocks.get(x, i, x.ndim - 1) for x in every))
+            storage, chosen = self.design.storage.part(own.place, self.design.chosen is None)
+            products = storage.rmatvec((self.weights * cursor.values)[None], chosen)[0]
+            slope = own.factor * products + jnp.sum(cursor.totals[:, None] * own.reads, axis=0)
+            if self.grams is None:
+                gram = self.design.take(blocks.places(i)).inner_gram(self.weights)
+            else:
+                gram = self.grams[i]
 
-        slope = factor * products + self._rest_of_slope(cursor, js, origin)
-        return Block(slope, gram - overlap.T @ overlap, move)
+            def move(step: Array) -> _Residual:
+                values = cursor.values - storage.matvec(own.factor * step, chosen)
+                totals = cursor.totals + jnp.sum(own.growth * step, axis=1)
+                return cursor._replace(values=values, totals=totals)
+
+            overlap = own.reads[2:]
+            return Block(slope, gram - jnp.sum(overlap[:, None] * overlap[..., None], axis=0), move)
+
+        return fetch
 
     def is_native(self) -> bool:
         return is_native(self.design)
 
-    def _rest_of_slope(self, cursor: _Residual, j: Array, origin: Array) -> Array:
-        shift, weighted, low_rank = *cursor.totals[:2], cursor.totals[2:]
-        return shift * pick(self.sums, j) - origin * weighted + low_rank @ pick(self.overlap, j)
-
-    def _growth(self, cursor: _Residual, j: Array, origin: Array) -> Array:
-        """Of a cursor's totals, for a unit step."""
-        stored_sum = pick(self.sums, j) + origin * cursor.weight
-        return jnp.concatenate([origin[None], -stored_sum[None], pick(self.overlap, j)])
+    def _columns(self, j: Array, weight: Array) -> _Columns:
+        place, factor, origin = self.design.stored(j)
+        sums, overlap = pick(self.sums, j), pick(self.overlap, j)
+        reads = jnp.concatenate([sums[None], -origin[None], overlap])
+        growth = jnp.concatenate([origin[None], -(sums + origin * weight)[None], overlap])
+        return _Columns(place, factor, reads, growth)
 
     def _native_operands(self) -> tuple[Any, ...]:
         no_gram = np.zeros(0)

@@ -16,7 +16,7 @@ from .. import _platform
 from .._collapsed.linalg import solve_lower
 from .._platform import twin_of
 from ..random._basic import box_muller, key_words, open_uniform
-from .coordinates import Coordinates
+from .coordinates import Block, Coordinates
 
 _SURE_GUESSES = 3  # On an accelerator, so many are made before it stops to ask if they were right.
 
@@ -42,48 +42,52 @@ def _native_sweep(coordinates: Coordinates, key: Array, offer: Offer) -> tuple[A
 @twin_of(_native_sweep, lambda coordinates: coordinates.is_native())
 def sweep(coordinates: Coordinates, key: Array, offer: Offer) -> tuple[Array, ...]:
     """The residual or slopes at the end, the new β, which offers were taken, and the slopes met."""
-    choices, blocks = _choices(key, coordinates.curvature, offer), coordinates.blocks()
+    choices = _choices(key, coordinates.curvature, offer)
+    resolve = _by_guesses if _platform.on_accelerator() else _by_turns
 
     def visit_one(cursor: Any, j: Array) -> tuple[Any, Array]:
         found = _Choice(*choices[:, j]).outcome(coordinates.slope(cursor, j))
         return coordinates.move(cursor, j, found[0]), found
 
-    def visit_block(cursor: Any, i: Array) -> tuple[Any, Array]:
-        assert blocks is not None
-        block, resolve = coordinates.block(cursor, blocks, i), _by_turns
-        if _platform.on_accelerator():
-            resolve = _by_guesses
-        found = resolve(block.curvature, block.slope, blocks.fresh(choices, i))
+    def visit_block(block: Block, choices: Array) -> tuple[Any, Array]:
+        found = resolve(block.curvature, block.slope, choices)
         return block.move(found[0]), found
 
-    cursor, (step, accepted, slopes) = _walk(coordinates, visit_one, visit_block)
+    cursor, (step, accepted, slopes) = _walk(coordinates, choices, visit_one, visit_block)
     return coordinates.end(cursor), offer.beta + step, accepted > 0, slopes
 
 
 @twin_of(lambda own, steps: own.call("replay", [steps], steps), lambda own: own.is_native())
 def replay(coordinates: Coordinates, steps: Array) -> tuple[Array, ...]:
     """Likewise for a sweep that takes the given steps: the vector at the end, and the slopes."""
-    blocks = coordinates.blocks()
 
     def visit_one(cursor: Any, j: Array) -> tuple[Any, Array]:
         return coordinates.move(cursor, j, steps[j]), coordinates.slope(cursor, j)
 
-    def visit_block(cursor: Any, i: Array) -> tuple[Any, Array]:
-        assert blocks is not None
-        block, step = coordinates.block(cursor, blocks, i), blocks.fresh(steps, i)
+    def visit_block(block: Block, step: Array) -> tuple[Any, Array]:
         return block.move(step), block.slopes_met(step)
 
-    cursor, slopes = _walk(coordinates, visit_one, visit_block)
+    cursor, slopes = _walk(coordinates, steps, visit_one, visit_block)
     return coordinates.end(cursor), slopes
 
 
-def _walk(coordinates: Coordinates, visit_one: Visit, visit_block: Visit) -> tuple[Any, Array]:
-    """The last cursor, and what the visits found, with the coordinates on its last axis."""
+def _walk(
+    coordinates: Coordinates, given: Array, visit_one: Visit, visit_block: Visit
+) -> tuple[Any, Array]:
+    """The last cursor, and what the visits found, with the coordinates on its last axis.
+
+    A block's visit gets its part of what is `given`.
+    """
     if (blocks := coordinates.blocks()) is None:
         places = jnp.arange(coordinates.curvature.size, dtype="u4")
         cursor, found = lax.scan(visit_one, coordinates.cursor(), places)
         return cursor, found.T
-    cursor, found = lax.scan(visit_block, coordinates.cursor(), jnp.arange(blocks.number))
+    fetch = coordinates.fetcher(blocks)
+    cursor, found = lax.scan(
+        lambda cursor, i: visit_block(fetch(cursor, i), blocks.fresh(given, i)),
+        coordinates.cursor(),
+        jnp.arange(blocks.number),
+    )
     return cursor, blocks.joined(found)
 
 
@@ -117,15 +121,15 @@ class _Choice(NamedTuple):
 def _choices(key: Array, curvature: Array, offer: Offer) -> Array:
     """The fields of `_Choice`, as rows."""
     u = open_uniform(key, (3, offer.beta.size))
-    kept, proposed_kept = (1 / (1 + v * curvature) for v in (offer.variance, offer.proposed))
-    sds = jnp.sqrt(offer.variance * kept), jnp.sqrt(offer.proposed * proposed_kept)
+    variances = jnp.stack([offer.variance, offer.proposed])  # As rows, they share what follows.
+    kept = 1 / (1 + variances * curvature[None])
+    sds = jnp.sqrt(variances * kept)
     noise = offer.memory * offer.beta / jnp.where(sds[0] > 0, sds[0], jnp.inf)
     noise += offer.sigma * jnp.sqrt(1 - offer.memory**2) * box_muller(u[0], u[1])
-    lift = (offer.proposed - offer.variance) * kept * proposed_kept
-    threshold = offer.sigma**2 * jnp.log((u[2] / offer.odds) ** 2 * kept / proposed_kept)
-    gains = [sd * (sd - offer.memory * sds[0]) for sd in sds]
-    shifts = [sd * noise - offer.beta for sd in sds]
-    return jnp.stack([curvature * offer.beta, lift, threshold, *gains, *shifts])
+    lift = (offer.proposed - offer.variance) * kept[0] * kept[1]
+    threshold = offer.sigma**2 * jnp.log((u[2] / offer.odds) ** 2 * kept[0] / kept[1])
+    gains, shifts = sds * (sds - offer.memory * sds[:1]), sds * noise[None] - offer.beta[None]
+    return jnp.vstack([curvature * offer.beta, lift, threshold, gains, shifts])
 
 
 def _by_turns(curvature: Array, slope: Array, choices: Array) -> Array:

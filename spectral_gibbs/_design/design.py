@@ -80,9 +80,14 @@ class Design(Pytree):
         """The same, where most of them are 0."""
         if _platform.on_accelerator() or not is_native(self):
             return self.matvec(coefficients)
-        order = jnp.argsort(coefficients == 0)
-        (places, factor, origin), values = self.stored(order), pick(coefficients, order)
-        product = self.storage.matvec_of_few(factor * values, places, jnp.count_nonzero(values))
+        size, is_used = coefficients.size, coefficients != 0
+        ranks = jnp.where(is_used, jnp.cumsum(is_used) - 1, size)  # Sorting would take far longer.
+        order, values = (
+            jnp.zeros_like(x).at[ranks].set(x, mode="drop")
+            for x in (jnp.arange(size), coefficients)
+        )
+        places, factor, origin = self.stored(order)
+        product = self.storage.matvec_of_few(factor * values, places, is_used.sum())
         return product - origin @ values
 
     @twin_of(lambda X, v: _call(X, "rmatvec", _floats(*v.shape[:-1], X.shape[1]), v), is_native)

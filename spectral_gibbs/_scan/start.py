@@ -25,6 +25,10 @@ from ..random._basic import fold_in, normal, open_uniform, split
 _APPROACH_ROUNDS = 60
 _MOST_HALVINGS = 30
 
+# The greatest prior sd of Xβ at the start, on a link's scale. From β = 0, moves of τ are the
+# quickest way to a wider fit. They would saturate the slab everywhere, where steps are tiny.
+_WIDEST_FIT = 8.0
+
 
 def init(position: Mapping[str, Any], model: Model, rng_key: Array | None = None) -> GibbsState:
     """A state that starts from the given values, which may be none.
@@ -76,12 +80,7 @@ def _default_position(approach: bool, key: Array, density: Array, model: Model) 
         spread = jnp.linalg.norm(X.whiten(z)) / n**0.5
         latents = latents | {"sigma": jnp.where(spread > 0, spread, 1.0)}
 
-    information = target.information.sum()
-    tau = (
-        jnp.exp(normal(tau_key) / 2)
-        * p ** (density / 2)
-        / jnp.sqrt(jnp.where(information > 0, information, 1))
-    )
+    tau = _starting_tau(tau_key, density, model)
     scales = {"tau": target.tau_prior.clip(tau), "local_scale": model.prior.sample(local_key, (p,))}
     position = model._predictors.join(jnp.zeros(p), model._look.gamma) | scales | latents
     position = {name: value.astype(value.dtype) for name, value in position.items()}  # Not weak.
@@ -89,6 +88,18 @@ def _default_position(approach: bool, key: Array, density: Array, model: Model) 
         return position
     rounds = looped(_APPROACH_ROUNDS, in_turn(_rough_round, Latents()._step))
     return run(approach_key, GibbsState(position, _untuned()), model, rounds, [])[0].position
+
+
+def _starting_tau(key: Array, density: Array, model: Model) -> Array:
+    target = model._target()
+    (n, p), information = target.design.shape, target.information.sum()
+    tau = jnp.exp(normal(key) / 2) * p ** (density / 2)
+    tau /= jnp.sqrt(jnp.where(information > 0, information, 1))
+    if not target.may_separate or target.slab.scale is None:
+        return tau
+    # A horseshoe's p variances add up to about pτc under a slab c, or to (pτ)² if that is less.
+    most = _WIDEST_FIT * jnp.maximum(_WIDEST_FIT / target.slab.scale, 1.0)
+    return jnp.minimum(tau, most * n / model._predictors.norms.sum())
 
 
 class _Tempered(Family):

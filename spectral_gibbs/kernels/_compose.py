@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from .._chain import Chain, GibbsState, Kernel, Move, Repeat, Sometimes, as_move
-from .._checks import check_integer, check_scalar
+from .._checks import check_integer, check_scalar, is_traced
 from .._models.model import Model
 from ..random._basic import fold_in
 
@@ -34,8 +34,8 @@ def repeat(kernel: Kernel, times: int) -> Move:
 def sometimes(kernel: Kernel, probability: float) -> Move:
     """A kernel that runs this one with a fixed probability, and otherwise does nothing."""
     check_scalar("probability", probability, lambda x: (x >= 0) & (x <= 1), "from 0 to 1")
-    is_traced = isinstance(probability, jax.core.Tracer)
-    return Sometimes(as_move("kernel", kernel), probability if is_traced else float(probability))
+    probability = probability if is_traced(probability) else float(probability)
+    return Sometimes(as_move("kernel", kernel), probability)
 
 
 def acceptance_rates(

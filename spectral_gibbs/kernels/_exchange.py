@@ -16,10 +16,8 @@ class Exchanges(Move):
 
     name = "partner_swaps"
     _outdates_latents = True
+    _is_tallied = True
     num_attempts: int
-
-    def _rates(self, target: Target) -> tuple[str, ...]:
-        return (self.name,)
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
         likelihood_key, key = split(key)

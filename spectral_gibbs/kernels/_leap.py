@@ -34,10 +34,8 @@ class Leap(Move):
 
     name = "long_steps"
     _outdates_latents = True
+    _is_tallied = True
     least_chance: float
-
-    def _rates(self, target: Target) -> tuple[str, ...]:
-        return (self.name,)
 
     def _cost(self, costs: Costs) -> float:
         return (NUM_STEPS + 1) * costs.gram(costs.n, costs.p)

@@ -32,6 +32,7 @@ def metropolis_tau(*, proposal_scale: float | None = None, num_adaptation_steps:
 
 class MetropolisTau(Collapsed):
     name = "metropolis_tau"
+    _is_tallied = True
     proposal_scale: float | None
     num_adaptation_steps: int
 
@@ -39,9 +40,6 @@ class MetropolisTau(Collapsed):
         if self.proposal_scale is not None:
             check_positive("proposal_scale", self.proposal_scale)
         check_integer("num_adaptation_steps", self.num_adaptation_steps, 0)
-
-    def _rates(self, target: Target) -> tuple[str, ...]:
-        return (self.name,)
 
     def _collapsed(self, key: Array, work: Work, target: Target, problem: Problem) -> Work:
         if target.tau_prior.is_fixed:

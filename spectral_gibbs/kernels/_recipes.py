@@ -120,10 +120,11 @@ def _for_stiff(target: Target, costs: Costs, update: Collapsed) -> Moves:
     most = (4 if is_covered else 400) * _cost(cheap, costs)
     if costs.decomposition() <= most and not _platform.on_accelerator():
         return _around_whole(target, costs, update)
-    sizes = [k for k in _SIZES if k <= p // 2]
-    size = _largest(FocusedSpectralTau, sizes, 2 * _cost(cheap, costs), costs)
+    size, sizes = min(2 * FEW_DIRECTIONS, p // 2), [k for k in _SIZES if k <= p // 2]
+    if not is_covered:
+        size = _largest(FocusedSpectralTau, sizes, 2 * _cost(cheap, costs), costs)
     cheap.append(CushionedSweeps(min(p // 3, max(p // 16, 256)), _CUSHION) if has_cushion else None)
-    cheap.append(FocusedSpectralTau(min(2 * FEW_DIRECTIONS, p // 2) if is_covered else size))
+    cheap.append(FocusedSpectralTau(size))
     return _times(_count(6 if is_covered else 4, on_accelerator=1), *cheap)
 
 

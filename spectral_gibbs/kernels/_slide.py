@@ -20,9 +20,7 @@ _EVEN_APPEAL = 1e3  # About two standard errors. Such a column is called half th
 class Slides(Move):
     name = "slides"
     _outdates_latents = True
-
-    def _rates(self, target: Target) -> tuple[str, ...]:
-        return (self.name,)
+    _is_tallied = True
 
     def _cost(self, costs: Costs) -> float:
         return NUM_SLIDES * (8e3 + 4 * costs.n + 2 * costs.p)

@@ -19,9 +19,7 @@ _DAMPED_SHARE = 0.1
 
 class SurrogateMove(Move):
     _outdates_latents = True
-
-    def _rates(self, target: Target) -> tuple[str, ...]:
-        return (self.name,)
+    _is_tallied = True
 
     def _planned(self, model: Model, is_outdated: bool) -> tuple[list[Move], bool]:
         if model.family.sigma_prior() is not None:

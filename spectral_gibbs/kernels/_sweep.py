@@ -76,10 +76,8 @@ class _AnySwaps(Chosen):
 class Sweep(Move):
     name = "coordinate_sweep"
     _uses_latents = True
+    _is_tallied = True
     memory: float = _OVER_RELAXATION
-
-    def _rates(self, target: Target) -> tuple[str, ...]:
-        return (self.name,)
 
     def _cost(self, costs: Costs) -> float:
         return costs.sweep()
@@ -91,10 +89,8 @@ class Sweep(Move):
 class Swaps(Move):
     name = "partner_swaps"
     _uses_latents = True
+    _is_tallied = True
     num_attempts: int
-
-    def _rates(self, target: Target) -> tuple[str, ...]:
-        return (self.name,)
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
         return through_data(partial(swap_loop, attempts=self.num_attempts))(key, work, target)
