@@ -14,6 +14,7 @@ from ._models.build import (
 from ._models.families.base import Family
 from ._models.model import Model
 from ._models.priors.base import LocalPrior
+from ._models.priors.beta_prime import BetaPrime
 from ._models.priors.bridge import Bridge
 from ._models.priors.global_scale import (
     Fixed,
@@ -24,6 +25,7 @@ from ._models.priors.global_scale import (
     Uniform,
 )
 from ._models.priors.horseshoe import Horseshoe
+from ._models.priors.ridge import Ridge
 from ._scan import build_kernel, gibbs, init
 from ._workflow.fit import fit
 from ._workflow.reporting.advice import SamplingWarning
@@ -32,6 +34,7 @@ from ._workflow.result import Fit, load
 __version__ = "0.2.0"
 
 __all__ = [
+    "BetaPrime",
     "Bridge",
     "Family",
     "Fit",
@@ -45,6 +48,7 @@ __all__ = [
     "LocalPrior",
     "LogNormal",
     "Model",
+    "Ridge",
     "SamplingWarning",
     "Status",
     "Uniform",

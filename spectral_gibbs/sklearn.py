@@ -37,6 +37,8 @@ class _Spectral(BaseEstimator):
     standardize: bool = True
     intercept: bool = True
     unshrunk: Any = None
+    scale_groups: Any = None
+    random_intercepts: Any = None
     missing: str | None = None
     num_chains: int = 4
     num_warmup: int = 500
@@ -112,27 +114,52 @@ class SpectralRegressor(RegressorMixin, _Spectral):
     family: str | Family = "linear"
 
     def fit(
-        self, X: Any, y: Any, *, offset: Any = None, weights: Any = None, **row_options: Any
+        self,
+        X: Any,
+        y: Any,
+        *,
+        offset: Any = None,
+        weights: Any = None,
+        random_intercepts: Any = None,
+        **row_options: Any,
     ) -> Self:
         """`row_options` are any others that the family takes row by row."""
         X, y = self._checked(X, is_new=False), self._checked_y(y)
-        return self._fit(X, y, offset=offset, weights=weights, **row_options)
+        return self._fit(
+            X, y, offset=offset, random_intercepts=random_intercepts, weights=weights, **row_options
+        )
 
     def predict(
-        self, X: Any, return_std: bool = False, *, offset: Any = None, **row_options: Any
+        self,
+        X: Any,
+        return_std: bool = False,
+        *,
+        offset: Any = None,
+        random_intercepts: Any = None,
+        **row_options: Any,
     ) -> Any:
         """The posterior mean of y, and if asked for, the standard deviation of a new y."""
-        X, row_options = self._checked(X, is_new=True), row_options | {"offset": offset}
+        X = self._checked(X, is_new=True)
+        row_options |= {"offset": offset, "random_intercepts": random_intercepts}
         mean = self.fit_.predict(X, **row_options)
         if not return_std:
             return mean
         return mean, self.fit_.predict(X, kind="observation", **row_options).std(axis=(0, 1))
 
     def score(
-        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, **row_options: Any
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        offset: Any = None,
+        random_intercepts: Any = None,
+        **row_options: Any,
     ) -> float:
         """R², the share of y's variance that the predictions explain."""
-        predicted = self.predict(X, offset=offset, **row_options)
+        predicted = self.predict(
+            X, offset=offset, random_intercepts=random_intercepts, **row_options
+        )
         return r2_score(self._checked_y(y), predicted, sample_weight=sample_weight)
 
 
@@ -153,7 +180,15 @@ class SpectralClassifier(ClassifierMixin, _Spectral):
         tags.classifier_tags.multi_class = False
         return tags
 
-    def fit(self, X: Any, y: Any, *, offset: Any = None, **row_options: Any) -> Self:
+    def fit(
+        self,
+        X: Any,
+        y: Any,
+        *,
+        offset: Any = None,
+        random_intercepts: Any = None,
+        **row_options: Any,
+    ) -> Self:
         X, y = self._checked(X, is_new=False), self._labels(y)
         check_classification_targets(y)
         self.classes_ = np.unique(y)
@@ -164,26 +199,51 @@ class SpectralClassifier(ClassifierMixin, _Spectral):
             )
         if len(self.classes_) < 2:
             raise ValueError("`y` has one class only. Include rows of both classes.")
-        self._fit(X, y, family="logistic", event=self.classes_[1], offset=offset, **row_options)
+        self._fit(
+            X,
+            y,
+            family="logistic",
+            event=self.classes_[1],
+            offset=offset,
+            random_intercepts=random_intercepts,
+            **row_options,
+        )
         self.coef_, self.intercept_ = self.coef_[None], np.array([self.intercept_])  # type: ignore[assignment]
         return self
 
-    def predict_proba(self, X: Any, *, offset: Any = None, **row_options: Any) -> np.ndarray:
+    def predict_proba(
+        self, X: Any, *, offset: Any = None, random_intercepts: Any = None, **row_options: Any
+    ) -> np.ndarray:
         """The posterior mean probability of each class."""
         X = self._checked(X, is_new=True)
-        chance = self.fit_.predict(X, offset=offset, **row_options)
+        chance = self.fit_.predict(
+            X, offset=offset, random_intercepts=random_intercepts, **row_options
+        )
         return np.column_stack([1 - chance, chance])
 
-    def predict(self, X: Any, *, offset: Any = None, **row_options: Any) -> np.ndarray:
+    def predict(
+        self, X: Any, *, offset: Any = None, random_intercepts: Any = None, **row_options: Any
+    ) -> np.ndarray:
         """The likelier class."""
-        likelier = self.predict_proba(X, offset=offset, **row_options).argmax(axis=1)
+        likelier = self.predict_proba(
+            X, offset=offset, random_intercepts=random_intercepts, **row_options
+        ).argmax(axis=1)
         return self.classes_[likelier]
 
     def score(
-        self, X: Any, y: Any, sample_weight: Any = None, *, offset: Any = None, **row_options: Any
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any = None,
+        *,
+        offset: Any = None,
+        random_intercepts: Any = None,
+        **row_options: Any,
     ) -> float:
         """The share of the rows that are classed rightly."""
-        predicted = self.predict(X, offset=offset, **row_options)
+        predicted = self.predict(
+            X, offset=offset, random_intercepts=random_intercepts, **row_options
+        )
         return accuracy_score(self._labels(y), predicted, sample_weight=sample_weight)
 
     def _labels(self, y: Any) -> np.ndarray:
@@ -221,16 +281,21 @@ class SpectralCox(_Spectral):
         entry: Any = None,
         strata: Any = None,
         offset: Any = None,
+        random_intercepts: Any = None,
         **row_options: Any,
     ) -> Self:
         X, y = self._checked(X, is_new=False), self._checked_y(y)
         row_options |= {"observed": observed, "entry": entry, "strata": strata, "offset": offset}
-        return self._fit(X, y, family="cox", **row_options)
+        return self._fit(X, y, family="cox", random_intercepts=random_intercepts, **row_options)
 
-    def predict(self, X: Any, *, offset: Any = None, **row_options: Any) -> np.ndarray:
+    def predict(
+        self, X: Any, *, offset: Any = None, random_intercepts: Any = None, **row_options: Any
+    ) -> np.ndarray:
         """A risk score: the posterior mean of the log hazard, up to a constant."""
         X = self._checked(X, is_new=True)
-        return self.fit_.predict(X, kind="linear", offset=offset, **row_options)
+        return self.fit_.predict(
+            X, kind="linear", offset=offset, random_intercepts=random_intercepts, **row_options
+        )
 
     def score(
         self,
@@ -242,6 +307,7 @@ class SpectralCox(_Spectral):
         entry: Any = None,
         strata: Any = None,
         offset: Any = None,
+        random_intercepts: Any = None,
         **row_options: Any,
     ) -> float:
         """Harrell's concordance: how often an event outranks another row that was at risk then.
@@ -250,6 +316,6 @@ class SpectralCox(_Spectral):
         """
         if sample_weight is not None:
             raise ValueError("`sample_weight` does not apply to the concordance. Leave it out.")
-        risk = self.predict(X, offset=offset, **row_options)
+        risk = self.predict(X, offset=offset, random_intercepts=random_intercepts, **row_options)
         outcome = {"y": self._checked_y(y), "observed": observed, "entry": entry, "strata": strata}
         return concordance.of_rows(self.fit_._job, X, risk, _given(outcome))

@@ -46,6 +46,10 @@ def draw_local(prior, rng, shape):
         return prior.draw_with_numpy(rng, shape)
     if isinstance(prior, sg.Horseshoe):
         return np.abs(rng.standard_cauchy(shape))
+    if isinstance(prior, sg.Ridge):
+        return np.ones(shape)
+    if isinstance(prior, sg.BetaPrime):
+        return stats.betaprime(prior.a, prior.b).rvs(shape, rng) ** 0.5
     # S has the stable law weighted by 1/√S. In Kanter's form S = (A(U)/E)^b, so the weight makes
     # E a gamma variate and gives U a density proportional to A^(−b/2).
     a = prior.exponent / 2
@@ -58,7 +62,10 @@ def draw_local(prior, rng, shape):
 
 @dataclass
 class Joint:
-    """A small regression with an intercept, an unshrunk column 1 and an offset."""
+    """A small regression with an intercept, an unshrunk column 1 and an offset.
+
+    Groups and factors are of uneven sizes. Columns 0, 1 and 3 are constant in the first factor.
+    """
 
     family: object
     regime: str
@@ -66,6 +73,8 @@ class Joint:
     is_sparse: bool = False
     options: dict = field(default_factory=dict)
     replicates: int = REPLICATES
+    num_groups: int = 0
+    num_levels: tuple = ()
 
     def __post_init__(self):
         self.rng = rng = np.random.default_rng(0)
@@ -77,6 +86,14 @@ class Joint:
             if rng.random() < 0.7:
                 self.X[:, j] = self.X[:, j] / 3 + rng.choice([-1.1, 0.8]) * self.X[:, j - 1]
         self.offset = rng.normal(size=n) / 3
+        self.groups, self.factors = (
+            uneven(p, self.num_groups),
+            [uneven(n, k) for k in self.num_levels],
+        )
+        for k, codes in enumerate(self.factors):
+            rng.shuffle(codes)
+            if k == 0:
+                self.X[:, [0, 1, 3]] = self.X[: codes.max() + 1, [0, 1, 3]][codes] + 0.3
         own = {
             "linear": {"noise_prior": NOISE_PRIOR, "weights": rng.uniform(0.5, 3, n)},
             "student_t": {"noise_prior": NOISE_PRIOR, "df": 3.0},
@@ -95,6 +112,8 @@ class Joint:
             intercept_scale=np.inf if self.family == "cox" else 0.8,
             unshrunk=[1],
             unshrunk_scale=0.6,
+            scale_groups=self.groups,
+            random_intercepts=dict(enumerate(self.factors)),
             **self.options,
         )
 
@@ -102,20 +121,45 @@ class Joint:
         self.model = self.model._with(_survey=self.model._survey._with(**findings))
         return self
 
+    def levels(self):
+        """For each factor, the places of its levels among all."""
+        return np.split(np.arange(sum(self.num_levels)), np.cumsum(self.num_levels))[:-1]
+
     def predictor(self, position):
-        return (
-            self.offset
-            + np.reshape(position.get("intercept", 0), (-1, 1))
-            + position["beta"] @ self.X.T
+        f = self.offset + np.reshape(position.get("intercept", 0), (-1, 1))
+        for places, codes in zip(self.levels(), self.factors, strict=True):
+            f = f + position["random_intercepts"][:, places[codes]]
+        return f + position["beta"] @ self.X.T
+
+    def draw_scales(self):
+        rng, size, prior = self.rng, self.replicates, getattr(self.prior, "sparse", self.prior)
+        position = {"tau": draw_tau(prior.global_prior, rng, size)}
+        position["local_scale"] = draw_local(prior, rng, (size, self.X.shape[1] - 1))
+        if prior is not self.prior:
+            position["tau_ridge"] = draw_tau(self.prior.ridge.global_prior, rng, size)
+        if df := getattr(prior, "slab_df", None):
+            position["slab_scale"] = prior.slab_scale * np.sqrt(df / rng.chisquare(df, size))
+        if self.num_groups:
+            position["group_scale"] = np.abs(rng.standard_cauchy((size, self.num_groups)))
+        if self.factors:
+            position["random_scale"] = np.abs(rng.standard_t(3, (size, len(self.factors))))
+        return position
+
+    def prior_sd(self, position):
+        """Of each shrunk β/σ."""
+        slab = getattr(getattr(self.prior, "sparse", self.prior), "slab_scale", None) or np.inf
+        tau, ridge, slab = (
+            np.reshape(position.get(name, usual), (-1, 1))
+            for name, usual in (("tau", 0), ("tau_ridge", 0), ("slab_scale", slab))
         )
+        stretch = position["group_scale"][:, np.delete(self.groups, 1)] if self.num_groups else 1
+        own = ((tau * stretch * position["local_scale"]) ** -2 + slab**-2.0) ** -0.5
+        return np.hypot(own, stretch * ridge)
 
     def simulate(self):
         rng, size, options = self.rng, self.replicates, self.options
-        tau = draw_tau(self.prior.global_prior, rng, size)
-        local = draw_local(self.prior, rng, (size, self.X.shape[1] - 1))
-        slab = getattr(self.prior, "slab_scale", None) or np.inf
-        sd = np.insert(((tau[:, None] * local) ** -2 + slab**-2) ** -0.5, 1, 0.6, axis=1)
-        position = {"tau": tau, "local_scale": local}
+        position = self.draw_scales()
+        sd = np.insert(self.prior_sd(position), 1, 0.6, axis=1)
         sigma = np.ones((size, 1))
         if "noise_prior" in options:
             sigma = np.sqrt(NOISE_PRIOR[1] / rng.gamma(NOISE_PRIOR[0], size=(size, 1)))
@@ -123,6 +167,9 @@ class Joint:
         position["beta"] = sigma * sd * rng.normal(size=sd.shape)
         if self.family != "cox":
             position["intercept"] = 0.8 * sigma[:, 0] * rng.normal(size=size)
+        if self.factors:
+            sd = sigma * np.repeat(position["random_scale"], self.num_levels, axis=1)
+            position["random_intercepts"] = rng.normal(0, sd)
         f = self.predictor(position)
 
         if self.family == "linear":
@@ -138,10 +185,10 @@ class Joint:
             if r is None:
                 r = rng.gamma(DISPERSION_PRIOR[0], 1 / DISPERSION_PRIOR[1], (size, 1))
                 position["dispersion"] = r[:, 0]
-            y = rng.poisson(rng.gamma(r, np.exp(f) / r))
+            y = counts(rng, rng.gamma(r, np.exp(f) / r))
             position["omega"] = polya_gamma_series(rng, y + r, f - np.log(r))
         elif self.family == "poisson":
-            y = rng.poisson(np.exp(f))
+            y = counts(rng, np.exp(f))
         elif self.family == "cox":  # The partial likelihood is that of the ranks in each stratum.
             y = rng.exponential(np.exp(-f))
             for stratum in (np.s_[:, ::2], np.s_[:, 1::2]):
@@ -188,6 +235,37 @@ class Joint:
             log_omega = np.log(position["omega"])
             found["omega"] = log_omega.mean(axis=1)
             found["omega * f"] = (log_omega * np.tanh(f**2 / 9)).mean(axis=1)
+        return found | self.further_statistics(position, sigma)
+
+    def further_statistics(self, position, sigma):
+        found, log_tau = {}, np.log(position["tau"])
+        for name in position.keys() & {"tau_ridge", "slab_scale", "group_scale", "random_scale"}:
+            logs = np.log(position[name]).reshape(len(sigma), -1)
+            for k, x in {
+                "first": logs[:, 0],
+                "last": logs[:, -1],
+                "all": logs.mean(axis=1),
+            }.items():
+                found |= {f"{name} {k}": x, f"{name} {k}^2": x**2, f"{name} {k} * tau": x * log_tau}
+        if found:
+            unit = np.delete(position["beta"], 1, axis=1) / (sigma * self.prior_sd(position))
+            found["beta over its sd"] = np.tanh(unit**2).mean(axis=1)
+            found["beta[0] over its sd"] = np.tanh(unit[:, 0] ** 2)
+            excess = np.log(np.mean(unit**2, axis=1))
+            found["that * sigma"] = excess * np.log(sigma[:, 0])
+            found["that * groups"] = excess * np.log(position.get("group_scale", sigma)).mean(
+                axis=1
+            )
+        for k, places in enumerate(self.levels()):
+            u = position["random_intercepts"][:, places] / sigma
+            unit = u / position["random_scale"][:, [k]]
+            found[f"size of u {k}"] = np.tanh(u**2).mean(axis=1)
+            found[f"u {k} over its sd"] = np.tanh(unit**2).mean(axis=1)
+            found[f"u {k} over its sd * sigma"] = np.log(np.mean(unit**2, axis=1)) * np.log(
+                sigma[:, 0]
+            )
+            found[f"mean of u {k}"] = np.tanh(unit.mean(axis=1) ** 2)
+            found[f"u {k} * beta[0]"] = np.tanh(unit.mean(axis=1) * position["beta"][:, 0])
         return found
 
     def check(self, kernel, moves, steps=2, wrong=None):
@@ -226,6 +304,17 @@ class Joint:
         assert max(map(abs, control.values())) > MOST_Z, f"the control passes: {control}"
 
 
+def uneven(size, count):
+    """Codes of which each has two members or more, and the first has the most."""
+    if count:
+        rest = np.linspace(0, 1, size - 2 * count, endpoint=False) ** 2 * count
+        return np.append(np.arange(2 * count) % count, rest.astype(int))
+
+
+def counts(rng, mean):
+    return rng.poisson(np.minimum(mean, 1e15))
+
+
 def wrong_prior(model):
     """Every hyperparameter of the prior is doubled."""
     return model.replace(prior=jax.tree.map(lambda x: 2 * x, model.prior))
@@ -233,6 +322,8 @@ def wrong_prior(model):
 
 def name(value):
     """A short label for a test's parameter."""
+    if hasattr(value, "ridge"):
+        return f"{name(value.sparse)}+ridge"
     if isinstance(value, sg.LocalPrior):
         slab = "+slab" if getattr(value, "slab_scale", None) else ""
         return f"{type(value).__name__}{slab}/{type(value.global_prior).__name__}"

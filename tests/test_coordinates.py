@@ -11,6 +11,7 @@ from spectral_gibbs._coordinates import (
     GramCoordinates,
     Offer,
     Partners,
+    Variances,
     block_grams,
     swaps,
     sweep,
@@ -89,6 +90,11 @@ def test_swaps_follow_the_collapsed_law_of_each_pair(form, path):
         np.r_[0, linked.sum(1).cumsum()].astype("i4"), linked.nonzero()[1].astype("i4")
     )
 
+    stretches = rng.lognormal(0, 1, 200)
+
+    def variances(columns, sources):
+        return 1 / (1 / (stretches[columns] * v[sources]) + 0.7) + 0.02 * stretches[columns]
+
     beta, source, tally = start.copy(), np.arange(200), np.zeros(2)
     for u in np.asarray(open_uniform(KEY, (150, 7))):
         j = list(source).index(np.searchsorted(appeal.cumsum(), u[0] * appeal.sum()))
@@ -97,7 +103,7 @@ def test_swaps_follow_the_collapsed_law_of_each_pair(form, path):
         pair = [j, np.flatnonzero(linked[j])[int(u[1] * linked[j].sum())]]
         H = gram[np.ix_(pair, pair)]
         q = slopes[pair] - gram[pair] @ (beta - start) + H @ beta[pair]
-        P = [H + np.diag(1 / v[source[order]]) for order in (pair, pair[::-1])]
+        P = [H + np.diag(1 / variances(pair, source[order])) for order in (pair, pair[::-1])]
         fit = [(q @ np.linalg.solve(x, q) / SIGMA**2 - np.linalg.slogdet(x)[1]) / 2 for x in P]
         k = int(np.log(u[2] * linked[pair[1]].sum() / linked[j].sum()) < fit[1] - fit[0])
         noise = SIGMA * np.asarray(box_muller(u[3::2], u[4::2]))
@@ -105,6 +111,7 @@ def test_swaps_follow_the_collapsed_law_of_each_pair(form, path):
         source[pair] = source[pair[::-1] if k else pair]
         tally += k, 1
 
-    found = swaps(coordinates, KEY, partners, start, v, appeal, SIGMA, attempts=150)[1:]
+    parts = Variances(v, stretches, 0.7, 0.02)
+    found = swaps(coordinates, KEY, partners, parts, start, appeal, SIGMA, attempts=150)[1:]
     assert_all_close(found, (beta, source, tally), 1e-9)
     assert 10 < np.sum(source != np.arange(200)) < 190

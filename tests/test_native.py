@@ -16,6 +16,7 @@ from spectral_gibbs._coordinates import (
     GramCoordinates,
     Offer,
     Partners,
+    Variances,
     replay,
     swaps,
     sweep,
@@ -69,7 +70,9 @@ def everything(design, weights, beta):
     for coordinates in (data, gram):
         found += sweep(coordinates, KEY, Offer(beta, v, v[::-1] / 2, v, 0.8, -0.5))
         found += replay(coordinates, beta)
-        found += swaps(coordinates, KEY, partners, beta, v, v, 0.8, attempts=5)
+        found += swaps(
+            coordinates, KEY, partners, Variances(v, 1 + v, 0.5, 0.1), beta, v, 0.8, attempts=5
+        )
     return found
 
 

@@ -6,6 +6,7 @@ from .metropolis import metropolis
 from .move import Chain, Kernel, Latents, Move
 from .state import GibbsInfo, GibbsState, Tuning
 from .status import Status
+from .terms import on_each_term, on_sparse_term
 from .work import Step, Work, in_turn, looped
 
 __all__ = [
@@ -28,4 +29,6 @@ __all__ = [
     "kernel",
     "looped",
     "metropolis",
+    "on_each_term",
+    "on_sparse_term",
 ]

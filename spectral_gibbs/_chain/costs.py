@@ -5,6 +5,7 @@ Effective samples per second are flat near the best recipe, so a factor of two i
 
 from typing import NamedTuple, Self
 
+from .. import _platform
 from .._design import Sparse
 from .._models.target import Target
 
@@ -51,3 +52,11 @@ class Costs(NamedTuple):
         side, length = sorted((self.n, self.p))
         eigh = 90 * side**2 + 0.1 * side**3
         return 6 * _OVERHEAD + eigh + self.gram(side, length) + self.p * self.per_column
+
+
+def count_of(
+    wanted: float, least: int = 1, most: int = 10**6, *, on_accelerator: int | None = None
+) -> int:
+    if on_accelerator is not None and _platform.on_accelerator():
+        return on_accelerator
+    return min(max(round(wanted), least), most)

@@ -1,5 +1,7 @@
 """Given the latent variables, every model is one Gaussian regression. These are its steps."""
 
+from collections.abc import Callable
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -16,7 +18,7 @@ MOST_ROUNDING = 1e-3
 
 
 def working_regression(work: Work, target: Target) -> Regression:
-    return target.regression(work.latents, work.fitted_outside)
+    return target.regression(work.latents, work.rest(target))
 
 
 def collapse(regression: Regression, target: Target) -> Problem:
@@ -44,34 +46,33 @@ def draw_unshrunk(key: Array, work: Work, regression: Regression) -> Work:
     return work._replace(gamma=regression.X.unshrunk(regression.z - work.fitted, noise))
 
 
-def _sigma_posterior(target: Target, quadratic: Array) -> tuple[Array, Array]:
-    """The shape and rate of σ⁻², with the coefficients integrated out."""
+def _sigma_posterior(target: Target, quadratic: Array, held: Array) -> tuple[Array, Array]:
+    """The shape and rate of σ⁻², with the coefficients integrated out. `held` is N(0, σ²I)."""
     a, b = target.family.sigma_prior() or (0.0, 0.0)
-    freedom = target.y.size - jnp.isinf(target.unshrunk_scales).sum()
-    return a + freedom / 2, b + quadratic / 2
+    freedom = target.y.size - jnp.isinf(target.unshrunk_scales).sum() + held.size
+    return a + freedom / 2, b + (quadratic + dot(held, held)) / 2
 
 
-def sigma_given_coefficients(work: Work, target: Target, scaled: Array) -> tuple[Array, Array]:
-    """The shape and rate of σ⁻² given the residuals, γ, and `scaled`, which is N(0, σ²I)."""
+def sigma_given_coefficients(work: Work, target: Target, *held: Array) -> tuple[Array, Array]:
+    """The shape and rate of σ⁻² given the residuals, γ, and whatever else is `held`."""
     z, weights = target.family.working_response(target.y, work.latents)
     residual, others = z - work.predictor(target), work.gamma / target.unshrunk_scales
-    squares = dot(residual, residual, weights) + dot(scaled, scaled) + others @ others
-    shape, rate = _sigma_posterior(target, squares)
-    return shape + (scaled.size + others.size) / 2, rate
+    squares = dot(residual, residual, weights)
+    return _sigma_posterior(target, squares, jnp.concatenate([others, *held]))
 
 
-def log_evidence(target: Target, measure: Measure) -> Array:
+def log_evidence(work: Work, target: Target) -> Callable[[Measure], Array]:
     """log p(z | τ, λ), with the coefficients and σ integrated out, up to a constant."""
     if not target.has_sigma:
-        return -(measure.log_det + measure.quadratic) / 2
-    shape, rate = _sigma_posterior(target, measure.quadratic)
-    return -measure.log_det / 2 - shape * jnp.log(rate)
+        return lambda measure: -(measure.log_det + measure.quadratic) / 2
+    shape, rate = _sigma_posterior(target, jnp.zeros(()), work.held_noise(target))
+    return lambda measure: -measure.log_det / 2 - shape * jnp.log(rate + measure.quadratic / 2)
 
 
-def draw_sigma(key: Array, target: Target, quadratic: Array) -> Array:
+def draw_sigma(key: Array, work: Work, target: Target, quadratic: Array) -> Array:
     if not target.has_sigma:
         return jnp.ones(())
-    shape, rate = _sigma_posterior(target, quadratic)
+    shape, rate = _sigma_posterior(target, quadratic, work.held_noise(target))
     return jnp.sqrt(rate / gamma(key, shape))
 
 
@@ -80,6 +81,6 @@ def draw_from_factor(
 ) -> tuple[Work, Array]:
     """Draw σ and β, and say whether rounding spoilt them."""
     sigma_key, beta_key = split(key)
-    sigma = draw_sigma(sigma_key, target, factor.measure.quadratic)
+    sigma = draw_sigma(sigma_key, work, target, factor.measure.quadratic)
     beta, error = factor.draw(beta_key, problem, sigma)
     return work._replace(beta=beta).with_sigma(sigma), ~(error < MOST_ROUNDING)

@@ -11,7 +11,7 @@ from .._meshes import per_device
 from .._models.model import Model
 from .._models.target import Target
 from .costs import Costs
-from .run import Tallies, check_fits, info_of, run
+from .run import check_fits, info_of, run
 from .state import GibbsInfo, GibbsState
 from .work import Work, in_turn
 
@@ -47,8 +47,8 @@ class Move:
     def __call__(
         self, rng_key: Array, state: GibbsState, model: Model
     ) -> tuple[GibbsState, GibbsInfo]:
-        state, status, tallies = self._run(rng_key, state, model)
-        return state, info_of(status, tallies)
+        state, work = self._run(rng_key, state, model)
+        return state, info_of(work)
 
     def __repr__(self) -> str:
         return "\n".join(self._lines())
@@ -78,9 +78,7 @@ class Move:
         moves, is_outdated = self._planned(model, False)
         return Chain.of(*moves, Latents() if is_outdated else None)
 
-    def _run(
-        self, key: Array, state: GibbsState, model: Model
-    ) -> tuple[GibbsState, Array, Tallies]:
+    def _run(self, key: Array, state: GibbsState, model: Model) -> tuple[GibbsState, Work]:
         check_fits(state, model)
         return per_device(partial(_run, self))(key, state, model)
 
@@ -132,9 +130,7 @@ class Latents(Move):
         return [self], False
 
 
-def _run(
-    move: Move, key: Array, state: GibbsState, model: Model
-) -> tuple[GibbsState, Array, Tallies]:
+def _run(move: Move, key: Array, state: GibbsState, model: Model) -> tuple[GibbsState, Work]:
     plan = move._whole_plan(model)
     return run(key, state, model, plan._step, plan._rates(model._target()))
 

@@ -8,6 +8,7 @@ from jax import Array
 
 from .._checks import check_float64, require_x64
 from .._models.model import Model
+from .._models.names import EFFECTS
 from .._pytree import select
 from .._vectors import are_finite
 from .state import GibbsInfo, GibbsState
@@ -19,32 +20,36 @@ _NOT_LATENT = ("beta", "intercept", "tau", "local_scale")
 
 def run(
     key: Array, state: GibbsState, model: Model, step: Step, rates: Iterable[str]
-) -> tuple[GibbsState, Array, Tallies]:
-    """The new state, the status and the tallies. If anything is non-finite, the state is kept."""
-    work = to_work(state, model, jnp.zeros((), jnp.int32), dict.fromkeys(rates, jnp.zeros(2)))
-    work = step(key, work, model._target())
+) -> tuple[GibbsState, Work]:
+    """The new state, in both forms. If anything is non-finite, the state is kept."""
+    start = to_work(state, model, jnp.zeros((), jnp.int32), dict.fromkeys(rates, jnp.zeros(2)))
+    work = step(key, start, model._target())
     moved = to_state(work, model)
-    status = work.flag(~are_finite(*jax.tree.leaves(moved)), Status.NON_FINITE).status
-    return select(status & int(Status.NON_FINITE) > 0, state, moved), status, work.tallies
+    work = work.flag(~are_finite(*jax.tree.leaves(moved)), Status.NON_FINITE)
+    kept = state, start._replace(status=work.status, tallies=work.tallies)
+    return select(work.status & int(Status.NON_FINITE) > 0, kept, (moved, work))
 
 
-def info_of(status: Array, tallies: Tallies) -> GibbsInfo:
+def info_of(work: Work) -> GibbsInfo:
     """The rate is the mean of those of the moves that made proposals."""
-    chances, counts = jnp.array([(0.0, 0.0), *tallies.values()]).T
+    chances, counts = jnp.array([(0.0, 0.0), *work.tallies.values()]).T
     used = jnp.sum(counts > 0)
     rates = chances / jnp.where(counts > 0, counts, 1.0)
-    return GibbsInfo(status, jnp.where(used > 0, rates.sum() / used, 1.0))
+    return GibbsInfo(work.status, jnp.where(used > 0, rates.sum() / used, 1.0))
 
 
 def to_work(state: GibbsState, model: Model, status: Array, tallies: Tallies) -> Work:
     position, target = state.position, model._target()
     beta, gamma = model._predictors.split(position)
+    own = *_NOT_LATENT, *model._further_shapes()
     return Work(
         beta,
         gamma,
         tau=target.tau_prior.clip(position["tau"]),
         local=position["local_scale"],
-        latents={name: value for name, value in position.items() if name not in _NOT_LATENT},
+        latents={name: value for name, value in position.items() if name not in own},
+        further={name: prior.clip(position[name]) for name, prior in target.further.items()},
+        effects=position[EFFECTS] if target.factors else jnp.zeros(0),
         fitted=target.design.matvec(beta),
         tuning=state.tuning,
         status=status,
@@ -53,9 +58,10 @@ def to_work(state: GibbsState, model: Model, status: Array, tallies: Tallies) ->
 
 
 def to_state(work: Work, model: Model) -> GibbsState:
-    scales = {"tau": work.tau, "local_scale": work.local}
+    scales = {"tau": work.tau, "local_scale": work.local} | work.further
     coefficients = model._predictors.join(work.beta, work.gamma)
-    return GibbsState(coefficients | scales | work.latents, work.tuning)
+    effects = {EFFECTS: work.effects} if work.effects.size else {}
+    return GibbsState(coefficients | effects | scales | work.latents, work.tuning)
 
 
 def check_model(model: Model) -> None:
@@ -82,3 +88,9 @@ def check_fits(state: GibbsState, model: Model) -> None:
             f"model needs {wanted}, with{'' if has_sigma else 'out'} sigma. Make it with "
             "`init` from this model, and use `jax.vmap` for several chains."
         )
+    for name, shape in model._further_shapes().items():
+        if name not in state.position or state.position[name].shape != shape:
+            raise ValueError(
+                f"`state` does not fit `model`, which needs a `position[{name!r}]` of shape "
+                f"{shape}. Make it with `init` from this model, and pass that the values to keep."
+            )

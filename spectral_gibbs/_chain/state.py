@@ -19,7 +19,8 @@ class GibbsState(NamedTuple):
 
     Attributes:
         position: `beta` (every column of X), `tau`, `local_scale` (the shrunk columns, in order)
-            and, where the model has them, `intercept`, `sigma`, `omega` and `dispersion`.
+            and, where the model has them, `intercept`, `sigma`, `omega`, `dispersion`,
+            `tau_ridge`, `slab_scale`, `group_scale`, `random_scale` and `random_intercepts`.
         tuning: Private to the Metropolis update.
     """
 

@@ -8,10 +8,11 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from .._design import pick
-from .._models.priors.slab import Tie
+from .._models.names import GROUP_SCALE, RANDOM_SCALE, RIDGE_SCALE, SLAB_SCALE
+from .._models.priors.slab import Slab, Tie
 from .._models.target import Target
 from .._pytree import select
-from .._vectors import total
+from .._vectors import log, total
 from ..random._basic import fold_in, split
 from .state import Tuning
 from .status import Status
@@ -20,26 +21,62 @@ from .status import Status
 Tallies = dict[str, Array]
 
 
+class Term(NamedTuple):
+    """`Work`'s fields for the other term of a sum. The first three are set while it is apart."""
+
+    beta: Array | None = None
+    local: Array | None = None
+    fitted: Array | None = None
+    background: Array | None = None
+
+
 class Work(NamedTuple):
     beta: Array  # Of the shrunk columns X.
     gamma: Array  # Of the intercept and the unshrunk columns U.
     tau: Array
     local: Array
     latents: dict[str, Array]  # The family's variables, and σ.
+    further: dict[str, Array]  # The further scales.
+    effects: Array  # The random intercepts, if any.
     fitted: Array  # Xβ.
     tuning: Tuning
     status: Array
     tallies: Tallies
     background: Array | None = None  # Within a focus: Xβ/στ for the columns outside it.
+    other: Term = Term()
 
     @property
     def sigma(self) -> Array:
         return self.latents.get("sigma", jnp.ones(()))
 
     @property
+    def is_summed(self) -> bool:
+        """Whether β is the total of two terms."""
+        return RIDGE_SCALE in self.further and self.other.beta is None
+
+    @property
+    def terms(self) -> list["Work"]:
+        """With each term in turn in the first place."""
+        return [self, self.turned()] if RIDGE_SCALE in self.further else [self]
+
+    @property
     def fitted_outside(self) -> Array | float:
-        """Xβ for the columns outside the focus, if there is one."""
+        """The first term's Xβ for the columns outside the focus, if there is one."""
         return 0.0 if self.background is None else self.sigma * self.tau * self.background
+
+    def turned(self) -> "Work":
+        """With the two terms of a sum in each other's places."""
+        own = Term(self.beta, self.local, self.fitted, self.background)
+        moved = self._replace(**self.other._asdict(), other=own, tau=self.further[RIDGE_SCALE])
+        return moved.with_scale(RIDGE_SCALE, self.tau)
+
+    def scale(self, name: str) -> Array:
+        return self.tau if name == "tau" else self.further[name]
+
+    def with_scale(self, name: str, value: Array) -> "Work":
+        if name == "tau":
+            return self._replace(tau=value)
+        return self._replace(further=self.further | {name: value})
 
     def with_sigma(self, sigma: Array) -> "Work":
         return (
@@ -49,24 +86,71 @@ class Work(NamedTuple):
         )
 
     def predictor(self, target: Target) -> Array:
-        return target.offset + target.unshrunk @ self.gamma + self.fitted + self.fitted_outside
+        return target.offset + target.unshrunk @ self.gamma + self.fitted + self.rest(target)
+
+    def rest(self, target: Target) -> Array | float:
+        """What f has beyond the offset, Uγ and `fitted`."""
+        parts = [term.fitted_outside for term in self.terms if term.background is not None]
+        parts += [factor.product(self.effects) for factor in target.factors]
+        return sum(parts, 0.0 if self.other.fitted is None else self.other.fitted)
+
+    def slab(self, target: Target) -> Slab:
+        return target.slab if target.slab.df is None else Slab(self.further[SLAB_SCALE])
+
+    def stretch(self, target: Target) -> Array | float:
+        """The κ of each column's group."""
+        return (
+            1.0 if target.groups is None else pick(self.further[GROUP_SCALE], target.groups.codes)
+        )
+
+    def widths(self, target: Target) -> Array:
+        """κλ."""
+        return self.stretch(target) * self.local
+
+    def variances(self, target: Target) -> tuple[Array, Array | float]:
+        """Of β/σ: the first term's, and the ridge's if β is the total."""
+        floor = (self.stretch(target) * self.further[RIDGE_SCALE]) ** 2 if self.is_summed else 0.0
+        return self.slab(target).variance(self.tau, self.widths(target)), floor
 
     def variance(self, target: Target) -> Array:
-        return target.slab.variance(self.tau, self.local)
+        own, floor = self.variances(target)
+        return own + floor
+
+    def log_priors(self, target: Target) -> Array:
+        """Of each βⱼ given the scales, up to a constant and σ's own factor."""
+        variance = self.variance(target)
+        return -(log(variance) + (self.beta / self.sigma) ** 2 / variance) / 2
+
+    def held_noise(self, target: Target) -> Array:
+        """The other term, if it is apart, and the random intercepts, scaled to be N(0, σ²I)."""
+        parts = [
+            self.effects[factor.levels] / self.further[RANDOM_SCALE][k]
+            for k, factor in enumerate(target.factors)
+        ]
+        if self.other.beta is not None:
+            parts.append(self.other.beta / jnp.sqrt(self.turned().variance(target.turned())))
+        return jnp.concatenate([jnp.zeros(0), *parts])
 
     def information(self, target: Target) -> Array:
         """Roughly the curvature in each βⱼ. No move of β, λ or τ changes it."""
         return target.information * target.family._information_factor(target.y, self.latents)
 
+    def noticeable(self, target: Target, curvature: Array) -> Array:
+        """The λ at which the data would just notice each column."""
+        return lax.rsqrt((self.tau * self.stretch(target)) ** 2 * curvature)
+
     def prominence(self, target: Target) -> Array:
-        """From 0 to 1: how well the data would notice each prior variance, in a typical column."""
-        noticed = self.variance(target) * (
-            total(self.information(target)) / target.information.size
-        )
+        """From 0 to 1: how well the data would notice each λ, in a typical column."""
+        typical = 1.0 if target.groups is None else jnp.mean(self.stretch(target))
+        noticed = self.slab(target).variance(self.tau * typical, self.local)
+        noticed *= total(self.information(target)) / target.information.size
         return noticed / (4 + noticed)
 
     def tie(self, target: Target, among: Array | bool = True) -> Tie:
-        return target.slab.tie(self.local, self.beta / (self.sigma * self.tau), among)
+        """Under a sum, the terms must be apart."""
+        return self.slab(target).tie(
+            self.widths(target), self.beta / (self.sigma * self.tau), among
+        )
 
     def take(self, members: Array) -> "Work":
         """With only some of the columns' own values. `fitted` still counts them all."""

@@ -1,7 +1,7 @@
 """The interface that the wide and the tall algebra share."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -50,6 +50,10 @@ class Problem(Pytree):
     def factorizer(self, local: Array, slab: Array | None) -> Callable[[Array], Factor]:
         """The factorisation as a function of τ, sharing what does not depend on τ."""
         raise NotImplementedError
+
+    def less(self, known: Array) -> Self:
+        """For what is left of β beyond a known part."""
+        return self._with(z=self.z - self.X.matvec(known))
 
 
 def prior_variance(tau: Array, local: Array, slab: Array | None) -> Array:

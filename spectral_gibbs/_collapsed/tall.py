@@ -50,6 +50,9 @@ class Tall(Problem):
     def factorizer(self, local: Array, slab: Array | None) -> Callable[[Array], "TallFactor"]:
         return lambda tau: self.factor(jnp.sqrt(prior_variance(tau, local, slab)), 0.0)
 
+    def less(self, known: Array) -> Self:
+        return super().less(known)._with(slope=self.slope - self.gram @ known)
+
     def spectrum(
         self, local: Array, slab: Array | None, reference: Array, decomposition: str
     ) -> "TallSpectrum":

@@ -1,7 +1,7 @@
 """Loops over single coefficients, and pairs of them, in a Gaussian regression."""
 
 from .coordinates import Coordinates, DataCoordinates, GramCoordinates, block_grams, block_size
-from .swaps import Partners, swaps
+from .swaps import Partners, Variances, swaps
 from .sweep import Offer, replay, sweep
 
 __all__ = [
@@ -10,6 +10,7 @@ __all__ = [
     "GramCoordinates",
     "Offer",
     "Partners",
+    "Variances",
     "block_grams",
     "block_size",
     "replay",

@@ -1,9 +1,9 @@
-"""Swaps: two correlated columns may exchange their prior variances, and are then redrawn.
+"""Swaps: two correlated columns may exchange their λ, and are then redrawn.
 
-An attempt picks a variance, not a column, with a chance that depends on that variance alone. Swaps
-only reorder the variances, so all the picks can be made at the start. The column that holds the
-variance then picks one of its partners, and the exchange is judged with both coefficients
-integrated out. The prior is the same either way.
+An attempt picks a λ, not a column, with a chance that depends on that λ alone. Swaps only reorder
+the λ, so all the picks can be made at the start. The column that holds the λ then picks one of its
+partners, and the exchange is judged with both coefficients integrated out. The prior of the λ is
+the same either way.
 """
 
 from typing import NamedTuple
@@ -18,7 +18,7 @@ from .._vectors import weighted_picks
 from ..random._basic import box_muller, key_words, open_uniform
 from .coordinates import Coordinates
 
-_MOST_INFORMATION = 1e12  # Beyond it, rounding would spoil the 2 × 2 algebra.
+_MOST_INFORMATION = 2e12  # Beyond it, rounding would spoil the 2 × 2 algebra.
 
 
 class Partners(NamedTuple):
@@ -35,13 +35,30 @@ class Partners(NamedTuple):
         return self.columns[self.starts[j] + jnp.minimum((uniform * count).astype(int), count - 1)]
 
 
+class Variances(NamedTuple):
+    """What a column's prior variance would be, with any column's λ."""
+
+    squares: Array  # (τλ)², which moves.
+    stretches: Array  # κ², which stays.
+    precision: Array  # Of the slab.
+    floor: Array
+
+    def at(self, columns: Array, sources: Array) -> Array:
+        square, stretch = self.squares[sources], self.stretches[columns]
+        return stretch * (square / (1 + self.precision * stretch * square) + self.floor)
+
+
 def _native_swaps(
-    coordinates: Coordinates, key: Array, partners: Partners, *values: Array, attempts: int
+    coordinates: Coordinates,
+    key: Array,
+    partners: Partners,
+    variances: Variances,
+    *values: Array,
+    attempts: int,
 ) -> tuple[Array, ...]:
     results = [values[0], ShapeDtypeStruct(values[0].shape, "int64"), ShapeDtypeStruct((2,), float)]
-    return coordinates.call(
-        "swaps", results, key_words(key), *partners, *values, np.int64(attempts)
-    )
+    operands = key_words(key), *partners, *variances, *values, np.int64(attempts)
+    return coordinates.call("swaps", results, *operands)
 
 
 @twin_of(_native_swaps, lambda coordinates: coordinates.is_native())
@@ -49,19 +66,22 @@ def swaps(
     coordinates: Coordinates,
     key: Array,
     partners: Partners,
+    variances: Variances,
     beta: Array,
-    variance: Array,
     appeal: Array,
     sigma: Array,
     *,
     attempts: int,
 ) -> tuple[Array, ...]:
-    """The vector at the end, the new β, the column whose variance each ends with, and a tally.
+    """The vector at the end, the new β, the column whose λ each ends with, and a tally.
 
-    `appeal` is each variance's weight in the picks. The tally counts those taken and those tried.
+    `appeal` is each λ's weight in the picks. The tally counts those taken and those tried.
     """
     partners, uniforms = Partners(*map(jnp.asarray, partners)), open_uniform(key, (attempts, 7))
-    picks = weighted_picks(appeal, uniforms[:, 0])
+    variances, picks = (
+        Variances(*map(jnp.asarray, variances)),
+        weighted_picks(appeal, uniforms[:, 0]),
+    )
     noises = box_muller(uniforms[:, 3::2], uniforms[:, 4::2])
 
     def attempt(i: Array, loop: tuple) -> tuple:
@@ -69,13 +89,14 @@ def swaps(
         j = holders[t]
         k = partners.pick(j, uniforms[t, 1])
         pair = jnp.stack([j, k])
-        own, v, old = coordinates.curvature[pair], variance[source[pair]], beta[pair]
+        own, old = coordinates.curvature[pair], beta[pair]
+        v = variances.at(pair[None], source[jnp.stack([pair, pair[::-1]])])
         usable = (v.sum() * own.sum() < _MOST_INFORMATION) & (v > 0).all()
 
         cross = coordinates.cross(cursor, j, k)
         slopes = jnp.stack([coordinates.slope(cursor, each) for each in (j, k)])
         q = slopes + own * old + cross * old[::-1]
-        now, swapped = (_Posterior.of(own, cross, q, each) for each in (v, v[::-1]))
+        now, swapped = (_Posterior.of(own, cross, q, each) for each in v)
         bar = (uniforms[t, 2] * partners.number(k) / partners.number(j)) ** 2
         bar *= jnp.prod(swapped.pivots / now.pivots)
         take = usable & (swapped.fit() - now.fit() > sigma**2 * jnp.log(bar))
@@ -89,7 +110,7 @@ def swaps(
             tally + jnp.array([take, usable]),
         )
 
-    # A variance that starts in a column with no partners stays there, so its picks are skipped.
+    # A λ that starts in a column with no partners stays there, so its picks are skipped.
     order = jnp.argsort(is_alone := partners.number(picks) == 0)
     start = coordinates.cursor(), beta, jnp.arange(beta.size), picks.astype("i4"), jnp.zeros(2)
     cursor, beta, source, _, tally = lax.fori_loop(0, jnp.sum(~is_alone), attempt, start)

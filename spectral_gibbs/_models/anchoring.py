@@ -28,6 +28,8 @@ def find_anchor(target: Target, gamma: Array) -> Anchor | None:
     n, p = target.design.shape
     if not target.uses_likelihood or p > min(_MOST_COLUMNS, n / _LEAST_ASPECT):
         return None
+    if not target.suits_anchor:
+        return None
     if _platform.on_accelerator():
         return None  # The rounds on it are many narrow steps.
     if jax.eval_shape(target.family._starting_latents, target.y).keys() - {"omega"}:

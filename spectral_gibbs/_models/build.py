@@ -13,6 +13,7 @@ from .._design import Design, make_design, row_slices
 from .._survey import is_at_hand
 from .._values import named
 from .._values.codes import Ends
+from .._values.levels import check_groups, read_factor, read_groups
 from .families.base import Family, NoisePrior
 from .families.cox import Cox
 from .families.linear import Linear
@@ -44,6 +45,8 @@ class Common(TypedDict, total=False):
     intercept_scale: Any
     unshrunk: Any
     unshrunk_scale: Any
+    scale_groups: Any
+    random_intercepts: Any
     mesh: Mesh | None
 
 
@@ -58,6 +61,8 @@ def regression(
     intercept_scale: Any = math.inf,
     unshrunk: Any = None,
     unshrunk_scale: Any = math.inf,
+    scale_groups: Any = None,
+    random_intercepts: Any = None,
     mesh: Mesh | None = None,
     **family_options: Any,
 ) -> Model:
@@ -74,6 +79,10 @@ def regression(
         intercept_scale: Its prior is N(0, σ² scale²). Infinity means flat.
         unshrunk: Indices, or a mask, of the columns to leave unshrunk.
         unshrunk_scale: Their prior scale, likewise: one number, or one for each.
+        scale_groups: A label for each column, or a dict of them by the columns' names. Each group's
+            prior is stretched by a scale of its own, which is half-Cauchy(1).
+        random_intercepts: A label for each row, or a dict of such factors, or names of X's columns.
+            Each level adds a N(0, σ²s²) to f, and each factor's s is half-t(3, 1).
         mesh: A `jax.sharding.Mesh` over which to split the long side of a dense X.
         **family_options: Values for the family's own attributes.
 
@@ -82,12 +91,11 @@ def regression(
     """
     require_x64()
     check_flag("intercept", intercept)
-    values = {"y": y, "offset": offset, **family_options}
+    values = {"y": y, "offset": offset, "random_intercepts": random_intercepts, **family_options}
     by_row = ["y", "offset", *(family._numeric_options() if isinstance(family, Family) else [])]
-    taken = named.named_columns(X, {name: values.get(name) for name in by_row})
+    (values, taken), names = named.take_columns(X, values, by_row), named.column_names(X)
     if taken:
-        values |= {option: named.column(X, name) for option, name in taken.items()}
-        unshrunk = _among_the_rest(unshrunk, named.column_names(X), taken)
+        unshrunk = _among_the_rest(unshrunk, names, taken)
         X = named.without(X, taken.values())
     design = make_design(X, mesh)
     indices = column_indices("unshrunk", unshrunk, design.shape[1])
@@ -95,8 +103,14 @@ def regression(
         raise ValueError(
             "`unshrunk` names every column of X, which leaves nothing to shrink. Leave one out."
         )
+    (n, p), groups = design.shape, None
+    if scale_groups is not None:
+        is_predictor = ~np.isin(names, list(taken.values())) if names else np.ones(p, bool)
+        groups = read_groups(scale_groups, names, is_predictor).codes[is_predictor]
+        check_groups(groups, indices, named.column_names(X) or range(p))
+    factors = [read_factor(name, x, n).codes for name, x in values.pop("random_intercepts").items()]
     model = assemble(
-        Predictors.of(design, indices, intercept, family),
+        Predictors.of(design, indices, intercept, family).structured(groups, factors),
         family=family,
         prior=prior,
         intercept_scale=intercept_scale,
@@ -112,7 +126,7 @@ def caution(model: Model, given: dict[str, Any]) -> None:
     """Warn of what is valid, but unlikely to be meant."""
     if not is_traced((model.y, model.family)):
         model.family._caution(model.y, given)
-    check_agreement(model.prior)
+    check_agreement(model.prior._terms()[0])
 
 
 def _look_for_a_code(design: Design) -> None:

@@ -27,10 +27,12 @@ from .._values.numbers import to_numbers
 from .._values.vectors import to_vector
 from .families.base import Family
 from .first_look import FirstLook, first_look
+from .names import EFFECTS, GROUP_SCALE, RANDOM_SCALE, RIDGE_SCALE, SLAB_SCALE
 from .predictors import Predictors
 from .priors.base import LocalPrior
-from .priors.global_scale import HalfCauchy
+from .priors.global_scale import GlobalPrior, HalfCauchy, HalfStudentT
 from .priors.horseshoe import Horseshoe
+from .priors.slab import SlabPrior
 from .priors.tau import TauPrior
 from .second_look import whole_survey
 from .target import Target
@@ -121,7 +123,7 @@ class Model(Pytree):
         return model._with(_survey=model._survey.outdated())
 
     def linear_predictor(self, position: dict[str, Array]) -> Array:
-        """f = offset + intercept + Xβ, at a state's position."""
+        """f = offset + intercept + Xβ + any random intercepts, at a state's position."""
         self._check_precision()
         return self.offset + self._predictors.product(position)
 
@@ -134,6 +136,7 @@ class Model(Pytree):
         self._check_precision()
         predictors = self._predictors
         look = self._look or FirstLook(*jnp.ones(3))  # A stand-in, while that is being taken.
+        first, *ridge = self.prior._terms()
         return Target(
             y=self.y,
             response=self._response,
@@ -142,9 +145,13 @@ class Model(Pytree):
             design=predictors.design,
             unshrunk=predictors.unshrunk,
             unshrunk_scales=self._unshrunk_scales(jnp),
-            scales=self.prior._scales(),
-            slab=self.prior._slab(),
-            tau_prior=TauPrior(self.prior.global_prior),
+            scales=first._scales(),
+            slab=first._slab(),
+            tau_prior=TauPrior(first.global_prior),
+            other=(ridge[0]._scales(), ridge[0]._slab()) if ridge else None,
+            further={name: TauPrior(prior) for name, prior in self._further_priors().items()},
+            groups=predictors.groups,
+            factors=predictors.factors,
             row_weight=look.weight,
             information=predictors.norms * look.weight,
             appeal=look.appeal,
@@ -154,6 +161,28 @@ class Model(Pytree):
             fixed_blocks=self._blocks,
             has_intercept=predictors.has_intercept,
         )
+
+    def _further_priors(self) -> dict[str, GlobalPrior]:
+        """Of the scales beyond τ, λ and σ."""
+        first, *ridge = self.prior._terms()
+        priors = {RIDGE_SCALE: ridge[0].global_prior} if ridge else {}
+        if (slab := first._slab()).df is not None:
+            priors[SLAB_SCALE] = SlabPrior(slab.df, slab.scale)
+        if self._predictors.groups is not None:
+            priors[GROUP_SCALE] = HalfCauchy(1.0)
+        if self._predictors.factors:
+            priors[RANDOM_SCALE] = HalfStudentT(3.0, 1.0)
+        return priors
+
+    def _further_shapes(self) -> dict[str, tuple[int, ...]]:
+        """Of those scales, and of the random intercepts."""
+        groups, factors = self._predictors.groups, self._predictors.factors
+        shapes: dict[str, tuple[int, ...]] = dict.fromkeys(self._further_priors(), ())
+        if groups is not None:
+            shapes[GROUP_SCALE] = (groups.number,)
+        if factors:
+            shapes |= {RANDOM_SCALE: (len(factors),), EFFECTS: (factors[-1].levels.stop,)}
+        return shapes
 
     def _bare(self) -> "Model":
         """Without what is derived, so that deriving it compiles only once."""
@@ -274,9 +303,4 @@ def _resolve(prior: Any, family: Family, n: int, p: int) -> LocalPrior:
             f"`prior` is {prior!r}, not a shrinkage prior. Pass one such as `Horseshoe()`, "
             "`Bridge(1.0)` or `Horseshoe(global_prior=HalfCauchy(0.1))`."
         )
-    if prior.global_prior is not None:
-        return prior
-    nonzero = min(10, p / 2) if prior.expected_nonzero is None else prior.expected_nonzero
-    check_scalar("expected_nonzero", nonzero, lambda k: k < p, f"below the {p} shrunk columns")
-    scale = family.latent_scale * nonzero / (p - nonzero) / n**0.5
-    return prior._with(global_prior=HalfCauchy(scale), expected_nonzero=None)
+    return prior._resolved(n, p, family.latent_scale)

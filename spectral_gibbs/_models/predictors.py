@@ -1,5 +1,6 @@
-"""The columns of X, sorted into the shrunk and the unshrunk."""
+"""The columns of X, sorted into the shrunk and the unshrunk, and the factors of its rows."""
 
+from collections.abc import Iterable
 from typing import Any, Self
 
 import jax
@@ -11,6 +12,9 @@ from .._checks import is_traced
 from .._design import Design, pick, spread
 from .._programs import recently_compiled
 from .._pytree import Pytree, static
+from .factors import Factor
+from .groups import Groups
+from .names import EFFECTS
 
 
 class CollinearError(ValueError):
@@ -42,6 +46,8 @@ class Predictors(Pytree):
     unshrunk_indices: tuple[int, ...] = static()
     has_intercept: bool = static()
     hides_intercept: bool = static()  # The moves shift it freely, but the likelihood ignores it.
+    groups: Groups | None = None
+    factors: tuple[Factor, ...] = ()
 
     @classmethod
     def of(
@@ -64,6 +70,16 @@ class Predictors(Pytree):
             )
         return cls(whole._with(chosen=shrunk), norms, U, unshrunk, has_intercept, hidden)
 
+    def structured(self, groups: np.ndarray | None, factors: Iterable[np.ndarray]) -> Self:
+        """With the code of each column's group, and for each factor that of each row's level."""
+        found: list[Factor] = []
+        for codes in factors:
+            first = found[-1].levels.stop if found else 0
+            own = self.design, self.norms, self.unshrunk, self.has_intercept
+            found.append(Factor.of(codes, first, *own))
+        grouped = None if groups is None else Groups.of(groups, self.unshrunk_indices)
+        return self._with(groups=grouped, factors=tuple(found))
+
     def split(self, position: dict[str, Array]) -> tuple[Array, Array]:
         """The coefficients of the shrunk columns, and those of U."""
         gamma = position["beta"][np.array(self.unshrunk_indices, int)]
@@ -79,11 +95,12 @@ class Predictors(Pytree):
         return {"beta": beta, "intercept": gamma[0]} if shown else {"beta": beta}
 
     def product(self, position: dict[str, Array]) -> Array:
-        """intercept + Xβ, over all the columns."""
+        """intercept + Xβ, over all the columns, and the random intercepts."""
         beta, gamma = self.split(position | {"beta": jnp.asarray(position["beta"], float)})
         # With no choice of columns, a sparse product can be differentiated in reverse.
         beta = spread(beta, self.design.chosen, self.design.storage.shape[1])
-        return self.design._with(chosen=None).matvec(beta) + self.unshrunk @ gamma
+        fixed = self.design._with(chosen=None).matvec(beta) + self.unshrunk @ gamma
+        return fixed + sum(factor.product(position[EFFECTS]) for factor in self.factors)
 
     def check_identified(self, flat: np.ndarray) -> None:
         """The posterior is improper unless the data determine the columns of U with flat priors."""

@@ -11,15 +11,18 @@ from .._design import Design, pick
 from .._pytree import Pytree, static
 from .._survey import Survey
 from .._vectors import total
+from .factors import Factor
 from .families.base import Family, Latents
 from .families.expansion import Expansion
+from .groups import Groups
+from .names import RIDGE_SCALE
 from .priors.scales import Scales
 from .priors.slab import Slab
 from .priors.tau import TauPrior
 
 
 class Target(Pytree):
-    """f = offset + Uγ + Xβ, with a prior on the shrunk coefficients β. `Model` makes one.
+    """f = offset + Uγ + Xβ + Zu, with a prior on the shrunk coefficients β. `Model` makes one.
 
     Attributes:
         response: y, in the form that the family's private methods take.
@@ -27,6 +30,10 @@ class Target(Pytree):
         unshrunk: U, whose first column is the intercept's if there is one. A Cox model has one
             here, which is no part of its state.
         unshrunk_scales: The prior scale of each column of U.
+        scales, slab, tau_prior: The prior of β, or under a sum that of its first term.
+        other: Under a sum, the first two of those for the other term.
+        further: The priors of the further scales, by their names in a position.
+        factors: Z, for the random intercepts u.
         row_weight, information: Roughly the log-likelihood's curvature in a row's f, and in each
             βⱼ, whatever the state.
         appeal: How much y favours each column, whatever the state.
@@ -43,6 +50,10 @@ class Target(Pytree):
     scales: Scales
     slab: Slab
     tau_prior: TauPrior
+    other: tuple[Scales, Slab] | None
+    further: dict[str, TauPrior]
+    groups: Groups | None
+    factors: tuple[Factor, ...]
     row_weight: Array
     information: Array
     appeal: Array
@@ -66,6 +77,35 @@ class Target(Pytree):
         """Whether the default scan moves against the real likelihood, and not given ω."""
         return not self.family._is_augmented or (self.survey.drags and self.family._is_expandable)
 
+    @property
+    def term_priors(self) -> list[TauPrior]:
+        """Of each term's global scale."""
+        return [self.tau_prior, *([self.further[RIDGE_SCALE]] if self.other else [])]
+
+    @property
+    def ridge_scale(self) -> str | None:
+        """The name of the scale of the term whose λ are all 1, if there is one."""
+        return RIDGE_SCALE if self.other else "tau" if self.scales.is_constant else None
+
+    @property
+    def suits_anchor(self) -> bool:
+        """An anchor is laid for a sparse β, with nothing else in f that moves."""
+        return self.ridge_scale is None and not self.factors
+
+    def prior_of(self, scale: str) -> TauPrior:
+        return self.tau_prior if scale == "tau" else self.further[scale]
+
+    def turned(self) -> Self:
+        """With the two terms of a sum in each other's places."""
+        assert self.other is not None
+        return self._with(
+            scales=self.other[0],
+            slab=self.other[1],
+            tau_prior=self.further[RIDGE_SCALE],
+            other=(self.scales, self.slab),
+            further=self.further | {RIDGE_SCALE: self.tau_prior},
+        )
+
     def take(self, members: Array) -> Self:
         """The same regression on some of the columns. The caller must allow for the rest."""
         design, blocks = self.design.take(members), self.fixed_blocks
@@ -75,6 +115,7 @@ class Target(Pytree):
             design=design,
             fixed_blocks=blocks,
             scales=self.scales.take(members),
+            groups=self.groups and self.groups.take(members),
             information=pick(self.information, members),
             appeal=pick(self.appeal, members),
             fixed_moments=self.fixed_moments and self.fixed_moments.take(members),

@@ -29,13 +29,13 @@ ANSWERS = {
     "highest": 29.760839182183,
     "sweep on a Gram matrix": 6.5330019329842,
     "replay on a Gram matrix": 2.4779278375323,
-    "swaps on a Gram matrix": 10.064002206897,
+    "swaps on a Gram matrix": 10.067525096024,
     "matvec": 24.260596543381,
     "rmatvec": 6.5000497921142,
     "moments": 11.637345213233,
     "sweep": 6.072270177462,
     "replay": 2.4205577597249,
-    "swaps": 15.939049169906,
+    "swaps": 16.048603689895,
     "outer_gram": 13850.882582223,
     "inner_gram": 88.082016547403,
 }
@@ -121,7 +121,7 @@ def _matrix_cases() -> Iterator[Case]:
         size, flags = len(cursor[-1]), np.zeros(_P, bool)
         yield "sweep", [*cursor, key, b, b, 1 / b, b, 0.8, -0.5], [*_blank(size, _P), flags, b * 0]
         yield "replay", [*cursor, b], _blank(size, _P)
-        operands = [*cursor, key, *ring, b, b, b, 0.8, np.int64(9)]
+        operands = [*cursor, key, *ring, b, 1 + b, 0.5, 0.1, b, b, 0.8, np.int64(9)]
         yield "swaps", operands, [*_blank(size, _P), np.zeros(_P, np.int64), np.zeros(2)]
 
     for name, *rest in loops([np.diag(gram), gram, slopes]):

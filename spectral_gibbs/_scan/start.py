@@ -9,15 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._chain import GibbsState, Latents, Tuning, Work, in_turn, looped
+from .._chain import Chain, GibbsState, Latents, Tuning, Work, in_turn, looped
 from .._chain.run import run
 from .._checks import check_names, check_values, is_positive, require_x64
 from .._meshes import per_device
 from .._models.families.base import Family, Line
 from .._models.families.expansion import Expansion
 from .._models.model import Model
+from .._models.names import EFFECTS, FURTHER_SCALES, RIDGE_SCALE, SLAB_SCALE
 from .._models.target import Target
 from .._programs import recently_compiled
+from ..kernels._intercepts import LevelsAgainstLikelihood
 from ..kernels._likelihood_sweep import propose
 from ..kernels._rescale import SplitTau
 from ..random._basic import fold_in, normal, open_uniform, split
@@ -59,7 +61,7 @@ def start_at(position: Mapping[str, Any], model: Model, key: Array, density: Arr
                 f"of shape {start[name].shape}."
             )
         check_values(f"position[{name!r}]", value, np.isfinite, "finite")
-        if name in ("tau", "local_scale", "sigma", "dispersion"):
+        if name in ("tau", "local_scale", "sigma", "dispersion", *FURTHER_SCALES):
             check_values(f"position[{name!r}]", value, is_positive, "positive")
         start[name] = jnp.zeros_like(start[name]) + jnp.asarray(value, start[name].dtype)
     return GibbsState(start, jax.device_put(_untuned()))
@@ -71,7 +73,7 @@ def _untuned() -> Tuning:
 
 @recently_compiled(num_static=1)
 def _default_position(approach: bool, key: Array, density: Array, model: Model) -> dict[str, Array]:
-    tau_key, local_key, approach_key = split(key, 3)
+    scales_key, approach_key = split(key)
     target = model._target()
     n, p = target.design.shape
     latents = target.family._starting_latents(target.y)
@@ -80,26 +82,46 @@ def _default_position(approach: bool, key: Array, density: Array, model: Model) 
         spread = jnp.linalg.norm(X.whiten(z)) / n**0.5
         latents = latents | {"sigma": jnp.where(spread > 0, spread, 1.0)}
 
-    tau = _starting_tau(tau_key, density, model)
-    scales = {"tau": target.tau_prior.clip(tau), "local_scale": model.prior.sample(local_key, (p,))}
-    position = model._predictors.join(jnp.zeros(p), model._look.gamma) | scales | latents
+    position = model._predictors.join(jnp.zeros(p), model._look.gamma) | latents
+    position |= _starting_scales(scales_key, density, model)
     position = {name: value.astype(value.dtype) for name, value in position.items()}  # Not weak.
     if not (approach and target.uses_likelihood):
         return position
-    rounds = looped(_APPROACH_ROUNDS, in_turn(_rough_round, Latents()._step))
-    return run(approach_key, GibbsState(position, _untuned()), model, rounds, [])[0].position
+    others = Chain.of(LevelsAgainstLikelihood() if target.factors else None, Latents())
+    rounds = looped(_APPROACH_ROUNDS, in_turn(_rough_round, others._step))
+    state = GibbsState(position, _untuned())
+    return run(approach_key, state, model, rounds, others._rates(target))[0].position
 
 
-def _starting_tau(key: Array, density: Array, model: Model) -> Array:
-    target = model._target()
+def _starting_scales(key: Array, density: Array, model: Model) -> dict[str, Array]:
+    """With the random intercepts at 0. A chain that starts sparse has a high ridge, if any."""
+    target, shapes = model._target(), {"tau": ()} | model._further_shapes()
     (n, p), information = target.design.shape, target.information.sum()
-    tau = jnp.exp(normal(key) / 2) * p ** (density / 2)
-    tau /= jnp.sqrt(jnp.where(information > 0, information, 1))
+    noticeable = lax.rsqrt(jnp.where(information > 0, information, 1))
+    middles: dict[str, Any] = {
+        "tau": noticeable * (min(n, p) if target.scales.is_constant else p) ** (density / 2),
+        RIDGE_SCALE: noticeable * min(n, p) ** ((1 - density) / 2) / 2,
+        SLAB_SCALE: target.slab.scale,
+    }
+    local_key, *keys = split(key, len(shapes) + 1)
+    found = {"local_scale": target.scales.prior.sample(local_key, (p,))}
+    for key, (name, shape) in zip(keys, shapes.items(), strict=True):
+        if name == EFFECTS:
+            found[name] = jnp.zeros(shape)
+        else:
+            value = middles.get(name, 1.0) * jnp.exp(normal(key, shape) / 2)
+            value = jnp.minimum(value, _widest_tau(model)) if name == "tau" else value
+            found[name] = target.prior_of(name).clip(value)
+    return found
+
+
+def _widest_tau(model: Model) -> Array | float:
+    target = model._target()
     if not target.may_separate or target.slab.scale is None:
-        return tau
+        return jnp.inf
     # A horseshoe's p variances add up to about pτc under a slab c, or to (pτ)² if that is less.
     most = _WIDEST_FIT * jnp.maximum(_WIDEST_FIT / target.slab.scale, 1.0)
-    return jnp.minimum(tau, most * n / model._predictors.norms.sum())
+    return most * target.y.size / model._predictors.norms.sum()
 
 
 class _Tempered(Family):

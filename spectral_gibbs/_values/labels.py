@@ -46,15 +46,20 @@ def declared_levels(series: nw.Series) -> tuple[list[Any], bool]:
 def codes_among(
     what: str, codes: np.ndarray, labels: Sequence[Any], levels: Sequence[Any]
 ) -> np.ndarray:
-    """Recode to a fit's levels. A file may hold a level only as its text."""
-    known = {str(level): k for k, level in enumerate(levels)} | {x: k for k, x in enumerate(levels)}
-    found = [known.get(label, known.get(str(label))) for label in labels]
-    if None in found:
+    """Recode to a fit's levels."""
+    found = find_among(labels, levels)
+    for k in np.flatnonzero(found < 0).tolist():
         raise ValueError(
-            f"{what} has the level {labels[found.index(None)]!r}, which the fit did not see. "
+            f"{what} has the level {labels[k]!r}, which the fit did not see. "
             f"Recode it as one of {show(levels)}, or drop those rows."
         )
-    return np.array([*found, -1])[codes]
+    return np.append(found, -1)[codes]
+
+
+def find_among(labels: Sequence[Any], levels: Sequence[Any]) -> np.ndarray:
+    """Each label's place, or −1. A file may hold a level only as its text."""
+    known = {str(level): k for k, level in enumerate(levels)} | {x: k for k, x in enumerate(levels)}
+    return np.array([known.get(label, known.get(str(label), -1)) for label in labels], int)
 
 
 def show(labels: Sequence[Any]) -> str:

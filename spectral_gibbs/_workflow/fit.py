@@ -59,6 +59,7 @@ def fit(
         family: "linear", "logistic", "negative_binomial", "student_t", "poisson", "cox", or a
             `Family`.
         prior: None means `Horseshoe()`, with `slab_scale=2` for logistic, Poisson and Cox models.
+            To predict a trait of many small effects, add `Ridge()` to it.
         kernel: A scan of your own, in place of `build_kernel`'s. It sees the standardised model.
         standardize: Put the priors on centred columns of unit variance; with no intercept, on
             columns of unit mean square. The draws are in the units of X either way.
@@ -71,6 +72,7 @@ def fit(
         max_seconds: Stop after so long, compilation included, and keep the draws so far.
         seed: With a chain's index, it fixes that chain's random numbers.
         keep: The columns whose draws to store, as names, indices or a mask. None means all.
+            Of the others, and of random intercepts, it keeps only the means and the variances.
         keep_local_scale: Whether to store λ too.
         chain_method: "sequential", "vectorized", "parallel" (over all devices), or "auto": a
             chain for each core of a CPU, or as many at once as an accelerator's memory holds.
@@ -132,6 +134,8 @@ def fit(
             keep_local_scale=bool(keep_local_scale),
             chain_method=chain_method,
             in_days=data.in_days,
+            groups=data.groups,
+            levels=data.levels,
             kernel_text=None if own is None else repr(own),
             kernel=own,
         )

@@ -12,6 +12,7 @@ from .._models.build import assemble
 from .._models.families.base import Family
 from .._models.model import Model
 from .._models.predictors import CollinearError, Predictors
+from .._models.priors.ridge import Ridge
 from .._pytree import without_weak_types
 from .._scan import build_kernel
 from .inputs.matrix import Matrix
@@ -36,12 +37,18 @@ class Job:
     keep_local_scale: bool
     chain_method: str
     in_days: bool = False  # Whether the times were durations.
+    groups: tuple[Any, ...] | None = None  # The label of each code in `scale_groups`.
+    levels: dict[str, tuple[Any, ...]] = field(default_factory=dict)  # Likewise, for each factor.
     kernel_text: str | None = None  # A user's own kernel, as it prints.
     kernel: Move | None = field(default=None, metadata={"stored": False})
 
     @property
     def family(self) -> Family:
         return self.model_options["family"]
+
+    @property
+    def has_ridge(self) -> bool:
+        return isinstance(self.model_options["prior"]._terms()[-1], Ridge)
 
     @property
     def scan(self) -> Move:
@@ -73,7 +80,7 @@ class Progress(NamedTuple):
 
     scans: int
     chains: Arrays  # What each chain needs in order to go on.
-    records: Arrays  # "draws" and "stats", with the draws on the second axis.
+    records: Arrays  # "draws", "stats" and "variances", with the draws on the second axis.
 
     @property
     def num_draws(self) -> int:
@@ -91,6 +98,8 @@ def build_model(X: Matrix, options: dict[str, Any], mesh: Mesh | None) -> Model:
     predictors = Predictors.of(
         X.design(mesh), unshrunk, intercept, options["family"], X.standardized(unshrunk)
     )
+    groups, factors = options.pop("scale_groups"), options.pop("random_intercepts")
+    predictors = predictors.structured(groups, () if factors is None else factors)
     try:
         return without_weak_types(assemble(predictors, **options))
     except CollinearError as error:
@@ -104,5 +113,5 @@ def resolved_options(model: Model, given: dict[str, Any]) -> dict[str, Any]:
     }
     found["intercept_scale"] = np.float64(given["intercept_scale"])
     return jax.tree.map(np.asarray, found) | {
-        name: given[name] for name in ("intercept", "unshrunk")
+        name: given[name] for name in ("intercept", "unshrunk", "scale_groups", "random_intercepts")
     }

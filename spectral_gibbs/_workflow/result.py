@@ -14,7 +14,7 @@ from .._models.priors.base import LocalPrior
 from .driver import drive, warn
 from .job import build_model
 from .orders import Orders
-from .reporting import export, features, groups, plots, prediction, survival
+from .reporting import export, features, groups, moments, plots, prediction, survival, variance
 from .reporting.posterior import Posterior
 from .reporting.rows import read_rows
 from .reporting.summary import heading, summarize
@@ -45,7 +45,9 @@ class Fit:
         """Arrays of shape (chain, draw, ...), in the units of X and y.
 
         `beta` has the columns of X in order, or those of `keep`. There is always `tau`; and
-        `intercept`, `sigma`, `dispersion` and `local_scale` where there are such.
+        `intercept`, `sigma`, `dispersion`, `local_scale`, `tau_ridge` and `slab_scale` where there
+        are such. `group_scale` goes by sorted label, and `random_scale` by factor. Unless there is
+        a `keep`, `random_intercepts` has the levels in the order of the method of that name.
         """
         return dict(self._progress.records["draws"])
 
@@ -65,7 +67,7 @@ class Fit:
         return self._job.event
 
     def summary(self, *, top: int | None = 20, level: float = 0.95) -> pd.DataFrame:
-        """A table of the scalar parameters and the `top` largest effects; None lists them all.
+        """A table of the scales and the `top` largest effects and groups; None lists them all.
 
         An effect's size is its absolute median times its column's standard deviation. The table
         has the median, a central interval (`lower`, `upper`), the probability of the likelier
@@ -98,6 +100,27 @@ class Fit:
         - `shares`: each member's part of the mean effect.
         """
         return groups.tabulate(self._posterior, groups.find_groups(self._posterior, level), level)
+
+    def moments(self) -> pd.DataFrame:
+        """The posterior `mean` and `sd` of every column's coefficient, whatever `keep` was."""
+        return moments.of_columns(self._posterior)
+
+    def random_intercepts(self) -> pd.DataFrame:
+        """Each level's posterior `mean` and `sd`, and its number of `rows`, by factor and level."""
+        return moments.of_levels(self._posterior)
+
+    def variance_explained(self, term: str | None = None) -> np.ndarray:
+        """Draws of var(Xβ) over that plus the rest, on the link's scale, of shape (chain, draw).
+
+        The variances are over the rows of the fit. The rest is the noise and any random intercepts.
+        The noise's variance is π²/3 for logistic regression, π²/6 for Cox, and for counts of mean μ
+        it is log(1 + 1/μ + 1/r), with r the dispersion.
+
+        Args:
+            term: "sparse", "ridge" or "unshrunk" gives that part of the share. These add up to it.
+                "random_intercepts", or a factor's name, gives their share of the same whole.
+        """
+        return variance.explained(self._posterior, term)
 
     def shrinkage(self) -> pd.Series:
         """The posterior mean of κⱼ = 1/(1 + vⱼsⱼ) for every column: 1 is removed, 0 is left alone.
@@ -134,20 +157,25 @@ class Fit:
                 y, as a number, and always comes as draws. "survival" is a Cox model's chance of
                 no event by each of the `times`, which make a last axis.
             draws: Whether to return draws in place of their mean.
-            seed: For new observations, and for a Cox model's baseline hazard.
-            **row_options: The new rows' `offset` and `strata`; `trials` or `weights`, which default
-                to 1; and `entry`, from which survival then counts. Each may be the name of a
-                column, and by default is the column that it was in the fit.
+            seed: For new observations and levels, and for a Cox model's baseline hazard.
+            **row_options: The new rows' `offset`, `strata` and `random_intercepts`; `trials` or
+                `weights`, which default to 1; and `entry`, from which survival then counts. Each
+                may be the name of a column, and by default is the column that it was in the fit.
+                A level of a factor that the fit did not see gets its intercept from the prior.
+
+        With `keep`, there are only the means of "linear", and of a response that is f itself.
         """
         check_choice("kind", kind, prediction.KINDS)
         check_flag("draws", draws)
         check_integer("seed", seed, 0)
         if times is not None and kind != "survival":
             raise ValueError('`times` needs `kind="survival"`. Add that, or drop it.')
-        job, whole = self._job, self._posterior.whole_draws("predict")
-        average = not draws and kind != "observation"
+        job, average = self._job, not draws and kind != "observation"
         with own_settings():
             rows = read_rows(job, X, row_options)
+            if average and (kind == "linear" or (kind == "response" and job.family._mean_is_f)):
+                return rows.predictor(moments.mean_draw(self._posterior))[0]
+            rows, whole = rows.seeded(seed), self._posterior.whole_draws("predict")
             if kind == "survival":
                 return survival.curves(job, rows, whole, times, average=average, seed=seed)
             return prediction.evaluate(kind, job, rows, whole, average=average, seed=seed)
@@ -184,6 +212,10 @@ class Fit:
         """Plot the largest effects with their intervals, and return the matplotlib axes."""
         return plots.plot_coefficients(self._posterior.largest(top), level, ax)
 
+    def plot_scales(self, *, top: int = 20, level: float = 0.95, ax: Any = None) -> Any:
+        """Likewise for the prior's scales, with the `top` greatest of the groups'."""
+        return plots.plot_scales(self._posterior, top, level, ax)
+
     def plot_groups(self, *, level: float = 0.95, ax: Any = None) -> Any:
         """Plot the evidence along the columns, with `select_groups` marked, and return the axes."""
         return plots.plot_groups(self._posterior, groups.find_groups(self._posterior, level), ax)
@@ -205,7 +237,8 @@ class Fit:
 
     def plot_tau(self, *, axes: Any = None) -> Any:
         """Plot τ's trace above the R̂ of the draws so far, and return the two matplotlib axes."""
-        return plots.plot_tau(self._posterior.draws["tau"], axes)
+        draws = self._posterior.draws
+        return plots.plot_tau(draws["tau"], draws.get("tau_ridge"), axes)
 
     def resume(
         self,

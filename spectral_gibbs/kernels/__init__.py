@@ -3,6 +3,7 @@
 Each is a pure function `(rng_key, state, model) -> (state, info)` that leaves the posterior
 invariant, so any sequence of them does. A chain needs at least `latents`, one of the τ updates,
 and `local_scales`. For a family with no augmentation, it needs `likelihood_sweep` and `split_tau`.
+With groups, random intercepts or a sampled slab, it needs `structure` too.
 """
 
 from ._compose import acceptance_rates, chain, repeat, sometimes
@@ -15,6 +16,7 @@ from ._recipes import default_scan
 from ._rescale import noncentered_tau, split_tau
 from ._rounds import focused_rounds
 from ._spectral import spectral_tau
+from ._structure import structure
 from ._sweep import coordinate_sweep, partner_swaps
 from ._trade import traded_tau
 from ._uncollapsed import uncollapsed_tau
@@ -39,6 +41,7 @@ __all__ = [
     "sometimes",
     "spectral_tau",
     "split_tau",
+    "structure",
     "traded_tau",
     "uncollapsed_tau",
 ]

@@ -49,8 +49,8 @@ def acceptance_rates(
     move = as_move("kernel", kernel)
 
     def step(model: Model, state: GibbsState, i: Array) -> tuple[GibbsState, dict[str, Array]]:
-        state, _, tallies = move._run(fold_in(rng_key, i), state, model)
-        return state, tallies
+        state, work = move._run(fold_in(rng_key, i), state, model)
+        return state, work.tallies
 
     def run(state: GibbsState, model: Model) -> dict[str, Array]:
         _, tallies = lax.scan(partial(step, model), state, np.arange(num_steps))

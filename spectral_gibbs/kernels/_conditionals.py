@@ -3,7 +3,18 @@
 import jax.numpy as jnp
 from jax import Array
 
-from .._chain import Costs, Latents, Move, Status, Work, gaussian, kernel
+from .._chain import (
+    Costs,
+    Latents,
+    Move,
+    Status,
+    Step,
+    Work,
+    gaussian,
+    kernel,
+    on_each_term,
+    on_sparse_term,
+)
 from .._collapsed import Problem
 from .._models.target import Target
 from ..random import gamma
@@ -52,13 +63,20 @@ class Collapsed(Move):
     _uses_latents = True
 
     def _collapsed(self, key: Array, work: Work, target: Target, problem: Problem) -> Work:
-        """With γ integrated out. It leaves γ and Xβ to be renewed."""
+        """With γ integrated out, for one term. It leaves γ and Xβ to be renewed."""
         raise NotImplementedError
+
+    def _on(self, problem: Problem) -> Step:
+        def step(key: Array, work: Work, target: Target) -> Work:
+            own = problem if work.other.beta is None else problem.less(work.other.beta)
+            return self._collapsed(key, work, target, own)
+
+        return on_each_term(step, with_fit=False)
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
         move_key, gamma_key = split(key)
         regression = gaussian.working_regression(work, target)
-        work = self._collapsed(move_key, work, target, gaussian.collapse(regression, target))
+        work = self._on(gaussian.collapse(regression, target))(move_key, work, target)
         return gaussian.complete(gamma_key, work, regression)
 
     def _cost(self, costs: Costs) -> float:
@@ -76,7 +94,7 @@ class Coefficients(Collapsed):
 
 
 def draw_coefficients(key: Array, work: Work, target: Target, problem: Problem) -> Work:
-    factor = problem.factorizer(work.local, target.slab.scale)(work.tau)
+    factor = problem.factorizer(work.widths(target), work.slab(target).scale)(work.tau)
     moved, spoilt = gaussian.draw_from_factor(key, work, target, problem, factor)
     return moved.undo_if(spoilt, work, Status.IMPRECISE)
 
@@ -85,8 +103,17 @@ class LocalScales(Move):
     name = "local_scales"
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
-        local = target.scales.prior.update(key, work.local, work.beta / work.sigma, work.tau)
-        return work._replace(local=local)
+        return on_sparse_term(_draw_local, with_fit=False)(key, work, target)
+
+
+def _draw_local(key: Array, work: Work, target: Target) -> Work:
+    """A user's prior, which has no slab, is always given one τ for all the columns."""
+    prior, beta, stretch = target.scales.prior, work.beta / work.sigma, work.stretch(target)
+    if target.slab.scale is None:
+        return work._replace(local=prior.update(key, work.local, beta / stretch, work.tau))
+    if target.slab.df is not None:
+        prior = prior._with(slab_scale=work.slab(target).scale)
+    return work._replace(local=prior.update(key, work.local, beta, work.tau * stretch))
 
 
 class NoiseScale(Move):
@@ -97,5 +124,7 @@ class NoiseScale(Move):
         if not target.has_sigma:
             return work
         scaled = work.beta / jnp.sqrt(work.variance(target))
-        shape, rate = gaussian.sigma_given_coefficients(work, target, scaled)
+        shape, rate = gaussian.sigma_given_coefficients(
+            work, target, scaled, work.held_noise(target)
+        )
         return work.with_sigma(jnp.sqrt(rate / gamma(key, shape)))

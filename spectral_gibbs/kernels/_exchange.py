@@ -30,16 +30,19 @@ class Exchanges(Move):
             work, value, holders = loop
             j = holders[t]
             k = partners.pick(j, u[t, 1])
-            moved = _exchanged(work, target, jnp.stack([j, k]))
+            moved = _exchanged(work, target, pair := jnp.stack([j, k]))
             new_value = expand(moved.predictor(target)).value
             ratio = total(new_value - value) + jnp.log(partners.number(j) / partners.number(k))
             ratio += target.log_prior_of_unshrunk(moved.gamma)
             ratio -= target.log_prior_of_unshrunk(work.gamma)
+            if target.groups is not None:  # The two priors may differ.
+                new, old = (x.take(pair).log_priors(target.take(pair)) for x in (moved, work))
+                ratio += jnp.sum(new - old)
             new_holders = jnp.where(holders == j, k, jnp.where(holders == k, j, holders))
             kept, chance = metropolis(u[t, 2], ratio, (moved, new_value, new_holders), loop)
             return kept[0].tallied(self.name, chance), *kept[1:]
 
-        # A variance that starts in a column with no partners stays there, so its picks are skipped.
+        # A λ that starts in a column with no partners stays there, so its picks are skipped.
         usable = partners.number(picks) > 0
         order, start = jnp.argsort(~usable), (work, here.value, picks.astype(jnp.int32))
         return lax.fori_loop(0, usable.sum(), lambda i, loop: attempt(order[i], loop), start)[0]

@@ -2,7 +2,7 @@
 
 Most coefficients of a sparse regression are too small to affect anything. A focus is a random set
 of columns that favours large λⱼ. The bystanders keep λⱼ and βⱼ/στ, so they enter a move only as
-one vector that scales with στ, and through a slab's tie.
+one vector that scales with στ, and through a slab's tie. Under a sum, each term has such a vector.
 
 Column j enters with odds (1 + λⱼ²)/(Lⱼ² − 1). A move that leaves λ alone may ignore that. One that
 changes λ must not, and for a horseshoe the correction is simple: a member's λⱼ/Lⱼ is half-Cauchy.
@@ -13,6 +13,8 @@ from jax import Array
 
 from .._chain import Costs, Step, Work
 from .._chain.combinators import Around
+from .._chain.terms import drawn_apart, together
+from .._chain.work import Term
 from .._design import pick
 from .._models.target import Target
 from .._vectors import highest
@@ -34,22 +36,35 @@ def focused(step: Step, size: int, *, moves_scales: bool) -> Step:
     """The step on `size` columns. It must allow for `work.background`."""
 
     def in_focus(key: Array, work: Work, target: Target) -> Work:
-        choice_key, step_key = split(key)
-        appeal = target.appeal if moves_scales else target.information
+        choice_key, apart_key, step_key = split(key, 3)
+        appeal = (target.appeal if moves_scales else target.information) * work.stretch(target) ** 2
         members, stretch = choose(choice_key, work.local, appeal, size)
         outside = jnp.ones(work.beta.size, bool).at[members].set(False)
-        part, start = target.take(members), work.take(members)
+        work, part = drawn_apart(apart_key, work, target), target.take(members)
         part = part._with(tau_prior=target.tau_prior.tied(work.tie(target, outside)))
         if moves_scales:
             part = part._with(scales=target.scales.stretched(stretch))
 
-        unit, fitted = work.sigma * work.tau, part.design.matvec(start.beta)
-        start = start._replace(fitted=fitted, background=(work.fitted - fitted) / unit)
+        start = _narrowed(work, members, part)
+        if target.other is not None:
+            start = together(_narrowed(start.turned(), members, part).turned())
         end = step(step_key, start, part)
-        end = end._replace(fitted=end.fitted + end.fitted_outside, background=None)
-        return work._replace(beta=end.sigma * end.tau / unit * work.beta).put(members, end)
+        terms = zip(work.terms, end.terms, strict=True)
+        beta = sum(new.sigma * new.tau / (old.sigma * old.tau) * old.beta for old, new in terms)
+        fitted = end.fitted + sum(term.fitted_outside for term in end.terms)
+        end = end._replace(fitted=fitted, background=None, other=Term())
+        return work._replace(beta=jnp.asarray(beta)).put(members, end)
 
     return in_focus
+
+
+def _narrowed(work: Work, members: Array, part: Target) -> Work:
+    """With the first term's bystanders in the background."""
+    start = work.take(members)
+    fitted = part.design.matvec(start.beta)
+    return start._replace(
+        fitted=fitted, background=(work.fitted - fitted) / (work.sigma * work.tau)
+    )
 
 
 def choose(key: Array, local: Array, appeal: Array, size: int) -> tuple[Array, Array]:

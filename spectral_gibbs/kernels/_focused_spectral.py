@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from .._chain import Chosen, Costs, Move, Work, gaussian, kernel
+from .._chain import Chosen, Costs, Move, Work, gaussian, kernel, on_each_term
 from .._checks import check_integer
 from .._collapsed import DriftingSpectrum, Regression
 from .._models.target import Target
@@ -52,7 +52,9 @@ class FocusedSpectralTau(Move):
     num_columns: int
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
-        return focused(_in_focus, self.num_columns, moves_scales=False)(key, work, target)
+        return focused(on_each_term(_in_focus), self.num_columns, moves_scales=False)(
+            key, work, target
+        )
 
     def _cost(self, costs: Costs) -> float:
         return costs.on(self.num_columns).decomposition()
@@ -63,14 +65,13 @@ class FocusedSpectralTau(Move):
 
 def _in_focus(key: Array, work: Work, target: Target) -> Work:
     window_key, tau_key, beta_key, gamma_key = split(key, 4)
-    X, z = target.regression(work.latents)
+    X, z = gaussian.working_regression(work._replace(background=None), target)
     assert work.background is not None
     drift, prior = work.sigma * work.background, target.tau_prior
-    reference = reference_tau(work.tau, work.local, target.information)
+    widths, slab = work.widths(target), work.slab(target).scale
+    reference = reference_tau(work.tau, widths, target.information)
     problem = gaussian.collapse_tall(Regression(X, z - reference * drift), target, absolute=False)
-    spectrum = DriftingSpectrum.of(
-        problem, X.whiten(drift), work.local, target.slab.scale, reference
-    )
+    spectrum = DriftingSpectrum.of(problem, X.whiten(drift), widths, slab, reference)
 
     def log_density(x: Array) -> Array:
         log_det, quadratic = spectrum.measure(prior.to_tau(x))

@@ -37,7 +37,7 @@ class LikelihoodBlock(SurrogateMove):
         choice_key, key = split(key)
         if self.num_columns >= work.beta.size:
             return _step(key, work, target)
-        members, _ = choose(choice_key, work.local, target.information, self.num_columns)
+        members, _ = choose(choice_key, work.widths(target), target.information, self.num_columns)
         return work.put(members, _step(key, work.take(members), target.take(members)))
 
     def _cost(self, costs: Costs) -> float:
@@ -57,7 +57,7 @@ class _Gaussian:
         X, z = target.surrogate(expansion, work.gamma)
         self.X, self.z = X, z + own_fit
         problem = target.surrogate_problem(X, self.z)
-        self.factor = problem.factorizer(work.local, target.slab.scale)(work.tau)
+        self.factor = problem.factor(jnp.sqrt(work.variance(target)), 0.0)
         self.log_volume = X.log_volume() - self.factor.measure.log_det / 2
 
     def noise(self, work: Work, own_fit: Array) -> Array:

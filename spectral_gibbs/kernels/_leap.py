@@ -11,7 +11,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._chain import Costs, Move, Work, gaussian, metropolis
+from .._chain import Costs, Move, Work, gaussian, metropolis, on_sparse_term
 from .._collapsed import Wide
 from .._models.target import Target
 from .._pytree import select
@@ -44,13 +44,16 @@ class Leap(Move):
         return costs.n
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
+        return on_sparse_term(self._leap)(key, work, target)
+
+    def _leap(self, key: Array, work: Work, target: Target) -> Work:
         coin_key, noise_key, key = split(key, 3)
         n = target.y.size
         weights = jnp.full(n, jnp.maximum(target.row_weight, 1.0) / _NOISE**2)
         X = target.whitened(weights)
 
         def chance(work: Work) -> Array:
-            saturated = work.variance(target).sum() * target.slab.precision
+            saturated = work.variance(target).sum() * work.slab(target).precision
             return jnp.minimum(self.least_chance * (1 + (4 * saturated / n) ** 2), 1.0)
 
         def log_density(work: Work, evidence: Array) -> Array:
@@ -63,7 +66,7 @@ class Leap(Move):
             step_key, beta_key, gamma_key, accept_key = split(fold_in(key, i), 4)
             tau = now.work.tau * jnp.exp(jnp.where(i == 0, 0.0, _STEP * normal(step_key)))
             problem = Wide(X, X.whiten(now.z))
-            factor = problem.factorizer(work.local, target.slab.scale)(tau)
+            factor = problem.factorizer(work.widths(target), work.slab(target).scale)(tau)
             log_det, quadratic = factor.measure
             growth = jnp.where(i == 0, 0.0, (log_det - now.log_det) / (2 * max(n - 1, 1)))
             z = jnp.exp(growth) * now.z

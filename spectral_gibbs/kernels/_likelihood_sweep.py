@@ -73,9 +73,10 @@ def propose(key: Array, work: Work, target: Target, here: Expansion, memory: Arr
     offer_key, sweep_key, gamma_key = split(key, 3)
     X, z = target.surrogate(here, work.gamma)
     coordinates = DataCoordinates.of(X, target.new_moments(X.weights), z)
-    noticeable = lax.rsqrt(work.tau**2 * work.information(target))
+    noticeable = work.noticeable(target, work.information(target))
     proposal, odds = target.scales.offer(offer_key, work.local, noticeable)
-    proposed, odds = target.slab.variance(work.tau, proposal), jnp.where(memory == 0, odds, 0.0)
+    proposed = work._replace(local=proposal).variance(target)
+    odds = jnp.where(memory == 0, odds, 0.0)
     offer = Offer(work.beta, work.variance(target), proposed, odds, work.sigma, memory)
     left, beta, accepted, slopes = sweep(coordinates, sweep_key, offer)
 

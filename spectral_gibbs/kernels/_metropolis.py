@@ -45,12 +45,12 @@ class MetropolisTau(Collapsed):
         if target.tau_prior.is_fixed:
             return draw_coefficients(key, work, target, problem)
         step_key, accept_key, draw_key = split(key, 3)
-        factorize, scale = problem.factorizer(work.local, target.slab.scale), self.proposal_scale
+        factorize = problem.factorizer(work.widths(target), work.slab(target).scale)
+        log_evidence, scale = gaussian.log_evidence(work, target), self.proposal_scale
 
         def evaluate(log_tau: Array) -> tuple[Array, Array, Factor]:
             factor = factorize(tau := target.tau_prior.to_tau(log_tau))
-            evidence = gaussian.log_evidence(target, factor.measure)
-            return target.tau_prior.log_density(log_tau) + evidence, tau, factor
+            return target.tau_prior.log_density(log_tau) + log_evidence(factor.measure), tau, factor
 
         step = normal(step_key) * (jnp.exp(work.tuning.log_scale) if scale is None else scale)
         current, proposed = evaluate(jnp.log(work.tau)), evaluate(jnp.log(work.tau) + step)

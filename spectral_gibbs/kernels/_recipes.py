@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 from .. import _platform
 from .._chain import Chain, Costs, Move, Repeat
+from .._chain.costs import count_of
 from .._chain.run import check_model
 from .._design import is_sharded
 from .._models.model import Model
@@ -20,6 +21,8 @@ from ._cushion import CushionedSweeps
 from ._exchange import Exchanges
 from ._focus import Focus
 from ._focused_spectral import FocusedSpectralTau
+from ._group_focus import GroupFocus
+from ._groups import GroupScales
 from ._laplace import LikelihoodBlock
 from ._leap import Leap
 from ._likelihood_sweep import LikelihoodSweep
@@ -27,6 +30,7 @@ from ._rescale import NoncenteredTau
 from ._rounds import GramRounds, data_round, likelihood_round, new_latents, sigma_move
 from ._slide import Slides
 from ._spectral import SpectralTau
+from ._structure import each_group, of_levels, of_scales
 from ._sweep import Swaps, Sweep
 
 Moves = list[Move | None]
@@ -39,6 +43,8 @@ _LONG_SCAN = 7e6  # A scan that mixes slowly is made up to so long, for a defaul
 _SEPARABLE_SWEEPS = 4  # For each move of τ.
 _SEPARABLE_ASPECT = 10  # Data with more rows than this for each column are seldom separable.
 _MOST_LEAP_ROWS = 160
+_GROUP_SWEEPS, _GROUP_TIME = 2.5, 2e6  # Rounds of the groups' scales may cost the greater of these.
+_FEW_ROUNDS = 4
 
 
 def default_scan(model: Model) -> Move:
@@ -62,7 +68,9 @@ def automatic(target: Target, update: Collapsed, *, is_required: bool) -> Chain:
     else:
         moves = _rounds(target, costs)
     last = LocalScales() if target.scales.needs_update else None
-    return Chain.of(_slides(target, costs), *_with_leaps(moves, target, costs), last)
+    first = *of_levels(target), _slides(target, costs)
+    moves = _with_leaps(moves, target, costs)
+    return Chain.of(*first, *moves, *_of_groups(target, costs), *of_scales(target), last)
 
 
 def with_sweeps(target: Target, update: Collapsed, count: int) -> Chain:
@@ -72,24 +80,27 @@ def with_sweeps(target: Target, update: Collapsed, count: int) -> Chain:
         moves = [*_times(count, *_rounds(target, Costs.of(target))), update]
     elif count:
         moves = _on_gram(target, GramRounds(count, 0, update))
-    return Chain.of(*moves, LocalScales())
+    scales = each_group(target, Costs.of(target)), *of_scales(target)
+    return Chain.of(*of_levels(target), *moves, *scales, LocalScales())
 
 
 def _rounds(target: Target, costs: Costs) -> Moves:
     """Given ω, with no decomposition."""
     swaps = _num_swaps(target)
     if target.fixed_gram is not None:
-        rounds = _count(costs.sweep() / costs.gram_sweep(), 4, 32, on_accelerator=4)
+        rounds = count_of(costs.sweep() / costs.gram_sweep(), 4, 32, on_accelerator=4)
         return [*_on_gram(target, GramRounds(rounds, swaps)), sigma_move(target)]
     swapping = Swaps(swaps) if swaps else None
     if (size := _focus_size(target, least=32)) is None:
         return [Repeat(data_round(target), 3), swapping]
-    rounds = _count(2 * costs.sweep() / costs.on(size).sweep(), 2, 8, on_accelerator=6)
+    if _group_rounds(target, costs)[1] > _FEW_ROUNDS and target.has_sigma and not target.other:
+        return [*data_round(target).moves, swapping]  # The groups' rounds do the work of τ's.
+    rounds = count_of(2 * costs.sweep() / costs.on(size).sweep(), 2, 8, on_accelerator=6)
     one = data_round(target)
     if target.may_separate and costs.p > 2 * costs.n and not _platform.on_accelerator():
         # Such data do separate, so ω's drag is great, and the coefficients need many more sweeps.
         affordable = _LONG_SCAN / _SEPARABLE_SWEEPS / costs.on(size).sweep()
-        rounds = _count(min(affordable, costs.n / 12), 2, 10)
+        rounds = count_of(min(affordable, costs.n / 12), 2, 10)
         one = data_round(target, _SEPARABLE_SWEEPS)
     return [new_latents(target), Sweep(), swapping, Focus(Repeat(one, rounds), size)]
 
@@ -106,10 +117,13 @@ def _around_whole(target: Target, costs: Costs, update: Collapsed) -> Moves:
     """An update that decomposes all of X, and rounds that cost nearly as much."""
     budget = 0.7 * costs.decomposition()
     if not target.design.wide:
-        rounds = _count(budget / costs.gram_sweep(), 4, 32, on_accelerator=4)
+        rounds = count_of(budget / costs.gram_sweep(), 4, 32, on_accelerator=4)
         return _on_gram(target, GramRounds(rounds, _num_swaps(target), update))
     cheap = _rounds(target, costs)
-    return [*_times(_count(budget / _cost(cheap, costs), 1, 12, on_accelerator=1), *cheap), update]
+    return [
+        *_times(count_of(budget / _cost(cheap, costs), 1, 12, on_accelerator=1), *cheap),
+        update,
+    ]
 
 
 def _for_stiff(target: Target, costs: Costs, update: Collapsed) -> Moves:
@@ -125,30 +139,31 @@ def _for_stiff(target: Target, costs: Costs, update: Collapsed) -> Moves:
         size = _largest(FocusedSpectralTau, sizes, 2 * _cost(cheap, costs), costs)
     cheap.append(CushionedSweeps(min(p // 3, max(p // 16, 256)), _CUSHION) if has_cushion else None)
     cheap.append(FocusedSpectralTau(size))
-    return _times(_count(6 if is_covered else 4, on_accelerator=1), *cheap)
+    return _times(count_of(6 if is_covered else 4, on_accelerator=1), *cheap)
 
 
 def _against_likelihood(target: Target, costs: Costs) -> Moves:
     p, sweep = costs.p, costs.sweep()
     # With no density for λ, a move of τ would redraw it, at about the cost of a sweep.
-    splits = _count(7 if target.scales.has_density else 1, on_accelerator=1)
-    is_anchored = target.survey.anchor is not None and not _platform.on_accelerator()
-    swaps = Exchanges(min(p, _count(24, on_accelerator=8))) if _num_swaps(target) else None
+    splits = count_of(7 if target.scales.has_density else 1, on_accelerator=1)
+    splits = min(splits, 3) if target.other else splits  # Each then needs a pass over the columns.
+    is_anchored = target.survey.anchor and target.suits_anchor and not _platform.on_accelerator()
+    swaps = Exchanges(min(p, count_of(24, on_accelerator=8))) if _num_swaps(target) else None
     moves: Moves
     if is_anchored:
-        rounds = AnchoredRounds(_count(sweep / 2 / costs.gram_sweep(), 12, 48))
+        rounds = AnchoredRounds(count_of(sweep / 2 / costs.gram_sweep(), 12, 48))
         moves = [
             rounds,
-            Safeguard(likelihood_round(target, _count(p / 24, 2, 16), splits), 0.2),
+            Safeguard(likelihood_round(target, count_of(p / 24, 2, 16), splits), 0.2),
             swaps,
         ]
     elif (size := _focus_size(target, least=16)) is None:
-        one = likelihood_round(target, _count(p / 24, 2, 16), splits)
-        moves = [Repeat(one, _count(4e5 / sweep, 3, 10, on_accelerator=3)), swaps]
+        one = likelihood_round(target, count_of(p / 24, 2, 16), splits)
+        moves = [Repeat(one, count_of(4e5 / sweep, 3, 10, on_accelerator=3)), swaps]
     else:
-        one = likelihood_round(target, _count(size / 32, 1, 12), splits)
-        count = _count(max(1.5 * sweep, 1e6) / costs.on(size).sweep(), 2, 8, on_accelerator=3)
-        moves = [LikelihoodSweep(_count(p / 48, 2, 16)), swaps, Focus(Repeat(one, count), size)]
+        one = likelihood_round(target, count_of(size / 32, 1, 12), splits)
+        count = count_of(max(1.5 * sweep, 1e6) / costs.on(size).sweep(), 2, 8, on_accelerator=3)
+        moves = [LikelihoodSweep(count_of(p / 48, 2, 16)), swaps, Focus(Repeat(one, count), size)]
     if target.survey.stiff or _platform.on_accelerator():
         sizes = [k for k in _STIFF_SIZES if k < p] + [p] * (p <= _STIFF_SIZES[-1])
         size = _largest(LikelihoodBlock, sizes, 10 * _cost(moves, costs), costs)
@@ -167,13 +182,35 @@ def _with_leaps(moves: Moves, target: Target, costs: Costs) -> Moves:
         return moves
     cost = Leap(1.0)._cost(costs)
     leap = Leap(min(0.1 * _cost(moves, costs) / cost, 1.0))
-    return _times(_count(_LONG_SCAN / 2 / cost, 1, 5, on_accelerator=1), leap, *moves)
+    return _times(count_of(_LONG_SCAN / 2 / cost, 1, 5, on_accelerator=1), leap, *moves)
+
+
+def _of_groups(target: Target, costs: Costs) -> Moves:
+    """A large group's scale takes a random walk as τ does, and needs rounds as τ does."""
+    (sweep, rounds), once = _group_rounds(target, costs), each_group(target, costs)
+    if once is None or rounds < _FEW_ROUNDS:
+        return [once]
+    if (size := _focus_size(target, least=32)) is None:
+        return [Repeat(Chain.of(once, sweep), rounds)]
+    # Among many rows, the bystanders may be seen well enough to hold a scale in place.
+    return [GroupFocus(sweep, size, rounds), None if target.design.wide else once]
+
+
+def _group_rounds(target: Target, costs: Costs) -> tuple[Move, int]:
+    """The sweep in each, and how many there is time for."""
+    inner = costs.on(_focus_size(target, least=32) or costs.p)
+    sweep = LikelihoodSweep(count_of(inner.p / 32, 1, 12)) if target.uses_likelihood else Sweep()
+    if target.groups is None:
+        return sweep, 0
+    one = _cost([GroupScales(target.groups.number), sweep], inner)
+    allowed = max(_GROUP_SWEEPS * sweep._cost(costs), _GROUP_TIME)
+    return sweep, count_of(allowed / one, 0, 12, on_accelerator=0)
 
 
 def _slides(target: Target, costs: Costs) -> Move | None:
     if target.survey.one_sided is None or not target.family._has_log_scale or costs.p == 1:
         return None
-    count = _count(costs.sweep() / Slides()._cost(costs) / 2, 2, 4, on_accelerator=1)
+    count = count_of(costs.sweep() / Slides()._cost(costs) / 2, 2, 4, on_accelerator=1)
     return Repeat(Slides(), count)
 
 
@@ -194,8 +231,8 @@ def _focus_size(target: Target, least: int) -> int | None:
 
 def _num_swaps(target: Target) -> int:
     p = target.design.shape[1]
-    count = min(4 * p, _count(p / 16, 64, 512, on_accelerator=32))
-    return count if target.scales.prior._is_alike() else 0
+    count = min(4 * p, count_of(p / 16, 64, 512, on_accelerator=32))
+    return count if target.scales.prior._is_alike() and not target.scales.is_constant else 0
 
 
 def _largest(kind: Callable[[int], Move], sizes: list[int], allowed: float, costs: Costs) -> int:
@@ -211,11 +248,3 @@ def _cost(moves: Moves, costs: Costs) -> float:
 
 def _times(count: int, *moves: Move | None) -> Moves:
     return list(moves) if count == 1 else [Repeat(Chain.of(*moves), count)]
-
-
-def _count(
-    wanted: float, least: int = 1, most: int = 10**6, *, on_accelerator: int | None = None
-) -> int:
-    if on_accelerator is not None and _platform.on_accelerator():
-        return on_accelerator
-    return min(max(round(wanted), least), most)

@@ -12,13 +12,15 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from .._chain import Move, Work, kernel
+from .._chain import Move, Work, kernel, on_each_term
+from .._chain.terms import together
 from .._collapsed import Quadratic
 from .._models.target import Target
 from .._vectors import dot, sum_log1p, total
 from ..random._basic import open_uniform, split
 from ..random._slice import slice_step
 from ._conditionals import LocalScales
+from ._lines import Line, along_fit
 
 _WIDTH = 2.0
 
@@ -53,10 +55,11 @@ class SplitTau(Move):
     noncentered_share: float = 0.0
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
-        if not self.noncentered_share:
-            return _split(key, work, target, False)
-        coin_key, key = split(key)
-        return _split(key, work, target, open_uniform(coin_key) < self.noncentered_share)
+        noncentered: Array | bool = False
+        if self.noncentered_share:
+            coin_key, key = split(key)
+            noncentered = open_uniform(coin_key) < self.noncentered_share
+        return on_each_term(partial(_split, noncentered=noncentered))(key, work, target)
 
 
 class NoncenteredTau(Move):
@@ -64,21 +67,13 @@ class NoncenteredTau(Move):
     _outdates_latents = True
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
-        return _split(key, work, target, True)
+        return on_each_term(partial(_split, noncentered=True))(key, work, target)
 
 
 class _Marks(NamedTuple):
     small: Array
     log_density: Callable[[Array], Array]  # Of log c: the priors of β and λ, marks and Jacobian.
     forgets_scales: bool = False
-
-
-class _Line(NamedTuple):
-    """The likelihood along the path, and how far Xβ and γ move for each unit of c − 1."""
-
-    log_density: Callable[[Array], Array]
-    fitted: Array | float = 0.0
-    gamma: Array | float = 0.0
 
 
 def _split(key: Array, work: Work, target: Target, noncentered: Array | bool) -> Work:
@@ -94,18 +89,23 @@ def _is_unbounded(target: Target) -> bool:
 def gram_split(key: Array, work: Work, target: Target, problem: Quadratic) -> Work:
     """The same given ω, with γ integrated out, in O(p²)."""
 
-    def line(small: Array) -> _Line:
-        bend = problem.gram @ small
-        slope, curvature = dot(small, problem.slope) - dot(bend, work.beta), dot(bend, small)
-        return _Line(
-            lambda x: jnp.expm1(x) * (slope - jnp.expm1(x) * curvature / 2) / work.sigma**2
-        )
+    def step(key: Array, work: Work, target: Target) -> Work:
+        beta = together(work).beta
 
-    return _rescale(key, work, target, jnp.maximum(jnp.diag(problem.gram), 0.0), line)
+        def line(small: Array) -> Line:
+            bend = problem.gram @ small
+            slope, curvature = dot(small, problem.slope) - dot(bend, beta), dot(bend, small)
+            return Line(
+                lambda x: jnp.expm1(x) * (slope - jnp.expm1(x) * curvature / 2) / work.sigma**2
+            )
+
+        return _rescale(key, work, target, jnp.maximum(jnp.diag(problem.gram), 0.0), line)
+
+    return on_each_term(step, with_fit=False)(key, work, target)
 
 
 def _rescale(
-    key: Array, work: Work, target: Target, information: Array, along: Callable[[Array], _Line]
+    key: Array, work: Work, target: Target, information: Array, along: Callable[[Array], Line]
 ) -> Work:
     if target.tau_prior.is_fixed:
         return work
@@ -141,7 +141,7 @@ def _mark(key: Array, work: Work, target: Target, information: Array) -> _Marks:
 
 
 def _mark_by_scale(uniform: Array, work: Work, target: Target, information: Array) -> _Marks:
-    odds = (work.tau * work.local) ** 2 * (information + target.slab.precision)
+    odds = (work.tau * work.widths(target)) ** 2 * (information + work.slab(target).precision)
     small = uniform * (1 + odds) < 1
     odds, tie = jnp.where(small, odds, 0.0), work.tie(target, small)
     large = target.scales.shrinking(work.local, ~small)
@@ -155,7 +155,10 @@ def _mark_by_scale(uniform: Array, work: Work, target: Target, information: Arra
 def _mark_by_size(uniform: Array, work: Work, target: Target, information: Array) -> _Marks:
     odds = (work.beta / work.sigma) ** 2 * information
     small = uniform * (1 + odds) < 1
-    odds, unit = jnp.where(small, odds, 0.0), work.beta / (work.sigma * work.tau)
+    odds, unit = (
+        jnp.where(small, odds, 0.0),
+        work.beta / (work.sigma * work.tau * work.stretch(target)),
+    )
 
     def log_density(x: Array) -> Array:
         large = target.scales.prior.marginal_log_density(unit * jnp.exp(-x)) - x
@@ -164,20 +167,10 @@ def _mark_by_size(uniform: Array, work: Work, target: Target, information: Array
     return _Marks(small, log_density, forgets_scales=True)
 
 
-def _data_line(work: Work, target: Target, with_unshrunk: Array | bool, small: Array) -> _Line:
-    """Unless γ is scaled too, the intercept takes up the change in the mean of f."""
-    fitted = work.fitted - target.design.matvec_of_few(work.beta - small)
-    scaled, gamma = fitted + work.fitted_outside, jnp.zeros_like(work.gamma)
-    if target.has_intercept:
-        gamma = gamma.at[0].set(-total(scaled) / scaled.size)
-    gamma = jnp.where(with_unshrunk, work.gamma, gamma)
-    start, direction = work.predictor(target), scaled + target.unshrunk @ gamma
-    likelihood = target.family._along(target.response, start, direction, work.latents)
-    scales = work.sigma * target.unshrunk_scales
-
-    def log_density(x: Array) -> Array:
-        prior = -jnp.sum(((work.gamma + jnp.expm1(x) * gamma) / scales) ** 2) / 2
-        jacobian = with_unshrunk * (gamma.size - target.family._ignores_level) * x
-        return likelihood(jnp.expm1(x)) + prior + jacobian
-
-    return _Line(log_density, fitted, gamma)
+def _data_line(work: Work, target: Target, with_unshrunk: Array | bool, small: Array) -> Line:
+    fitted = work.fitted
+    if target.scales.has_density or target.scales.has_marginal:  # Otherwise none is large.
+        fitted -= target.design.matvec_of_few(work.beta - small)
+    return along_fit(work, target, fitted + work.fitted_outside, with_unshrunk)._replace(
+        fitted=fitted
+    )

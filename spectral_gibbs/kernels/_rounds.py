@@ -27,7 +27,7 @@ from ._focus import Focus
 from ._likelihood_sweep import LikelihoodSweep
 from ._rescale import SplitTau, gram_split
 from ._sweep import Swaps, Sweep, swap_loop, sweep_loop, through_gram
-from ._trade import SigmaWithSmall, TradedTau
+from ._trade import SigmaWithSmall, TradedTau, can_trade
 
 _NONCENTERED_SHARE = 1 / 3  # Of the moves of τ where the data may separate.
 
@@ -86,11 +86,11 @@ def new_latents(target: Target) -> Move | None:
 def sigma_move(target: Target) -> Move | None:
     if not target.has_sigma:
         return None
-    return SigmaWithSmall() if target.tau_prior.is_fixed else TradedTau()
+    return TradedTau() if can_trade(target) else SigmaWithSmall()
 
 
 def _tau_move(target: Target) -> Move | None:
-    if target.tau_prior.is_fixed:
+    if all(prior.is_fixed for prior in target.term_priors):
         return None
     return SplitTau(_NONCENTERED_SHARE if target.may_separate else 0.0)
 
@@ -118,9 +118,7 @@ class GramRounds(Move):
         key, gamma_key = split(key)
         regression = gaussian.working_regression(work, target)
         problem = gaussian.collapse_tall(regression, target, absolute=target.has_sigma)
-        steps: list[Step] = (
-            [partial(self.update._collapsed, problem=problem)] if self.update else []
-        )
+        steps: list[Step] = [self.update._on(problem)] if self.update else []
         if self.num_swaps:
             steps.append(through_gram(partial(swap_loop, attempts=self.num_swaps), problem))
         one = in_turn(through_gram(sweep_loop, problem), partial(gram_split, problem=problem))

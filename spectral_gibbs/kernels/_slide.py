@@ -42,16 +42,16 @@ def _slide(key: Array, work: Work, target: Target) -> Work:
     places, _ = highest(called * target.appeal / u[1], count=most)
     (turns,) = jnp.nonzero(called[places], size=most)
 
-    local, beta = work.local[places], work.beta[places]
-    noticeable = lax.rsqrt(work.tau**2 * work.information(target)[places])
-    offered, odds = target.scales.offer(offer_key, local, noticeable)
-    now, then = work._replace(local=local), work._replace(local=offered)
+    now, part = work.take(places), target.take(places)
+    noticeable = now.noticeable(part, now.information(part))
+    offered, odds = target.scales.offer(offer_key, now.local, noticeable)
+    then, rest = now._replace(local=offered), work.rest(target)
     odds *= _odds_of_call(now, then, target, target.appeal[places])
     uniforms = open_uniform(accept_key, (most,))
-    betas = beta * jnp.sqrt(then.variance(target) / now.variance(target))
+    betas = now.beta * jnp.sqrt(then.variance(part) / now.variance(part))
 
     def log_density(work: Work) -> Array:
-        return target.log_density(work.gamma, work.fitted, work.latents)
+        return target.log_density(work.gamma, work.fitted + rest, work.latents)
 
     def attempt(i: Array, loop: tuple[Work, Array]) -> tuple[Work, Array]:
         (work, old), k = loop, turns[i]

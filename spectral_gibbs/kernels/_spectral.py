@@ -46,7 +46,18 @@ class SpectralTau(Collapsed):
         check_choice("decomposition", self.decomposition, DECOMPOSITIONS)
 
     def _collapsed(self, key: Array, work: Work, target: Target, problem: Problem) -> Work:
-        return _update(key, work, target, problem, self.decomposition)
+        if target.tau_prior.is_fixed:
+            return draw_coefficients(key, work, target, problem)
+        if isinstance(problem, Tall):
+            return _draw_tall(key, work, target, problem, self.decomposition).or_else(work)
+        assert isinstance(problem, Wide)
+        mark_key, key = split(key)
+        if target.slab.scale is None:
+            spectrum = problem.spectrum(work.widths(target) ** 2, None, self.decomposition)
+            path = _fixed_scales(work, target, spectrum)
+        else:
+            path = _saturation_path(mark_key, work, target, problem, self.decomposition)
+        return _draw(key, work, target, problem, path).or_else(work)
 
 
 class _Path(NamedTuple):
@@ -80,34 +91,19 @@ def reference_tau(tau: Array, local: Array, information: Array) -> Array:
     return jnp.maximum(tau, lax.rsqrt(jnp.maximum(local**2 @ information, 1.0)))
 
 
-def _update(key: Array, work: Work, target: Target, problem: Problem, decomposition: str) -> Work:
-    if target.tau_prior.is_fixed:
-        return draw_coefficients(key, work, target, problem)
-    if isinstance(problem, Tall):
-        draw = _draw_tall(key, work, target, problem, decomposition)
-    else:
-        assert isinstance(problem, Wide)
-        mark_key, key = split(key)
-        if target.slab.scale is None:
-            path = _fixed_scales(work, target, problem.spectrum(work.local**2, None, decomposition))
-        else:
-            path = _saturation_path(mark_key, work, target, problem, decomposition)
-        draw = _draw(key, work, target, problem, path)
-    return draw.or_else(work)
-
-
 def _draw(key: Array, work: Work, target: Target, problem: Problem, path: _Path) -> Draw:
     tau_key, sigma_key, beta_key = split(key, 3)
+    log_evidence = gaussian.log_evidence(work, target)
 
     def log_density(x: Array) -> Array:
         tau, _ = path.point(x)
-        return path.log_prior(x) + gaussian.log_evidence(target, path.spectrum.measure(tau))
+        return path.log_prior(x) + log_evidence(path.spectrum.measure(tau))
 
     lower, upper = path.bounds
     grid = adaptive_grid(log_density, path.start, lower=lower, upper=upper)
     x = grid.sample(tau_key)
     tau, local = path.point(jnp.where(jnp.isfinite(x), x, path.start))
-    sigma = gaussian.draw_sigma(sigma_key, target, path.spectrum.measure(tau).quadratic)
+    sigma = gaussian.draw_sigma(sigma_key, work, target, path.spectrum.measure(tau).quadratic)
     beta, error = path.spectrum.draw(beta_key, problem, tau, sigma)
     moved = work._replace(beta=beta, tau=tau, local=local).with_sigma(sigma)
     return Draw.of(moved, grid.converged, error)
@@ -130,11 +126,12 @@ def _draw_tall(key: Array, work: Work, target: Target, problem: Tall, decomposit
     A draw that lands further off, as the first from a poor start may, is made again around where
     it landed. The random numbers are the same, so this only corrects rounding.
     """
+    widths, slab = work.widths(target), work.slab(target).scale
 
     def attempt(loop: tuple[int, Draw]) -> tuple[int, Draw]:
         count, last = loop
-        reference = reference_tau(last.work.tau, work.local, problem.norms)
-        spectrum = problem.spectrum(work.local, target.slab.scale, reference, decomposition)
+        reference = reference_tau(last.work.tau, widths, problem.norms)
+        spectrum = problem.spectrum(widths, slab, reference, decomposition)
         return count + 1, _draw(key, work, target, problem, _fixed_scales(work, target, spectrum))
 
     def failed(loop: tuple[int, Draw]) -> Array:
@@ -155,7 +152,7 @@ def _saturation_path(
     An unmarked vⱼ must stay below c², which puts a ceiling on τ. The coordinate x, with
     τ⁻² = exp(−2x) + ceiling⁻², sends that ceiling to infinity.
     """
-    slab = jnp.asarray(target.slab.scale)
+    slab = jnp.asarray(work.slab(target).scale)
     variance = work.variance(target)
     marked = open_uniform(key, variance.shape) * slab**2 < variance
     scaled = jnp.where(marked, 0.0, variance / work.tau**2)
@@ -163,7 +160,7 @@ def _saturation_path(
 
     # On the path (τλⱼ)⁻² = inverseⱼ·spareⱼ, a form in which nothing cancels near the ceiling.
     ceiling = scaled.max() / slab**2  # Its inverse square.
-    inverse = 1 / jnp.where(marked, (work.tau * work.local) ** 2, scaled)
+    inverse = 1 / jnp.where(marked, (work.tau * work.widths(target)) ** 2, scaled)
     slack = 1 - scaled / jnp.where(ceiling > 0, scaled.max(), 1.0)
 
     def coordinate(log_tau: Array) -> Array:
@@ -176,7 +173,7 @@ def _saturation_path(
     def point(x: Array) -> tuple[Array, Array]:
         tau = target.tau_prior.to_tau(log_tau(x))
         spare = jnp.where(marked, 1.0, jnp.exp(-2 * x) + ceiling * slack)
-        return tau, lax.rsqrt(inverse * spare) / tau
+        return tau, lax.rsqrt(inverse * spare) / (tau * work.stretch(target))
 
     def log_prior(x: Array) -> Array:
         _, local = point(x)

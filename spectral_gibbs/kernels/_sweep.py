@@ -4,12 +4,21 @@ from collections.abc import Callable
 from functools import partial
 
 import jax.numpy as jnp
-from jax import Array, lax
+from jax import Array
 
 from .._chain import Chosen, Costs, Move, Step, Work, gaussian, kernel, looped
 from .._checks import check_integer
 from .._collapsed import Quadratic
-from .._coordinates import Coordinates, DataCoordinates, GramCoordinates, Offer, swaps, sweep
+from .._coordinates import (
+    Coordinates,
+    DataCoordinates,
+    GramCoordinates,
+    Offer,
+    Variances,
+    swaps,
+    sweep,
+)
+from .._models.names import RIDGE_SCALE
 from .._models.target import Target
 from .._vectors import total
 from ..random._basic import split
@@ -133,9 +142,9 @@ def sweep_loop(
     memory: float = _OVER_RELAXATION,
 ) -> tuple[Work, Array]:
     offer_key, sweep_key = split(key)
-    noticeable = lax.rsqrt(work.tau**2 * coordinates.curvature)
+    noticeable = work.noticeable(target, coordinates.curvature)
     proposal, odds = target.scales.offer(offer_key, work.local, noticeable)
-    variance, proposed = work.variance(target), target.slab.variance(work.tau, proposal)
+    variance, proposed = work.variance(target), work._replace(local=proposal).variance(target)
     offer = Offer(work.beta, variance, proposed, odds, work.sigma, jnp.asarray(memory))
     cursor, beta, accepted, _ = sweep(coordinates, sweep_key, offer)
     work = work._replace(beta=beta, local=jnp.where(accepted, proposal, work.local))
@@ -145,7 +154,13 @@ def sweep_loop(
 def swap_loop(
     key: Array, work: Work, target: Target, coordinates: Coordinates, attempts: int
 ) -> tuple[Work, Array]:
-    values = work.beta, work.variance(target), work.prominence(target), work.sigma
+    variances = Variances(
+        squares=(work.tau * work.local) ** 2,
+        stretches=jnp.broadcast_to(work.stretch(target) ** 2, work.local.shape),
+        precision=jnp.asarray(work.slab(target).precision, float),
+        floor=work.scale(RIDGE_SCALE) ** 2 if work.is_summed else jnp.zeros(()),
+    )
+    values = variances, work.beta, work.prominence(target), work.sigma
     cursor, beta, source, tally = swaps(
         coordinates, key, target.survey.partners, *values, attempts=attempts
     )

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._chain import Move, Status, Work, kernel
-from .._collapsed import Problem, prior_variance
+from .._collapsed import Problem
 from .._models.target import Target
 from ..random import adaptive_grid
 from ..random._basic import split
@@ -33,13 +33,13 @@ def tau_given_beta(key: Array, work: Work, target: Target) -> Work:
     if target.tau_prior.is_fixed:
         return work
     p = work.beta.size
-    center = jnp.log(jnp.mean((work.beta / (work.sigma * work.local)) ** 2)) / 2
+    center = jnp.log(jnp.mean((work.beta / (work.sigma * work.widths(target))) ** 2)) / 2
 
     def log_density(x: Array) -> Array:
         if target.slab.scale is None:
             normalizer = -p * (x - center)
         else:
-            variance = prior_variance(jnp.exp(x), work.local, target.slab.scale)
+            variance = work._replace(tau=jnp.exp(x)).variance(target)
             normalizer = jnp.log(work.variance(target) / variance).sum() / 2
         return (
             target.tau_prior.log_density_within(x)

@@ -45,3 +45,17 @@ def slice_step(key: Array, log_density: Callable[[Array], Array], width: float) 
     left = -width * uniforms[-1]
     *_, level, found = lax.while_loop(unfinished, shrink, jnp.array([0, left, left + width, 0, 0]))
     return jnp.where(jnp.isnan(level), jnp.nan, found)
+
+
+def slice_points(key: Array, widths: Array, count: int) -> Array:
+    """For each width, the first points that `slice_step` would try, along a new first axis.
+
+    Taking the first that is above the level, or else staying at 0, is a reversible move.
+    """
+    uniforms = open_uniform(key, (count + 1, widths.size))
+    left, points = -widths * uniforms[-1], []
+    right = left + widths
+    for uniform in uniforms[:-1]:
+        points.append(point := left + uniform * (right - left))
+        left, right = jnp.where(point < 0, point, left), jnp.where(point > 0, point, right)
+    return jnp.stack(points)

@@ -151,8 +151,25 @@ class Family(Pytree):
         """How the information has changed with latent variables that the likelihood keeps."""
         return 1.0
 
+    def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
+        """On the scale of f, for each draw."""
+        if self.sigma_prior() is None:
+            raise ValueError(
+                f"The `family` {type(self).__name__} has no σ, so the variance of its noise is not "
+                'known. Compare that of `predict(kind="linear", draws=True)` with your own figure.'
+            )
+        return draws["sigma"] ** 2
+
+    @property
+    def _mean_is_f(self) -> bool:
+        return type(self).mean is identity_mean
+
     def _starting_latents(self, y: Array) -> Latents:
         return self.init(y) | ({} if self.sigma_prior() is None else {"sigma": jnp.ones(())})
+
+
+def identity_mean(self: Family, f: Array) -> Array:
+    return f
 
 
 def check_noise_prior(noise_prior: Any) -> None:

@@ -143,6 +143,9 @@ class Cox(Family):
     def _weight_growth(self, y: Array, latents: Latents) -> float:
         return 1.0
 
+    def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
+        return np.pi**2 / 6
+
     def _total(self, sets: RiskSets, f: Array, latents: Latents) -> Array:
         f = f - f.max()
         total = dot(sets.observed, f) - dot(sets.deaths, log(sets.rates(jnp.exp(f))))

@@ -4,11 +4,20 @@ from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ..._checks import check_rows, check_values, is_positive
 from ..._vectors import dot
-from .base import DEFAULT_NOISE_PRIOR, Family, Latents, Line, NoisePrior, check_noise_prior
+from .base import (
+    DEFAULT_NOISE_PRIOR,
+    Family,
+    Latents,
+    Line,
+    NoisePrior,
+    check_noise_prior,
+    identity_mean,
+)
 
 
 class Linear(Family):
@@ -35,11 +44,13 @@ class Linear(Family):
     def log_constant(self, y: Array, latents: Latents) -> Array:
         return 0.5 * jnp.log(self.weights / (2 * jnp.pi)) - jnp.log(latents["sigma"])
 
-    def mean(self, f: Array) -> Array:
-        return f
+    mean = identity_mean
 
     def sample(self, key: Array, f: Array, latents: Latents) -> Array:
         return f + latents["sigma"] / jnp.sqrt(self.weights) * jax.random.normal(key, f.shape)
+
+    def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
+        return draws["sigma"] ** 2 * np.mean(1 / self.weights)
 
     def _along(self, y: Array, f: Array, direction: Array, latents: Latents) -> Line:
         slope, curvature = (dot(direction, x, self.weights) for x in (y - f, direction))

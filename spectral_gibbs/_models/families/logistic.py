@@ -72,6 +72,9 @@ class Logistic(Family):
     def _weight_growth(self, y: Array, latents: Latents) -> Array:
         return 1 - 2 * y.mean() / jnp.maximum(jnp.mean(self.trials), 1e-9)
 
+    def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
+        return np.pi**2 / 3
+
     def _drag(self, y: Array, f: Array) -> Array:
         """The mean of ω over the information, times the cost of ω, which grows with the trials."""
         size = jnp.maximum(jnp.abs(f), 1e-6)

@@ -4,6 +4,7 @@ from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
@@ -93,6 +94,9 @@ class NegativeBinomial(Family):
 
     def _weight_growth(self, y: Array, latents: Latents) -> Array:
         return 1 - 2 * y.mean() / (y.mean() + self._size(latents))
+
+    def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
+        return np.log1p(1 / y.mean() + 1 / draws.get("dispersion", self.dispersion))
 
     def _drag(self, y: Array, f: Array) -> Array:
         """ω is either far above the information or dear to draw, and often both."""

@@ -1,9 +1,10 @@
 """Counts with a log link."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
@@ -36,6 +37,9 @@ class Poisson(Family):
 
     def _weight_growth(self, y: Array, latents: Latents) -> float:
         return 1.0
+
+    def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
+        return np.log1p(1 / y.mean())
 
 
 def draw_counts(key: Array, mean: Array) -> Array:

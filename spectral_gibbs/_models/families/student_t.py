@@ -4,12 +4,13 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
-from ..._checks import check_positive
+from ..._checks import check_positive, check_scalar
 from ...random import gamma
-from .base import DEFAULT_NOISE_PRIOR, Family, Latents, NoisePrior, check_noise_prior
+from .base import DEFAULT_NOISE_PRIOR, Family, Latents, NoisePrior, check_noise_prior, identity_mean
 
 
 class StudentT(Family):
@@ -42,8 +43,11 @@ class StudentT(Family):
         ratio = gammaln((self.df + 1) / 2) - gammaln(self.df / 2)
         return ratio - 0.5 * jnp.log(jnp.pi * self.df) - jnp.log(latents["sigma"])
 
-    def mean(self, f: Array) -> Array:
-        return f
+    mean = identity_mean
 
     def sample(self, key: Array, f: Array, latents: Latents) -> Array:
         return f + latents["sigma"] * jax.random.t(key, self.df, f.shape)
+
+    def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
+        check_scalar("df", self.df, lambda df: df > 2, "above 2 for the noise to have a variance")
+        return draws["sigma"] ** 2 * self.df / (self.df - 2)

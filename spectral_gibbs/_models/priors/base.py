@@ -1,16 +1,16 @@
 """The protocol for priors on the local scales."""
 
 import dataclasses
-from typing import Any
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..._checks import check_positive
+from ..._checks import check_positive, check_scalar
 from ..._pytree import Pytree
 from . import from_density
-from .global_scale import GlobalPrior
+from .global_scale import GlobalPrior, HalfCauchy
 from .scales import Scales
 from .slab import Slab
 
@@ -55,6 +55,11 @@ class LocalPrior(Pytree):
                 raise ValueError(
                     "`expected_nonzero` and `global_prior` both set the prior on τ. Give only one."
                 )
+
+    def __add__(self, other: Any) -> "LocalPrior":
+        if isinstance(other, LocalPrior) and hasattr(other, "__radd__"):
+            return NotImplemented  # It is a ridge, which makes the sum.
+        raise sum_error(self, other)
 
     def sample(self, key: Array, shape: tuple[int, ...]) -> Array:
         """Independent draws of λ from the prior.
@@ -111,3 +116,22 @@ class LocalPrior(Pytree):
 
     def _slab(self) -> Slab:
         return Slab()
+
+    def _terms(self) -> "tuple[LocalPrior, ...]":
+        return (self,)
+
+    def _resolved(self, n: int, p: int, latent_scale: float) -> Self:
+        """With its prior on τ filled in, for X of this shape."""
+        if self.global_prior is not None:
+            return self
+        nonzero = min(10, p / 2) if self.expected_nonzero is None else self.expected_nonzero
+        check_scalar("expected_nonzero", nonzero, lambda k: k < p, f"below the {p} shrunk columns")
+        scale = latent_scale * nonzero / (p - nonzero) / n**0.5
+        return self._with(global_prior=HalfCauchy(scale), expected_nonzero=None)
+
+
+def sum_error(first: Any, second: Any) -> TypeError:
+    return TypeError(
+        f"A `prior` cannot be the sum of {first!r} and {second!r}. Add one `Ridge()` to one prior "
+        "of another kind, as in `Horseshoe() + Ridge()`."
+    )

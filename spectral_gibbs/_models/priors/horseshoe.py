@@ -6,34 +6,29 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from ..._checks import check_positive
 from ...random import horseshoe_local_scale
 from ...random._basic import open_uniform
-from .base import LocalPrior
+from .capped import Capped
 from .global_scale import GlobalPrior
 from .scales import HalfCauchyScales, Scales
-from .slab import Slab
 
 
-class Horseshoe(LocalPrior):
+class Horseshoe(Capped):
     """βⱼ ~ N(0, σ²vⱼ) with λⱼ ~ HalfCauchy(1), and vⱼ = τ²λⱼ².
 
     With a slab of scale c, 1/vⱼ = 1/(τλⱼ)² + 1/c², so that no coefficient's prior is wider than
-    N(0, σ²c²). This is the regularised horseshoe of Piironen and Vehtari (2017), with c fixed.
+    N(0, σ²c²). This is the regularised horseshoe of Piironen and Vehtari (2017).
 
     Args:
         global_prior: The prior on τ. None means a half-Cauchy set by `expected_nonzero`.
         slab_scale: c, or None for no slab.
+        slab_df: A d with which c is sampled, as in brms: c² ~ InverseGamma(d/2, d·`slab_scale`²/2).
+            None holds c at `slab_scale`.
         expected_nonzero: A guess at how many coefficients matter. None means min(10, p/2).
     """
 
     global_prior: GlobalPrior | None = None
     slab_scale: Any = None
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.slab_scale is not None:
-            check_positive("slab_scale", self.slab_scale)
 
     def sample(self, key: Array, shape: tuple[int, ...]) -> Array:
         return jnp.tan(math.pi / 2 * open_uniform(key, shape))
@@ -47,6 +42,3 @@ class Horseshoe(LocalPrior):
 
     def _scales(self) -> Scales:
         return Scales(self) if self._defines("log_density", Horseshoe) else HalfCauchyScales(self)
-
-    def _slab(self) -> Slab:
-        return Slab(self.slab_scale)

@@ -5,7 +5,7 @@ every prior that has one, with the tilt in their ratios, where its normalising c
 """
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Self
+from typing import TYPE_CHECKING, ClassVar, Self
 
 import jax.numpy as jnp
 from jax import Array
@@ -29,6 +29,8 @@ class Scales(Pytree):
 
     prior: "LocalPrior"
     stretch: Array | float = 1.0
+
+    is_constant: ClassVar[bool] = False  # Whether every λ is 1.
 
     @property
     def needs_update(self) -> bool:
@@ -76,6 +78,10 @@ class Scales(Pytree):
         odds = excess(local, proposal) / excess(proposal, local)
         return proposal, odds * self._tilt_ratio(proposal, local)
 
+    def log_density(self, local: Array) -> Array:
+        """Of each λ, up to a constant."""
+        return self._log_tilt(local) - log1p((local / self.stretch) ** 2)
+
     def shrinking(self, local: Array, among: Array) -> Callable[[Array], Array]:
         """x ↦ the log density of log λ − x, summed `among` some columns, up to a constant."""
         squares, count = jnp.where(among, (local / self.stretch) ** 2, 0.0), total(1.0 * among)
@@ -86,7 +92,7 @@ class Scales(Pytree):
 
         return log_density
 
-    def _log_tilt(self, local: Array) -> Array:
+    def _log_tilt(self, local: Array) -> Array | float:
         return self.prior.log_density(local) + log1p(local**2)
 
     def _tilt_ratio(self, to: Array, start: Array) -> Array | float:
@@ -103,8 +109,21 @@ class HalfCauchyScales(Scales):
     def needs_update(self) -> bool:
         return False
 
+    def _log_tilt(self, local: Array) -> float:
+        return 0.0
+
     def _tilt_ratio(self, to: Array, start: Array) -> float:
         return 1.0
 
     def _log_tilt_among(self, local: Array, among: Array) -> float:
         return 0.0
+
+
+class ConstantScales(Scales):
+    """The ridge's."""
+
+    is_constant: ClassVar[bool] = True
+
+    @property
+    def needs_update(self) -> bool:
+        return False

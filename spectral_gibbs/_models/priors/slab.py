@@ -1,5 +1,7 @@
 """A slab, or the lack of one, behind one interface."""
 
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
@@ -7,6 +9,7 @@ from jax.typing import ArrayLike
 from ..._collapsed import prior_variance
 from ..._pytree import Pytree
 from ..._vectors import sum_log1p, total
+from .global_scale import GlobalPrior
 
 
 class Tie(Pytree):
@@ -25,9 +28,13 @@ class _SlabTie(Tie):
 
 
 class Slab(Pytree):
-    """1/vⱼ = 1/(τλⱼ)² + 1/c², for the `scale` c. None means no slab."""
+    """1/vⱼ = 1/(τλⱼ)² + 1/c², for the `scale` c. None means no slab.
+
+    With `df`, c is sampled and `scale` is its prior's. `Work.slab` gives the one in force.
+    """
 
     scale: Array | None = None
+    df: Array | None = None
 
     @property
     def precision(self) -> Array | float:
@@ -42,3 +49,13 @@ class Slab(Pytree):
             return Tie()
         widths, squares = (jnp.where(among, x**2 * self.precision, 0.0) for x in (local, unit))
         return _SlabTie(widths, total(squares))
+
+
+class SlabPrior(GlobalPrior):
+    """c² ~ InverseGamma(df/2, df·scale²/2)."""
+
+    df: Any
+    scale: Any
+
+    def log_density(self, tau: Array) -> Array:
+        return -(self.df + 1) * jnp.log(tau) - self.df * (self.scale / tau) ** 2 / 2

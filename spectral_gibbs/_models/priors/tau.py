@@ -1,4 +1,4 @@
-"""The prior on τ, as the updates of log τ need it."""
+"""The prior on τ, or on another scale, as the updates of its log need it."""
 
 import jax.numpy as jnp
 from jax import Array

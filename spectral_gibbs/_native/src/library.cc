@@ -223,13 +223,15 @@ SG_PRIMITIVE(swaps) {
     Require(starts[0] == 0 && std::is_sorted(starts, starts + p + 1) && starts[p] <= partners.size,
             "starts", "has an index out of range");
     RequireBelow(Span<const std::int32_t>{partners.data, starts[p]}, p, "partners");
+    const Variances variances{io.In("squares", p), io.In("stretches", p), *io.In("precision", 1),
+                              *io.In("floor", 1)};
     double* beta = io.Copy("beta", io.In("beta", p), p);
-    const double *variance = io.In("variance", p), *appeal = io.In("appeal", p);
+    const double* appeal = io.In("appeal", p);
     const double sigma = *io.In("sigma", 1);
     const Index attempts = *io.In<Index>("attempts", 1);
     Require(0 <= attempts && attempts <= 1 << 24, "attempts", "is out of range");
     Index* source = io.Out<Index>("source", p);
-    Swaps(stream, cursor, curvature, {starts, partners.data}, variance, appeal, sigma, p, attempts,
+    Swaps(stream, cursor, curvature, {starts, partners.data}, variances, appeal, sigma, p, attempts,
           beta, source, io.Out("tally", 2));
   });
 }

@@ -1,4 +1,4 @@
-// Swaps of two columns' prior variances. Its twin is `_coordinates/swaps.py`, which has the
+// Swaps of two columns' local scales. Its twin is `_coordinates/swaps.py`, which has the
 // algebra.
 #pragma once
 
@@ -16,6 +16,16 @@ struct Partners {
   Index Count(Index j) const { return starts[j + 1] - starts[j]; }
 };
 
+// What column j's prior variance would be, with the local scale of the column `source`.
+struct Variances {
+  const double *squares, *stretches;
+  double precision, floor;
+  double At(Index j, Index source) const {
+    const double square = squares[source], stretch = stretches[j];
+    return stretch * (square / (1 + precision * stretch * square) + floor);
+  }
+};
+
 // The posterior of two coefficients: its precision is LDLᵀ, and `solved` is L⁻¹ times the slopes.
 struct PairPosterior {
   double pivot[2], link, solved[2];
@@ -30,13 +40,13 @@ struct PairPosterior {
   double Fit() const { return solved[0] * solved[0] / pivot[0] + solved[1] * solved[1] / pivot[1]; }
 };
 
-// `beta` moves in place, and `source[j]` becomes the column whose variance column j ends with.
+// `beta` moves in place, and `source[j]` becomes the column whose local scale column j ends with.
 // `tally` gets the number of swaps that were taken, and the number that were tried.
 template <class Cursor>
 void Swaps(Stream stream, Cursor& cursor, const double* curvature, Partners partners,
-           const double* variance, const double* appeal, double sigma, Index size, Index attempts,
+           Variances variances, const double* appeal, double sigma, Index size, Index attempts,
            double* beta, Index* source, double* tally) {
-  constexpr double kMostInformation = 1e12;
+  constexpr double kMostInformation = 2e12;
   std::vector<double> uniforms(7 * attempts), cumulative(size);
   std::vector<Index> holder(size);
   stream.Fill(0, 7 * attempts, uniforms.data());
@@ -53,14 +63,16 @@ void Swaps(Stream stream, Cursor& cursor, const double* curvature, Partners part
     const Index j = holder[picked - cumulative.begin()], count = partners.Count(j);
     if (count == 0) continue;
     const Index k = partners.columns[partners.starts[j] + std::min(Index(u[1] * count), count - 1)];
-    const double v[2] = {variance[source[j]], variance[source[k]]};
+    const double v[2] = {variances.At(j, source[j]), variances.At(k, source[k])};
+    const double w[2] = {variances.At(j, source[k]), variances.At(k, source[j])};
     const double own[2] = {curvature[j], curvature[k]};
-    if (!((v[0] + v[1]) * (own[0] + own[1]) < kMostInformation && v[0] > 0 && v[1] > 0)) continue;
+    if (!((v[0] + v[1] + (w[0] + w[1])) * (own[0] + own[1]) < kMostInformation)) continue;
+    if (!(v[0] > 0 && v[1] > 0 && w[0] > 0 && w[1] > 0)) continue;
 
     const double cross = cursor.Cross(j, k);
     const double q[2] = {cursor.Slope(j) + own[0] * beta[j] + cross * beta[k],
                          cursor.Slope(k) + own[1] * beta[k] + cross * beta[j]};
-    const PairPosterior now(own, cross, q, v[0], v[1]), next(own, cross, q, v[1], v[0]);
+    const PairPosterior now(own, cross, q, v[0], v[1]), next(own, cross, q, w[0], w[1]);
     const double volume = next.pivot[0] / now.pivot[0] * (next.pivot[1] / now.pivot[1]);
     const double bar = u[2] * partners.Count(k) / count;
     const bool take = next.Fit() - now.Fit() > sigma * sigma * std::log(bar * bar * volume);

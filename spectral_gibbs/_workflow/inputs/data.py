@@ -18,6 +18,7 @@ from .frames import Encoding
 from .matrix import Matrix
 from .response import read_response
 from .row_values import ROW_OPTIONS, read_labels, read_row_option
+from .structure import read_column_groups, read_factors
 from .tables import read_table
 
 
@@ -28,6 +29,8 @@ class Data(NamedTuple):
     strata: tuple[Any, ...] | None
     keep: np.ndarray | None
     in_days: bool
+    groups: tuple[Any, ...] | None
+    levels: dict[str, tuple[Any, ...]]
 
 
 def read_data(
@@ -50,10 +53,8 @@ def read_data(
     check_intercept_scale(options["intercept_scale"])
     intercept = bool(options["intercept"]) or is_cox  # A Cox model's baseline takes its place.
 
-    options, in_days = options | {"y": y}, False
-    by_row = ["y", "offset", *family._numeric_options()]
-    taken = named.named_columns(X, {name: options.get(name) for name in by_row})
-    options |= {option: named.column(X, name) for option, name in taken.items()}
+    by_row, in_days = ["y", "offset", *family._numeric_options()], False
+    options, taken = named.take_columns(X, options | {"y": y}, by_row)
     if is_cox:
         options, in_days = read_survival(options)
 
@@ -70,6 +71,10 @@ def read_data(
     if is_cox and "strata" in options:
         options["strata"], labels = factorize(read_labels("strata", options["strata"], table))
         strata = tuple(labels)
+    options["random_intercepts"], levels = read_factors(options["random_intercepts"], table)
+    groups = options.setdefault("scale_groups", None)
+    if groups is not None:
+        options["scale_groups"], groups = read_column_groups(groups, table.header, unshrunk)
     flat_intercept = intercept and not is_cox and np.isinf(options["intercept_scale"])
     y, event = read_response(
         options["y"], table, family, options.get("trials"), event, flat_intercept
@@ -91,4 +96,4 @@ def read_data(
             "Add a column that varies, or take one out of `unshrunk`."
         )
     options |= {"y": y, "family": family, "intercept": intercept, "unshrunk": unshrunk}
-    return Data(matrix, options, event, strata, kept, in_days)
+    return Data(matrix, options, event, strata, kept, in_days, groups, levels)

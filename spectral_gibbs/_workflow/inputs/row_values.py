@@ -24,19 +24,23 @@ def read_vector(name: str, values: Any, table: Table) -> np.ndarray:
         raise ValueError(
             f"`{name}` has shape {vector.shape}, but X has {n} rows. Pass one value for each row."
         )
-    index = values.index if isinstance(values, pd.Series | pd.DataFrame) else None
-    if index is not None and table.row_index is not None and not index.equals(table.row_index):
-        row = next((i for i in range(n) if index[i] != table.row_index[i]), 0)
-        raise ValueError(
-            f"The indexes of `X` and `{name}` disagree: row {row} is {table.row_index[row]!r} in "
-            f"one and {index[row]!r} in the other. Align them with `{name}.loc[X.index]`, or pass "
-            f"`{name}.to_numpy()` to match by position."
-        )
+    check_index(name, values, table)
     vector = vector.reshape(n)
     bad = ~np.isfinite(vector) if vector.dtype.kind == "f" else pd.isna(vector)
     if bad.any():
         raise not_finite(name, vector[bad.argmax()], f"row {bad.argmax()}")
     return vector
+
+
+def check_index(name: str, values: Any, table: Table) -> None:
+    index = values.index if isinstance(values, pd.Series | pd.DataFrame) else None
+    if index is not None and table.row_index is not None and not index.equals(table.row_index):
+        row = next((i for i in range(len(index)) if index[i] != table.row_index[i]), 0)
+        raise ValueError(
+            f"The indexes of `X` and `{name}` disagree: row {row} is {table.row_index[row]!r} in "
+            f"one and {index[row]!r} in the other. Align them with `{name}.loc[X.index]`, or pass "
+            f"`{name}.to_numpy()` to match by position."
+        )
 
 
 def read_row_option(name: str, values: Any, table: Table) -> Any:

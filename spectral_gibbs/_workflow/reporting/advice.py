@@ -7,6 +7,7 @@ import numpy as np
 from ..._chain import Status
 from ..._models.families.negative_binomial import NegativeBinomial
 from ..._models.families.poisson import Poisson
+from ..._models.names import GROUP_SCALE, RANDOM_SCALE, SLAB_SCALE
 from ..._values.labels import show
 from .diagnostics import LEAST_DRAWS, LEAST_ESS, MOST_R_HAT, STRICT_R_HAT
 from .dispersion import excess_variance
@@ -18,7 +19,7 @@ _WILD_EFFECT = 25.0  # On a log scale, for a standard deviation of the column.
 _COLLAPSED_SIGMA = 0.02  # Of y's standard deviation.
 _NOTICEABLE_OVERDISPERSION = 0.1
 _MOST_VARIANCE_RATIO, _MOST_VARIANCE_Z = 1.25, 4.0  # Counts must pass both to be overdispersed.
-_MOST_FITTED_SHARE = 0.6  # Beyond it, a fit has taken up whatever extra variance there was.
+_MOST_FITTED_SHARE = 0.6  # Beyond it, a sparse fit has taken up whatever extra variance there was.
 
 
 class SamplingWarning(UserWarning):
@@ -38,7 +39,7 @@ def problems(posterior: Posterior, min_ess: float | None) -> Iterator[str]:
         yield "There are too few draws to tell whether the chains have converged."
         return
     causes = [*no_posterior(posterior), *_running_off(posterior), *_held_dispersion(posterior)]
-    causes += _overdispersion(posterior)
+    causes += [*_overdispersion(posterior), *_unmoved(posterior)]
     yield from causes
     worst = posterior.worst_listed if min_ess else posterior.worst
     most_r_hat, least_ess = (STRICT_R_HAT, min_ess) if min_ess else (MOST_R_HAT, LEAST_ESS)
@@ -106,6 +107,13 @@ def _running_off(posterior: Posterior) -> Iterator[str]:
             )
 
 
+def _unmoved(posterior: Posterior) -> Iterator[str]:
+    """A user's own scan may lack the moves of the further scales."""
+    draws, own = posterior.draws, (GROUP_SCALE, RANDOM_SCALE, SLAB_SCALE)
+    if names := [x for x in own if x in draws and not np.ptp(draws[x], axis=1).any()]:
+        yield f"The `kernel` never moves {show(names)}. Add `kernels.structure` to its chain."
+
+
 def _held_dispersion(posterior: Posterior) -> Iterator[str]:
     """The prior holds r down if its pull on log r is over a posterior standard deviation."""
     family, y = posterior.job.family, posterior.job.model_options["y"]
@@ -136,7 +144,7 @@ def _overdispersion(posterior: Posterior) -> Iterator[str]:
             f"`y` is overdispersed: about the fit, it varies {excess.ratio:.1f} times as much as a "
             f"{law} law allows. So intervals are too narrow, and nulls are selected. {remedy}"
         )
-    elif excess.fitted_share > _MOST_FITTED_SHARE:
+    elif excess.fitted_share > _MOST_FITTED_SHARE and not posterior.job.has_ridge:
         yield (
             f"`y` may be overdispersed: the fit needs {excess.fitted_share:.1f} free coefficients "
             f"a row to match it with a {law} law. If so, it selects nulls. {remedy}"

@@ -29,7 +29,7 @@ def excess_variance(posterior: Posterior) -> Excess | None:
         return None
     beta = position["beta"] * job.X.factor
     intercept = position.get("intercept", 0.0) - beta @ job.X.center
-    f = training_rows(job).predictor({"beta": beta, "intercept": intercept})
+    f = training_rows(job).predictor(position | {"beta": beta, "intercept": intercept})
     if isinstance(family, Logistic):
         chance, trials = special.expit(f), family.trials
         mean, variance = trials * chance, trials * chance * special.expit(-f)

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from ..._checks import check_flag
+from ..._models.names import EFFECTS, GROUP_SCALE, RANDOM_SCALE
 from .diagnostics import import_arviz
 from .posterior import Posterior
 from .prediction import for_own_rows
@@ -18,7 +19,8 @@ def to_arviz(
     check_flag("posterior_predictive", posterior_predictive)
     job, draws, y = posterior.job, posterior.draws, posterior.job.model_options["y"]
     stats = posterior.progress.records["stats"]
-    if not isinstance(dim, str) or dim in ("", "chain", "draw", "row", "y", *draws, *stats):
+    taken = ["group"] * bool(job.groups) + ["factor", "level"] * bool(job.levels)
+    if not isinstance(dim, str) or dim in ("", "chain", "draw", "row", "y", *taken, *draws, *stats):
         raise ValueError(f'`dim` is {dim!r}, which is not a free name. Pass one like "predictor".')
     if log_likelihood is None:
         is_small = draws["tau"].size * y.size <= _MOST_DEFAULT_LOG_LIKELIHOODS
@@ -38,9 +40,17 @@ def to_arviz(
         groups["posterior_predictive"] = {"y": new.astype(kind, copy=False)}
 
     names = job.X.header.as_text
+    axes = {
+        "beta": (dim, names(job.kept)),
+        "local_scale": (f"shrunk_{dim}", names(job.shrunk)),
+        GROUP_SCALE: ("group", list(map(str, job.groups or ()))),
+        RANDOM_SCALE: ("factor", list(job.levels)),
+        EFFECTS: ("level", [f"{name}={x}" for name, own in job.levels.items() for x in own]),
+    }
+    axes = {name: axis for name, axis in axes.items() if name in draws}
     labels = {
-        "coords": {dim: names(job.kept), f"shrunk_{dim}": names(job.shrunk)},
-        "dims": {"beta": [dim], "local_scale": [f"shrunk_{dim}"], "y": ["row"]},
+        "coords": dict(axes.values()),
+        "dims": {name: [axis] for name, (axis, _) in axes.items()} | {"y": ["row"]},
     }
     arviz = import_arviz()
     if arviz.__version__.startswith("0."):

@@ -9,6 +9,7 @@ number of levels as Bonferroni does, and the second for the choice of pattern as
 import numpy as np
 from scipy import stats
 
+from . import moments
 from .posterior import Posterior
 from .quantiles import interval_ends
 
@@ -37,8 +38,7 @@ def select_features(posterior: Posterior, level: float) -> list[int]:
 
 def importances(posterior: Posterior) -> np.ndarray:
     """For each of X's own columns, the standard deviation of its part of the mean predictor."""
-    X, beta = posterior.job.X, np.zeros(posterior.job.X.shape[1])
-    beta[posterior.job.kept] = posterior.draws["beta"].mean(axis=(0, 1))
+    X, beta = posterior.job.X, moments.of(posterior, "beta")[0]
     found = np.zeros(X.header.count)
     found[[column.source for column in X.header.columns]] = np.abs(beta) * X.spread
     for source, columns, _ in X.header.categories():

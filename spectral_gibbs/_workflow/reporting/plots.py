@@ -5,6 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._checks import check_integer
+from ..._models.names import FURTHER_SCALES
 from .diagnostics import MOST_R_HAT, STRICT_R_HAT, r_hat
 from .groups import Group
 from .posterior import Posterior
@@ -30,17 +32,30 @@ def _literal(text: str) -> str:
 
 
 def plot_coefficients(draws: dict[str, np.ndarray], level: float, ax: Any) -> Any:
+    ax = _plot_intervals(draws, "coefficient", level, ax)
+    ax.axvline(0, color="0.6", linewidth=0.8, zorder=0)
+    return ax
+
+
+def plot_scales(posterior: Posterior, top: int, level: float, ax: Any) -> Any:
+    check_integer("top", top, 1)
+    own = {name: x for name, x in posterior.scalars().items() if name in ("tau", *FURTHER_SCALES)}
+    ax = _plot_intervals(own | posterior.labelled_scales(top), "scale", level, ax)
+    ax.set_xscale("log")
+    return ax
+
+
+def _plot_intervals(draws: dict[str, np.ndarray], kind: str, level: float, ax: Any) -> Any:
     low, high = interval_ends(level)
     ax = ax or _new_axes(6.5, 1.3 + 0.26 * len(draws))
     quantiles = np.array([np.quantile(x, [low, 0.25, 0.5, 0.75, high]) for x in draws.values()]).T
     rows = np.arange(len(draws))
-    ax.axvline(0, color="0.6", linewidth=0.8)
     ax.hlines(rows, quantiles[0], quantiles[4], color="C0", linewidth=1.2)
     ax.hlines(rows, quantiles[1], quantiles[3], color="C0", linewidth=4)
     ax.plot(quantiles[2], rows, "o", color="white", markeredgecolor="C0", markersize=5)
     ax.set_yticks(rows, list(map(_literal, draws)))
     ax.set_ylim(len(draws) - 0.4, -0.6)
-    ax.set_xlabel(f"coefficient: median, 50% and {100 * level:g}% intervals")
+    ax.set_xlabel(f"{kind}: median, 50% and {100 * level:g}% intervals")
     return ax
 
 
@@ -78,7 +93,8 @@ def plot_survival(
     return ax
 
 
-def plot_tau(tau: np.ndarray, axes: Any) -> Any:
+def plot_tau(tau: np.ndarray, ridge: np.ndarray | None, axes: Any) -> Any:
+    """A ridge's scale is drawn in grey."""
     if axes is None:
         options = {"figsize": (7.5, 5), "height_ratios": [2, 1], "layout": "constrained"}
         _, axes = _pyplot().subplots(2, sharex=True, **options)
@@ -87,10 +103,15 @@ def plot_tau(tau: np.ndarray, axes: Any) -> Any:
     for i, chain in enumerate(tau):
         trace.plot(np.arange(1, draws + 1), chain, linewidth=0.6, alpha=0.7, label=f"chain {i}")
     trace.set(yscale="log", ylabel="global scale τ")
+    if ridge is not None:
+        lines = trace.plot(np.arange(1, draws + 1), ridge.T, color="0.4", linewidth=0.5, alpha=0.6)
+        lines[0].set_label("tau_ridge")
     if chains <= 6:
-        trace.legend(ncols=chains, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
+        trace.legend(ncols=chains + 1, loc="lower center", bbox_to_anchor=(0.5, 1), frameon=False)
     lengths = np.unique(np.linspace(0, draws, 41)[1:].astype(int))
     convergence.plot(lengths, [r_hat(tau[:, :length]) for length in lengths], color="black")
+    if ridge is not None:
+        convergence.plot(lengths, [r_hat(ridge[:, :length]) for length in lengths], color="0.6")
     for threshold, style in ((STRICT_R_HAT, ":"), (MOST_R_HAT, "--")):
         convergence.axhline(threshold, color="0.5", linestyle=style, label=f"{threshold}")
     convergence.legend(ncols=2, frameon=False)

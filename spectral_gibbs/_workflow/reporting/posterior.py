@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._checks import check_integer
 from ..._design import row_slices
+from ..._models.names import GROUP_SCALE, RANDOM_SCALE
 from ..job import Job, Progress
 from .diagnostics import Worst
 from .quantiles import column_quantiles, interval_ends
@@ -29,7 +30,10 @@ class Posterior:
 
     def whole_draws(self, purpose: str) -> Named:
         if self.job.keep is not None:
-            raise ValueError(f"`{purpose}` needs every coefficient. Fit again without `keep`.")
+            raise ValueError(
+                f"`{purpose}` needs every coefficient's draws. Fit again without `keep`. With it, "
+                'there are only `moments()` and the means of `predict(kind="linear")`.'
+            )
         return self.draws
 
     @property
@@ -38,6 +42,20 @@ class Posterior:
 
     def scalars(self) -> Named:
         return {name: values for name, values in sorted(self.draws.items()) if values.ndim == 2}
+
+    def labelled_scales(self, top: int | None) -> Named:
+        """Each factor's scale, and the `top` greatest of the groups'."""
+        job, draws = self.job, self.draws
+        found = {
+            f"{RANDOM_SCALE}[{x}]": draws[RANDOM_SCALE][..., k] for k, x in enumerate(job.levels)
+        }
+        if job.groups is not None:
+            greatest = np.argsort(-np.log(draws[GROUP_SCALE]).mean(axis=(0, 1)))[:top]
+            found |= {
+                f"{GROUP_SCALE}[{job.groups[g]}]": draws[GROUP_SCALE][..., g]
+                for g in np.sort(greatest)
+            }
+        return found
 
     def coefficients(self, places: np.ndarray) -> Named:
         draws, columns = self.draws, self.job.X.header.columns
@@ -71,7 +89,7 @@ class Posterior:
 
     @cached_property
     def worst(self) -> Worst | None:
-        """Of the scalars and the watched coefficients."""
+        """Of the scalars, and the watched scales and coefficients."""
         return Worst.of(self._watched())
 
     @cached_property
@@ -88,7 +106,8 @@ class Posterior:
         return np.concatenate(means) * self.spread
 
     def _watched(self) -> Named:
-        return self.scalars() | self.coefficients(self.watched_places)
+        scales = self.scalars() | self.labelled_scales(NUM_WATCHED)
+        return scales | self.coefficients(self.watched_places)
 
     @cached_property
     def _by_median(self) -> np.ndarray:

@@ -11,6 +11,7 @@ from ..._checks import check_names, check_values
 from ..._design import row_slices
 from ..._models.families.base import Family
 from ..._models.families.cox import Cox
+from ..._models.names import EFFECTS
 from ..._values import named
 from ..._values.labels import codes_among, factorize
 from ..._values.times import to_times
@@ -18,6 +19,7 @@ from ..inputs.row_values import ROW_OPTIONS, read_labels, read_row_option
 from ..inputs.stored import Stored, store
 from ..inputs.tables import read_new_table
 from ..job import Arrays, Job
+from .levels import Levels, new_factors
 
 
 class Rows(NamedTuple):
@@ -30,6 +32,7 @@ class Rows(NamedTuple):
     y: np.ndarray | None = None
     strata: np.ndarray | None = None  # Their codes, if they are known.
     entry: np.ndarray | None = None
+    levels: Levels | None = None
 
     def predictor(self, draws: Arrays) -> np.ndarray:
         """f as (draw, row), from draws whose chains are joined."""
@@ -37,12 +40,18 @@ class Rows(NamedTuple):
         f = self.offset + (beta @ self.shift + draws.get("intercept", 0.0))[:, None]
         for piece in self.stored.pieces():
             f += (self.stored.columns(piece) @ beta[:, piece].T).T
-        return f
+        return f if self.levels is None else f + self.levels.effects(draws)
+
+    def seeded(self, seed: int) -> "Rows":
+        """With draws from the prior for the levels that the fit did not see."""
+        rng = np.random.default_rng(seed)
+        return self._replace(levels=self.levels and self.levels._replace(rng=rng))
 
 
 def training_rows(job: Job) -> Rows:
     y, offset = job.model_options["y"], job.model_options["offset"]
     rows = Rows(job.X.stored, job.X.shift, offset, job.family, y)
+    rows = rows._replace(levels=Levels.of_fit(job) if job.levels else None)
     if not isinstance(job.family, Cox):
         return rows
     return rows._replace(strata=np.broadcast_to(job.family.strata, y.shape), entry=job.family.entry)
@@ -59,10 +68,14 @@ def read_rows(job: Job, X: Any, options: dict[str, Any]) -> Rows:
     own = [field.name for field in dataclasses.fields(job.family) if field.name in ROW_OPTIONS]
     known = ["offset", *own, *(["strata"] if job.strata else [])]
     known += ["entry"] if isinstance(job.family, Cox) else []
-    check_names("`predict`", options, known)
-    taken = _taken(job, X, options, known)
-    options |= {option: named.column(X, name) for option, name in taken.items()}
+    check_names("`predict`", options, [*known, *([EFFECTS] if job.levels else [])])
+    options = (
+        _defaults(job, X, known) | options | {EFFECTS: new_factors(job, X, options.get(EFFECTS))}
+    )
+    options, taken = named.take_columns(X, options, _may_be_names(job, X, options, known))
     table = read_new_table(X, job.X.header, taken)
+    factors = options.pop(EFFECTS)
+    levels = Levels.read(job, factors, table) if factors else None
     (n, p), unshrunk = table.shape, job.model_options["unshrunk"]
     stored, _ = store(table, job.X.num_filled is not None, unshrunk, job.X.for_new_rows)
     if "entry" in options:
@@ -85,7 +98,7 @@ def read_rows(job: Job, X: Any, options: dict[str, Any]) -> Rows:
     family = family._with(**{name: getattr(family, name).astype(float) for name in own})
     check_values("entry", given.get("entry", 0.0), np.isfinite, "finite")
     offset = np.broadcast_to(offset, (n,))
-    return Rows(stored, np.zeros(p), offset, family, None, strata, given.get("entry"))
+    return Rows(stored, np.zeros(p), offset, family, None, strata, given.get("entry"), levels)
 
 
 def read_times(job: Job, name: str, values: Any) -> Any:
@@ -96,16 +109,18 @@ def read_times(job: Job, name: str, values: Any) -> Any:
     return values
 
 
-def _taken(job: Job, X: Any, options: dict[str, Any], known: list[str]) -> dict[str, str]:
-    """The columns that options name now, or else named in the fit. A stratum's label wins."""
-    names, label = named.column_names(X), options.get("strata")
-    texts = dict(options)
-    if isinstance(label, str) and (label in (job.strata or ()) or label not in names):
-        del texts["strata"]
-    before = {k: name for k, name in job.X.header.taken.items() if k in known and name in names}
-    return {k: name for k, name in before.items() if k not in options} | named.named_columns(
-        X, texts
-    )
+def _defaults(job: Job, X: Any, known: list[str]) -> dict[str, str]:
+    """The columns that options named in the fit, if the new rows have them."""
+    names = named.column_names(X)
+    return {k: name for k, name in job.X.header.taken.items() if k in known and name in names}
+
+
+def _may_be_names(job: Job, X: Any, options: dict[str, Any], known: list[str]) -> list[str]:
+    """A stratum's label wins over a column's name, unless the fit took that column."""
+    label = options.get("strata")
+    is_label = isinstance(label, str) and label != job.X.header.taken.get("strata")
+    is_label = is_label and (label in (job.strata or ()) or label not in named.column_names(X))
+    return [name for name in known if not (name == "strata" and is_label)]
 
 
 def in_batches(draws: Arrays, width: int) -> Iterator[tuple[np.ndarray, Arrays]]:

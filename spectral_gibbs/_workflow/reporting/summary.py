@@ -45,9 +45,12 @@ def heading(posterior: Posterior) -> str:
     event = "" if job.event is None else f", event y = {job.event!r}"
     filled = f", {job.X.num_filled:,} missing values filled with means" if job.X.num_filled else ""
     units = ", on standardised columns" if np.any(job.X.factor != 1) else ""
+    groups = f", with a scale for each of {len(job.groups):,} groups" if job.groups else ""
+    factors = ", ".join(f"{name} ({len(levels):,} levels)" for name, levels in job.levels.items())
+    factors = factors and f"Random intercepts: {factors}\n"
     return (
         f"Fit: {family} regression, {n:,} rows × {p:,} columns{event}{filled}\n"
-        f"Prior: {job.model_options['prior']}{units}\n"
+        f"Prior: {job.model_options['prior']}{units}{groups}\n{factors}"
         f"Draws: {job.num_chains} chains × {posterior.progress.num_draws:,}, after "
         f"{job.num_warmup:,} warm-up scans"
     )
@@ -55,7 +58,7 @@ def heading(posterior: Posterior) -> str:
 
 def summarize(posterior: Posterior, top: int | None, level: float) -> Summary:
     ends, largest = interval_ends(level), posterior.largest(top)
-    draws = posterior.scalars() | largest
+    draws = posterior.scalars() | posterior.labelled_scales(top) | largest
 
     def row(values: np.ndarray) -> list[float]:
         sign = float(max(np.mean(values > 0), np.mean(values < 0)))

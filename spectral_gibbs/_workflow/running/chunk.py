@@ -6,14 +6,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..._chain import GibbsState, Move, Tuning
-from ..._chain.run import info_of
-from ..._models.families.logistic import Logistic
+from ..._chain import GibbsState, Move, Tuning, Work
+from ..._chain.run import info_of, to_work
 from ..._models.model import Model
+from ..._models.names import EFFECTS
 from ..._programs import recently_compiled
 from ..._scan import start_at
 from ...random._basic import fold_in, split
 from ..job import Arrays
+from . import recording
 
 # Chains start sparse and dense by turns, so that R̂ shows a mode at either end.
 _DENSITIES = (0.0, 1.0, 1 / 3, 2 / 3)
@@ -60,68 +61,53 @@ def start(index: Array, inputs: Inputs) -> Arrays:
 
 def advance(program: Program, chain: Arrays, span: Array, inputs: Inputs) -> tuple[Arrays, Arrays]:
     """Run the scans from span[0] to span[1]. A scan's key comes from its number alone."""
-    key = _keys(chain["index"], inputs.seed)[1]
+    key, model = _keys(chain["index"], inputs.seed)[1], inputs.model
 
-    def record(chain: Arrays, acceptance_rate: Array) -> Arrays:
-        stats = {"status": chain["status_since_draw"], "acceptance_rate": acceptance_rate}
+    def record(i: Array, chain: Arrays, work: Work) -> Arrays:
+        draw = recording.whole_draw(chain["position"], model, inputs.center)
+        if "moments" in chain:
+            draw.pop(EFFECTS, None)
+        draw["beta"] = draw["beta"][inputs.kept]
+        stats = {
+            "status": chain["status_since_draw"],
+            "acceptance_rate": info_of(work).acceptance_rate,
+        }
         return {
-            "draws": _draw(chain["position"], inputs, program.keep_local_scale),
-            "stats": stats | _separation(chain["position"], inputs.model),
+            "draws": draw | ({"local_scale": work.local} if program.keep_local_scale else {}),
+            "stats": stats | recording.separation(work, model),
+            "variances": recording.variances(fold_in(key, -1 - i), work, model),
         }
 
     def one_scan(i: Array, loop: tuple[Arrays, Arrays, Array]) -> tuple[Arrays, Arrays, Array]:
         chain, records, slot = loop
-        state = GibbsState(chain["position"], Tuning(**chain["tuning"]))
-        state, status, tallies = program.kernel._run(fold_in(key, i), state, inputs.model)
-        info, counts = info_of(status, tallies), i >= inputs.num_warmup
-        kept = (i >= inputs.num_warmup) & ((i + 1 - inputs.num_warmup) % inputs.thin == 0)
+        state, work = program.kernel._run(fold_in(key, i), _state(chain), model)
+        counts = i >= inputs.num_warmup
+        kept = counts & ((i + 1 - inputs.num_warmup) % inputs.thin == 0)
         chain = chain | {
             "position": state.position,
             "tuning": state.tuning._asdict(),
-            "shrinkage_sum": chain["shrinkage_sum"]
-            + kept * _shrinkage(state.position, inputs.model),
-            "tallies": {k: x + counts * tallies[k] for k, x in chain["tallies"].items()},
-            "status_since_draw": chain["status_since_draw"] | info.status,
-            "status_ever": chain["status_ever"] | info.status,
-            "failed_scans": chain["failed_scans"] + (info.status != 0),
+            "shrinkage_sum": chain["shrinkage_sum"] + kept * recording.shrinkage(work, model),
+            "tallies": {k: x + counts * work.tallies[k] for k, x in chain["tallies"].items()},
+            "status_since_draw": chain["status_since_draw"] | work.status,
+            "status_ever": chain["status_ever"] | work.status,
+            "failed_scans": chain["failed_scans"] + (work.status != 0),
         }
+        if "moments" in chain:
+            draw = recording.whole_draw(state.position, model, inputs.center)
+            chain["moments"] = recording.with_draw(chain["moments"], draw, kept)
         # Every scan writes to the open slot, and a kept one closes it.
-        new = record(chain, info.acceptance_rate)
+        new = record(i, chain, work)
         records = jax.tree.map(lambda all, one: all.at[slot].set(one, mode="drop"), records, new)
         chain["status_since_draw"] *= ~kept & counts
         return chain, records, slot + kept
 
-    shapes = jax.eval_shape(record, chain, jnp.ones(()))
+    def any_record(chain: Arrays) -> Arrays:
+        return record(span[0], chain, to_work(_state(chain), model, chain["status_ever"], {}))
+
+    shapes = jax.eval_shape(any_record, chain)
     empty = jax.tree.map(lambda one: jnp.zeros((program.capacity, *one.shape), one.dtype), shapes)
     return lax.fori_loop(span[0], span[1], one_scan, (chain, empty, jnp.zeros((), int)))[:2]
 
 
-def _draw(position: Arrays, inputs: Inputs, keep_local_scale: bool) -> Arrays:
-    """The scalars and the kept coefficients, in the units of the user's X."""
-    design = inputs.model._predictors.design
-    beta = position["beta"] * design.factor
-    draw = {name: value for name, value in position.items() if value.ndim == 0}
-    draw["beta"] = beta[inputs.kept] + 0.0  # No negative zeros.
-    if "intercept" in draw:
-        draw["intercept"] -= inputs.center @ beta
-    if keep_local_scale:
-        draw["local_scale"] = position["local_scale"]
-    return draw
-
-
-def _shrinkage(position: Arrays, model: Model) -> Array:
-    target = model._target()
-    variance = target.slab.variance(position["tau"], position["local_scale"])
-    if target.uses_likelihood:
-        weight = target.row_weight * target.family._information_factor(target.y, position)
-    else:
-        weight = jnp.mean(target.family.working_response(target.y, position)[1])
-    return 1 / (1 + variance * weight * model._predictors.norms)
-
-
-def _separation(position: Arrays, model: Model) -> Arrays:
-    """Whether the draw classifies every row correctly, where nothing bounds the coefficients."""
-    if not isinstance(model.family, Logistic) or model.prior._slab().scale is not None:
-        return {}
-    f = model.linear_predictor(position)
-    return {"separated": jnp.all(model.y == jnp.where(f > 0, model.family.trials, 0.0))}
+def _state(chain: Arrays) -> GibbsState:
+    return GibbsState(chain["position"], Tuning(**chain["tuning"]))

@@ -30,7 +30,9 @@ def check_chains_fit(n: int, p: int, side: int, chains_at_once: int) -> None:
 
 def draw_width(job: Job) -> int:
     """About how many numbers a draw has."""
-    return len(job.kept) + job.keep_local_scale * job.X.shape[1] + 6
+    levels = sum(map(len, job.levels.values())) if job.keep is None else 0
+    scales = len(job.groups or ()) + job.keep_local_scale * job.X.shape[1]
+    return len(job.kept) + levels + scales + 8
 
 
 def check_draws_fit(job: Job, num_draws: int, share: float = 1.0) -> None:

@@ -16,6 +16,7 @@ from ..job import Arrays, Job, Progress, some_draws
 from ..settings import for_other_threads
 from . import chunk, memory
 from .chains import Runner, choose_layout, runner
+from .recording import MEASURED
 
 _CHUNK_SECONDS = 1.0
 _CHUNK_NUMBERS = 2**19
@@ -39,10 +40,15 @@ class Plan(NamedTuple):
         jax.eval_shape(look, model)
         return found[0]
 
-    def with_tallies(self, chains: Arrays) -> Arrays:
-        """An earlier run may have had other moves."""
-        earlier, zeros = chains.get("tallies", {}), np.zeros((len(chains["index"]), 2))
-        return chains | {"tallies": {name: earlier.get(name, zeros) for name in self.rates}}
+    def completed(self, chains: Arrays, job: Job) -> Arrays:
+        """With the tallies and the moments. An earlier run may have had other moves, or neither."""
+        earlier, zeros = chains.get("tallies", {}), np.zeros((job.num_chains, 2))
+        chains = chains | {"tallies": {name: earlier.get(name, zeros) for name in self.rates}}
+        if job.keep is None or "moments" in chains:
+            return chains
+        blank = {k: np.zeros_like(x) for k, x in chains["position"].items() if k in MEASURED}
+        count = np.zeros(job.num_chains, np.int64)
+        return chains | {"moments": {"count": count, "means": blank, "squares": blank}}
 
 
 class Sampler:
@@ -97,15 +103,16 @@ def compiled(
     plan = Plan.of(job.scan, model)
     with runner(program, inputs, choose_layout(job, model, plan.side), job.num_chains) as run:
         if before is None:
-            before = _start(job.num_chains, inputs, run, plan)
+            before = _start(job, inputs, run, plan)
         else:
-            before = before._replace(chains=plan.with_tallies(before.chains))
-            run(before.chains, before.scans, before.scans)
+            before = before._replace(chains=plan.completed(before.chains, job))
+            before = _with_variances(before, run(before.chains, before.scans, before.scans)[1])
         yield Sampler(job, run, before, capacity, chunk_size)
 
 
-def _start(num_chains: int, inputs: chunk.Inputs, run: Runner, plan: Plan) -> Progress:
+def _start(job: Job, inputs: chunk.Inputs, run: Runner, plan: Plan) -> Progress:
     """The start and the scan compile side by side, unless devices must agree on an order."""
+    num_chains = job.num_chains
 
     @for_other_threads
     def start_all() -> Arrays:
@@ -118,8 +125,16 @@ def _start(num_chains: int, inputs: chunk.Inputs, run: Runner, plan: Plan) -> Pr
         chains = pool.submit(start_all)
         if jax.device_count() > 1:
             chains.result()
-        _, records = run(plan.with_tallies(blank), 0, 0)
-        return Progress(0, plan.with_tallies(chains.result()), some_draws(records, 0, 0))
+        _, records = run(plan.completed(blank, job), 0, 0)
+        return Progress(0, plan.completed(chains.result(), job), some_draws(records, 0, 0))
+
+
+def _with_variances(before: Progress, records: Arrays) -> Progress:
+    """The draws of an earlier release have none, and get NaN."""
+    if "variances" in before.records:
+        return before
+    unknown = dict.fromkeys(records["variances"], np.nan * before.records["draws"]["tau"])
+    return before._replace(records=before.records | {"variances": unknown})
 
 
 def _store(records: Arrays, new: Arrays, at: int) -> None:

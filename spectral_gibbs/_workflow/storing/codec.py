@@ -1,5 +1,6 @@
 """Turn values into JSON and arrays, and back. Nothing is imported or run on a file's say-so."""
 
+import dataclasses
 from collections.abc import Iterator
 from typing import Any
 
@@ -33,7 +34,10 @@ def encode(value: Any) -> Record:
             case tuple() | list():
                 return [visit(item) for item in value]
             case _ if isinstance(value, _PROTOCOLS):
-                return {"object": [_class_name(type(value)), visit(vars(value))]}
+                fields = {
+                    each.name: getattr(value, each.name) for each in dataclasses.fields(value)
+                }
+                return {"object": [_class_name(type(value)), visit(fields)]}
             case None | bool() | int() | float() | str():
                 return value
         raise TypeError(

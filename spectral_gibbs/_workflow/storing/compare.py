@@ -16,6 +16,8 @@ _COMPARED_APART = (
     "kernel_options",
     "event",
     "strata",
+    "groups",
+    "levels",
     "chain_method",
     "kernel",
 )

@@ -22,7 +22,8 @@ def to_fields(value: Any) -> Any:
 def from_fields(fields: Fields, version: int) -> Job:
     if version == 1:
         fields = _from_version_1(fields)
-    X = fields["X"]
+    X, unset = fields["X"], dict.fromkeys(("scale_groups", "random_intercepts"))
+    fields = fields | {"model_options": unset | fields["model_options"]}  # New in version 3.
     X = Matrix(**X | {"stored": Stored(**X["stored"]), "header": Header(**X["header"])})
     return dataclasses.replace(Job(**fields), X=X)
 
@@ -33,11 +34,18 @@ def map_labels(convert: Callable[[Any], Any], fields: Fields) -> Fields:
     def each(labels: tuple[Any, ...] | None) -> tuple[Any, ...] | None:
         return labels and tuple(map(convert, labels))
 
+    def by_name(levels: dict[str, tuple[Any, ...]]) -> dict[str, Any]:
+        return {name: each(values) for name, values in levels.items()}
+
     header = fields["X"]["header"]
-    for kind in header.keys() & {"levels", "unused"}:
-        header = header | {kind: {name: each(values) for name, values in header[kind].items()}}
-    X = fields["X"] | {"header": header | {"labels": each(header["labels"])}}
-    return fields | {"X": X, "event": convert(fields["event"]), "strata": each(fields["strata"])}
+    header = header | {kind: by_name(header[kind]) for kind in header.keys() & {"levels", "unused"}}
+    return fields | {
+        "X": fields["X"] | {"header": header | {"labels": each(header["labels"])}},
+        "event": convert(fields["event"]),
+        "strata": each(fields["strata"]),
+        "groups": each(fields.get("groups")),
+        "levels": by_name(fields.get("levels", {})),
+    }
 
 
 def _from_version_1(fields: Fields) -> Fields:

@@ -1,0 +1,55 @@
+"""Groups of columns, each with a scale κ that stretches its coefficients' prior."""
+
+from typing import Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from .._design import Design, pick
+from .._pytree import Pytree
+
+
+class Groups(Pytree):
+    """Group g's shrunk columns are `order[starts[g] : starts[g + 1]]`. It may have none."""
+
+    codes: Array  # Of each shrunk column.
+    order: Array
+    starts: Array
+
+    @classmethod
+    def of(cls, codes: np.ndarray, unshrunk: tuple[int, ...]) -> Self:
+        """From a code for each of X's columns. Those of the unshrunk may be −1."""
+        count, codes = codes.max() + 1, np.delete(codes, list(unshrunk)).astype(np.int32)
+        starts = np.append(0, np.cumsum(np.bincount(codes, minlength=count)))
+        return cls(*jax.device_put((codes, np.argsort(codes, kind="stable"), starts)))
+
+    @property
+    def number(self) -> int:
+        return self.starts.shape[-1] - 1
+
+    def take(self, members: Array) -> Self:
+        """For some of the columns, of which it gives only the `codes`."""
+        return self._with(codes=pick(self.codes, members))
+
+    def sorted(self) -> Self:
+        """After `take`, with its `order` and `starts` too."""
+        sizes = jnp.bincount(self.codes, length=self.number)
+        return self._with(order=jnp.argsort(self.codes), starts=jnp.append(0, jnp.cumsum(sizes)))
+
+    def sums(self, values: Array) -> Array:
+        return jnp.zeros(self.number).at[self.codes].add(values, mode="promise_in_bounds")
+
+    def product(self, X: Design, coefficients: Array, g: Array) -> Array:
+        """X times the coefficients of one group, in batches that hold most groups whole."""
+        (n, p), start, stop = X.shape, self.starts[g], self.starts[g + 1]
+        size = min(3 * p // (2 * self.number) + 1, p)
+
+        def add(i: Array, total: Array) -> Array:
+            places = start + i * size + jnp.arange(size)
+            members = pick(self.order, jnp.minimum(places, stop - 1))
+            own = jnp.where(places < stop, pick(coefficients, members), 0.0)
+            return total + X.take(members).matvec(own)
+
+        return lax.fori_loop(0, (stop - start + size - 1) // size, add, jnp.zeros(n))

@@ -1,0 +1,44 @@
+"""The beta-prime family, which holds the horseshoe."""
+
+from typing import Any
+
+import jax.numpy as jnp
+from jax import Array
+
+from ..._checks import check_positive
+from ..._vectors import log, log1p
+from .capped import Capped
+from .global_scale import GlobalPrior
+
+
+class BetaPrime(Capped):
+    """βⱼ ~ N(0, σ²τ²λⱼ²) with λⱼ² ~ BetaPrime(a, b). The horseshoe is a = b = ½.
+
+    Args:
+        a: A smaller one puts more coefficients near 0.
+        b: A smaller one gives the large coefficients heavier tails.
+        global_prior, slab_scale, slab_df, expected_nonzero: As in `Horseshoe`.
+    """
+
+    a: Any
+    b: Any
+
+    def __init__(
+        self,
+        a: Any,
+        b: Any,
+        global_prior: GlobalPrior | None = None,
+        slab_scale: Any = None,
+        *,
+        slab_df: Any = None,
+        expected_nonzero: Any = None,
+    ) -> None:
+        vars(self).update(a=a, b=b, global_prior=global_prior, expected_nonzero=expected_nonzero)
+        vars(self).update(slab_scale=slab_scale, slab_df=slab_df)
+        check_positive("a", a)
+        check_positive("b", b)
+        self.__post_init__()
+
+    def log_density(self, local_scale: Array) -> Array:
+        local = jnp.asarray(local_scale)
+        return (2 * self.a - 1) * log(local) - (self.a + self.b) * log1p(local**2)
