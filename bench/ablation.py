@@ -1,7 +1,8 @@
 """What each move of the default scan earns: effective samples per second with it, over without.
 
 A move is left out wherever it occurs in the scan, and nothing takes its place. The moves without
-which a chain could not reach every state are not tried: the sweeps, and the draws of ω.
+which a chain could not reach every state are not tried: the sweeps, the draws of ω, and the
+moves of random intercepts and of single groups. τ's figure is the least of all the scales'.
 """
 
 import argparse
@@ -21,7 +22,7 @@ from spectral_gibbs._chain.combinators import Around
 from spectral_gibbs._workflow.reporting.diagnostics import ess
 
 from . import workloads
-from .measure import hardware, isolated, print_table
+from .measure import hardware, isolated, log_scales, print_table
 
 NEEDED = {
     "chain",
@@ -31,6 +32,9 @@ NEEDED = {
     "coordinate_sweep",
     "likelihood_sweep",
     "gram_rounds",
+    "group_scales",
+    "random_intercepts",
+    "random_scales",
 }
 WATCHED = 10
 
@@ -42,6 +46,8 @@ def names(move: Move) -> Iterator[str]:
 
 
 def without(move: Move, name: str) -> Move:
+    if move.name == name == "group_focus":  # The groups' scales must still move.
+        return sg.kernels.chain(sg.kernels.structure)
     if move.name == name:
         return Chain(())
     if isinstance(move, Chain):
@@ -65,9 +71,12 @@ def measure(fit: sg.Fit, left_out: str, seconds: float) -> np.ndarray:
     fit, clock = fit.resume(1, **options), time.perf_counter()
     longer = fit.resume(200_000, max_seconds=seconds, **options)
     seconds, first = time.perf_counter() - clock, fit.draws["tau"].shape[1]
-    tau, beta = (longer.draws[name][:, first:] for name in ("tau", "beta"))
-    sizes = [ess(x) for x in (np.log(tau), *np.moveaxis(beta, -1, 0))]
-    return np.nan_to_num(sizes, nan=1.0) / seconds
+    new = {name: values[:, first:] for name, values in longer.draws.items()}
+    scales, sizes = (
+        np.nan_to_num([ess(x) for x in np.moveaxis(values, -1, 0)], nan=1.0)
+        for values in (log_scales(new), new["beta"])
+    )
+    return np.append(scales.min(), sizes) / seconds
 
 
 def run(name: str, args: Any) -> dict[str, Any]:
@@ -96,7 +105,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="as for bench.ess")
     parser.add_argument("--workloads", nargs="+", choices=workloads.NAMES)
     parser.add_argument("--moves", nargs="+", help="by default, all")
-    parser.add_argument("--seconds", type=float, default=8, help="for each scan")
+    parser.add_argument("--seconds", type=float, default=6, help="for each scan")
     args = parser.parse_args()
     found: dict[str, dict[str, np.ndarray]] = {}
     for name in args.workloads or workloads.available(args.data):

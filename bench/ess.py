@@ -5,6 +5,7 @@ the median one of the ten largest coefficients both reach --ess, but for 10 s at
 at most. Only that drawing is timed. Ours runs first. It decides which ten coefficients are the
 largest, and the peers start where its chains ended, so that they lose nothing to a slow approach.
 NUTS takes its mass matrix from them too; without ours, raise --nuts-warmup to several hundred.
+Where a model has further scales, the figure for τ is the least of them all.
 """
 
 import argparse
@@ -43,22 +44,23 @@ def run(
         clock = time.perf_counter()
         parts.append(sampler.draw(count))
         seconds += time.perf_counter() - clock
-        log_tau, beta, divergent = (np.concatenate(x, axis=1) for x in zip(*parts, strict=True))
+        scales, beta, divergent = (np.concatenate(x, axis=1) for x in zip(*parts, strict=True))
         ten = np.argsort(-np.abs(beta.mean(axis=(0, 1))))[:10] if largest is None else largest
-        watched = [log_tau, *np.moveaxis(beta[..., ten], -1, 0)]
+        watched = np.moveaxis(np.concatenate([scales, beta[..., ten]], axis=-1), -1, 0)
         sizes = np.array([float(arviz.ess(x, method="bulk")) for x in watched])
+        sizes = np.append(sizes[: scales.shape[-1]].min(), sizes[scales.shape[-1] :])
         least = min(sizes[0], np.median(sizes[1:]))
         if (least >= args.ess and seconds >= LEAST_SECONDS) or seconds >= 0.95 * args.seconds:
             break
         wanted = 1.2 * max(args.ess / least, LEAST_SECONDS / seconds)
         growth = min(wanted - 1, args.seconds / seconds - 1, 8)
-        count = max(int(growth * log_tau.shape[1]), 10)
+        count = max(int(growth * scales.shape[1]), 10)
     if isinstance(sampler, NumPyBaseline):
         sampler.pool.shutdown()  # Or this process may wait for its workers for ever.
     return {
         "largest": ten,
         "starts": sampler.positions() if sampler_name == "ours" else None,
-        "draws": log_tau.size,
+        "draws": divergent.size,
         "seconds": seconds,
         "least_ess": least,
         "tau": sizes[0] / seconds,
@@ -67,7 +69,7 @@ def run(
         "r_hat": max(float(arviz.rhat(x)) for x in watched) if chains > 1 else np.nan,
         "divergences": int(divergent.sum()),
         "compile": sampler.compile_seconds,
-        "log_tau": np.median(log_tau),
+        "log_tau": np.median(scales[..., 0]),
     }
 
 

@@ -7,6 +7,7 @@ import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,11 @@ import numpy as np
 from scipy import sparse, special
 
 from . import workloads
-from .measure import hardware, isolated, print_table
+from .measure import hardware, isolated, log_scales, print_table
 from .workloads import Workload
 
 CLAIMS = 72_489, 22_175
+BETA_PRIME = ", BetaPrime(1, 0.5)"
 
 
 def claims(n: int, p: int) -> Workload:
@@ -45,6 +47,22 @@ def timed_fit(workload: Workload, **options: Any) -> tuple[float, str]:
 def default_fit(name: str, folder: Path | None) -> dict[str, Any]:
     workload = claims(*CLAIMS) if name == "claims" else workloads.load(name, folder)
     return {"row": ["{:,} × {:,}".format(*workload.X.shape), *timed_fit(workload)]}
+
+
+def structured_fit(name: str, folder: Path | None, is_plain: bool) -> dict[str, Any]:
+    """The plain model leaves out the ridge, the groups and the random intercepts."""
+    import spectral_gibbs as sg
+    from spectral_gibbs._workflow.reporting.diagnostics import Worst
+
+    warnings.simplefilter("ignore")
+    workload = workloads.load(name.removesuffix(BETA_PRIME), folder)
+    workload = replace(workload, ridge=False, options={}) if is_plain else workload
+    options = (
+        {"prior": sg.BetaPrime(1.0, 0.5)} if name.endswith(BETA_PRIME) and not is_plain else {}
+    )
+    clock, fit = time.perf_counter(), workload.fit(**options)
+    seconds, scales = time.perf_counter() - clock, np.moveaxis(log_scales(fit.draws), -1, 0)
+    return {"seconds": seconds, "worst": Worst.of({str(k): x for k, x in enumerate(scales)})}
 
 
 def growth(n: int, p: int) -> dict[str, Any]:
@@ -109,7 +127,7 @@ def partner_search() -> dict[str, Any]:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parts = ["default", "growth", "threads", "cache", "partners"]
+    parts = ["default", "structured", "growth", "threads", "cache", "partners"]
     parser.add_argument("--data", type=Path, required=True, help="as for bench.ess")
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
     args = parser.parse_args()
@@ -117,6 +135,13 @@ def main() -> None:
         found = {name: isolated(default_fit, name, args.data) for name in ("mice", "claims")}
         rows = ([name, *x["row"], x["peak_gb"]] for name, x in found.items())
         print_table(["data", "X", "s", "warning", "peak GB"], rows)
+    if "structured" in args.parts:
+        rows = []
+        for name in (*workloads.SUMS, "layers", "patients", "wheat" + BETA_PRIME):
+            own, plain = (isolated(structured_fit, name, args.data, x) for x in (False, True))
+            times, worst = (own["seconds"], plain["seconds"]), own["worst"]
+            rows.append([name, *times, times[0] / times[1], f"{worst.r_hat:.3f}", worst.ess])
+        print_table(["model", "s", "plain horseshoe, s", "ratio", "R̂", "ESS"], rows)
     if "growth" in args.parts:
         shapes = [(5000, 4000), (50_000, 4000), (5000, 40_000)]
         rows = (

@@ -74,22 +74,24 @@ def main() -> None:
     add("--replicates", type=int, default=8)
     add("--effects", type=int, default=15)
     add("--heritability", type=float, default=0.5)
+    add("--ridge", action="store_true", help="add one to the prior, and leave SuSiE out")
     add("--figure", type=Path, help="where to draw the first replicate")
     args = parser.parse_args()
     warnings.simplefilter("ignore", sg.SamplingWarning)
     X = workloads.load("mice", args.data).X
+    prior = sg.Horseshoe() + sg.Ridge() if args.ridge else None
 
     runs: dict[str, list[tuple[np.ndarray, Findings]]] = {}
     seconds: dict[str, list[float]] = {}
     for seed in range(args.replicates):
         causes, y = plant(X, args.effects, args.heritability, seed)
-        clock, fit = time.perf_counter(), sg.fit(X, y, family="linear", progress=False)
+        clock, fit = time.perf_counter(), sg.fit(X, y, family="linear", prior=prior, progress=False)
         methods = {
             "`select`": lambda fit=fit: [[j] for j in fit.select()],
             "`select_groups`": lambda fit=fit: list(fit.select_groups()["columns"]),
         }
         fitting = dict.fromkeys(methods, time.perf_counter() - clock)
-        if shutil.which("Rscript"):
+        if shutil.which("Rscript") and not args.ridge:
             methods["SuSiE"] = lambda y=y: susie(X, y, args.effects + 5)
         for name, method in methods.items():
             clock = time.perf_counter()

@@ -4,11 +4,14 @@ import contextlib
 import multiprocessing
 import os
 import platform
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import ProcessPoolExecutor, wait
 from typing import Any
 
+import numpy as np
 import psutil
+
+SCALES = ("tau", "tau_ridge", "group_scale", "random_scale")
 
 
 def isolated(function: Callable[..., dict[str, Any]], *args: Any) -> dict[str, Any]:
@@ -23,6 +26,12 @@ def isolated(function: Callable[..., dict[str, Any]], *args: Any) -> dict[str, A
                 peak = max(peak, sum(process.memory_info().rss for process in family))
             wait([job], timeout=0.1)
     return job.result() | {"peak_gb": peak / 1e9}
+
+
+def log_scales(draws: Mapping[str, np.ndarray]) -> np.ndarray:
+    """τ and any further scales, side by side on a last axis."""
+    found = [np.reshape(draws[x], (*np.shape(draws["tau"]), -1)) for x in SCALES if x in draws]
+    return np.log(np.concatenate(found, axis=-1))
 
 
 def hardware() -> str:

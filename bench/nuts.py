@@ -25,7 +25,7 @@ def partial_likelihood(workload: Workload, f: jax.Array) -> jax.Array:
 
 
 def build(workload: Workload, warmup: int, starts: list[Any]) -> tuple[Callable, Callable]:
-    """`start(seed, position)` and `step(state)`, which also gives log τ, β and any divergence.
+    """`start(seed, position)` and `step(state)`, which gives log scales, β and divergence too.
 
     Given positions from the posterior, their variances set the mass matrix, and warm-up adapts only
     the step size. That spares NUTS a long warm-up, which is not timed in any case.
@@ -43,23 +43,34 @@ def build(workload: Workload, warmup: int, starts: list[Any]) -> tuple[Callable,
         f = jnp.zeros(n).at[rows].add(values * beta[columns])
         return f - f.mean()
 
-    def coefficients(tau: jax.Array, local: jax.Array, unit: jax.Array, sigma: Any) -> jax.Array:
-        sd = tau * local
-        return (
-            sigma * unit * (sd if workload.slab is None else sd / jnp.hypot(1, sd / workload.slab))
-        )
+    groups, levels = map(workload.options.get, ("scale_groups", "random_intercepts"))
+    further = {"tau_ridge": dist.StudentT(3.0, 0.0, p**-0.5)} if workload.ridge else {}
+    if groups is not None:
+        further["group_scale"] = dist.Cauchy(jnp.zeros(groups.max() + 1))
+    if levels is not None:
+        further["random_scale"] = dist.StudentT(3.0, jnp.zeros(1))
+
+    def prior_sd(values: dict[str, Any]) -> jax.Array:
+        stretch = 1.0 if groups is None else values["group_scale"][groups]
+        sd = values["tau"] * stretch * values["local_scale"]
+        sd = sd if workload.slab is None else sd / jnp.hypot(1, sd / workload.slab)
+        sd = jnp.hypot(sd, stretch * values["tau_ridge"]) if workload.ridge else sd
+        return values.get("sigma", 1.0) * sd
 
     def model(data: Any) -> None:
-        half_t = dist.FoldedDistribution(dist.StudentT(workload.tau_df, 0.0, workload.tau_scale))
-        tau = numpyro.sample("tau", half_t)
-        local = numpyro.sample("local", dist.HalfCauchy(jnp.ones(p)))
+        laws = {"tau": dist.StudentT(workload.tau_df, 0.0, workload.tau_scale)} | further
+        scales = {k: numpyro.sample(k, dist.FoldedDistribution(law)) for k, law in laws.items()}
+        scales["local_scale"] = numpyro.sample("local_scale", dist.HalfCauchy(jnp.ones(p)))
         unit = numpyro.sample("unit", dist.Normal(jnp.zeros(p)))
         intercept = 0.0 if cox else numpyro.sample("intercept", dist.Normal().mask(False))
         sigma = 1.0
         if linear:  # Flat in σ².
             sigma = numpyro.sample("sigma", dist.LogNormal().mask(False))
             numpyro.factor("noise_prior", jnp.log(sigma))
-        f = intercept + product(data, coefficients(tau, local, unit, sigma))
+        f = intercept + product(data, unit * prior_sd(scales | {"sigma": sigma}))
+        if levels is not None:
+            effects = numpyro.sample("effects", dist.Normal(jnp.zeros(levels.max() + 1)))
+            f += sigma * scales["random_scale"] * effects[levels]
         if cox:
             numpyro.factor("y", partial_likelihood(workload, f))
         elif workload.family == "negative_binomial":
@@ -72,13 +83,14 @@ def build(workload: Workload, warmup: int, starts: list[Any]) -> tuple[Callable,
             numpyro.sample("y", law, obs=workload.y)
 
     def unconstrained(position: dict[str, Any]) -> dict[str, jax.Array]:
-        tau, local, sigma = position["tau"], position["local_scale"], position.get("sigma", 1.0)
-        return {
-            "tau": jnp.log(tau),
-            "local": jnp.log(local),
-            "unit": position["beta"] / coefficients(tau, local, jnp.ones(p), sigma),
-            **{name: jnp.log(position[name]) for name in positive},
-        } | ({} if cox else {"intercept": jnp.asarray(position["intercept"])})
+        found = {
+            name: jnp.log(position[name]) for name in ("tau", "local_scale", *positive, *further)
+        }
+        found["unit"] = position["beta"] / prior_sd(position)
+        if levels is not None:
+            sd = position.get("sigma", 1.0) * position["random_scale"]
+            found["effects"] = position["random_intercepts"] / sd
+        return found | ({} if cox else {"intercept": jnp.asarray(position["intercept"])})
 
     mass: dict[str, Any] = {}
     if starts[0] is not None:
@@ -90,10 +102,12 @@ def build(workload: Workload, warmup: int, starts: list[Any]) -> tuple[Callable,
     @jax.jit
     def step(state: Any, data: Any) -> tuple[Any, tuple[jax.Array, ...]]:
         state = kernel.sample(state, (data,), {})
-        z = state.z
-        sigma = jnp.exp(z["sigma"]) if linear else 1.0
-        beta = coefficients(jnp.exp(z["tau"]), jnp.exp(z["local"]), z["unit"], sigma)
-        return state, (z["tau"], beta, state.diverging)
+        beta = state.z["unit"] * prior_sd(jax.tree.map(jnp.exp, state.z))
+        return state, (
+            jnp.hstack([state.z[name] for name in ("tau", *further)]),
+            beta,
+            state.diverging,
+        )
 
     def start(seed: int, position: dict[str, Any] | None) -> Any:
         state = kernel.init(jax.random.key(seed), warmup, model_args=(data,))

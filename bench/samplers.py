@@ -14,13 +14,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from .measure import log_scales
 from .workloads import Workload
 
 
 class Draws(NamedTuple):
     """Arrays of shape (chain, draw, ...). Coefficients are those of the standardised columns."""
 
-    log_tau: np.ndarray
+    log_scales: np.ndarray  # τ's first.
     beta: np.ndarray
     divergent: np.ndarray
 
@@ -44,8 +45,8 @@ class Ours:
 
     def draw(self, count: int) -> Draws:
         self.fit = self.fit.resume(count, progress=False)
-        tau, beta = (self.fit.draws[name][:, -count:] for name in ("tau", "beta"))
-        return Draws(np.log(tau), beta * self.spread, np.zeros(tau.shape, bool))
+        new = {name: values[:, -count:] for name, values in self.fit.draws.items()}
+        return Draws(log_scales(new), new["beta"] * self.spread, np.zeros(new["tau"].shape, bool))
 
     def positions(self, count: int = 40) -> list[dict[str, Any]]:
         """For each chain, a few further positions, on the standardised columns."""
@@ -112,7 +113,7 @@ class NumPyBaseline:
     def draw(self, count: int, adapt: bool = False) -> Draws:
         jobs = [self.pool.submit(_run_baseline, chain, count, adapt) for chain in self.chains]
         self.chains, tau, beta = zip(*(job.result() for job in jobs), strict=True)
-        return Draws(np.log(tau), np.array(beta), np.zeros(np.shape(tau), bool))
+        return Draws(np.log(tau)[..., None], np.array(beta), np.zeros(np.shape(tau), bool))
 
 
 class Nuts:

@@ -18,8 +18,9 @@ class Workload:
     family: str
     slab: float | None = None
     tau_df: float = 1.0  # Of the half-t prior on τ.
-    options: dict[str, Any] = field(default_factory=dict)  # The family's own.
+    options: dict[str, Any] = field(default_factory=dict)  # The family's own, groups and factors.
     bridge: float | None = None  # The exponent of a bridge prior, in place of the horseshoe.
+    ridge: bool = False  # Whether one is added.
 
     @property
     def tau_scale(self) -> float:
@@ -31,6 +32,7 @@ class Workload:
         import spectral_gibbs as sg
 
         prior = sg.Horseshoe(sg.HalfStudentT(self.tau_df, self.tau_scale), self.slab)
+        prior = prior + sg.Ridge() if self.ridge else prior
         options = {"prior": prior if self.bridge is None else sg.Bridge(self.bridge)} | options
         return sg.fit(self.X, self.y, family=self.family, progress=False, **self.options | options)
 
@@ -155,6 +157,33 @@ def factors(n: int = 200, p: int = 500) -> Workload:
     return Workload(X, scores[:, 0] + 0.03 * rng.normal(size=n), "linear")
 
 
+def layers(n: int = 400) -> Workload:
+    """Eight groups of 100 to 800 correlated columns. One has many effects, and two have a few."""
+    rng, groups = np.random.default_rng(12), np.repeat(np.arange(8), np.arange(100, 900, 100))
+    X = signal.lfilter([0.75**0.5], [1, -0.5], rng.normal(size=(n, len(groups))))
+    chances = np.array([0, 0.15, 0, 0.01, 0, 0, 0.005, 0])[groups]
+    f = X @ (rng.normal(size=len(groups)) * (rng.random(len(groups)) < chances))
+    return Workload(X, f / f.std() + rng.normal(size=n), "linear", options={"scale_groups": groups})
+
+
+def patients(n: int = 20_000, p: int = 200, levels: int = 2000) -> Workload:
+    """Visits of patients who differ. A quarter of the columns describe the patient."""
+    rng = np.random.default_rng(13)
+    X, patient = rng.normal(size=(n, p)), rng.permutation(n) % levels
+    X[:, ::4] = X[:levels, ::4][patient]
+    f = X[:, :10] @ np.geomspace(0.6, 0.05, 10) + rng.normal(-1, 1.5, levels)[patient]
+    options = {"random_intercepts": patient}
+    return Workload(X, 1.0 * (rng.random(n) < special.expit(f)), "logistic", 2.0, options=options)
+
+
+def dense_effects(n: int = 20_000, p: int = 200) -> Workload:
+    """Every column has an effect that the data see well, and three have large ones."""
+    rng = np.random.default_rng(14)
+    X = rng.normal(size=(n, p))
+    y = X @ rng.normal(0, 0.1, p) + X[:, :3].sum(axis=1) + rng.normal(size=n)
+    return Workload(X, y, "linear", ridge=True)
+
+
 def _real(folder: Path, name: str) -> Workload:
     with np.load(folder / f"{name}.npz") as file:
         X, y = file["X"], file["y"].astype(float)
@@ -186,10 +215,17 @@ SPECIAL: dict[str, Callable[[], Workload]] = {
     "collinear": collinear_counts,
     "factors": factors,
 }
+# These have scales beyond τ. So have the real data under a sum.
+STRUCTURED: dict[str, Callable[[], Workload]] = {
+    "layers": layers,
+    "patients": patients,
+    "dense-sum": dense_effects,
+}
+SUMS = ("wheat-sum", "mice-sum")
 REAL = ("wheat", "prostate", "basehock", "mice", "madelon", "colon")
 BRIDGE = "wheat-bridge"
-MADE = SIMULATED | BEYOND_THE_PAPER | SPECIAL
-NAMES = [*SIMULATED, *REAL, BRIDGE, *BEYOND_THE_PAPER, *SPECIAL]
+MADE = SIMULATED | BEYOND_THE_PAPER | SPECIAL | STRUCTURED
+NAMES = [*SIMULATED, *REAL, BRIDGE, *BEYOND_THE_PAPER, *SPECIAL, *SUMS, *STRUCTURED]
 
 
 def available(folder: Path | None) -> list[str]:
@@ -198,6 +234,8 @@ def available(folder: Path | None) -> list[str]:
 
 def peers(name: str) -> tuple[str, ...]:
     """The samplers that can run a workload."""
+    if name in (*SUMS, *STRUCTURED):
+        return ("nuts",)
     if name == BRIDGE or name in SPECIAL:
         return ("previous",)
     return ("nuts", "previous") if name in BEYOND_THE_PAPER else ("baseline", "nuts", "previous")
@@ -206,6 +244,8 @@ def peers(name: str) -> tuple[str, ...]:
 def load(name: str, folder: Path | None) -> Workload:
     if name == BRIDGE:
         return replace(load("wheat", folder), bridge=0.5)
+    if name in SUMS:
+        return replace(load(name.removesuffix("-sum"), folder), ridge=True)
     if name in MADE:
         return MADE[name]()
     if folder is None:

@@ -132,7 +132,7 @@ def test_keep_and_thin_store_a_part_of_the_same_run(fit):
     np.testing.assert_allclose(part.draws["beta"], fit.draws["beta"][:, 2:12:3][..., [2, 0]])
     np.testing.assert_allclose(part.draws["intercept"], fit.draws["intercept"][:, 2:12:3])
     with pytest.raises(ValueError, match="without `keep`"):
-        part.predict()
+        part.predict(draws=True)
 
 
 COUNTS = RNG.negative_binomial(3, 3 / (3 + np.exp(F / 2)))

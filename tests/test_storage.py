@@ -67,7 +67,7 @@ def test_sparse_data_and_a_prior_of_ones_own_survive(tmp_path):
     assert_same(sg.load(tmp_path / "fit").resume(5, progress=False), run(10, **options))
 
 
-@pytest.mark.parametrize("name", ["1_dense", "1_sparse", "2_dense", "2_sparse"])
+@pytest.mark.parametrize("name", ["1_dense", "1_sparse", "2_dense", "2_sparse", "3_terms"])
 def test_files_of_every_version_open_and_resume(name):
     fit = sg.load(FIXTURES / f"version_{name}.sgf")
     with np.load(FIXTURES / f"version_{name}.npz") as stored:
@@ -78,7 +78,19 @@ def test_files_of_every_version_open_and_resume(name):
     if name == "2_dense":
         assert fit.columns[:4] == [("snp", 1), datetime.date(2020, 1, 2), "age", "site=a"]
         assert "1 missing values filled" in repr(fit)
-    assert fit.resume(5, progress=False).draws["beta"].shape == (2, 15, len(fit.columns))
+    longer = fit.resume(5, progress=False)
+    assert longer.draws["beta"].shape == (2, 15, len(fit.columns))
+    np.testing.assert_allclose(longer.variance_explained()[:, :10], fit.variance_explained())
+
+
+def test_an_earlier_fit_with_keep_gets_moments_once_it_resumes():
+    fit = pickle.loads((FIXTURES / "version_2_keep.pkl").read_bytes())
+    with pytest.raises(ValueError, match="kept no moments"):
+        fit.moments()
+    longer = fit.resume(6, progress=False)
+    new = longer.draws["beta"][:, 10:]
+    np.testing.assert_allclose(longer.moments()["mean"][fit.columns], new.mean(axis=(0, 1)))
+    assert np.isnan(longer.variance_explained()).sum(axis=1).tolist() == [10, 10]
 
 
 def test_pickles_of_version_1_open():

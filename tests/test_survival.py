@@ -78,7 +78,7 @@ def fit(X=X, y=TIME, **changes):
 
 @pytest.fixture(scope="module")
 def long():
-    return fit(num_samples=12_000)
+    return fit(num_samples=22_000)
 
 
 def test_the_posterior_is_that_of_importance_sampling(long):

@@ -32,24 +32,25 @@ def _literal(text: str) -> str:
 
 
 def plot_coefficients(draws: dict[str, np.ndarray], level: float, ax: Any) -> Any:
-    ax = _plot_intervals(draws, "coefficient", level, ax)
-    ax.axvline(0, color="0.6", linewidth=0.8, zorder=0)
-    return ax
+    return _plot_intervals(draws, "coefficient", 0.0, level, ax)
 
 
 def plot_scales(posterior: Posterior, top: int, level: float, ax: Any) -> Any:
     check_integer("top", top, 1)
     own = {name: x for name, x in posterior.scalars().items() if name in ("tau", *FURTHER_SCALES)}
-    ax = _plot_intervals(own | posterior.labelled_scales(top), "scale", level, ax)
+    ax = _plot_intervals(own | posterior.labelled_scales(top), "scale", 1.0, level, ax)
     ax.set_xscale("log")
     return ax
 
 
-def _plot_intervals(draws: dict[str, np.ndarray], kind: str, level: float, ax: Any) -> Any:
+def _plot_intervals(
+    draws: dict[str, np.ndarray], kind: str, mark: float, level: float, ax: Any
+) -> Any:
     low, high = interval_ends(level)
     ax = ax or _new_axes(6.5, 1.3 + 0.26 * len(draws))
     quantiles = np.array([np.quantile(x, [low, 0.25, 0.5, 0.75, high]) for x in draws.values()]).T
     rows = np.arange(len(draws))
+    ax.axvline(mark, color="0.6", linewidth=0.8)
     ax.hlines(rows, quantiles[0], quantiles[4], color="C0", linewidth=1.2)
     ax.hlines(rows, quantiles[1], quantiles[3], color="C0", linewidth=4)
     ax.plot(quantiles[2], rows, "o", color="white", markeredgecolor="C0", markersize=5)
