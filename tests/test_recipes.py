@@ -113,3 +113,14 @@ def test_a_start_on_separable_data_does_not_saturate_the_slab():
 
     saturated = model.prior.slab_scale / 4
     assert highest_tau({}) < saturated < highest_tau({"tau": 2 / 200**0.5})
+
+
+def test_tau_mixes_where_the_data_see_every_coefficient():
+    """Moves within a focus alone would give it an ESS of about 2."""
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(400, 80))
+    y = rng.poisson(np.exp(6 + X @ rng.standard_t(3, 80) / 20))
+    options = {"num_chains": 1, "num_warmup": 50, "num_samples": 300, "progress": False}
+    fit = sg.fit(X, y, family="poisson", **options)
+    assert "focus" in names(sg.kernels.default_scan(fit._model))
+    assert fit.summary().ess_bulk["tau"] > 30

@@ -111,6 +111,12 @@ def test_with_keep_the_moments_serve_and_survive_a_checkpoint(fit, tmp_path):
         sg.fit(FRAME.assign(site=SITE[::-1]), Y, num_samples=300, **options)
 
 
+def test_a_fit_that_keeps_no_coefficient_still_predicts(fit):
+    bare = sg.fit(FRAME, Y, num_samples=300, keep=[], **OPTIONS)
+    np.testing.assert_allclose(bare.predict(), fit.predict())
+    assert bare.summary().index[-1] == "group_scale[used]"
+
+
 def test_an_estimator_takes_the_columns_names_or_the_labels(fit):
     options = {name: x for name, x in OPTIONS.items() if name != "random_intercepts"}
     named = SpectralRegressor(num_samples=300, random_intercepts=["site", "batch"], **options)

@@ -26,7 +26,7 @@ from ._groups import GroupScales
 from ._laplace import LikelihoodBlock
 from ._leap import Leap
 from ._likelihood_sweep import LikelihoodSweep
-from ._rescale import NoncenteredTau
+from ._rescale import NoncenteredTau, SplitTau
 from ._rounds import GramRounds, data_round, likelihood_round, new_latents, sigma_move
 from ._slide import Slides
 from ._spectral import SpectralTau
@@ -102,7 +102,8 @@ def _rounds(target: Target, costs: Costs) -> Moves:
         affordable = _LONG_SCAN / _SEPARABLE_SWEEPS / costs.on(size).sweep()
         rounds = count_of(min(affordable, costs.n / 12), 2, 10)
         one = data_round(target, _SEPARABLE_SWEEPS)
-    return [new_latents(target), Sweep(), swapping, Focus(Repeat(one, rounds), size)]
+    whole = _whole_tau(target), new_latents(target), Sweep(), swapping
+    return [*whole, Focus(Repeat(one, rounds), size)]
 
 
 def _is_small(target: Target, costs: Costs) -> bool:
@@ -157,13 +158,14 @@ def _against_likelihood(target: Target, costs: Costs) -> Moves:
             Safeguard(likelihood_round(target, count_of(p / 24, 2, 16), splits), 0.2),
             swaps,
         ]
-    elif (size := _focus_size(target, least=16)) is None:
+    elif target.survey.stiff or (size := _focus_size(target, least=16)) is None:
         one = likelihood_round(target, count_of(p / 24, 2, 16), splits)
         moves = [Repeat(one, count_of(4e5 / sweep, 3, 10, on_accelerator=3)), swaps]
     else:
         one = likelihood_round(target, count_of(size / 32, 1, 12), splits)
         count = count_of(max(1.5 * sweep, 1e6) / costs.on(size).sweep(), 2, 8, on_accelerator=3)
-        moves = [LikelihoodSweep(count_of(p / 48, 2, 16)), swaps, Focus(Repeat(one, count), size)]
+        whole = _whole_tau(target), LikelihoodSweep(count_of(p / 48, 2, 16)), swaps
+        moves = [*whole, Focus(Repeat(one, count), size)]
     if target.survey.stiff or _platform.on_accelerator():
         sizes = [k for k in _STIFF_SIZES if k < p] + [p] * (p <= _STIFF_SIZES[-1])
         size = _largest(LikelihoodBlock, sizes, 10 * _cost(moves, costs), costs)
@@ -219,6 +221,12 @@ def _on_gram(target: Target, rounds: GramRounds) -> Moves:
     n, p = target.design.shape
     may_separate = target.may_separate and n <= _SEPARABLE_ASPECT * p
     return [NoncenteredTau() if may_separate else None, new_latents(target), rounds]
+
+
+def _whole_tau(target: Target) -> Move | None:
+    """Tall data may see every coefficient well. Those outside a focus then hold τ in place."""
+    is_fixed = all(prior.is_fixed for prior in target.term_priors)
+    return None if target.design.wide or is_fixed else SplitTau()
 
 
 def _focus_size(target: Target, least: int) -> int | None:
