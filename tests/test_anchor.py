@@ -50,6 +50,8 @@ def test_the_usual_rounds_take_over_from_an_outdated_anchor():
     model = sg.poisson_regression(X, y)
 
     class Shift(Move):
+        name = "shift"
+
         def _step(self, key, work, target):
             return work._replace(beta=work.beta + 1)
 

@@ -11,6 +11,7 @@ from scipy import stats
 
 import spectral_gibbs as sg
 from spectral_gibbs._chain.gaussian import MOST_ROUNDING, log_evidence
+from spectral_gibbs._chain.run import to_work
 from spectral_gibbs._collapsed import DriftingSpectrum, Tall, Whitened, Wide
 from spectral_gibbs._design import make_design
 
@@ -198,8 +199,9 @@ def test_the_grid_is_within_1e4_on_real_conditionals(family, n, p):
             gram, products = X.design.inner_gram(weights), X.design.rmatvec(weights[None])
             problem = Tall.of(X, X.whiten(z), gram, products, absolute=True)
             spectrum = problem.spectrum(local, None, 0.01, "eigh")
+        evidence = log_evidence(to_work(sg.init({}, model), model, 0, {}), target)
         return sg.random.adaptive_grid(
-            lambda x: x + log_evidence(target, spectrum.measure(jnp.exp(x))), -11.0, upper=0.0
+            lambda x: x + evidence(spectrum.measure(jnp.exp(x))), -11.0, upper=0.0
         )
 
     grid = tabulate(model)

@@ -27,22 +27,19 @@ EVERYTHING = {"num_groups": 2, "num_levels": (2,)}
 
 
 @pytest.mark.parametrize(
-    ("path", "family", "regime", "prior", "is_sparse", "groups", "levels", "wanted"),
+    ("family", "regime", "prior", "is_sparse", "groups", "levels", "wanted"),
     [
-        ("native", "linear", "large wide", SPARSE_SLAB + FLOOR, False, 4, (9, 3), "group_focus"),
-        ("native", "logistic", "large wide", SPARSE_SLAB + FLOOR, True, 0, (20,), "focus"),
-        ("native", "student_t", "large tall", SPARSE, True, 3, (), "group_focus"),
-        ("native", "linear", "large tall", SPARSE + FLOOR, False, 60, (), "gram_rounds"),
-        ("native", "poisson", "large wide", SPARSE_SLAB, False, 3, (), "group_focus"),
-        ("native", "cox", "large wide", SPARSE_SLAB + FLOOR, False, 0, (8,), "focus"),
-        ("jax", "linear", "large wide", SPARSE + FLOOR, True, 3, (5,), "group_focus"),
+        ("linear", "large wide", SPARSE_SLAB + FLOOR, False, 4, (9, 3), "group_focus"),
+        ("logistic", "large wide", SPARSE_SLAB + FLOOR, True, 0, (20,), "focus"),
+        ("student_t", "large tall", SPARSE, True, 3, (), "group_focus"),
+        ("linear", "large tall", SPARSE + FLOOR, False, 60, (), "gram_rounds"),
+        ("poisson", "large wide", SPARSE_SLAB, False, 3, (), "group_focus"),
+        ("cox", "large wide", SPARSE_SLAB + FLOOR, False, 0, (8,), "focus"),
     ],
-    indirect=["path"],
     ids=name,
 )
-def test_the_default_scan(path, family, regime, prior, is_sparse, groups, levels, wanted):
-    size = 600 if path == "native" else 200
-    joint = Joint(family, regime, prior, is_sparse, {}, size, groups, levels)
+def test_the_default_scan(family, regime, prior, is_sparse, groups, levels, wanted):
+    joint = Joint(family, regime, prior, is_sparse, {}, 600, groups, levels)
     joint.with_survey(drags=False, stiff=False)
     assert wanted in names(kernels.default_scan(joint.model))
     moves = ["tau", "beta", "local_scale", *joint.model._further_shapes()]

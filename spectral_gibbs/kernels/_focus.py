@@ -32,6 +32,14 @@ class Focus(Around):
         return super()._cost(costs.on(self.num_columns))
 
 
+def focus_size(target: Target, least: int) -> int | None:
+    """The data can support fewer than n effects. None if a focus would save little."""
+    n, p = target.design.shape
+    if not target.scales.can_focus or p < 4 * least:
+        return None
+    return min(max(p // 8, min(p // 4, 300)), max(n, 192))
+
+
 def focused(step: Step, size: int, *, moves_scales: bool) -> Step:
     """The step on `size` columns. It must allow for `work.background`."""
 

@@ -70,7 +70,7 @@ def move_groups(
     widths = jnp.minimum(_WIDTH_OF_ONE * lax.rsqrt(1.0 * jnp.diff(groups.starts)), _WIDEST)
     points = jnp.vstack([jnp.zeros(groups.number), slice_points(point_key, widths, _POINTS)])
     priors = lax.map(log_priors, points)
-    needed = priors[0] + jnp.log(u[1]) - priors  # Of the likelihood's gain, at each point.
+    needed = priors[:1] + jnp.log(u[1:2]) - priors  # Of the likelihood's gain, at each point.
     small, first = jnp.where(path.small, work.beta, 0.0), (u[2, 0] * groups.number).astype(int)
 
     def visit(i: Array, loop: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:

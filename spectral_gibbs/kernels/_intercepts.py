@@ -129,7 +129,8 @@ class NestedColumns(_EachFactor):
 
     def _move(self, key: Array, work: Work, target: Target, factor: Factor, k: int) -> Work:
         sweep_key, gamma_key = split(key)
-        places, nested = np.array(factor.nested_unshrunk, int), factor.nested
+        places = np.array(factor.nested_unshrunk, int)
+        nested = factor.nested if target.scales.prior._is_alike() else None
         weights = 1 / pick(factor.counts * work.scale(RANDOM_SCALE)[k] ** 2, factor.codes)
         U, part = target.unshrunk[:, places], target if nested is None else target.take(nested)
         X = Whitened.of(part.design, weights, U, target.unshrunk_scales[places])

@@ -19,10 +19,8 @@ from ._anchored import AnchoredRounds, Safeguard
 from ._conditionals import Collapsed, LocalScales
 from ._cushion import CushionedSweeps
 from ._exchange import Exchanges
-from ._focus import Focus
+from ._focus import Focus, focus_size
 from ._focused_spectral import FocusedSpectralTau
-from ._group_focus import GroupFocus
-from ._groups import GroupScales
 from ._laplace import LikelihoodBlock
 from ._leap import Leap
 from ._likelihood_sweep import LikelihoodSweep
@@ -30,7 +28,7 @@ from ._rescale import NoncenteredTau, SplitTau
 from ._rounds import GramRounds, data_round, likelihood_round, new_latents, sigma_move
 from ._slide import Slides
 from ._spectral import SpectralTau
-from ._structure import each_group, of_levels, of_scales
+from ._structure import each_group, has_group_rounds, of_groups, of_levels, of_scales
 from ._sweep import Swaps, Sweep
 
 Moves = list[Move | None]
@@ -43,8 +41,6 @@ _LONG_SCAN = 7e6  # A scan that mixes slowly is made up to so long, for a defaul
 _SEPARABLE_SWEEPS = 4  # For each move of τ.
 _SEPARABLE_ASPECT = 10  # Data with more rows than this for each column are seldom separable.
 _MOST_LEAP_ROWS = 160
-_GROUP_SWEEPS, _GROUP_TIME = 2.5, 2e6  # Rounds of the groups' scales may cost the greater of these.
-_FEW_ROUNDS = 4
 
 
 def default_scan(model: Model) -> Move:
@@ -70,7 +66,7 @@ def automatic(target: Target, update: Collapsed, *, is_required: bool) -> Chain:
     last = LocalScales() if target.scales.needs_update else None
     first = *of_levels(target), _slides(target, costs)
     moves = _with_leaps(moves, target, costs)
-    return Chain.of(*first, *moves, *_of_groups(target, costs), *of_scales(target), last)
+    return Chain.of(*first, *moves, *of_groups(target, costs), *of_scales(target), last)
 
 
 def with_sweeps(target: Target, update: Collapsed, count: int) -> Chain:
@@ -91,9 +87,9 @@ def _rounds(target: Target, costs: Costs) -> Moves:
         rounds = count_of(costs.sweep() / costs.gram_sweep(), 4, 32, on_accelerator=4)
         return [*_on_gram(target, GramRounds(rounds, swaps)), sigma_move(target)]
     swapping = Swaps(swaps) if swaps else None
-    if (size := _focus_size(target, least=32)) is None:
+    if (size := focus_size(target, least=32)) is None:
         return [Repeat(data_round(target), 3), swapping]
-    if _group_rounds(target, costs)[1] > _FEW_ROUNDS and target.has_sigma and not target.other:
+    if has_group_rounds(target, costs) and target.has_sigma and not target.other:
         return [*data_round(target).moves, swapping]  # The groups' rounds do the work of τ's.
     rounds = count_of(2 * costs.sweep() / costs.on(size).sweep(), 2, 8, on_accelerator=6)
     one = data_round(target)
@@ -121,10 +117,8 @@ def _around_whole(target: Target, costs: Costs, update: Collapsed) -> Moves:
         rounds = count_of(budget / costs.gram_sweep(), 4, 32, on_accelerator=4)
         return _on_gram(target, GramRounds(rounds, _num_swaps(target), update))
     cheap = _rounds(target, costs)
-    return [
-        *_times(count_of(budget / _cost(cheap, costs), 1, 12, on_accelerator=1), *cheap),
-        update,
-    ]
+    count = count_of(budget / _cost(cheap, costs), 1, 12, on_accelerator=1)
+    return [*_times(count, *cheap), update]
 
 
 def _for_stiff(target: Target, costs: Costs, update: Collapsed) -> Moves:
@@ -158,7 +152,7 @@ def _against_likelihood(target: Target, costs: Costs) -> Moves:
             Safeguard(likelihood_round(target, count_of(p / 24, 2, 16), splits), 0.2),
             swaps,
         ]
-    elif target.survey.stiff or (size := _focus_size(target, least=16)) is None:
+    elif target.survey.stiff or (size := focus_size(target, least=16)) is None:
         one = likelihood_round(target, count_of(p / 24, 2, 16), splits)
         moves = [Repeat(one, count_of(4e5 / sweep, 3, 10, on_accelerator=3)), swaps]
     else:
@@ -187,28 +181,6 @@ def _with_leaps(moves: Moves, target: Target, costs: Costs) -> Moves:
     return _times(count_of(_LONG_SCAN / 2 / cost, 1, 5, on_accelerator=1), leap, *moves)
 
 
-def _of_groups(target: Target, costs: Costs) -> Moves:
-    """A large group's scale takes a random walk as τ does, and needs rounds as τ does."""
-    (sweep, rounds), once = _group_rounds(target, costs), each_group(target, costs)
-    if once is None or rounds < _FEW_ROUNDS:
-        return [once]
-    if (size := _focus_size(target, least=32)) is None:
-        return [Repeat(Chain.of(once, sweep), rounds)]
-    # Among many rows, the bystanders may be seen well enough to hold a scale in place.
-    return [GroupFocus(sweep, size, rounds), None if target.design.wide else once]
-
-
-def _group_rounds(target: Target, costs: Costs) -> tuple[Move, int]:
-    """The sweep in each, and how many there is time for."""
-    inner = costs.on(_focus_size(target, least=32) or costs.p)
-    sweep = LikelihoodSweep(count_of(inner.p / 32, 1, 12)) if target.uses_likelihood else Sweep()
-    if target.groups is None:
-        return sweep, 0
-    one = _cost([GroupScales(target.groups.number), sweep], inner)
-    allowed = max(_GROUP_SWEEPS * sweep._cost(costs), _GROUP_TIME)
-    return sweep, count_of(allowed / one, 0, 12, on_accelerator=0)
-
-
 def _slides(target: Target, costs: Costs) -> Move | None:
     if target.survey.one_sided is None or not target.family._has_log_scale or costs.p == 1:
         return None
@@ -227,14 +199,6 @@ def _whole_tau(target: Target) -> Move | None:
     """Tall data may see every coefficient well. Those outside a focus then hold τ in place."""
     is_fixed = all(prior.is_fixed for prior in target.term_priors)
     return None if target.design.wide or is_fixed else SplitTau()
-
-
-def _focus_size(target: Target, least: int) -> int | None:
-    """The data can support fewer than n effects. None if a focus would save little."""
-    n, p = target.design.shape
-    if not target.scales.can_focus or p < 4 * least:
-        return None
-    return min(max(p // 8, min(p // 4, 300)), max(n, 192))
 
 
 def _num_swaps(target: Target) -> int:

@@ -1,16 +1,21 @@
 """The moves for what a model has beyond one term and its τ."""
 
-from .._chain import Chain, Chosen, Costs, Move, kernel
+from .._chain import Chain, Chosen, Costs, Move, Repeat, kernel
 from .._chain.costs import count_of
 from .._models.names import SLAB_SCALE
 from .._models.target import Target
 from ._centered import CenteredScale, TradedGroups
+from ._focus import focus_size
+from ._group_focus import GroupFocus
 from ._groups import GroupScales, cost_of_a_group
 from ._intercepts import Levels, LevelsAgainstLikelihood, NestedColumns, RandomScales
+from ._likelihood_sweep import LikelihoodSweep
 from ._rounds import new_latents
+from ._sweep import Sweep
 from ._trade import can_trade
 
-_GROUPS_ALWAYS_AFFORDABLE = 2e6
+_GROUP_SWEEPS, _GROUP_TIME = 2.5, 2e6  # Rounds of the groups' scales may cost the greater of these.
+_FEW_ROUNDS = 4  # Fewer would not repay the pass that sets up their focus.
 
 
 @kernel
@@ -41,11 +46,37 @@ def of_levels(target: Target) -> list[Move | None]:
     return [new_latents(target), Levels(), RandomScales(), NestedColumns()]
 
 
+def of_groups(target: Target, costs: Costs) -> list[Move | None]:
+    """A large group's scale takes a random walk as τ does, and needs rounds as τ does."""
+    (sweep, rounds), once = _group_rounds(target, costs), each_group(target, costs)
+    if not has_group_rounds(target, costs):
+        return [once]
+    if (size := focus_size(target, least=32)) is None:
+        return [Repeat(Chain.of(once, sweep), rounds)]
+    # Among many rows, the bystanders may be seen well enough to hold a scale in place.
+    return [GroupFocus(sweep, size, rounds), None if target.design.wide else once]
+
+
+def has_group_rounds(target: Target, costs: Costs) -> bool:
+    return _group_rounds(target, costs)[1] >= _FEW_ROUNDS
+
+
+def _group_rounds(target: Target, costs: Costs) -> tuple[Move, int]:
+    """The sweep in each, and how many there is time for."""
+    inner = costs.on(focus_size(target, least=32) or costs.p)
+    sweep = LikelihoodSweep(count_of(inner.p / 32, 1, 12)) if target.uses_likelihood else Sweep()
+    if target.groups is None:
+        return sweep, 0
+    one = GroupScales(target.groups.number)._cost(inner) + sweep._cost(inner)
+    allowed = max(_GROUP_SWEEPS * sweep._cost(costs), _GROUP_TIME)
+    return sweep, count_of(allowed / one, 0, 12, on_accelerator=0)
+
+
 def each_group(target: Target, costs: Costs) -> Move | None:
     """Or as many as a sweep's time allows."""
     if target.groups is None:
         return None
-    allowed = max(costs.sweep(), _GROUPS_ALWAYS_AFFORDABLE) / cost_of_a_group(costs)
+    allowed = max(costs.sweep(), _GROUP_TIME) / cost_of_a_group(costs)
     return GroupScales(min(count_of(allowed, 16, on_accelerator=16), target.groups.number))
 
 
