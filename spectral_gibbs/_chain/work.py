@@ -139,6 +139,10 @@ class Work(NamedTuple):
         """The λ at which the data would just notice each column."""
         return lax.rsqrt((self.tau * self.stretch(target)) ** 2 * curvature)
 
+    def odds_of_large(self, target: Target, information: Array) -> Array:
+        """Of each coefficient of the first term, in a move that carries the small ones along."""
+        return (self.tau * self.widths(target)) ** 2 * (information + self.slab(target).precision)
+
     def prominence(self, target: Target) -> Array:
         """From 0 to 1: how well the data would notice each λ, in a typical column."""
         typical = 1.0 if target.groups is None else jnp.mean(self.stretch(target))

@@ -18,7 +18,7 @@ from .._platform import twin_of
 from ..random._basic import box_muller, key_words, open_uniform
 from .coordinates import Block, Coordinates
 
-_SURE_GUESSES = 3  # On an accelerator, so many are made before it stops to ask if they were right.
+_SURE_GUESSES = 4  # On an accelerator, so many are made before it stops to ask if they were right.
 
 Visit = Callable[[Any, Array], tuple[Any, Array]]
 

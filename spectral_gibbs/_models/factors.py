@@ -3,7 +3,6 @@
 from typing import Self
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -57,8 +56,7 @@ class Factor(Pytree):
 
     def sums(self, rows: Array) -> Array:
         """Zᵀ times a vector or a matrix."""
-        total = jnp.zeros((self.counts.size, *rows.shape[1:]))
-        return total.at[self.codes].add(rows, mode="promise_in_bounds")
+        return jax.ops.segment_sum(rows, self.codes, self.counts.size, mode="promise_in_bounds")
 
 
 @recently_compiled()

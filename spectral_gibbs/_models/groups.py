@@ -39,7 +39,7 @@ class Groups(Pytree):
         return self._with(order=jnp.argsort(self.codes), starts=jnp.append(0, jnp.cumsum(sizes)))
 
     def sums(self, values: Array) -> Array:
-        return jnp.zeros(self.number).at[self.codes].add(values, mode="promise_in_bounds")
+        return jax.ops.segment_sum(values, self.codes, self.number, mode="promise_in_bounds")
 
     def product(self, X: Design, coefficients: Array, g: Array) -> Array:
         """X times the coefficients of one group, in batches that hold most groups whole."""

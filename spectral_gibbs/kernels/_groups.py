@@ -101,7 +101,7 @@ class _Path:
     def odds(self, work: Work) -> Array:
         """Of being marked large."""
         target, information = self.target, self.work.information(self.target)
-        own = (work.tau * work.widths(target)) ** 2 * (information + work.slab(target).precision)
+        own = work.odds_of_large(target, information)
         if target.scales.is_constant:
             return self.counts_ridge * own
         return own + self.counts_ridge * work.variances(target)[1] * information

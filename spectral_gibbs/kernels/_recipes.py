@@ -24,8 +24,8 @@ from ._focused_spectral import FocusedSpectralTau
 from ._laplace import LikelihoodBlock
 from ._leap import Leap
 from ._likelihood_sweep import LikelihoodSweep
-from ._rescale import NoncenteredTau, SplitTau
-from ._rounds import GramRounds, data_round, likelihood_round, new_latents, sigma_move
+from ._rescale import NoncenteredTau
+from ._rounds import GramRounds, data_round, likelihood_round, new_latents, sigma_move, tau_move
 from ._slide import Slides
 from ._spectral import SpectralTau
 from ._structure import each_group, has_group_rounds, of_groups, of_levels, of_scales
@@ -178,7 +178,7 @@ def _with_leaps(moves: Moves, target: Target, costs: Costs) -> Moves:
         return moves
     cost = Leap(1.0)._cost(costs)
     leap = Leap(min(0.1 * _cost(moves, costs) / cost, 1.0))
-    return _times(count_of(_LONG_SCAN / 2 / cost, 1, 5, on_accelerator=1), leap, *moves)
+    return _times(count_of(1.25 * _LONG_SCAN / cost, 1, 5, on_accelerator=1), leap, *moves)
 
 
 def _slides(target: Target, costs: Costs) -> Move | None:
@@ -197,8 +197,7 @@ def _on_gram(target: Target, rounds: GramRounds) -> Moves:
 
 def _whole_tau(target: Target) -> Move | None:
     """Tall data may see every coefficient well. Those outside a focus then hold τ in place."""
-    is_fixed = all(prior.is_fixed for prior in target.term_priors)
-    return None if target.design.wide or is_fixed else SplitTau()
+    return None if target.design.wide else tau_move(target, noncentered_share=0.0)
 
 
 def _num_swaps(target: Target) -> int:

@@ -74,6 +74,7 @@ class _Marks(NamedTuple):
     small: Array
     log_density: Callable[[Array], Array]  # Of log c: the priors of β and λ, marks and Jacobian.
     forgets_scales: bool = False
+    has_large: bool = True
 
 
 def _split(key: Array, work: Work, target: Target, noncentered: Array | bool) -> Work:
@@ -92,7 +93,8 @@ def gram_split(key: Array, work: Work, target: Target, problem: Quadratic) -> Wo
     def step(key: Array, work: Work, target: Target) -> Work:
         beta = together(work).beta
 
-        def line(small: Array) -> Line:
+        def line(marks: _Marks) -> Line:
+            small = jnp.where(marks.small, work.beta, 0.0)
             bend = problem.gram @ small
             slope, curvature = dot(small, problem.slope) - dot(bend, beta), dot(bend, small)
             return Line(
@@ -105,14 +107,14 @@ def gram_split(key: Array, work: Work, target: Target, problem: Quadratic) -> Wo
 
 
 def _rescale(
-    key: Array, work: Work, target: Target, information: Array, along: Callable[[Array], Line]
+    key: Array, work: Work, target: Target, information: Array, along: Callable[[_Marks], Line]
 ) -> Work:
     if target.tau_prior.is_fixed:
         return work
     mark_key, slice_key, scale_key = split(key, 3)
     marks = _mark(mark_key, work, target, information)
     small = jnp.where(marks.small, work.beta, 0.0)
-    line = along(small)
+    line = along(marks)
     log_tau = jnp.log(work.tau)
 
     def log_density(x: Array) -> Array:
@@ -137,11 +139,11 @@ def _mark(key: Array, work: Work, target: Target, information: Array) -> _Marks:
         return _mark_by_scale(uniform, work, target, information)
     if target.scales.has_marginal:
         return _mark_by_size(uniform, work, target, information)
-    return _Marks(jnp.ones(work.beta.shape, bool), jnp.zeros_like)
+    return _Marks(jnp.ones(work.beta.shape, bool), jnp.zeros_like, has_large=False)
 
 
 def _mark_by_scale(uniform: Array, work: Work, target: Target, information: Array) -> _Marks:
-    odds = (work.tau * work.widths(target)) ** 2 * (information + work.slab(target).precision)
+    odds = work.odds_of_large(target, information)
     small = uniform * (1 + odds) < 1
     odds, tie = jnp.where(small, odds, 0.0), work.tie(target, small)
     large = target.scales.shrinking(work.local, ~small)
@@ -167,10 +169,10 @@ def _mark_by_size(uniform: Array, work: Work, target: Target, information: Array
     return _Marks(small, log_density, forgets_scales=True)
 
 
-def _data_line(work: Work, target: Target, with_unshrunk: Array | bool, small: Array) -> Line:
+def _data_line(work: Work, target: Target, with_unshrunk: Array | bool, marks: _Marks) -> Line:
     fitted = work.fitted
-    if target.scales.has_density or target.scales.has_marginal:  # Otherwise none is large.
-        fitted -= target.design.matvec_of_few(work.beta - small)
+    if marks.has_large:
+        fitted -= target.design.matvec_of_few(jnp.where(marks.small, 0.0, work.beta))
     return along_fit(work, target, fitted + work.fitted_outside, with_unshrunk)._replace(
         fitted=fitted
     )

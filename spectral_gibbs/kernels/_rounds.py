@@ -69,13 +69,13 @@ def data_round(target: Target, sweeps: int = 1) -> Chain:
     """Given ω. Each sweep costs a few passes over X."""
     given_tau = Chain.of(new_latents(target), sigma_move(target), Sweep())
     return Chain.of(
-        _tau_move(target), *([Repeat(given_tau, sweeps)] if sweeps > 1 else given_tau.moves)
+        tau_move(target), *([Repeat(given_tau, sweeps)] if sweeps > 1 else given_tau.moves)
     )
 
 
 def likelihood_round(target: Target, batches: int, splits: int = 1) -> Chain:
     """Against the real likelihood. A move of τ costs far less than its sweep."""
-    tau = _tau_move(target)
+    tau = tau_move(target)
     return Chain.of(tau and (Repeat(tau, splits) if splits > 1 else tau), LikelihoodSweep(batches))
 
 
@@ -89,10 +89,10 @@ def sigma_move(target: Target) -> Move | None:
     return TradedTau() if can_trade(target) else SigmaWithSmall()
 
 
-def _tau_move(target: Target) -> Move | None:
+def tau_move(target: Target, noncentered_share: float = _NONCENTERED_SHARE) -> Move | None:
     if all(prior.is_fixed for prior in target.term_priors):
         return None
-    return SplitTau(_NONCENTERED_SHARE if target.may_separate else 0.0)
+    return SplitTau(noncentered_share if target.may_separate else 0.0)
 
 
 class GramRounds(Move):

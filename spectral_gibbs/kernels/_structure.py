@@ -49,7 +49,7 @@ def of_levels(target: Target) -> list[Move | None]:
 def of_groups(target: Target, costs: Costs) -> list[Move | None]:
     """A large group's scale takes a random walk as τ does, and needs rounds as τ does."""
     (sweep, rounds), once = _group_rounds(target, costs), each_group(target, costs)
-    if not has_group_rounds(target, costs):
+    if rounds < _FEW_ROUNDS:
         return [once]
     if (size := focus_size(target, least=32)) is None:
         return [Repeat(Chain.of(once, sweep), rounds)]

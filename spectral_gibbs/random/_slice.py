@@ -30,7 +30,7 @@ def slice_step(key: Array, log_density: Callable[[Array], Array], width: float) 
         for k in range(batch):
             point = left + uniforms[count.astype("u4") + k] * (right - left)
             points.append(point := jnp.where(count + k == 0, 0.0, point))
-            left, right = jnp.where(point < 0, point, left), jnp.where(point > 0, point, right)
+            left, right = _shrunk_to(point, left, right)
         values = jax.vmap(log_density)(jnp.stack(points)) if batch > 1 else [log_density(point)]
         level, found = jnp.where(count == 0, values[0] + jnp.log(uniforms[0]), level), 0 * count
         for k in reversed(range(batch)):
@@ -57,5 +57,9 @@ def slice_points(key: Array, widths: Array, count: int) -> Array:
     right = left + widths
     for uniform in uniforms[:-1]:
         points.append(point := left + uniform * (right - left))
-        left, right = jnp.where(point < 0, point, left), jnp.where(point > 0, point, right)
+        left, right = _shrunk_to(point, left, right)
     return jnp.stack(points)
+
+
+def _shrunk_to(point: Array, left: Array, right: Array) -> tuple[Array, Array]:
+    return jnp.where(point < 0, point, left), jnp.where(point > 0, point, right)

@@ -38,7 +38,7 @@ def select_features(posterior: Posterior, level: float) -> list[int]:
 
 def importances(posterior: Posterior) -> np.ndarray:
     """For each of X's own columns, the standard deviation of its part of the mean predictor."""
-    X, beta = posterior.job.X, moments.of(posterior, "beta")[0]
+    X, beta = posterior.job.X, moments.mean_draw(posterior)["beta"][0]
     found = np.zeros(X.header.count)
     found[[column.source for column in X.header.columns]] = np.abs(beta) * X.spread
     for source, columns, _ in X.header.categories():

@@ -63,11 +63,13 @@ def advance(program: Program, chain: Arrays, span: Array, inputs: Inputs) -> tup
     """Run the scans from span[0] to span[1]. A scan's key comes from its number alone."""
     key, model = _keys(chain["index"], inputs.seed)[1], inputs.model
 
-    def record(i: Array, chain: Arrays, work: Work) -> Arrays:
-        draw = recording.whole_draw(chain["position"], model, inputs.center)
+    def whole_draw(chain: Arrays) -> Arrays:
+        return recording.whole_draw(chain["position"], model, inputs.center)
+
+    def record(i: Array, chain: Arrays, work: Work, whole: Arrays) -> Arrays:
+        draw = whole | {"beta": whole["beta"][inputs.kept]}
         if "moments" in chain:
             draw.pop(EFFECTS, None)
-        draw["beta"] = draw["beta"][inputs.kept]
         stats = {
             "status": chain["status_since_draw"],
             "acceptance_rate": info_of(work).acceptance_rate,
@@ -92,20 +94,21 @@ def advance(program: Program, chain: Arrays, span: Array, inputs: Inputs) -> tup
             "status_ever": chain["status_ever"] | work.status,
             "failed_scans": chain["failed_scans"] + (work.status != 0),
         }
+        whole = whole_draw(chain)
         if "moments" in chain:
-            draw = recording.whole_draw(state.position, model, inputs.center)
-            chain["moments"] = recording.with_draw(chain["moments"], draw, kept)
+            chain["moments"] = recording.with_draw(chain["moments"], whole, kept)
         # Every scan writes to the open slot, and a kept one closes it.
-        new = record(i, chain, work)
+        new = lax.cond(kept, lambda: record(i, chain, work, whole), lambda: blank)
         records = jax.tree.map(lambda all, one: all.at[slot].set(one, mode="drop"), records, new)
         chain["status_since_draw"] *= ~kept & counts
         return chain, records, slot + kept
 
     def any_record(chain: Arrays) -> Arrays:
-        return record(span[0], chain, to_work(_state(chain), model, chain["status_ever"], {}))
+        work = to_work(_state(chain), model, chain["status_ever"], {})
+        return record(span[0], chain, work, whole_draw(chain))
 
-    shapes = jax.eval_shape(any_record, chain)
-    empty = jax.tree.map(lambda one: jnp.zeros((program.capacity, *one.shape), one.dtype), shapes)
+    blank = jax.tree.map(jnp.zeros_like, jax.eval_shape(any_record, chain))
+    empty = jax.tree.map(lambda one: jnp.broadcast_to(one, (program.capacity, *one.shape)), blank)
     return lax.fori_loop(span[0], span[1], one_scan, (chain, empty, jnp.zeros((), int)))[:2]
 
 
