@@ -1,8 +1,9 @@
 """What each move of the default scan earns: effective samples per second with it, over without.
 
-A move is left out wherever it occurs in the scan, and nothing takes its place. The moves without
-which a chain could not reach every state are not tried: the sweeps, the draws of ω, and the
-moves of random intercepts and of single groups. τ's figure is the least of all the scales'.
+A move is left out wherever it occurs in the scan. If a chain could not then reach every state, a
+plainer one stands in, and a focus's rounds run on all the columns. Those with no stand-in are not
+tried: the sweeps, the draws of ω, and the moves of random intercepts and of single groups. τ's
+figure is the least of all the scales'.
 """
 
 import argparse
@@ -20,6 +21,7 @@ import spectral_gibbs as sg
 from spectral_gibbs._chain import Chain, Chosen, Move
 from spectral_gibbs._chain.combinators import Around
 from spectral_gibbs._workflow.reporting.diagnostics import ess
+from spectral_gibbs.kernels._trade import SigmaWithSmall
 
 from . import workloads
 from .measure import hardware, isolated, log_scales, print_table
@@ -36,6 +38,11 @@ NEEDED = {
     "random_intercepts",
     "random_scales",
 }
+STAND_INS = {
+    "split_tau": sg.kernels.noncentered_tau,
+    "traded_tau": SigmaWithSmall(),
+    "group_focus": sg.kernels.structure,
+}
 WATCHED = 10
 
 
@@ -46,10 +53,10 @@ def names(move: Move) -> Iterator[str]:
 
 
 def without(move: Move, name: str) -> Move:
-    if move.name == name == "group_focus":  # The groups' scales must still move.
-        return sg.kernels.chain(sg.kernels.structure)
+    if move.name == name == "focus":
+        return move.body
     if move.name == name:
-        return Chain(())
+        return sg.kernels.chain(STAND_INS[name]) if name in STAND_INS else Chain(())
     if isinstance(move, Chain):
         return Chain(tuple(without(part, name) for part in move.moves))
     if isinstance(move, Around):
