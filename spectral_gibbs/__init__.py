@@ -1,6 +1,6 @@
 """Bayesian sparse regression by spectral collapsed Gibbs sampling, in JAX."""
 
-from . import kernels, random
+from . import gwas, kernels, random
 from ._chain import GibbsInfo, GibbsState, Status
 from ._models.build import (
     cox_regression,
@@ -56,6 +56,7 @@ __all__ = [
     "cox_regression",
     "fit",
     "gibbs",
+    "gwas",
     "init",
     "kernels",
     "linear_regression",

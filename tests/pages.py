@@ -6,10 +6,9 @@ from pathlib import Path
 ROOT = Path(__file__).parents[1]
 
 
-def blocks(page):
-    return re.findall(
-        r"^```python\n(.*?)^```", (ROOT / page).read_text("utf-8"), re.DOTALL | re.MULTILINE
-    )
+def blocks(page, language="python"):
+    text = (ROOT / page).read_text("utf-8")
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
 
 
 def run_page(page):

@@ -3,6 +3,8 @@
 import doctest
 import inspect
 import re
+import shutil
+import subprocess
 
 import numpy as np
 import pytest
@@ -12,6 +14,8 @@ from reference import mean_z_scores, weighted_mean
 from scipy import special, stats
 
 import spectral_gibbs as sg
+from spectral_gibbs import gwas
+from spectral_gibbs.gwas._command import main
 
 SIZE = 600_000
 PAGES = ["README.md", *(str(path.relative_to(ROOT)) for path in sorted(ROOT.glob("docs/*.md")))]
@@ -113,6 +117,19 @@ def test_from_plink_files_to_findings(tmp_path, monkeypatch):
     assert page["fit"]._job.X.stored.values.dtype == np.int8
 
 
+@pytest.mark.filterwarnings("error::spectral_gibbs.SamplingWarning")
+def test_from_a_study_to_scored_people(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    page = "docs/how-to/risk-scores.md"
+    for program, *words in map(str.split, "".join(blocks(page, "sh")).splitlines()):
+        if program == "spectral-gibbs":
+            assert main(words) == 0
+        elif shutil.which(program):
+            subprocess.run([program, *words], check=True)
+    assert int(re.search(r"the score explains (\d+)%", capsys.readouterr().out)[1]) > 70
+    assert run_page(page)["fit"].variance_explained().mean() == pytest.approx(0.1, abs=0.03)
+
+
 def test_the_estimator_in_the_docs_predicts():
     page = run_page("docs/how-to/scikit-learn.md")
     assert page["scores"].min() > 0.8
@@ -135,9 +152,18 @@ def test_docstring_examples(thing):
 
 def test_the_api_reference_has_every_public_name():
     text = (ROOT / "docs/api.md").read_text()
-    names = [*sg.__all__, *sg.kernels.__all__, *sg.random.__all__]
+    names = [*sg.__all__, *sg.kernels.__all__, *sg.random.__all__, *gwas.__all__]
     names += inspect.signature(sg.fit).parameters
-    for cls in (sg.Fit, sg.Model, sg.Family, sg.LocalPrior, sg.GlobalPrior, sg.random.Grid):
+    for cls in (
+        sg.Fit,
+        sg.Model,
+        sg.Family,
+        sg.LocalPrior,
+        sg.GlobalPrior,
+        sg.random.Grid,
+        gwas.Fit,
+        gwas.Linkage,
+    ):
         names += [name for name in vars(cls) if not name.startswith("_")]
     assert not [name for name in names if not re.search(rf"[`.*( ]{name}[`(=,.)]", text)]
 
@@ -151,7 +177,7 @@ def disagreements(text):
         exec(f"def function({listed}): pass", shown)
         real = [
             getattr(owner, name)
-            for owner in (*owners, sg.random.Grid, sg.Status)
+            for owner in (*owners, sg.random.Grid, sg.Status, gwas, gwas.Fit, gwas.Linkage)
             if hasattr(owner, name)
         ]
         if not any(agrees(shown["function"], function) for function in real):

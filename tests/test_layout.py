@@ -19,6 +19,7 @@ LAYERS = [
     "kernels",
     "_scan",
     "_workflow",
+    "gwas",
 ]
 
 

@@ -6,7 +6,7 @@ Effective samples per second are flat near the best recipe, so a factor of two i
 from typing import NamedTuple, Self
 
 from .. import _platform
-from .._design import Sparse
+from .._design import Blocks, Sparse
 from .._models.target import Target
 
 _OVERHEAD = 25e3  # Of a move, however small.
@@ -27,6 +27,8 @@ class Costs(NamedTuple):
         per_entry, per_pair = 0.15, 0.03 * n
         if isinstance(storage, Sparse):
             per_entry, per_pair = 1.0, min(3 * entries**2 / n, per_pair)
+        if isinstance(storage, Blocks):
+            per_entry, per_pair = 0.3, 3.0 * entries
         per_column = _PER_COLUMN + entries * per_entry * (1 if fixed else 1.5)
         return cls(
             n, p, 5 if fixed else 50, per_column, per_pair if target.fixed_gram is None else 0

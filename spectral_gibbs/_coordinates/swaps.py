@@ -86,7 +86,7 @@ def swaps(
 
     def attempt(i: Array, loop: tuple) -> tuple:
         (cursor, beta, source, holders, tally), t = loop, order[i]
-        j = holders[t]
+        j = holders[picks[t]]
         k = partners.pick(j, uniforms[t, 1])
         pair = jnp.stack([j, k])
         own, old = coordinates.curvature[pair], beta[pair]
@@ -106,13 +106,19 @@ def swaps(
             coordinates.move(coordinates.move(cursor, j, step[0]), k, step[1]),
             beta.at[pair].add(step),
             source.at[pair].set(source[jnp.where(take, pair[::-1], pair)]),
-            jnp.where(take & (holders == j), k, jnp.where(take & (holders == k), j, holders)),
+            holders.at[source[pair]].set(jnp.where(take, pair[::-1], pair)),
             tally + jnp.array([take, usable]),
         )
 
     # A λ that starts in a column with no partners stays there, so its picks are skipped.
     order = jnp.argsort(is_alone := partners.number(picks) == 0)
-    start = coordinates.cursor(), beta, jnp.arange(beta.size), picks.astype("i4"), jnp.zeros(2)
+    start = (
+        coordinates.cursor(),
+        beta,
+        jnp.arange(beta.size),
+        jnp.arange(beta.size, dtype="i4"),
+        jnp.zeros(2),
+    )
     cursor, beta, source, _, tally = lax.fori_loop(0, jnp.sum(~is_alone), attempt, start)
     return coordinates.end(cursor), beta, source, tally
 

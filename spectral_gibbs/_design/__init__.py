@@ -1,5 +1,6 @@
 """The design matrix: products and weighted Gram matrices, whatever holds the numbers."""
 
+from .blocks import Blocks
 from .build import adopt, make_design
 from .design import Design, is_native
 from .gram import panel_limit
@@ -11,6 +12,7 @@ from .storage import pick, spread
 
 __all__ = [
     "GAP",
+    "Blocks",
     "Design",
     "Pieces",
     "Sparse",

@@ -1,36 +1,22 @@
-"""Sparse X, by compressed columns. A product costs only the chosen columns' non-zeros."""
+"""Sparse X, by compressed columns."""
 
-import math
-from collections.abc import Callable
-from functools import partial
-
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 from scipy import sparse
 
-from .. import _platform
 from .._pytree import static
-from .gram import panel_gram
-from .pieces import Pieces, entries_at_once
-from .storage import IN_BOUNDS, Chosen, Storage, pick
-
-_LEAST_TILES = 64  # At once.
-
-# (total, columns, rows, values) ↦ total, for some tiles, each with one column among those chosen.
-_Add = Callable[[Array, Array, Array, Array], Array]
+from .storage import pick
+from .tiled import Tiled
 
 
-class Sparse(Storage):
+class Sparse(Tiled):
     """Column j is the entries from `starts[j]` up to `starts[j + 1]`, in order of row.
 
     The arrays of entries are padded to a power of two, so that matrices of one shape, such as the
     folds of a cross-validation, mostly share their compiled programs.
     """
 
-    values: Array
     rows: Array
     starts: Array
     num_rows: int = static()
@@ -52,109 +38,8 @@ class Sparse(Storage):
         starts = starts.astype(np.int32) if starts[-1] < 2**31 else starts  # Or SciPy widens all.
         return sparse.csr_array((values, indices, starts), self.shape[::-1])[:, rows]
 
-    def matvec(self, coefficients: Array, chosen: Chosen) -> Array:
-        def add(total: Array, columns: Array, rows: Array, values: Array) -> Array:
-            return total.at[rows].add(values * pick(coefficients, columns)[:, None], **IN_BOUNDS)
+    def _spans(self, j: Array) -> tuple[Array, Array]:
+        return pick(self.starts, j), pick(self.starts, j + 1)
 
-        return self._fold(add, jnp.zeros(self.num_rows), chosen)
-
-    def rmatvec(self, vectors: Array, chosen: Chosen, power: int = 1) -> Array:
-        return self._products(jnp.asarray(vectors).T, chosen, power).T
-
-    def moments(self, weights: Array, chosen: Chosen) -> Array:
-        def add(total: Array, columns: Array, rows: Array, values: Array) -> Array:
-            weighted = values * pick(weights, rows)
-            sums = jnp.stack([weighted.sum(axis=1), (weighted * values).sum(axis=1)], axis=1)
-            return total.at[columns].add(sums, **IN_BOUNDS)
-
-        return self._fold(add, jnp.zeros((self.count(chosen), 2)), chosen).T
-
-    def inner_gram(self, weights: Array, chosen: Chosen) -> Array:
-        pieces = Pieces.of(self.count(chosen), max(2**24 // self.num_rows, 16))
-
-        def some_columns(i: Array) -> Array:
-            return self._products(self._spread_out(chosen, pieces, i, weights), chosen)
-
-        return pieces.join(some_columns)
-
-    def outer_gram(self, weights: Array, chosen: Chosen) -> Array:
-        ones = jnp.ones(self.num_rows)
-        return panel_gram(
-            lambda pieces, i: self._spread_out(chosen, pieces, i, ones), weights, len(ones)
-        )
-
-    def column_dot(self, j: Array, weights: Array, vector: Array) -> Array:
-        def add(total: Array, rows: Array, values: Array) -> Array:
-            return total + values * pick(weights, rows) * pick(vector, rows)
-
-        return self._fold_column(add, jnp.zeros(self._column_tile()), j).sum()
-
-    def column_add(self, j: Array, multiple: Array, vector: Array) -> Array:
-        def add(total: Array, rows: Array, values: Array) -> Array:
-            return total.at[rows].add(multiple * values, **IN_BOUNDS)
-
-        return self._fold_column(add, vector, j)
-
-    def _products(self, matrix: Array, chosen: Chosen, power: int = 1) -> Array:
-        """Sᵀ times a dense matrix."""
-
-        def add(total: Array, columns: Array, rows: Array, values: Array) -> Array:
-            products = values[..., None] ** power * matrix.at[rows].get(**IN_BOUNDS)
-            return total.at[columns].add(products.sum(axis=1), **IN_BOUNDS)
-
-        width = matrix.shape[1]
-        return self._fold(add, jnp.zeros((self.count(chosen), width)), chosen, width)
-
-    def _spread_out(self, chosen: Chosen, pieces: Pieces, i: Array, scale: Array) -> Array:
-        """Piece i of the columns as a dense matrix, with each row scaled."""
-
-        def add(total: Array, columns: Array, rows: Array, values: Array) -> Array:
-            return total.at[rows, columns[:, None]].add(values * pick(scale, rows), **IN_BOUNDS)
-
-        some = pieces.places(i) if chosen is None else pieces.get(chosen, i)
-        return self._fold(add, jnp.zeros((self.num_rows, pieces.size)), some)
-
-    def _tile(self, start: Array, end: Array, size: int) -> tuple[Array, Array]:
-        """The rows and the values of `size` entries. Those not from `start` up to `end` are 0."""
-        first = jnp.minimum(start, self.values.size - size).astype("u8")
-        rows, values = (lax.dynamic_slice(x, (first,), (size,)) for x in (self.rows, self.values))
-        places = first.astype("i8") + jnp.arange(size)
-        return rows, jnp.where((start <= places) & (places < end), values, 0).astype(jnp.float64)
-
-    def _column_tile(self) -> int:
-        """It holds most columns whole."""
-        usual = self.values.size / self.shape[1] * (8 if _platform.on_accelerator() else 1.25)
-        return min(8 * math.ceil(usual / 8), self.values.size)
-
-    def _fold_column(self, add: Callable[..., Array], total: Array, j: Array) -> Array:
-        size, (start, end) = self._column_tile(), lax.dynamic_slice(self.starts, (j,), (2,))
-
-        def add_tile(loop: tuple[Array, Array]) -> tuple[Array, Array]:
-            start, total = loop
-            return start + size, add(total, *self._tile(start, end, size))
-
-        return lax.while_loop(lambda loop: loop[0] < end, add_tile, (start, total))[1]
-
-    def _fold(self, add: _Add, total: Array, chosen: Chosen, width: int = 1) -> Array:
-        """Cut the chosen columns into short tiles of one size, and add many of those at a time."""
-        capacity, p, count = self.values.size, self.shape[1], self.count(chosen)
-        size = int(np.clip(2 ** round(math.log2(capacity / p / 6)), 2, 32))
-        starts, finishes = pick(self.starts[:-1], chosen), pick(self.starts[1:], chosen)
-        lengths = (finishes - starts + size - 1) // size
-        ends, usual = jnp.cumsum(lengths), capacity * count // (p * size) + count
-        at_once = max(min(usual, entries_at_once() // (width * size)), _LEAST_TILES)
-
-        def add_tiles(i: Array, total: Array) -> Array:
-            passed = (
-                jnp.zeros(at_once, int).at[jnp.maximum(ends - i * at_once, 0)].add(1, mode="drop")
-            )
-            columns = jnp.minimum(jnp.cumsum(passed), count - 1)
-            firsts = pick(starts - (ends - lengths) * size, columns)
-            firsts += (i * at_once + jnp.arange(at_once)) * size
-            tiles = jax.vmap(partial(self._tile, size=size))(firsts, pick(finishes, columns))
-            return add(total, columns, *tiles)
-
-        # With all the columns the count is static, so the product can be differentiated in reverse.
-        return lax.fori_loop(
-            0, -(-(usual if chosen is None else ends[-1]) // at_once), add_tiles, total
-        )
+    def _rows(self, j: Array, first: Array, size: int) -> Array:
+        return lax.dynamic_slice(self.rows, (first,), (size,))

@@ -97,7 +97,7 @@ class Model(Pytree):
         own = {name: _option(name, x) if name in numeric else x for name, x in own.items()}
         family = family._with(**own) if own else family
         if "prior" in changes:
-            changes["prior"] = _resolve(changes["prior"], family, n, p)
+            changes["prior"] = resolve_prior(changes["prior"], family, n, p)
         if "offset" in changes and changes["offset"] is None:
             changes["offset"] = 0.0
         for name in changes.keys() - {"prior", "family"}:
@@ -294,7 +294,7 @@ def _option(name: str, value: Any) -> Any:
     return None if value is None else _floats(name, value)
 
 
-def _resolve(prior: Any, family: Family, n: int, p: int) -> LocalPrior:
+def resolve_prior(prior: Any, family: Family, n: Any, p: int) -> LocalPrior:
     """Fill in the defaults, which depend on the family and on the shape of X."""
     if prior is None:
         prior = Horseshoe(slab_scale=family._default_slab)

@@ -70,7 +70,7 @@ class Target(Pytree):
     @property
     def may_separate(self) -> bool:
         """Whether the likelihood could stay high as all of f grows."""
-        return not self.has_sigma
+        return not self.has_sigma and self.family._may_separate
 
     @property
     def uses_likelihood(self) -> bool:

@@ -107,6 +107,17 @@ def _storages(X: np.ndarray, center: np.ndarray, factor: np.ndarray) -> Iterator
     rows, starts = np.nonzero(X)[1].astype("i4"), np.append(0, np.cumsum(np.sum(X != 0, axis=1)))
     for dtype in ("f8", "f4", "i1"):
         yield [X[X != 0].astype(dtype), rows, starts, np.int64(_N), center, factor, every]
+    ends = _N * np.arange(_P + 1)
+    yield [
+        X.astype("i2").ravel(),
+        ends[:-1],
+        ends[1:],
+        0 * ends[1:],
+        np.int64(_N),
+        center,
+        factor,
+        every,
+    ]
 
 
 def _matrix_cases() -> Iterator[Case]:
@@ -132,6 +143,6 @@ def _matrix_cases() -> Iterator[Case]:
         yield "moments", [*design, w], _blank(_P, _P)
         sums = np.sum(scaled * w, axis=1)
         yield from loops([np.diag(gram), np.zeros(0), *design, w, sums, np.zeros((0, _P)), w])
-        if design[0].ndim == 1:
+        if design[1].dtype == "i4":
             yield "outer_gram", [*design, b], _blank(_N * _N)
             yield "inner_gram", [*design, w], _blank(_P * _P)

@@ -94,13 +94,16 @@ def _default_position(approach: bool, key: Array, density: Array, model: Model) 
 
 
 def _starting_scales(key: Array, density: Array, model: Model) -> dict[str, Array]:
-    """With the random intercepts at 0. A chain that starts sparse has a high ridge, if any."""
+    """With the random intercepts at 0."""
     target, shapes = model._target(), {"tau": ()} | model._further_shapes()
     (n, p), information = target.design.shape, target.information.sum()
     noticeable = lax.rsqrt(jnp.where(information > 0, information, 1))
+    # A sum's ridge starts high in every chain. Among very many columns, a τ that took all of the
+    # fit at first would leave the ridge near 0 for hundreds of scans.
+    span = min(n, p) if target.scales.is_constant else p**0.5 if target.other else p
     middles: dict[str, Any] = {
-        "tau": noticeable * (min(n, p) if target.scales.is_constant else p) ** (density / 2),
-        RIDGE_SCALE: noticeable * min(n, p) ** ((1 - density) / 2) / 2,
+        "tau": noticeable * span ** (density / 2),
+        RIDGE_SCALE: noticeable * min(n, p) ** 0.5 / (2 + 2 * density),
         SLAB_SCALE: target.slab.scale,
     }
     local_key, *keys = split(key, len(shapes) + 1)

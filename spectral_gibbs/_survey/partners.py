@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from .._coordinates import Partners
+from .._design import Blocks
 from .correlations import Columns
 
 _EACH = 4
@@ -32,8 +33,21 @@ def find_partners(columns: Columns, appeal: np.ndarray) -> Partners:
         found.append(_best(standardized.correlations(block), favourites, near))
         if p > _FAVOURITES:
             found.append(_best(block.correlations(block), near, near))
+    return _paired(found, p)
 
-    # Keep each column's best, and make every pairing mutual.
+
+def partners_in_blocks(storage: Blocks, chosen: np.ndarray) -> Partners:
+    """Each column is compared with all those of its block. They are not centred."""
+    found = []
+    for places, block in storage.each_on_host(chosen):
+        block = block.astype(np.float32)
+        block /= np.maximum(np.linalg.norm(block, axis=1, keepdims=True), 1)
+        found.append(_best(block @ block.T, places, places))
+    return _paired(found, len(chosen))
+
+
+def _paired(found: list[tuple[np.ndarray, ...]], p: int) -> Partners:
+    """Keep each column's best, and make every pairing mutual."""
     j, k, strength = map(np.concatenate, zip(*found, strict=True))
     _, distinct = np.unique(j * p + k, return_index=True)
     order = distinct[np.lexsort((np.abs(j - k)[distinct], -strength[distinct], j[distinct]))]

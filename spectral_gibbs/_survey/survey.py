@@ -8,11 +8,11 @@ from jax import Array
 
 from .._checks import is_traced
 from .._coordinates import Partners
-from .._design import Design
+from .._design import Blocks, Design
 from .._pytree import Pytree, static
 from .anchor import Anchor
 from .correlations import Columns
-from .partners import find_partners, no_partners
+from .partners import find_partners, no_partners, partners_in_blocks
 from .stiffness import foresee
 
 _LEAST_ROWS = 2048
@@ -64,10 +64,14 @@ def survey(X: Design, unshrunk: Array, hints: Hints) -> Survey:
     drags = not is_traced(drag) and bool(np.asarray(drag) > _MOST_DRAG)
     if not is_at_hand((X, z, unshrunk, appeal)):
         return Survey(no_partners(p), stiff=False, low_rank=False, drags=drags)
+    chosen = np.arange(p) if X.chosen is None else np.asarray(X.chosen)
+    if isinstance(X.storage, Blocks):  # A sample of its rows would say little.
+        partners = jax.device_put(partners_in_blocks(X.storage, chosen))
+        return Survey(partners, stiff=False, low_rank=False, drags=drags)
     count = int(min(max(_ENTRIES * n / X.storage.num_entries, _LEAST_ROWS), n))
     rows = np.sort(np.random.default_rng(0).choice(n, count, replace=False))
     sample = X.storage.on_host(rows if count < n else slice(None))
-    columns = Columns(sample, np.arange(p) if X.chosen is None else np.asarray(X.chosen))
+    columns = Columns(sample, chosen)
     return Survey(
         jax.device_put(find_partners(columns, np.asarray(appeal))),
         *foresee(columns, np.asarray(z)[rows], np.asarray(unshrunk)[rows], n),

@@ -4,7 +4,7 @@ import itertools
 import math
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 
 import jax
@@ -24,9 +24,15 @@ from .storing.checkpoint import Checkpoint, locked
 _GROWTH, _LEAST_GROWTH = 1.25, 50  # Of the number of draws, from one check to the next.
 _MEMORY_SHARE = 0.7  # Of what is free, that a longer copy of the draws may take.
 
+Advice = Callable[[Posterior, float | None], Iterator[str]]  # The second is `min_ess`.
+
 
 def drive(
-    job: Job, model: Model, before: Progress | None, orders: Orders
+    job: Job,
+    model: Model,
+    before: Progress | None,
+    orders: Orders,
+    advise: Advice = advice.problems,
 ) -> tuple[Posterior, Model, str]:
     """The draws, the model that they are from, and the text of the one warning, if any."""
     memory.check_draws_fit(job, orders.num_draws)
@@ -58,7 +64,7 @@ def drive(
     assert sampler is not None
     posterior = posterior or Posterior(job, sampler.reached)
     try:
-        notes.extend(advice.problems(posterior, orders.min_ess))
+        notes.extend(advise(posterior, orders.min_ess))
     except (KeyboardInterrupt, Exception) as error:
         notes.append(f"The draws are kept, but their convergence was not checked: {error!r}.")
     return posterior, model, "\n".join(notes)

@@ -89,7 +89,7 @@ def _rounds(target: Target, costs: Costs) -> Moves:
     swapping = Swaps(swaps) if swaps else None
     if (size := focus_size(target, least=32)) is None:
         return [Repeat(data_round(target), 3), swapping]
-    if has_group_rounds(target, costs) and target.has_sigma and not target.other:
+    if has_group_rounds(target, costs) and not (target.may_separate or target.other):
         return [*data_round(target).moves, swapping]  # The groups' rounds do the work of τ's.
     rounds = count_of(2 * costs.sweep() / costs.on(size).sweep(), 2, 8, on_accelerator=6)
     one = data_round(target)
@@ -202,7 +202,7 @@ def _whole_tau(target: Target) -> Move | None:
 
 def _num_swaps(target: Target) -> int:
     p = target.design.shape[1]
-    count = min(4 * p, count_of(p / 16, 64, 512, on_accelerator=32))
+    count = min(4 * p, count_of(p / 16, 64, max(512, p // 32), on_accelerator=32))
     return count if target.scales.prior._is_alike() and not target.scales.is_constant else 0
 
 

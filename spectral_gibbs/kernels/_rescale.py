@@ -84,7 +84,7 @@ def _split(key: Array, work: Work, target: Target, noncentered: Array | bool) ->
 
 
 def _is_unbounded(target: Target) -> bool:
-    return target.slab.scale is None and not target.has_sigma
+    return target.slab.scale is None and target.may_separate
 
 
 def gram_split(key: Array, work: Work, target: Target, problem: Quadratic) -> Work:

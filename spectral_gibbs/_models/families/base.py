@@ -12,7 +12,7 @@ from jax import Array
 from ..._checks import check_scalar, is_traced
 from ..._pytree import Pytree
 from ..._values.rounding import whole
-from ..._vectors import total
+from ..._vectors import dot, total
 from .expansion import Expander, by_autodiff
 
 Latents = dict[str, Array]
@@ -48,6 +48,9 @@ class Family(Pytree):
     _default_slab: ClassVar[float | None] = None
     _has_log_scale: ClassVar[bool] = False  # Whether f is the log of a rate or of odds.
     _ignores_level: ClassVar[bool] = False  # Whether a shift of all f changes nothing.
+    _may_separate: ClassVar[bool] = (
+        True  # Whether, with no σ, the likelihood may stay high far out.
+    )
     _whole: ClassVar[tuple[str, ...]] = ()  # Which of "y" and the attributes are whole numbers.
 
     def sigma_prior(self) -> NoisePrior | None:
@@ -150,6 +153,14 @@ class Family(Pytree):
     def _information_factor(self, y: Array, latents: Latents) -> Array | float:
         """How the information has changed with latent variables that the likelihood keeps."""
         return 1.0
+
+    def _variance(self, f: Array) -> Array:
+        """Of a part of f, among those whom the rows describe."""
+        deviations = f - total(f) / f.size
+        return dot(deviations, deviations) / f.size
+
+    def _whole_variance(self, explained: np.ndarray, y: np.ndarray, draws: Any) -> Any:
+        return explained + self._noise_variance(y, draws)
 
     def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
         """On the scale of f, for each draw."""

@@ -1,4 +1,4 @@
-// The columns of a dense or a sparse matrix, behind one interface.
+// The columns of a dense, a sparse or a block-diagonal matrix, behind one interface.
 //
 // `column.Each(body)` calls body(x, at) with its entries x and their places, and `column.Sum(term)`
 // adds up such calls. A dense column passes vectors, and a sparse one its non-zeros.
@@ -109,6 +109,26 @@ inline double AddThenDot(double multiple, DenseColumn<T> last, DenseColumn<T> ne
   });
 }
 
+// A dense column whose rows are those of its block. Only columns of one block share a pass.
+struct BlockColumn : DenseColumn<std::int16_t> {
+  bool IsBeside(BlockColumn other) const { return begin == other.begin && end == other.end; }
+};
+
+inline void AddFour(const double* multiples, const BlockColumn* x, double* vector) {
+  if (x->IsBeside(x[1]) && x->IsBeside(x[2]) && x->IsBeside(x[3])) {
+    const DenseColumn<std::int16_t> four[] = {x[0], x[1], x[2], x[3]};
+    return AddFour(multiples, four, vector);
+  }
+  for (int k = 0; k < 4; ++k) Add(multiples[k], x[k], vector);
+}
+
+inline double AddThenDot(double multiple, BlockColumn last, BlockColumn next, const double* weights,
+                         double* vector) {
+  if (last.IsBeside(next)) return AddThenDot<std::int16_t>(multiple, last, next, weights, vector);
+  Add(multiple, last, vector);
+  return Dot(next, weights, vector);
+}
+
 template <class T>
 struct Dense {
   const T* values;
@@ -143,6 +163,21 @@ struct Sparse {
     Prefetch(values, starts[later]);
     Prefetch(rows, starts[later]);
     return {values + starts[j], rows + starts[j], starts[j + 1] - starts[j]};
+  }
+  template <class Body>
+  void ForBands(Body body) const {
+    body(*this);
+  }
+};
+
+struct Blocks {
+  const std::int16_t* values;
+  const Index *starts, *stops, *tops;
+
+  Index Lead() const { return 6; }
+  BlockColumn Column(Index j, Index later) const {
+    const Index top = tops[j], ahead = std::max(starts[later] - top, Index{0});
+    return {{values + (starts[j] - top), values + ahead, top, top + stops[j] - starts[j], 0}};
   }
   template <class Body>
   void ForBands(Body body) const {

@@ -85,6 +85,7 @@ class Operands {
   template <class Body>
   void WithDesign(Body body) {
     const Buffer values = NextInput("values");
+    if (values.rank != 2 && Holds<std::int16_t>(values)) return WithBlocks(values, body);
     if (values.rank != 2) return WithSparse(values, body);
     Require(values.size > 0, "values");
     const Index p = values.leading, n = values.size / p;
@@ -149,6 +150,23 @@ class Operands {
       Require(sound, "starts", "has an index out of range");
       body(X);
     });
+  }
+
+  template <class Body>
+  void WithBlocks(Buffer values, Body body) {
+    const auto [starts, p] = In<Index>("starts");
+    const Index *stops = In<Index>("stops", p), *tops = In<Index>("tops", p);
+    const Index n = *In<Index>("num_rows", 1);
+    const auto X =
+        Choose(Blocks{View<const std::int16_t>(values, "values").data, starts, stops, tops}, n, p);
+    bool sound = n > 0;
+    for (Index k = 0; k < X.num_columns && sound; ++k) {
+      const Index j = X.Place(k);
+      sound = 0 <= tops[j] && tops[j] <= starts[j] && starts[j] <= stops[j] &&
+              stops[j] <= values.size && tops[j] + (stops[j] - starts[j]) <= n;
+    }
+    Require(sound, "starts", "has an index out of range");
+    body(X);
   }
 
   template <class Storage>

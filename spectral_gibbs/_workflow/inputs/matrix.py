@@ -15,6 +15,7 @@ from ..._values.rounding import whole
 from .header import Header
 from .profile import Profile
 from .stored import Earlier, Stored, store
+from .stored_blocks import StoredBlocks
 from .tables import Table
 
 
@@ -26,7 +27,7 @@ class Matrix:
     mostly-zero columns stay as they are, and their means are no large multiple of their spread.
     """
 
-    stored: Stored
+    stored: Stored | StoredBlocks
     header: Header
     shift: np.ndarray
     center: np.ndarray
@@ -79,8 +80,10 @@ class Matrix:
 
     def design(self, mesh: Mesh | None) -> Design:
         rest = self.center - self.shift
-        center, factor = jax.device_put((rest if rest.any() else None, self.factor))
-        return self.stored.design(mesh)._with(center=center, factor=factor)
+        design = self.stored.design(mesh)
+        factor = self.factor * np.asarray(design.factor)
+        center, factor = jax.device_put((rest if rest.any() else None, factor))
+        return design._with(center=center, factor=factor)
 
     def standardized(self, chosen: Any) -> np.ndarray:
         """A few columns as the model sees them."""

@@ -28,14 +28,8 @@ class SamplingWarning(UserWarning):
 
 def problems(posterior: Posterior, min_ess: float | None) -> Iterator[str]:
     """More draws are suggested only if no cause is found in the model."""
-    job, progress = posterior.job, posterior.progress
-    if failed := progress.chains["failed_scans"].sum():
-        status = Status(int(np.bitwise_or.reduce(progress.chains["status_ever"])))
-        yield (
-            f"{failed} of {progress.scans * job.num_chains} scans, warm-up included, set the "
-            f"status {status.name}. {status.explain()}"
-        )
-    if progress.num_draws < LEAST_DRAWS:
+    yield from failed_scans(posterior)
+    if posterior.progress.num_draws < LEAST_DRAWS:
         yield "There are too few draws to tell whether the chains have converged."
         return
     causes = [*no_posterior(posterior), *_running_off(posterior), *_held_dispersion(posterior)]
@@ -51,6 +45,16 @@ def problems(posterior: Posterior, min_ess: float | None) -> Iterator[str]:
             f"The chains have not converged: R̂ is {worst.r_hat:.3f} for {worst.r_hat_of} (below "
             f"{most_r_hat} is wanted) and the ESS is {worst.ess:.0f} for {worst.ess_of} (at least "
             f"{least_ess:g}). {remedy}"
+        )
+
+
+def failed_scans(posterior: Posterior) -> Iterator[str]:
+    job, progress = posterior.job, posterior.progress
+    if failed := progress.chains["failed_scans"].sum():
+        status = Status(int(np.bitwise_or.reduce(progress.chains["status_ever"])))
+        yield (
+            f"{failed} of {progress.scans * job.num_chains} scans, warm-up included, set the "
+            f"status {status.name}. {status.explain()}"
         )
 
 

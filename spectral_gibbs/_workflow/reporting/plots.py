@@ -23,11 +23,11 @@ def _pyplot() -> ModuleType:
     return plt
 
 
-def _new_axes(width: float, height: float) -> Any:
+def new_axes(width: float, height: float) -> Any:
     return _pyplot().subplots(figsize=(width, height), layout="constrained")[1]
 
 
-def _literal(text: str) -> str:
+def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
@@ -47,14 +47,14 @@ def _plot_intervals(
     draws: dict[str, np.ndarray], kind: str, mark: float, level: float, ax: Any
 ) -> Any:
     low, high = interval_ends(level)
-    ax = ax or _new_axes(6.5, 1.3 + 0.26 * len(draws))
+    ax = ax or new_axes(6.5, 1.3 + 0.26 * len(draws))
     quantiles = np.array([np.quantile(x, [low, 0.25, 0.5, 0.75, high]) for x in draws.values()]).T
     rows = np.arange(len(draws))
     ax.axvline(mark, color="0.6", linewidth=0.8)
     ax.hlines(rows, quantiles[0], quantiles[4], color="C0", linewidth=1.2)
     ax.hlines(rows, quantiles[1], quantiles[3], color="C0", linewidth=4)
     ax.plot(quantiles[2], rows, "o", color="white", markeredgecolor="C0", markersize=5)
-    ax.set_yticks(rows, list(map(_literal, draws)))
+    ax.set_yticks(rows, list(map(literal, draws)))
     ax.set_ylim(len(draws) - 0.4, -0.6)
     ax.set_xlabel(f"{kind}: median, 50% and {100 * level:g}% intervals")
     return ax
@@ -62,7 +62,7 @@ def _plot_intervals(
 
 def plot_groups(posterior: Posterior, groups: list[Group], ax: Any) -> Any:
     """A group's members are rings, and a diamond above them is their total."""
-    ax, columns, sizes = ax or _new_axes(9, 3.4), posterior.job.kept, posterior.evidence
+    ax, columns, sizes = ax or new_axes(9, 3.4), posterior.job.kept, posterior.evidence
     ax.plot(columns, sizes, ".", color="0.6", markersize=3, rasterized=True)
     for k, (places, *_) in enumerate(groups):
         color, lead, total = f"C{k % 10}", columns[places[0]], sizes[places].sum()
@@ -72,7 +72,7 @@ def plot_groups(posterior: Posterior, groups: list[Group], ax: Any) -> Any:
         )
         if k < _MOST_NAMED:
             (name,) = posterior.job.X.header.as_text([lead])
-            text = _literal(str(name)) + (f" +{len(places) - 1}" if len(places) > 1 else "")
+            text = literal(str(name)) + (f" +{len(places) - 1}" if len(places) > 1 else "")
             place = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
             ax.annotate(text, (lead, total), color=color, fontsize="small", **place)
     ax.margins(y=0.12)
@@ -84,9 +84,9 @@ def plot_survival(
     times: np.ndarray, curves: np.ndarray, names: list[str], level: float, ax: Any
 ) -> Any:
     lower, upper = np.quantile(curves, interval_ends(level), axis=(0, 1))
-    ax = ax or _new_axes(6.5, 4)
+    ax = ax or new_axes(6.5, 4)
     for name, mean, low, high in zip(names, curves.mean(axis=(0, 1)), lower, upper, strict=True):
-        (line,) = ax.step(times, mean, where="post", label=_literal(name))
+        (line,) = ax.step(times, mean, where="post", label=literal(name))
         ax.fill_between(times, low, high, step="post", color=line.get_color(), alpha=0.2, lw=0)
     if len(names) <= _MOST_NAMED:
         ax.legend(frameon=False)

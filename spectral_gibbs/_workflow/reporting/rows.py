@@ -17,6 +17,7 @@ from ..._values.labels import codes_among, factorize
 from ..._values.times import to_times
 from ..inputs.row_values import ROW_OPTIONS, read_labels, read_row_option
 from ..inputs.stored import Stored, store
+from ..inputs.stored_blocks import StoredBlocks
 from ..inputs.tables import read_new_table
 from ..job import Arrays, Job
 from .levels import Levels, new_factors
@@ -25,7 +26,7 @@ from .levels import Levels, new_factors
 class Rows(NamedTuple):
     """X is `stored` + `shift`."""
 
-    stored: Stored
+    stored: Stored | StoredBlocks
     shift: np.ndarray
     offset: np.ndarray
     family: Family

@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..._models.build import FAMILIES
 from .diagnostics import ess, r_hat
-from .posterior import Posterior
+from .posterior import Named, Posterior
 from .quantiles import interval_ends
 
 
@@ -57,8 +57,17 @@ def heading(posterior: Posterior) -> str:
 
 
 def summarize(posterior: Posterior, top: int | None, level: float) -> Summary:
-    ends, largest = interval_ends(level), posterior.largest(top)
-    draws = posterior.scalars() | posterior.labelled_scales(top) | largest
+    largest = posterior.largest(top)
+    summary = tabulate(posterior.scalars() | posterior.labelled_scales(top) | largest, level)
+    summary.heading = (
+        f"{heading(posterior)}\nThe {len(largest)} largest of {len(posterior.job.kept):,} "
+        f"coefficients, with {100 * level:g}% intervals:"
+    )
+    return summary
+
+
+def tabulate(draws: Named, level: float) -> Summary:
+    ends = interval_ends(level)
 
     def row(values: np.ndarray) -> list[float]:
         sign = float(max(np.mean(values > 0), np.mean(values < 0)))
@@ -71,9 +80,4 @@ def summarize(posterior: Posterior, top: int | None, level: float) -> Summary:
         ]
 
     columns = ["median", "lower", "upper", "prob_sign", "r_hat", "ess_bulk", "ess_tail"]
-    summary = Summary(list(map(row, draws.values())), index=list(draws), columns=columns)
-    summary.heading = (
-        f"{heading(posterior)}\nThe {len(largest)} largest of {len(posterior.job.kept):,} "
-        f"coefficients, with {100 * level:g}% intervals:"
-    )
-    return summary
+    return Summary(list(map(row, draws.values())), index=list(draws), columns=columns)

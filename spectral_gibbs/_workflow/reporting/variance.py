@@ -13,7 +13,7 @@ def explained(posterior: Posterior, term: str | None) -> np.ndarray:
     """The parts of Xβ are correlated, so they divide its share in the ratio of their variances."""
     job, draws, parts = posterior.job, posterior.draws, _variances(posterior)
     total, levels = parts.pop("total"), parts.pop(EFFECTS, np.zeros((*draws["tau"].shape, 0)))
-    whole = total + levels.sum(axis=-1) + job.family._noise_variance(job.model_options["y"], draws)
+    whole = job.family._whole_variance(total + levels.sum(axis=-1), job.model_options["y"], draws)
     if term is None:
         return total / whole
     lone = "ridge" if job.has_ridge else "sparse"

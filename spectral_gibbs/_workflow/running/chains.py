@@ -26,7 +26,7 @@ from .chunk import Inputs, Program, advance
 
 CHAIN_METHODS = ("auto", "sequential", "vectorized", "parallel")
 
-# Beyond the size of X, the memory that chains running side by side on a CPU may take.
+# Beyond the size of X, the memory that the Gram matrices of chains side by side on a CPU may take.
 _SPARE_BYTES = 800e6
 
 Runner = Callable[[Arrays, int, int], tuple[Arrays, Arrays]]
@@ -65,8 +65,9 @@ def choose_layout(job: Job, model: Model, side: int) -> Layout:
     cores = machine.num_cores()
     # With a few more chains than cores, sharing the cores beats leaving some idle at the end.
     wanted = chains if chains < 2 * cores else cores
-    room = min(_SPARE_BYTES + data, machine.host_bytes())
-    return Layout(threads=int(np.clip(room // each, 1, wanted)))
+    matrices = max(each - memory.chain_bytes(n, p, 0), 1)
+    room = min((_SPARE_BYTES + data) // matrices, machine.host_bytes() // each)
+    return Layout(threads=int(np.clip(room, 1, wanted)))
 
 
 @recently_compiled(num_static=2)

@@ -33,6 +33,7 @@ class Inputs(NamedTuple):
 
     model: Model
     center: Any
+    factor: Any
     kept: Any
     seed: Any
     num_warmup: Any
@@ -64,7 +65,7 @@ def advance(program: Program, chain: Arrays, span: Array, inputs: Inputs) -> tup
     key, model = _keys(chain["index"], inputs.seed)[1], inputs.model
 
     def whole_draw(chain: Arrays) -> Arrays:
-        return recording.whole_draw(chain["position"], model, inputs.center)
+        return recording.whole_draw(chain["position"], inputs.center, inputs.factor)
 
     def record(i: Array, chain: Arrays, work: Work, whole: Arrays) -> Arrays:
         draw = whole | {"beta": whole["beta"][inputs.kept]}

@@ -9,17 +9,16 @@ from ..._chain.terms import drawn_apart
 from ..._models.families.logistic import Logistic
 from ..._models.model import Model
 from ..._models.names import EFFECTS, FURTHER_SCALES
-from ..._vectors import dot, total
 from ..job import Arrays
 
 MEASURED = ("beta", "intercept", EFFECTS)  # What has running moments.
 
 
-def whole_draw(position: Arrays, model: Model, center: Array) -> Arrays:
+def whole_draw(position: Arrays, center: Array, factor: Array) -> Arrays:
     """The scales and the coefficients, in the units of the user's X."""
     own = (*FURTHER_SCALES, EFFECTS)
     draw = {name: x for name, x in position.items() if x.ndim == 0 or name in own}
-    draw["beta"] = position["beta"] * model._predictors.design.factor + 0.0  # No negative zeros.
+    draw["beta"] = position["beta"] * factor + 0.0  # No negative zeros.
     if "intercept" in draw:
         draw["intercept"] -= center @ draw["beta"]
     return draw
@@ -46,17 +45,15 @@ def variances(key: Array, work: Work, model: Model) -> Arrays:
     unshrunk = target.unshrunk[:, first:] @ work.gamma[first:]
     if model._predictors.unshrunk_indices:
         parts = (parts or {"shrunk": work.fitted}) | {"unshrunk": unshrunk}
-    found = {name: _variance(x) for name, x in (parts | {"total": work.fitted + unshrunk}).items()}
+    found = {
+        name: target.family._variance(x)
+        for name, x in (parts | {"total": work.fitted + unshrunk}).items()
+    }
     if target.factors:
         found[EFFECTS] = jnp.array(
-            [_variance(each.product(work.effects)) for each in target.factors]
+            [target.family._variance(each.product(work.effects)) for each in target.factors]
         )
     return found
-
-
-def _variance(values: Array) -> Array:
-    deviations = values - total(values) / values.size
-    return dot(deviations, deviations) / values.size
 
 
 def shrinkage(work: Work, model: Model) -> Array:

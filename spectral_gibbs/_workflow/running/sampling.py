@@ -99,7 +99,7 @@ def compiled(
     capacity = int(np.clip(_CHUNK_NUMBERS // memory.draw_width(job), 1, 1024))
     program = chunk.Program(job.scan, job.keep_local_scale, capacity)
     numbers = map(np.int64, (job.seed, job.num_warmup, job.thin))
-    inputs = chunk.Inputs(model, job.X.center, job.kept, *numbers)
+    inputs = chunk.Inputs(model, job.X.center, job.X.factor, job.kept, *numbers)
     plan = Plan.of(job.scan, model)
     with runner(program, inputs, choose_layout(job, model, plan.side), job.num_chains) as run:
         if before is None:

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..inputs.matrix import Matrix
+from ..inputs.stored_blocks import StoredBlocks
 from ..job import Job
 from . import records
 from .codec import encode
@@ -47,6 +48,8 @@ def _fingerprints(job: Job) -> dict[str, Any]:
 
 def _have_same_values(a: Matrix, b: Matrix) -> bool:
     """Up to the rounding of their shifts, which may differ between versions and machines."""
+    if isinstance(a.stored, StoredBlocks) and isinstance(b.stored, StoredBlocks):
+        return all(map(np.array_equal, vars(a.stored).values(), vars(b.stored).values()))
     everything = range(a.shape[1])
     if a.shape != b.shape or a.header.as_text(everything) != b.header.as_text(everything):
         return False

@@ -7,13 +7,14 @@ from typing import Any
 from ..inputs.header import Header
 from ..inputs.matrix import Matrix
 from ..inputs.stored import Stored
+from ..inputs.stored_blocks import StoredBlocks
 from ..job import Job
 
 Fields = dict[str, Any]
 
 
 def to_fields(value: Any) -> Any:
-    if not isinstance(value, Job | Matrix | Stored | Header):
+    if not isinstance(value, Job | Matrix | Stored | StoredBlocks | Header):
         return value
     names = [each.name for each in dataclasses.fields(value) if each.metadata.get("stored", True)]
     return {name: to_fields(getattr(value, name)) for name in names}
@@ -24,7 +25,8 @@ def from_fields(fields: Fields, version: int) -> Job:
         fields = _from_version_1(fields)
     X, unset = fields["X"], dict.fromkeys(("scale_groups", "random_intercepts"))
     fields = fields | {"model_options": unset | fields["model_options"]}  # New in version 3.
-    X = Matrix(**X | {"stored": Stored(**X["stored"]), "header": Header(**X["header"])})
+    stored = (StoredBlocks if "tops" in X["stored"] else Stored)(**X["stored"])
+    X = Matrix(**X | {"stored": stored, "header": Header(**X["header"])})
     return dataclasses.replace(Job(**fields), X=X)
 
 

@@ -1,0 +1,47 @@
+"""Gaussian errors of known variance, as summary statistics have."""
+
+from typing import Any, ClassVar
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..._vectors import dot
+from .base import Latents, Line
+from .linear import Linear, check_weights
+
+
+class Summaries(Linear):
+    """yᵢ ~ N(fᵢ, 1/weightsᵢ), where XᵀX holds correlations and the trait has variance 1."""
+
+    noise_prior: Any = None
+
+    _may_separate: ClassVar[bool] = False
+
+    def sigma_prior(self) -> None:  # type: ignore[override]
+        return None
+
+    def check(self, y: Array) -> None:
+        check_weights(self.weights, y.size)
+
+    def log_likelihood(self, y: Array, f: Array, latents: Latents) -> Array:
+        return super().log_likelihood(y, f, _unit())
+
+    def log_constant(self, y: Array, latents: Latents) -> Array:
+        return super().log_constant(y, _unit())
+
+    def sample(self, key: Array, f: Array, latents: Latents) -> Array:
+        return super().sample(key, f, _unit())
+
+    def _along(self, y: Array, f: Array, direction: Array, latents: Latents) -> Line:
+        return super()._along(y, f, direction, _unit())
+
+    def _variance(self, f: Array) -> Array:
+        return dot(f, f)
+
+    def _whole_variance(self, explained: np.ndarray, y: np.ndarray, draws: Any) -> Any:
+        return 1.0
+
+
+def _unit() -> Latents:
+    return {"sigma": jnp.ones(())}

@@ -1,0 +1,53 @@
+"""A block-diagonal X, as a job holds it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+from scipy import sparse
+
+from ..._design import Blocks, Design, row_slices
+
+
+@dataclass(frozen=True)
+class StoredBlocks:
+    """The arrays of `Blocks`, behind the interface of `Stored`. Column j is times `steps[j]`."""
+
+    values: np.ndarray
+    starts: np.ndarray
+    stops: np.ndarray
+    tops: np.ndarray
+    steps: np.ndarray
+    num_rows: int
+
+    is_sparse = True
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.num_rows, len(self.starts)
+
+    @property
+    def num_bytes(self) -> int:
+        return self.values.nbytes
+
+    def pieces(self) -> list[slice]:
+        return list(row_slices(self.shape[1], self.values.size // self.shape[1]))
+
+    def columns(self, chosen: Any, rows: slice = slice(None)) -> sparse.csc_array:
+        starts, tops = self.starts[chosen], self.tops[chosen]
+        edges = np.append(0, np.cumsum(heights := self.stops[chosen] - starts))
+        depths = np.arange(edges[-1]) - np.repeat(edges[:-1], heights)
+        values = self.values[np.repeat(starts, heights) + depths] * np.repeat(
+            self.steps[chosen], heights
+        )
+        arrays = values, np.repeat(tops, heights) + depths, edges
+        return sparse.csc_array(arrays, (self.num_rows, len(starts)))[rows]
+
+    def dense_columns(self, chosen: Any) -> np.ndarray:
+        return self.columns(chosen).toarray()
+
+    def design(self, mesh: Any) -> Design:
+        arrays = self.values, self.starts, self.stops, self.tops, self.steps
+        values, starts, stops, tops, factor = jax.device_put(arrays, may_alias=True)
+        return Design(Blocks(values, starts, stops, tops, self.num_rows), None, factor)

@@ -1,0 +1,12 @@
+"""Genetic risk scores from summary statistics and a reference panel.
+
+Reading files needs the `gwas` extra.
+"""
+
+from ._fit import fit
+from ._linkage import Linkage
+from ._model import summary_regression
+from ._reading import read
+from ._result import Fit
+
+__all__ = ["Fit", "Linkage", "fit", "read", "summary_regression"]

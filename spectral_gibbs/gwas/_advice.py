@@ -1,0 +1,79 @@
+"""What is wrong with a fit to summary statistics."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._models.model import Model
+from .._programs import recently_compiled
+from .._workflow.reporting import advice, variance
+from .._workflow.reporting.diagnostics import LEAST_DRAWS, r_hat
+from .._workflow.reporting.posterior import Posterior
+from ._model import Study
+
+_MOST_ERROR = 0.05  # The share of the score's variance that may be Monte Carlo error.
+_MOST_R_HAT = 1.1  # Of the variance explained.
+_MOST_DISAGREEING = 0.1  # Of the blocks.
+_MOST_GROWTH, _SPARE_ERRORS = 3.0, 5.0  # A joint effect, beside the greatest lone one of its block.
+
+
+def problems(
+    study: Study, model: Model, posterior: Posterior, min_ess: float | None
+) -> Iterator[str]:
+    """It is the score that must converge; and the scales only if `min_ess` asks."""
+    yield from advice.problems(posterior, min_ess) if min_ess else advice.failed_scans(posterior)
+    if not posterior.progress.num_draws:
+        return
+    yield from _blown_up(study, posterior)
+    if (share := study.blocks.disagrees.mean()) > _MOST_DISAGREEING:
+        yield (
+            f"{share:.0%} of the blocks disagree with the panel; `blocks` lists them. Their "
+            "evidence was discounted. Most likely the panel is of another ancestry, or many "
+            "alleles are wrong."
+        )
+    if posterior.progress.num_draws < LEAST_DRAWS:
+        yield "There are too few draws to tell whether the chains have converged."
+        return
+    error, worst = score_error(model, posterior), r_hat(variance.explained(posterior, None))
+    if error > _MOST_ERROR or worst > _MOST_R_HAT:
+        yield (
+            f"The chains have not converged: R̂ is {worst:.3f} for the variance explained (below "
+            f"{_MOST_R_HAT} is wanted), and {error:.1%} of the score's variance is their own noise "
+            f"(at most {_MOST_ERROR:.0%}). Draw more with `resume`, or raise `num_samples`."
+        )
+
+
+def score_error(model: Model, posterior: Posterior) -> float:
+    """From how far the chains' own scores differ. It is NaN for one chain."""
+    scores = np.array(
+        [_score(model, x) for x in posterior.progress.chains["moments"]["means"]["beta"]]
+    )
+    if len(scores) == 1:
+        return np.nan
+    return float(scores.var(axis=0, ddof=1).sum() / len(scores) / np.sum(scores.mean(axis=0) ** 2))
+
+
+@recently_compiled()
+def _score(model: Model, beta: np.ndarray) -> np.ndarray:
+    return model.linear_predictor({"beta": beta})  # type: ignore[dict-item, return-value]
+
+
+def _blown_up(study: Study, posterior: Posterior) -> Iterator[str]:
+    causes = "Most likely `n` is too small, or the panel is not like the study. Do not use them."
+    if (explained := np.median(variance.explained(posterior, None))) > 1:
+        yield (
+            f"The weights have blown up: they explain {explained:.1f} times the trait's variance. "
+            f"{causes}"
+        )
+    z, n = study.matched.z[study.used], study.matched.n[study.used]
+    blocks, most = (
+        study.linkage._variants.block.to_numpy()[study.used],
+        np.zeros(len(study.linkage._roots)),
+    )
+    np.maximum.at(most, blocks, (_MOST_GROWTH * np.abs(z) + _SPARE_ERRORS) / n**0.5)
+    means = posterior.progress.chains["moments"]["means"]["beta"].mean(axis=0)
+    if len(wild := np.unique(blocks[~(np.abs(means) <= most[blocks])])):
+        yield (
+            f"The weights have blown up in {len(wild)} of the blocks, the first being {wild[0]}: "
+            f"they are far larger than any variant's own effect there, and cancel. {causes}"
+        )

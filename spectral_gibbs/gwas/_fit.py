@@ -1,0 +1,107 @@
+"""One call from a study and a linkage to the posterior."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from .._chain import Kernel, as_move
+from .._checks import check_integer
+from .._models.build import caution
+from .._models.families.summaries import Summaries
+from .._models.priors.base import LocalPrior
+from .._scan import KERNEL_DEFAULTS
+from .._workflow.inputs.header import Header
+from .._workflow.inputs.matrix import Matrix
+from .._workflow.job import Job, build_model, resolved_options
+from .._workflow.orders import Orders
+from .._workflow.storing.files import PathLike
+from ._linkage import Linkage
+from ._matching import match
+from ._model import Study, prepare
+from ._result import Fit, run
+from ._support import on_cpu
+
+# By default a chain makes about so many updates of single variants, within these counts of draws.
+_UPDATES, _LEAST_DRAWS, _MOST_DRAWS = 1e8, 180, 1500
+_MOST_WARMUP = 500
+
+
+def fit(
+    statistics: Any,
+    linkage: Linkage,
+    *,
+    prior: LocalPrior | None = None,
+    scale_groups: Any = None,
+    kernel: Kernel | None = None,
+    num_chains: int = 2,
+    num_warmup: int | None = None,
+    num_samples: int | None = None,
+    min_ess: float | None = None,
+    max_seconds: float | None = None,
+    seed: int = 0,
+    checkpoint: PathLike | None = None,
+    progress: bool = True,
+) -> Fit:
+    """Sample the joint effects of the variants, given their separate ones.
+
+    The arguments that are not described here are those of `spectral_gibbs.fit`.
+
+    Args:
+        statistics: A frame from `read`, or one with the same columns. One of only `z` and `n` has
+            a row for each of the linkage's variants, in its order, with NaN for those to leave out.
+        prior: None means `Horseshoe() + Ridge()`.
+        scale_groups: An annotation for each of the linkage's variants, or a dict or a series of
+            them by identifier.
+        num_warmup, num_samples: None means from 1,500 draws for few variants down to 180 for a
+            genome, after half as many scans, or 500 at most.
+        progress: Whether to print how the variants were matched, and to show bars.
+    """
+    for name, count, least in (("num_chains", num_chains, 1), ("seed", seed, 0)):
+        check_integer(name, count, least)
+    check_integer("num_warmup", num_warmup or 0, 0)
+    own = None if kernel is None else as_move("kernel", kernel)
+    with on_cpu():
+        asked = 1 if num_samples is None else num_samples
+        orders = Orders.of(asked, min_ess, max_seconds, checkpoint, progress)
+        matched = match(statistics, linkage)
+        if progress:
+            print(matched, file=sys.stderr)
+        study = prepare(matched, linkage, progress)
+        usual = int(np.clip(_UPDATES / len(study.used), _LEAST_DRAWS, _MOST_DRAWS))
+        groups = None if scale_groups is None else study.groups(scale_groups)
+        options = {
+            "y": study.y,
+            "family": Summaries(weights=study.weights),
+            "prior": study.prior(prior),
+            "intercept": False,
+            "intercept_scale": np.inf,
+            "unshrunk": (),
+            "scale_groups": groups and groups.codes,
+            "random_intercepts": None,
+        }
+        model = build_model(X := _matrix(study), options, None)
+        caution(model, {})
+        job = Job(
+            X,
+            resolved_options(model, options),
+            dict(KERNEL_DEFAULTS),
+            event=None,
+            strata=None,
+            num_chains=int(num_chains),
+            num_warmup=int(min(usual // 2, _MOST_WARMUP) if num_warmup is None else num_warmup),
+            thin=1,
+            seed=int(seed),
+            keep=np.zeros(0, int),
+            keep_local_scale=False,
+            chain_method="auto",
+            groups=groups and groups.labels,
+            kernel_text=None if own is None else repr(own),
+            kernel=own,
+        )
+        return run(study, job, model, None, orders._replace(num_draws=num_samples or usual))
+
+
+def _matrix(study: Study) -> Matrix:
+    zero = np.zeros(len(study.used))
+    return Matrix(study.stored, Header(len(zero)), zero, zero, zero + 1, zero, zero + 1)

@@ -1,0 +1,146 @@
+"""The correlations among a panel's variants, block by block."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from .._checks import check_flag, check_integer
+from .._workflow.storing.files import PathLike, writable_path
+from . import _blocks, _linkage_file, _panels, _variants
+from ._roots import Root, root_of
+from ._support import each_block
+
+
+class Linkage:
+    """What a fit needs of a reference panel. Build it once, with one of the `from_` methods.
+
+    Attributes:
+        size: The number of people in the panel.
+        in_sample: Whether they are the study's own.
+    """
+
+    def __init__(
+        self, variants: pd.DataFrame, roots: Sequence[np.ndarray], size: int, in_sample: bool
+    ) -> None:
+        self._variants, self._roots, self.size, self.in_sample = variants, roots, size, in_sample
+
+    def __len__(self) -> int:
+        return len(self._variants)
+
+    def __repr__(self) -> str:
+        constant = np.sum(self._variants.block < 0)
+        return (
+            f"Linkage: {len(self):,} variants in {len(self._roots):,} blocks, from {self.size:,} "
+            f"people{f'; {constant:,} variants are constant' if constant else ''}"
+        )
+
+    @property
+    def variants(self) -> pd.DataFrame:
+        """A row for each, in the panel's order.
+
+        The columns are `variant`, `chromosome`, `position`, `effect_allele` (the one that is
+        counted), `other_allele`, `cm`, `frequency`, `sd` and `block`, which is −1 for a constant.
+        """
+        return self._variants.drop(columns="step")
+
+    @classmethod
+    def from_genotypes(
+        cls,
+        G: Any,
+        blocks: Any = None,
+        cm: Any = None,
+        *,
+        variants: Any = None,
+        in_sample: bool = False,
+        progress: bool = True,
+    ) -> Self:
+        """From counts of an allele, with a row for each person and a column for each variant.
+
+        Args:
+            G: Values from 0 to 2. A missing call is NaN, masked, −1, −9 or −127.
+            blocks: A label for each variant, or the path of a BED file such as LDetect's. None
+                cuts each chromosome where its linkage is weakest.
+            cm: Each variant's genetic position. None goes by base pairs, if `variants` has them.
+            variants: A frame of any of `variant`, `chromosome`, `position`, `effect_allele` and
+                `other_allele`. Matching to a file, and writing weights, need it.
+            in_sample: Whether these are the very people of the study. Their correlations are then
+                kept whole, and a fit makes no allowance for error.
+        """
+        return cls._of(_panels.of_genotypes(G, cm, variants), blocks, in_sample, progress)
+
+    @classmethod
+    def from_plink(
+        cls, paths: Any, blocks: Any = None, *, in_sample: bool = False, progress: bool = True
+    ) -> Self:
+        """From .bed, .bim and .fam files. The rest is as in `from_genotypes`.
+
+        Args:
+            paths: Their prefix; or for a set for each chromosome, a list of prefixes or a pattern
+                such as "panel/chr*".
+        """
+        return cls._of(_panels.of_plink(paths), blocks, in_sample, progress)
+
+    @classmethod
+    def from_prscs(cls, folder: PathLike, *, size: int = 500, progress: bool = True) -> Self:
+        """From the folder of a PRS-CS panel.
+
+        Args:
+            size: Its number of people, which its files do not say. The default suits the panels of
+                1000 Genomes, and is on the safe side for larger ones.
+        """
+        check_integer("size", size, 3)
+        panel = _panels.of_prscs(Path(folder).expanduser(), int(size))
+        return cls._of(panel, None, False, progress)
+
+    def save(self, path: PathLike) -> None:
+        """Write it to one file, atomically."""
+        settings = {"size": self.size, "in_sample": self.in_sample}
+        contents = _linkage_file.Contents(settings, self._variants, self._roots)
+        _linkage_file.write(writable_path("path", path), contents)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Map a file that `save` wrote. A block is read only when a fit needs it."""
+        settings, variants, roots = _linkage_file.read(Path(path).expanduser())
+        variants["chromosome"] = _variants.chromosomes(variants.chromosome)
+        for name in ("effect_allele", "other_allele"):
+            variants[name] = _variants.alleles(variants[name])
+        return cls(variants, roots, **settings)
+
+    @classmethod
+    def _of(cls, panel: _panels.Panel, blocks: Any, in_sample: bool, progress: bool) -> Self:
+        check_flag("in_sample", in_sample)
+        check_flag("progress", progress)
+        cm, blocks = panel.variants.cm.to_numpy(), _blocks.find(panel, blocks, progress)
+
+        def build(members: np.ndarray) -> tuple[np.ndarray, np.ndarray, Root]:
+            correlations, frequency, sd = panel.measure(members)
+            own = correlations[np.ix_(sd > 0, sd > 0)], cm[members[sd > 0]]
+            return frequency, sd, root_of(*own, panel.size, in_sample)
+
+        (frequency, sd, steps), block = np.zeros((3, len(cm))), np.full(len(cm), -1)
+        roots: list[np.ndarray] = []
+        for members, found in zip(
+            blocks, each_block(build, blocks, "linkage", progress), strict=True
+        ):
+            frequency[members], sd[members], root = found
+            if len(varying := members[sd[members] > 0]):
+                block[varying], steps[varying] = len(roots), root.steps
+                roots.append(root.values)
+        if not roots:
+            raise ValueError("Every variant of the panel is constant or missing. Check its calls.")
+        variants = panel.variants.assign(frequency=frequency, sd=sd, block=block, step=steps)
+        return cls(variants, roots, int(panel.size), bool(in_sample))
+
+    @cached_property
+    def _members(self) -> list[np.ndarray]:
+        block = self._variants.block.to_numpy()
+        order = np.argsort(block, kind="stable")
+        return np.split(order, np.searchsorted(block[order], np.arange(len(self._roots))))[1:]
+
+    def _root(self, k: int) -> Root:
+        return Root(self._roots[k], self._variants.step.to_numpy()[self._members[k]])

@@ -1,0 +1,146 @@
+"""What `gwas.fit` returns."""
+
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._checks import warn_caller
+from .._models.model import Model
+from .._workflow.driver import drive
+from .._workflow.job import Job, Progress
+from .._workflow.orders import Orders
+from .._workflow.reporting import moments, variance
+from .._workflow.reporting.advice import SamplingWarning
+from .._workflow.reporting.posterior import Posterior
+from .._workflow.reporting.summary import tabulate
+from .._workflow.storing.files import PathLike
+from . import _advice, _plot, _weights
+from ._model import Study
+from ._panels import DESCRIPTION
+from ._support import on_cpu
+
+
+class Fit:
+    """The posterior of the variants' joint effects. `gwas.fit` makes one.
+
+    Attributes:
+        warning: The text of its `SamplingWarning`, or None.
+    """
+
+    def __init__(self, study: Study, posterior: Posterior, model: Model, warning: str) -> None:
+        self._study, self._posterior, self._model = study, posterior, model
+        self.warning = warning or None
+
+    def __repr__(self) -> str:
+        study, job, blocks = self._study, self._posterior.job, self._study.blocks
+        return (
+            f"Fit: summary statistics of {len(study.used):,} variants in {len(blocks):,} blocks\n"
+            f"Prior: {job.model_options['prior']}, on standardised genotypes\n"
+            f"Panel: {study.linkage.size:,} people; the median nugget is "
+            f"{blocks.nugget.median():.2f}; {blocks.disagrees.sum():,} blocks and "
+            f"{study.is_outlier.sum():,} variants disagree\nDraws: {job.num_chains} chains × "
+            f"{self._posterior.progress.num_draws:,}, after {job.num_warmup:,} warm-up scans"
+        )
+
+    @property
+    def draws(self) -> dict[str, np.ndarray]:
+        """Those of the scales, as (chain, draw, ...). The effects have only moments."""
+        return {name: x for name, x in self._posterior.draws.items() if name != "beta"}
+
+    @property
+    def matching(self) -> pd.Series:
+        """How many variants were matched, flipped and dropped, and why."""
+        return self._study.matched.counts.copy()
+
+    @property
+    def blocks(self) -> pd.DataFrame:
+        """A row for each: where it lies, its `variants` and `outliers`, and whether it `disagrees`.
+
+        Its `nugget` is the variance that was added to each z for the panel's error.
+        """
+        return self._study.blocks.copy()
+
+    def summary(self, *, level: float = 0.95) -> pd.DataFrame:
+        """The variance explained and the scales, in the columns of any fit's summary."""
+        posterior = self._posterior
+        scales = posterior.scalars() | posterior.labelled_scales(None)
+        table = tabulate({"variance_explained": self.variance_explained()} | scales, level)
+        table.heading = repr(self)
+        return table
+
+    def variance_explained(self, term: str | None = None) -> np.ndarray:
+        """Draws of βᵀRβ, the share of the trait's variance, of shape (chain, draw).
+
+        For cases and controls, it is on the observed scale of a study with as many of each.
+
+        Args:
+            term: "sparse" or "ridge" gives that part of it.
+        """
+        return variance.explained(self._posterior, term)
+
+    def moments(self) -> pd.DataFrame:
+        """A row for each of the linkage's variants, in its order, for its standardised genotype.
+
+        The `mean` and the `sd` are 0 for one that is not `used`. `r_hat` compares the chains.
+        An `outlier` is one whose z its neighbours belie, so that only they inform its effect.
+        """
+        study, (mean, sd) = self._study, moments.of(self._posterior, "beta")
+        chains = self._posterior.progress.chains["moments"]["means"]["beta"]
+        between = chains.var(axis=0) if len(chains) > 1 else np.nan
+        with np.errstate(all="ignore"):
+            r_hat = np.sqrt(1 + between * len(chains) / max(len(chains) - 1, 1) / (sd**2 - between))
+        table = pd.DataFrame({"mean": mean, "sd": sd, "r_hat": r_hat}, study.used)
+        table = table.reindex(range(len(study.linkage))).fillna({"mean": 0.0, "sd": 0.0})
+        table = table.assign(used=np.isfinite(study.matched.z), outlier=study.is_outlier)
+        names = study.linkage._variants.variant
+        return table if names.isna().all() else table.set_axis(pd.Index(names, name="variant"))
+
+    def weights(self) -> pd.DataFrame:
+        """For each used variant, the `weight` of one copy of its effect allele.
+
+        It is in standard deviations of the trait, and goes by the genotypes' spread in the panel.
+        """
+        variants = self._study.linkage._variants.iloc[self._study.used]
+        weight = moments.of(self._posterior, "beta")[0] / variants.sd
+        return variants[list(DESCRIPTION)].assign(weight=weight)
+
+    def write_weights(
+        self, path: PathLike, *, layout: str = "plink", genome_build: str | None = None
+    ) -> None:
+        """Write them as text, gzipped if the name ends in .gz.
+
+        Args:
+            layout: "plink" is for `plink2 --score FILE header`. "pgs-catalog" is a scoring file.
+            genome_build: That of the panel's positions, such as "GRCh37", for a scoring file.
+        """
+        _weights.write(self.weights(), path, layout, genome_build)
+
+    def plot_genome(self, *, ax: Any = None) -> Any:
+        """Plot the mean effects along the genome, and return the matplotlib axes."""
+        return _plot.plot_genome(self._study, moments.of(self._posterior, "beta")[0], ax)
+
+    def resume(
+        self,
+        num_samples: int,
+        *,
+        progress: bool = True,
+        checkpoint: PathLike | None = None,
+        min_ess: float | None = None,
+        max_seconds: float | None = None,
+    ) -> "Fit":
+        """A new fit with `num_samples` more draws in each chain, as if the run had not stopped."""
+        job, before = self._posterior.job, self._posterior.progress
+        with on_cpu():
+            orders = Orders.of(num_samples, min_ess, max_seconds, checkpoint, progress)
+            orders = orders._replace(num_draws=before.num_draws + orders.num_draws)
+            return run(self._study, job, self._model, before, orders)
+
+
+def run(study: Study, job: Job, model: Model, before: Progress | None, orders: Orders) -> Fit:
+    advise = partial(_advice.problems, study, model)
+    posterior, model, problems = drive(job, model, before, orders, advise)
+    if problems:
+        warn_caller(problems, SamplingWarning)
+    return Fit(study, posterior, model, problems)
