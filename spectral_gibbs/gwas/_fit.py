@@ -23,7 +23,7 @@ from ._result import Fit, run
 from ._support import on_cpu
 
 # By default a chain makes about so many updates of single variants, within these counts of draws.
-_UPDATES, _LEAST_DRAWS, _MOST_DRAWS = 1e8, 180, 1500
+_UPDATES, _LEAST_DRAWS, _MOST_DRAWS = 2.5e7, 120, 1500
 _MOST_WARMUP = 500
 
 
@@ -53,7 +53,7 @@ def fit(
         prior: None means `Horseshoe() + Ridge()`.
         scale_groups: An annotation for each of the linkage's variants, or a dict or a series of
             them by identifier.
-        num_warmup, num_samples: None means from 1,500 draws for few variants down to 180 for a
+        num_warmup, num_samples: None means from 1,500 draws for few variants down to 120 for a
             genome, after half as many scans, or 500 at most.
         progress: Whether to print how the variants were matched, and to show bars.
     """
