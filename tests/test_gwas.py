@@ -216,6 +216,16 @@ def test_wrong_signs_are_found_and_set_aside(linkage):
     assert accuracy(found) > 0.9
 
 
+def test_lone_effects_are_not_taken_for_errors():
+    rng, causes = np.random.default_rng(0), np.arange(10, 300, 60)
+    G, cm = rng.binomial(2, 0.3, (500, 300)), np.arange(300) / 100
+    panel = gwas.Linkage.from_genotypes(G, cm=cm, progress=False)
+    z = rng.normal(size=300) + 10 * np.isin(np.arange(300), causes)
+    found = gwas.fit(pd.DataFrame({"z": z, "n": 10_000}), panel, **SHORT)
+    assert not found.moments().outlier.any() and not found.blocks.disagrees.any()
+    assert found.moments()["mean"][causes].to_numpy() == pytest.approx(0.1, abs=0.04)
+
+
 def test_blown_up_weights_draw_a_warning(linkage):
     with pytest.warns(sg.SamplingWarning, match="The weights have blown up"):
         gwas.fit(STUDY.assign(n=60), linkage, **SHORT)

@@ -29,7 +29,7 @@ def problems(
         yield (
             f"{share:.0%} of the blocks disagree with the panel; `blocks` lists them. Their "
             "evidence was discounted. Most likely the panel is of another ancestry, or many "
-            "alleles are wrong."
+            "alleles are wrong; or else it is small, and has no positions to taper it by."
         )
     if posterior.progress.num_draws < LEAST_DRAWS:
         yield "There are too few draws to tell whether the chains have converged."

@@ -18,6 +18,7 @@ _NONE = 1e-8  # Stands for a D of 0.
 _TYPICAL_N = 0.8  # As a quantile.
 _LEAST_WEIGHT = 1e-3
 _STANDS_OUT = 25.0  # A χ².
+_LINKED = 0.5  # A correlation that is no chance.
 _MOST_STEPS = 100
 
 
@@ -79,7 +80,8 @@ def _examine(R: np.ndarray, z: np.ndarray, noise: np.ndarray, size: int) -> Agre
     """Explain what stands out in z, a step at a time: by an effect at a variant, or by its error.
 
     An effect adds a column of R to z, and an error adds to one entry. Each step takes whichever
-    of those explains most, so a strong effect is never mistaken for an error.
+    of those explains most, so a strong effect is not mistaken for an error. A panel's chance
+    correlations would belie any lone effect, so an error needs a linked neighbour.
     """
     count, R = len(z), R.astype(float)
     rough = max((z @ z - count) * count / np.sum(R**2), np.max(z**2) - _STANDS_OUT, 0)
@@ -90,12 +92,12 @@ def _examine(R: np.ndarray, z: np.ndarray, noise: np.ndarray, size: int) -> Agre
     scores = np.append(P @ z, z - D * (P @ z))
     spreads = np.append(np.diag(P), np.diag(R) - D + D**2 * np.diag(P))
     least, steps = 1e-6 * spreads, np.zeros((0, 2 * count))
+    is_linked = np.sum(np.abs(R) > _LINKED, axis=1) > 1
     signal, is_outlier = 0.0, np.zeros(count, bool)
     for _ in range(min(_MOST_STEPS, count // 2)):
         gains = np.divide(scores**2, spreads, out=np.zeros(2 * count), where=spreads > least)
-        gains[:count] -= (
-            _STANDS_OUT * inflation / 5
-        )  # Where the two explain as much, an effect it is.
+        # Where the two explain as much, an effect it is.
+        gains[:count] = np.where(is_linked, gains[:count] - _STANDS_OUT * inflation / 5, 0)
         if gains[k := gains.argmax()] < _STANDS_OUT * inflation:
             break
         pulled = (
@@ -113,5 +115,5 @@ def _examine(R: np.ndarray, z: np.ndarray, noise: np.ndarray, size: int) -> Agre
 def _concordance(R: np.ndarray, z: np.ndarray) -> tuple[float, float]:
     """By signs alone, so that no locus rules. The arcsine law says how often those agree."""
     r = np.clip(np.diag(R, 1), -1, 1)
-    r = r * (np.abs(r) > 0.5)
+    r = r * (np.abs(r) > _LINKED)
     return float(r @ np.sign(z[1:] * z[:-1])), float(r @ np.arcsin(r) * 2 / np.pi)

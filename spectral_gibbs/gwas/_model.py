@@ -66,6 +66,13 @@ def summary_regression(
 
     A position's `beta` has each of the linkage's variants, for standardised genotypes, and is 0 for
     the unused. Its `local_scale` has only the used.
+
+    Examples:
+        >>> panel = rng.binomial(2, 0.3, (200, 40))
+        >>> linkage = sg.gwas.Linkage.from_genotypes(panel, cm=np.arange(40), progress=False)
+        >>> study = pd.DataFrame({"z": rng.normal(size=40), "n": 5000})
+        >>> model = sg.gwas.summary_regression(study, linkage)
+        >>> state, info = K.coordinate_sweep(key, sg.init({}, model), model)
     """
     require_x64()
     check_flag("progress", progress)
@@ -122,7 +129,7 @@ def prepare(matched: Matched, linkage: Linkage, progress: bool) -> Study:
     used = np.flatnonzero(is_used)
     stored = StoredBlocks(values[:first], starts[used], stops[used], tops[used], steps[used], top)
     y, weights = (np.concatenate([getattr(x, name) for x in found]) for name in ("y", "weights"))
-    table = _tabulate(linkage._variants.assign(is_outlier=is_outlier)[is_used], found)
+    table = _tabulate(linkage._variants.assign(is_outlier=is_outlier)[is_used], found, linkage.size)
     return Study(linkage, matched, used, stored, y, weights, table, is_outlier)
 
 
@@ -137,7 +144,7 @@ def _check_signs(found: list[Rows]) -> None:
         )
 
 
-def _tabulate(variants: pd.DataFrame, found: list[Rows]) -> pd.DataFrame:
+def _tabulate(variants: pd.DataFrame, found: list[Rows], size: int) -> pd.DataFrame:
     table = variants.groupby("block").agg(
         chromosome=("chromosome", "first"),
         start=("position", "min"),
@@ -145,6 +152,8 @@ def _tabulate(variants: pd.DataFrame, found: list[Rows]) -> pd.DataFrame:
         variants=("sd", "size"),
         outliers=("is_outlier", "sum"),
     )
-    is_far = np.array([each.agreement.excess > _MOST_EXCESS for each in found])
+    # By chance alone, a panel's errors can add signal/size to the variance of each z.
+    excess = np.array([x.agreement.excess - x.agreement.signal / size for x in found])
     has_many = table.outliers > np.maximum(_MOST_OUTLIERS * table.variants, 1)
-    return table.assign(nugget=[each.nugget for each in found], disagrees=is_far | has_many)
+    disagrees = (excess > _MOST_EXCESS) | has_many
+    return table.assign(nugget=[each.nugget for each in found], disagrees=disagrees)
