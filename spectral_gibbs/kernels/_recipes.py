@@ -38,7 +38,7 @@ _SIZES = (16, 24, 32, 48, 64, 96, 128)  # Of a joint move of some columns.
 _STIFF_SIZES = (*_SIZES, 192, 256)
 _ALWAYS_AFFORDABLE = 0.5e6  # Below this cost, a scan's time hardly matters.
 _LONG_SCAN = 7e6  # A scan that mixes slowly is made up to so long, for a default fit to converge.
-_SEPARABLE_SWEEPS = 4  # For each move of τ.
+_SEPARABLE_SWEEPS = 2  # For each move of τ.
 _SEPARABLE_ASPECT = 10  # Data with more rows than this for each column are seldom separable.
 _MOST_LEAP_ROWS = 160
 
@@ -47,6 +47,10 @@ def default_scan(model: Model) -> Move:
     """The scan that `build_kernel()` runs on this model. Print it to see its moves.
 
     Each of its `moves` is a kernel, and `chain(*scan.moves)` is the same scan again.
+
+    Examples:
+        >>> scan = K.default_scan(model)
+        >>> state, info = K.chain(*scan.moves, K.noise_scale)(key, state, model)
     """
     check_model(model)
     return automatic(model._target(), SpectralTau(), is_required=False)
@@ -94,9 +98,9 @@ def _rounds(target: Target, costs: Costs) -> Moves:
     rounds = count_of(2 * costs.sweep() / costs.on(size).sweep(), 2, 8, on_accelerator=6)
     one = data_round(target)
     if target.may_separate and costs.p > 2 * costs.n and not _platform.on_accelerator():
-        # Such data do separate, so ω's drag is great, and the coefficients need many more sweeps.
+        # Such data do separate, so ω's drag is great, and the coefficients need more sweeps.
         affordable = _LONG_SCAN / _SEPARABLE_SWEEPS / costs.on(size).sweep()
-        rounds = count_of(min(affordable, costs.n / 12), 2, 10)
+        rounds = count_of(min(affordable, costs.n / 6), 2, 16)
         one = data_round(target, _SEPARABLE_SWEEPS)
     whole = _whole_tau(target), new_latents(target), Sweep(), swapping
     return [*whole, Focus(Repeat(one, rounds), size)]
