@@ -4,7 +4,7 @@ VENV ?= .venv
 NATIVE = $(wildcard spectral_gibbs/_native/src/*)
 BUILD = pyproject.toml setup.py spectral_gibbs/_native/recipe.py $(NATIVE)
 
-.PHONY: demo test lint sanitize
+.PHONY: demo test lint docs sanitize
 
 demo: $(VENV)/.demo-ready
 	$(VENV)/bin/python -m spectral_gibbs
@@ -18,6 +18,9 @@ lint: $(VENV)/.test-ready
 	$(VENV)/bin/mypy
 	$(VENV)/bin/clang-format --dry-run --Werror $(NATIVE)
 
+docs: $(VENV)/.test-ready
+	$(VENV)/bin/mkdocs build
+
 sanitize: $(VENV)/.test-ready
 	bash .ci/sanitize $(abspath $(VENV))/bin/python
 
@@ -29,5 +32,5 @@ $(VENV)/.demo-ready: $(BUILD) | $(VENV)/bin/python
 	touch $@
 
 $(VENV)/.test-ready: $(BUILD) | $(VENV)/bin/python
-	$(VENV)/bin/python -m pip install --quiet --no-compile --editable ".[test,lint]"
+	$(VENV)/bin/python -m pip install --quiet --no-compile --editable ".[test,lint,docs]"
 	touch $@

@@ -1,4 +1,20 @@
-"""Bayesian sparse regression by spectral collapsed Gibbs sampling, in JAX."""
+"""Bayesian sparse regression by spectral collapsed Gibbs sampling, in JAX.
+
+Examples:
+    Those of every function go on from this one.
+
+    >>> import jax
+    >>> import numpy as np
+    >>> import pandas as pd
+    >>> import spectral_gibbs as sg
+    >>> from spectral_gibbs import kernels as K
+    >>> jax.config.update("jax_enable_x64", True)  # The kernels need it, and `fit` does not.
+    >>> rng, key = np.random.default_rng(0), jax.random.key(0)
+    >>> X = rng.normal(size=(50, 8))
+    >>> y = 3 * X[:, 0] + rng.normal(size=50)
+    >>> model = sg.linear_regression(X, y)
+    >>> state = sg.init({"beta": 0.1}, model, key)
+"""
 
 from . import gwas, kernels, random
 from ._chain import GibbsInfo, GibbsState, Status

@@ -189,6 +189,7 @@ class SpectralClassifier(ClassifierMixin, _Spectral):
         random_intercepts: Any = None,
         **row_options: Any,
     ) -> Self:
+        """y has two labels of any kind."""
         X, y = self._checked(X, is_new=False), self._labels(y)
         check_classification_targets(y)
         self.classes_ = np.unique(y)
@@ -284,6 +285,7 @@ class SpectralCox(_Spectral):
         random_intercepts: Any = None,
         **row_options: Any,
     ) -> Self:
+        """The values for the rows are those of `spectral_gibbs.cox_regression`."""
         X, y = self._checked(X, is_new=False), self._checked_y(y)
         row_options |= {"observed": observed, "entry": entry, "strata": strata, "offset": offset}
         return self._fit(X, y, family="cox", random_intercepts=random_intercepts, **row_options)

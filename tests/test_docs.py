@@ -1,6 +1,5 @@
 """The docs' examples run, and the how-tos agree with importance sampling from the prior."""
 
-import doctest
 import inspect
 import re
 import shutil
@@ -141,13 +140,6 @@ def test_the_estimator_in_the_docs_predicts():
 def test_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert "sg" in run_page(page)
-
-
-@pytest.mark.parametrize("thing", [sg.random.adaptive_grid, sg.GlobalPrior])
-def test_docstring_examples(thing):
-    (test,) = doctest.DocTestFinder(recurse=False).find(thing)
-    result = doctest.DocTestRunner().run(test)
-    assert result.attempted > 0 == result.failed
 
 
 def test_the_api_reference_has_every_public_name():

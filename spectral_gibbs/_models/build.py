@@ -88,6 +88,12 @@ def regression(
 
     If X is a frame, then y, `offset` and the family's options may each be the name of a column,
     which is then no predictor.
+
+    Examples:
+        >>> class Exponential(sg.Family):
+        ...     def log_likelihood(self, y, f, latents):
+        ...         return -f - y * jax.numpy.exp(-f)
+        >>> model = sg.regression(X, rng.exponential(size=50), family=Exponential(), unshrunk=[0])
     """
     require_x64()
     check_flag("intercept", intercept)
@@ -175,6 +181,9 @@ def linear_regression(
     Args:
         noise_prior: (a, b), for σ² ~ InvGamma(a, b). None means (−1, 0): flat in σ².
         weights: Each row's precision relative to 1/σ². None means 1.
+
+    Examples:
+        >>> model = sg.linear_regression(X, y, weights=rng.uniform(1, 2, 50))
     """
     return _named("linear", X, y, common, noise_prior=noise_prior, weights=weights)
 
@@ -184,6 +193,9 @@ def logistic_regression(X: Any, y: Any, *, trials: Any = None, **common: Unpack[
 
     Args:
         trials: One count, or one for each row. None means 1.
+
+    Examples:
+        >>> model = sg.logistic_regression(X, y > 0)
     """
     return _named("logistic", X, y, common, trials=trials)
 
@@ -201,6 +213,9 @@ def negative_binomial_regression(
     Args:
         dispersion: A fixed r, or None to sample it.
         dispersion_prior: The shape and rate of r's gamma prior. None means (1, 0.1).
+
+    Examples:
+        >>> model = sg.negative_binomial_regression(X, rng.negative_binomial(5, 0.5, 50))
     """
     options = {"dispersion": dispersion, "dispersion_prior": dispersion_prior}
     return _named("negative_binomial", X, y, common, **options)
@@ -219,12 +234,20 @@ def student_t_regression(
     Args:
         df: The degrees of freedom.
         noise_prior: As in `linear_regression`.
+
+    Examples:
+        >>> model = sg.student_t_regression(X, y, df=3)
     """
     return _named("student_t", X, y, common, df=df, noise_prior=noise_prior)
 
 
 def poisson_regression(X: Any, y: Any, **common: Unpack[Common]) -> Model:
-    """yᵢ ~ Poisson(exp fᵢ). See `regression` for the options. An exposure's log is an offset."""
+    """yᵢ ~ Poisson(exp fᵢ). See `regression` for the options. An exposure's log is an offset.
+
+    Examples:
+        >>> years = rng.uniform(1, 5, 50)
+        >>> model = sg.poisson_regression(X, rng.poisson(years), offset=np.log(years))
+    """
     return _named("poisson", X, y, common)
 
 
@@ -248,6 +271,10 @@ def cox_regression(
         strata: A label for each row. Each stratum has a baseline hazard of its own.
         entry: A row is at risk after this time, and up to its y. None means from the start.
         ties: "breslow" or "efron". None means the first, with a warning if ties are heavy.
+
+    Examples:
+        >>> times = rng.exponential(np.exp(-X[:, 0]))
+        >>> model = sg.cox_regression(X, np.minimum(times, 2), observed=times < 2)
     """
     refuse_cox_intercept(common)
     return _named("cox", X, y, common, observed=observed, strata=strata, entry=entry, ties=ties)

@@ -53,6 +53,11 @@ class Model(Pytree):
     Attributes:
         y, offset, family, intercept_scale, unshrunk_scale: As given.
         prior: The prior in force, with its default prior on τ filled in.
+
+    Examples:
+        >>> shifted = model.replace(offset=np.ones(50))
+        >>> shifted.log_likelihood(state.position).shape
+        (50,)
     """
 
     y: Array

@@ -43,6 +43,10 @@ def build_kernel(
             of X in every scan, with that many rounds in between. 0 is the paper's scan.
         proposal_scale, num_adaptation_steps: For the Metropolis update; see
             `kernels.metropolis_tau`.
+
+    Examples:
+        >>> step = jax.jit(sg.build_kernel())
+        >>> state, info = step(key, state, model)
     """
     return _Scan(tau_update, decomposition, sweeps, proposal_scale, num_adaptation_steps)
 
@@ -102,6 +106,10 @@ def gibbs(model: Model, **kernel_options: Any) -> "SamplingAlgorithm":
     The options are those of `build_kernel`. The algorithm closes over the model, so `jit` would
     compile X into the program. For a large X, call `gibbs` inside the jitted function, on a
     model that is its argument.
+
+    Examples:
+        >>> algorithm = sg.gibbs(model)
+        >>> state, info = algorithm.step(key, algorithm.init({}))
     """
     # Importing BlackJAX starts JAX's backend, after which `jax.distributed` cannot be initialised.
     from blackjax.base import SamplingAlgorithm

@@ -40,6 +40,11 @@ def init(position: Mapping[str, Any], model: Model, rng_key: Array | None = None
     unshrunk coefficients start at their own best fit. For a model whose scan works on the real
     likelihood, such as one of counts, some approximate sweeps then bring all of these near the
     data, unless `beta` is given.
+
+    Examples:
+        >>> state = sg.init({"tau": 0.1}, model, key)
+        >>> sorted(state.position)
+        ['beta', 'intercept', 'local_scale', 'sigma', 'tau']
     """
     require_x64()
     if not isinstance(position, Mapping):

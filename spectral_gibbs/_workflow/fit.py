@@ -82,6 +82,11 @@ def fit(
         **options: Those of the family's model (see `regression` and its siblings), and those of
             `build_kernel`. `unshrunk` takes names too. Whatever has a value for each row, y
             included, may be the name of a column of X, which is then no predictor.
+
+    Examples:
+        >>> fit = sg.fit(X, y, family="linear", progress=False)
+        >>> fit.select()
+        [0]
     """
     for name, count, least in (
         ("num_chains", num_chains, 1),

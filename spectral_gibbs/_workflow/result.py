@@ -25,7 +25,19 @@ _NUM_PLOTTED_TIMES = 200
 
 
 class Fit:
-    """Posterior draws, with the data and the chains' states. `fit` and `load` make one."""
+    """Posterior draws, with the data and the chains' states. `fit` and `load` make one.
+
+    Examples:
+        >>> fit = sg.fit(X, y, family="linear", progress=False)
+        >>> fit.draws["beta"].shape
+        (4, 1000, 8)
+        >>> round(fit.moments()["mean"][0])
+        3
+        >>> fit.select_groups()["columns"].map(list).tolist()
+        [[0]]
+        >>> fit.predict(X[:2], draws=True).shape
+        (4, 1000, 2)
+    """
 
     def __init__(self, posterior: Posterior, model: Model | None = None) -> None:
         self._posterior, self._model = posterior, model
@@ -278,6 +290,11 @@ def load(path: files.PathLike) -> Fit:
     """Read a file that `Fit.save` wrote, or a checkpoint as far as it has got.
 
     If the fit used a family or a prior of your own, define or import that class first.
+
+    Examples:
+        >>> sg.fit(X, y, family="linear", progress=False).save("example.sgf")
+        >>> sg.load("example.sgf").resume(50, progress=False).draws["tau"].shape
+        (4, 1050)
     """
     job, progress, _ = files.read(Path(path).expanduser())
     return Fit(Posterior(job, progress))

@@ -56,6 +56,13 @@ def fit(
         num_warmup, num_samples: None means from 1,500 draws for few variants down to 120 for a
             genome, after half as many scans, or 500 at most.
         progress: Whether to print how the variants were matched, and to show bars.
+
+    Examples:
+        >>> panel = rng.binomial(2, 0.3, (200, 40))
+        >>> linkage = sg.gwas.Linkage.from_genotypes(panel, cm=np.arange(40), progress=False)
+        >>> study = pd.DataFrame({"z": rng.normal(size=40) + 9 * (np.arange(40) == 7), "n": 5000})
+        >>> int(sg.gwas.fit(study, linkage, progress=False).moments()["mean"].idxmax())
+        7
     """
     for name, count, least in (("num_chains", num_chains, 1), ("seed", seed, 0)):
         check_integer(name, count, least)

@@ -21,6 +21,11 @@ class Linkage:
     Attributes:
         size: The number of people in the panel.
         in_sample: Whether they are the study's own.
+
+    Examples:
+        >>> panel = rng.binomial(2, 0.3, (200, 40))
+        >>> sg.gwas.Linkage.from_genotypes(panel, np.arange(40) // 10, progress=False)
+        Linkage: 40 variants in 4 blocks, from 200 people
     """
 
     def __init__(

@@ -35,6 +35,12 @@ def read(
     Returns:
         A frame of `variant`, `chromosome`, `position`, `effect_allele`, `other_allele`, `z`, `n`
         and `frequency`. Rows with no usable z, n or effect allele are left out.
+
+    Examples:
+        >>> with open("study.txt", "w") as file:
+        ...     print("SNP A1 A2 BETA SE", "rs1 A G 0.75 0.25", sep="\\n", file=file)
+        >>> sg.gwas.read("study.txt", n=5000)[["variant", "z"]].values.tolist()
+        [['rs1', 3.0]]
     """
     path, given, size = Path(path).expanduser(), {} if columns is None else columns, _size(n)
     _formats.check_roles(given)

@@ -19,6 +19,11 @@ def chain(*kernels: Kernel) -> Move:
     Any function `(rng_key, state, model) -> (state, info)` will do, and so will a
     `functools.partial` of a kernel with its options. If a user's info has a `status` or an
     `acceptance_rate`, they are counted. ω is drawn afresh wherever a kernel may have outdated it.
+
+    Examples:
+        >>> papers = K.chain(K.latents, K.spectral_tau, K.local_scales)
+        >>> [move.name for move in papers.moves]
+        ['latents', 'spectral_tau', 'local_scales']
     """
     if not kernels:
         raise ValueError("`kernels` is empty. Pass at least one.")
@@ -26,13 +31,21 @@ def chain(*kernels: Kernel) -> Move:
 
 
 def repeat(kernel: Kernel, times: int) -> Move:
-    """A kernel that runs this one so many times, and compiles it once."""
+    """A kernel that runs this one so many times, and compiles it once.
+
+    Examples:
+        >>> state, info = K.repeat(K.coordinate_sweep, 5)(key, state, model)
+    """
     check_integer("times", times, 1)
     return Repeat(as_move("kernel", kernel), int(times))
 
 
 def sometimes(kernel: Kernel, probability: float) -> Move:
-    """A kernel that runs this one with a fixed probability, and otherwise does nothing."""
+    """A kernel that runs this one with a fixed probability, and otherwise does nothing.
+
+    Examples:
+        >>> state, info = K.sometimes(K.noise_scale, 0.25)(key, state, model)
+    """
     check_scalar("probability", probability, lambda x: (x >= 0) & (x <= 1), "from 0 to 1")
     probability = probability if is_traced(probability) else float(probability)
     return Sometimes(as_move("kernel", kernel), probability)
@@ -44,6 +57,10 @@ def acceptance_rates(
     """Run a kernel from a state, and give the acceptance rate of each of its Metropolis moves.
 
     They go by name. A move that made no proposal gets NaN.
+
+    Examples:
+        >>> list(K.acceptance_rates(K.traded_tau, key, state, model))
+        ['traded_tau']
     """
     check_integer("num_steps", num_steps, 1)
     move = as_move("kernel", kernel)

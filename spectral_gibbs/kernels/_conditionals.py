@@ -27,13 +27,20 @@ def coefficients() -> Move:
 
     With A = [X, U] and Φ = AᵀWA + the prior precisions, σ² comes from its inverse gamma law with
     the coefficients integrated out, and then the coefficients from N(Φ⁻¹AᵀWz, σ²Φ⁻¹).
+
+    Examples:
+        >>> state, info = K.coefficients(key, state, model)
     """
     return Coefficients()
 
 
 @kernel
 def local_scales() -> Move:
-    """Draw each λⱼ from p(λⱼ | βⱼ, τ, σ) ∝ p(λⱼ) N(βⱼ; 0, σ²vⱼ)."""
+    """Draw each λⱼ from p(λⱼ | βⱼ, τ, σ) ∝ p(λⱼ) N(βⱼ; 0, σ²vⱼ).
+
+    Examples:
+        >>> state, info = K.local_scales(key, state, model)
+    """
     return LocalScales()
 
 
@@ -43,6 +50,12 @@ def latents() -> Move:
 
     Outside a `chain`, call it first whenever an update of yours has changed the model or the
     position without conditioning on ω. For the linear family it does nothing.
+
+    Examples:
+        >>> binary = sg.logistic_regression(X, y > 0)
+        >>> state, info = K.latents(key, sg.init({}, binary), binary)
+        >>> state.position["omega"].shape
+        (50,)
     """
     return Latents()
 
@@ -53,6 +66,9 @@ def noise_scale() -> Move:
 
     σ² ~ InvGamma(a + (n + m)/2, b + (Σwᵢ(zᵢ − fᵢ)² + Σβⱼ²/vⱼ)/2), where the second sum runs over
     the m coefficients whose priors are not flat.
+
+    Examples:
+        >>> state, info = K.noise_scale(key, state, model)
     """
     return NoiseScale()
 

@@ -32,6 +32,9 @@ def focused_spectral_tau(*, num_columns: int) -> Move:
 
     Args:
         num_columns: If that is all the shrunk columns, or more, this is `spectral_tau`.
+
+    Examples:
+        >>> state, info = K.focused_spectral_tau(key, state, model, num_columns=4)
     """
     check_integer("num_columns", num_columns, 1)
     return _OnSomeOrAll(int(num_columns))

@@ -24,6 +24,11 @@ def likelihood_block(*, num_columns: int = 32) -> Move:
 
     Args:
         num_columns: How many shrunk columns to take, at random, favouring those of large λ.
+
+    Examples:
+        >>> counts = sg.poisson_regression(X, rng.poisson(np.exp(X[:, 0])))
+        >>> state = sg.init({"beta": 0.0}, counts)
+        >>> state, info = K.likelihood_block(key, state, counts, num_columns=4)
     """
     check_integer("num_columns", num_columns, 1)
     return LikelihoodBlock(int(num_columns))

@@ -29,6 +29,11 @@ def likelihood_sweep(*, num_batches: int = 16) -> Move:
 
     Args:
         num_batches: Each costs an evaluation of the likelihood. More are accepted more often.
+
+    Examples:
+        >>> counts = sg.poisson_regression(X, rng.poisson(np.exp(X[:, 0])))
+        >>> state = sg.init({"beta": 0.0}, counts)
+        >>> state, info = K.likelihood_sweep(key, state, counts, num_batches=2)
     """
     check_integer("num_batches", num_batches, 1)
     return LikelihoodSweep(int(num_batches))

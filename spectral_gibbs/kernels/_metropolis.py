@@ -26,6 +26,9 @@ def metropolis_tau(*, proposal_scale: float | None = None, num_adaptation_steps:
     Args:
         proposal_scale: The step's standard deviation. None adapts it to 44% acceptance.
         num_adaptation_steps: The adaptation stops after this many steps. Discard them as warm-up.
+
+    Examples:
+        >>> state, info = K.metropolis_tau(key, state, model, proposal_scale=1.0)
     """
     return MetropolisTau(proposal_scale, num_adaptation_steps)
 

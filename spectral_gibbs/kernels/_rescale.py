@@ -32,6 +32,9 @@ def noncentered_tau() -> Move:
     The target is p(τ) p(y | f) with λ and β/τ held; ω is drawn afresh afterwards. Coefficients
     that a slab has saturated stay put. With neither a slab nor σ, the unshrunk coefficients are
     scaled too, which is the direction in which separable data leave the posterior flat.
+
+    Examples:
+        >>> state, info = K.noncentered_tau(key, state, model)
     """
     return NoncenteredTau()
 
@@ -43,6 +46,9 @@ def split_tau() -> Move:
     βⱼ is marked large with probability u/(1 + u), where u = τ²λⱼ²(sⱼ + 1/slab²) and sⱼ is the
     information in column j. The likelihood has ω integrated out, and ω is drawn afresh afterwards.
     If only β's marginal prior is known, u is βⱼ²sⱼ/σ², and λ too is integrated out and redrawn.
+
+    Examples:
+        >>> state, info = K.split_tau(key, state, model)
     """
     return SplitTau()
 

@@ -39,6 +39,9 @@ def focused_rounds(*, num_columns: int, num_rounds: int = 8) -> Move:
     Column j is chosen with odds proportional to 1 + λⱼ², and more often if y correlates with it.
     The moves target the posterior given that choice. The other columns keep λⱼ and βⱼ/στ, so a
     round costs O(n·`num_columns`) and still moves τ. The prior must have a `log_density`.
+
+    Examples:
+        >>> state, info = K.focused_rounds(key, state, model, num_columns=4, num_rounds=2)
     """
     check_integer("num_columns", num_columns, 1)
     check_integer("num_rounds", num_rounds, 1)

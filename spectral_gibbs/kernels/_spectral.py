@@ -34,6 +34,9 @@ def spectral_tau(*, decomposition: str = "eigh") -> Move:
 
     Args:
         decomposition: "eigh", or "tridiagonal", which is faster on a CPU and has the same law.
+
+    Examples:
+        >>> state, info = K.spectral_tau(key, state, model)
     """
     return SpectralTau(decomposition)
 

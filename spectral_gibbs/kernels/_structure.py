@@ -24,6 +24,12 @@ def structure() -> Move:
 
     It also moves a ridge's scale given β. The updates of τ already move that scale as they move τ.
     For a model that has none of these, it does nothing.
+
+    Examples:
+        >>> sites = sg.linear_regression(X, y, random_intercepts=np.arange(50) % 5)
+        >>> state, info = K.structure(key, sg.init({}, sites), sites)
+        >>> state.position["random_intercepts"].shape
+        (5,)
     """
     return _Structure()
 

@@ -47,6 +47,9 @@ def coordinate_sweep() -> Move:
     without `log_density`, all come from the prior.
 
     For a family with no augmentation, this is `likelihood_sweep`.
+
+    Examples:
+        >>> state, info = K.coordinate_sweep(key, state, model)
     """
     return _AnySweep()
 
@@ -62,6 +65,10 @@ def partner_swaps(*, num_attempts: int = 64) -> Move:
 
     A model finds each column's partners, a few with |r| > 0.5, when it is built. One that is built
     inside `jit`, or from an X spread over several processes, has none.
+
+    Examples:
+        >>> linked = sg.linear_regression(X + 2 * X[:, :1], y)
+        >>> state, info = K.partner_swaps(key, state, linked, num_attempts=16)
     """
     check_integer("num_attempts", num_attempts, 1)
     return _AnySwaps(int(num_attempts))

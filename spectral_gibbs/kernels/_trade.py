@@ -20,6 +20,9 @@ def traded_tau() -> Move:
     n residuals alone, where in `noise_scale` the p coefficients pin it too. The proposal is σ's law
     given the residuals, and the priors of τ and of the slab decide whether it is accepted.
     A ridge's scale and those of random intercepts move as τ does.
+
+    Examples:
+        >>> state, info = K.traded_tau(key, state, model)
     """
     return TradedTau()
 

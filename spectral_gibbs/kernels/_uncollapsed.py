@@ -17,6 +17,9 @@ def uncollapsed_tau() -> Move:
 
     Under Uniform(1) and with no slab, that is τ⁻² ~ Gamma((p − 1)/2, rate Σβⱼ²/2σ²λⱼ²) on [1, ∞).
     For every prior, the draw inverts the CDF to within 1e-6.
+
+    Examples:
+        >>> state, info = K.uncollapsed_tau(key, state, model)
     """
     return UncollapsedTau()
 

@@ -16,6 +16,10 @@ def gamma(key: Array, a: ArrayLike) -> Array:
     """Draw from Gamma(a, 1), exactly, by Marsaglia and Tsang's cubed normal.
 
     The law is that of `jax.random.gamma`, which takes several times as long to compile.
+
+    Examples:
+        >>> round(float(sg.random.gamma(key, np.full(10_000, 3.0)).mean()))
+        3
     """
     return _gamma(key, *as_float64(a))
 

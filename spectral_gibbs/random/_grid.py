@@ -108,9 +108,10 @@ def adaptive_grid(
 
     A mode can be missed if it lifts the log density at none of the nodes.
 
-    >>> grid = adaptive_grid(lambda x: -0.5 * ((x - 40.0) / 0.01) ** 2)
-    >>> bool(grid.converged), round(float(grid.quantile(0.975)), 4)
-    (True, 40.0196)
+    Examples:
+        >>> grid = sg.random.adaptive_grid(lambda x: -0.5 * ((x - 40.0) / 0.01) ** 2)
+        >>> bool(grid.converged), round(float(grid.quantile(0.975)), 4)
+        (True, 40.0196)
     """
     check_positive("scale", scale)
     check_positive("tolerance", tolerance)

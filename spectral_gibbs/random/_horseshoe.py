@@ -22,6 +22,11 @@ def horseshoe_local_scale(key: Array, ratio: ArrayLike, slab_ratio: ArrayLike = 
 
     Up to η = k² the envelope is (1 + g/√η)/(1 + η), and beyond it an exponential. At least half
     of the proposals are accepted. |ratio| is clipped to [1e-152, 1e152]: at 0 there is no law.
+
+    Examples:
+        >>> near_zero, far = sg.random.horseshoe_local_scale(key, np.array([1e-6, 1e6]))
+        >>> bool(near_zero < far)
+        True
     """
     ratio, g = as_float64(ratio, slab_ratio)
     knee = math.sqrt(2) / jnp.clip(jnp.abs(ratio), 1e-152, 1e152)

@@ -35,6 +35,10 @@ def polya_gamma(key: Array, b: ArrayLike, c: ArrayLike) -> Array:
     The draw is exact for b ≤ 128, whole or not, and its cost grows with b. Beyond that it may
     come from a shifted inverse Gaussian with the same first three cumulants, whose Kolmogorov
     distance from PG(b, c) is below 0.02/b.
+
+    Examples:
+        >>> round(float(sg.random.polya_gamma(key, 1, np.zeros(100_000)).mean()), 2)
+        0.25
     """
     b, c = as_float64(b, c)
     root = jnp.where(jnp.abs(c) < 1e100, jnp.sqrt(math.pi**2 + c**2), jnp.abs(c))  # √(2ρ)

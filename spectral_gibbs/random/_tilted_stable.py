@@ -31,6 +31,10 @@ def tilted_stable(key: Array, index: ArrayLike, tilt: ArrayLike) -> Array:
     """Draw S > 0 with E[exp(−sS)] = exp(tilt^index − (tilt + s)^index), exactly.
 
     `index` lies in (0, 1) and `tilt` ≥ 0. The expected cost is bounded over all tilts.
+
+    Examples:
+        >>> round(float(sg.random.tilted_stable(key, 0.5, np.ones(10_000)).mean()), 1)
+        0.5
     """
     index, tilt = as_float64(index, tilt)
     return jnp.exp(log_tilted_stable(key, index, jnp.log(tilt)))

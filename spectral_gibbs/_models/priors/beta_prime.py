@@ -18,6 +18,9 @@ class BetaPrime(Capped):
         a: A smaller one puts more coefficients near 0.
         b: A smaller one gives the large coefficients heavier tails.
         global_prior, slab_scale, slab_df, expected_nonzero: As in `Horseshoe`.
+
+    Examples:
+        >>> model = sg.linear_regression(X, y, prior=sg.BetaPrime(1.0, 0.5))
     """
 
     a: Any

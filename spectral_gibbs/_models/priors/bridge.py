@@ -22,6 +22,9 @@ class Bridge(LocalPrior):
     Args:
         exponent: α, in (0, 1].
         global_prior: The prior on τ. None means the same half-Cauchy as the horseshoe's.
+
+    Examples:
+        >>> lasso = sg.linear_regression(X, y, prior=sg.Bridge(1.0))
     """
 
     exponent: Any = 0.5

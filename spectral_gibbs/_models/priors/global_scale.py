@@ -16,17 +16,18 @@ class GlobalPrior(Pytree):
 
     A subclass is an immutable dataclass and a pytree: annotate its hyperparameters as attributes.
 
-    >>> class LogUniform(GlobalPrior):
-    ...     lower: float
-    ...     upper: float
-    ...
-    ...     def log_density(self, tau):
-    ...         return -jnp.log(tau)
-    ...
-    ...     def bounds(self):
-    ...         return self.lower, self.upper
-    >>> LogUniform(1e-4, 1.0).bounds()
-    (0.0001, 1.0)
+    Examples:
+        >>> class LogUniform(sg.GlobalPrior):
+        ...     lower: float
+        ...     upper: float
+        ...
+        ...     def log_density(self, tau):
+        ...         return -jax.numpy.log(tau)
+        ...
+        ...     def bounds(self):
+        ...         return self.lower, self.upper
+        >>> LogUniform(1e-4, 1.0).bounds()
+        (0.0001, 1.0)
     """
 
     def log_density(self, tau: Array) -> Array:

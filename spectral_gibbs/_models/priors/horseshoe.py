@@ -25,6 +25,9 @@ class Horseshoe(Capped):
         slab_df: A d with which c is sampled, as in brms: c² ~ InverseGamma(d/2, d·`slab_scale`²/2).
             None holds c at `slab_scale`.
         expected_nonzero: A guess at how many coefficients matter. None means min(10, p/2).
+
+    Examples:
+        >>> model = model.replace(prior=sg.Horseshoe(slab_scale=2.0, expected_nonzero=2))
     """
 
     global_prior: GlobalPrior | None = None

@@ -20,6 +20,9 @@ class Ridge(LocalPrior):
     Args:
         global_prior: The prior on its scale. None means a half-t with 3 degrees of freedom, of
             scale 1/√p, and of twice that for logistic regression.
+
+    Examples:
+        >>> model = sg.linear_regression(X, y, prior=sg.Horseshoe() + sg.Ridge())
     """
 
     global_prior: GlobalPrior | None = None

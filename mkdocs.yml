@@ -1,0 +1,64 @@
+site_name: spectral_gibbs
+site_description: Bayesian sparse regression by spectral collapsed Gibbs sampling, in JAX
+site_dir: build/site
+strict: true
+use_directory_urls: false  # So that the built pages also open from disk.
+
+theme: readthedocs
+
+nav:
+  - Start: index.md
+  - One call:
+      - fitting.md
+      - priors.md
+      - long-runs.md
+      - how-to/genetics.md
+      - how-to/scikit-learn.md
+  - Summary statistics:
+      - how-to/risk-scores.md
+  - Kernels:
+      - how-to/own-scan.md
+      - how-to/blackjax.md
+      - how-to/numpyro.md
+      - how-to/extend.md
+      - devices.md
+  - Evidence:
+      - method.md
+      - benchmarks.md
+      - paper-experiment.md
+  - Reference:
+      - api.md
+      - reference.md
+      - internals.md
+
+validation:
+  omitted_files: warn
+  absolute_links: warn
+  unrecognized_links: warn
+  anchors: warn
+
+markdown_extensions:
+  - toc:
+      permalink: true
+
+hooks: [docs/front_page.py]
+exclude_docs: |
+  *.py
+  __pycache__/
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            extensions: [docs/signatures.py]
+            docstring_options: {warn_unknown_params: false, warn_missing_types: false}
+            docstring_section_style: list
+            filters: ["!^_"]
+            merge_init_into_class: true
+            show_bases: false
+            show_root_heading: true
+            show_source: false
+            separate_signature: true
+            line_length: 90
