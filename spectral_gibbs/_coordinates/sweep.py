@@ -149,14 +149,14 @@ def _by_guesses(curvature: Array, slope: Array, choices: Array) -> Array:
     So guess the decisions, solve, and decide again. The first wrong guess is always corrected, and
     few are wrong, since most coefficients move too little to sway their neighbours.
     """
-    earlier, choice = jnp.tril(curvature, -1), _Choice(*choices)
+    later, choice = jnp.triu(curvature, 1), _Choice(*choices)
 
     def solve(loop: tuple) -> tuple:
         count, _, _, met = loop
         gain, shift = choice.given(guess := choice.accepts(met))
-        system = gain[:, None] * earlier + jnp.eye(slope.size)
+        system = (later * gain[None] + jnp.eye(slope.size)).T  # By columns, as solvers want it.
         step = solve_lower(system, gain * (slope + choice.own) + shift)
-        return count + 1, guess, step, slope - earlier @ step
+        return count + 1, guess, step, slope - step @ later
 
     def is_wrong(loop: tuple) -> Array:
         count, guess, _, met = loop

@@ -95,12 +95,12 @@ def _rounds(target: Target, costs: Costs) -> Moves:
         return [Repeat(data_round(target), 3), swapping]
     if has_group_rounds(target, costs) and not (target.may_separate or target.other):
         return [*data_round(target).moves, swapping]  # The groups' rounds do the work of τ's.
-    rounds = count_of(2 * costs.sweep() / costs.on(size).sweep(), 2, 8, on_accelerator=6)
+    rounds = count_of(2 * costs.sweep() / costs.on(size).sweep(), 2, 8, on_accelerator=5)
     one = data_round(target)
-    if target.may_separate and costs.p > 2 * costs.n and not _platform.on_accelerator():
+    if target.may_separate and costs.p > 2 * costs.n:
         # Such data do separate, so ω's drag is great, and the coefficients need more sweeps.
         affordable = _LONG_SCAN / _SEPARABLE_SWEEPS / costs.on(size).sweep()
-        rounds = count_of(min(affordable, costs.n / 6), 2, 16)
+        rounds = count_of(min(affordable, costs.n / 6), 2, 16, on_accelerator=3)
         one = data_round(target, _SEPARABLE_SWEEPS)
     whole = _whole_tau(target), new_latents(target), Sweep(), swapping
     return [*whole, Focus(Repeat(one, rounds), size)]
