@@ -222,7 +222,7 @@ STRUCTURED: dict[str, Callable[[], Workload]] = {
     "dense-sum": dense_effects,
 }
 SUMS = ("wheat-sum", "mice-sum")
-REAL = ("wheat", "prostate", "basehock", "mice", "madelon", "colon")
+REAL = ("wheat", "prostate", "basehock", "mice", "madelon", "colon", "leukemia")
 BRIDGE = "wheat-bridge"
 MADE = SIMULATED | BEYOND_THE_PAPER | SPECIAL | STRUCTURED
 NAMES = [*SIMULATED, *REAL, BRIDGE, *BEYOND_THE_PAPER, *SPECIAL, *SUMS, *STRUCTURED]

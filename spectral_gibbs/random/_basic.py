@@ -74,7 +74,10 @@ def _native_draws(name: str) -> Any:
 def _uniform(words: Array, *, shape: Shape) -> Array:
     high, low = (x.astype("u8") for x in _threefry(words, jnp.arange(math.prod(shape), dtype="u8")))
     bits = high << 20 | low >> 12 | np.uint64(0x3FF0000000000000)
-    return lax.bitcast_convert_type(bits, jnp.float64).reshape(shape) - (1 - 2.0**-53)
+    u = lax.bitcast_convert_type(bits, jnp.float64).reshape(shape) - (1 - 2.0**-53)
+    # This changes no bit. XLA never repeats a square root, and without one it would compile and
+    # run the hash again in every kernel that reads the draws.
+    return jnp.sqrt(u * (4 * u)) / 2
 
 
 @twin_of(_native_draws("normal"))
