@@ -22,7 +22,8 @@ class BuildLibraries(build_ext):
 
     def finalize_options(self):
         super().finalize_options()
-        self.force = self.parallel = True
+        self.force = True
+        self.parallel = len(self.extensions)  # All at once, or on two cores one would wait.
 
     def build_extension(self, ext):
         level, builder = int(ext.name[-1]), copy.copy(self)
