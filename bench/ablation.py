@@ -4,6 +4,9 @@ A move is left out wherever it occurs in the scan. If a chain could not then rea
 plainer one stands in, and a focus's rounds run on all the columns. Those with no stand-in are not
 tried: the sweeps, the draws of ω, and the moves of random intercepts and of single groups. τ's
 figure is the least of all the scales'.
+
+A chain that misses a tail has a flattering ESS. So the last figure counts trips a second, from
+below τ's median to its highest 2%, as the whole scan finds those.
 """
 
 import argparse
@@ -12,7 +15,7 @@ import time
 import warnings
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -44,6 +47,7 @@ STAND_INS = {
     "group_focus": sg.kernels.structure,
 }
 WATCHED = 10
+TAIL = 0.02
 
 
 def names(move: Move) -> Iterator[str]:
@@ -72,8 +76,20 @@ class Lacking(Chosen):
         return without(sg.build_kernel()._choose(target), self.left_out)
 
 
-def measure(fit: sg.Fit, left_out: str, seconds: float) -> np.ndarray:
-    """ESS a second of log τ and of each kept coefficient, going on from a fit."""
+class Measured(NamedTuple):
+    sizes: np.ndarray  # The ESS of log τ, and the median and the least of the coefficients'.
+    tau: np.ndarray
+    seconds: float
+
+    def rates(self, middle: float, high: float) -> np.ndarray:
+        """No trip counts as one, so that a gain over it is a lower bound."""
+        sides = (chain[(chain < middle) | (chain > high)] > high for chain in self.tau)
+        trips = sum(np.sum(is_high[1:] & ~is_high[:-1]) for is_high in sides)
+        return np.append(self.sizes, max(trips, 1)) / self.seconds
+
+
+def measure(fit: sg.Fit, left_out: str, seconds: float) -> Measured:
+    """Going on from a fit."""
     options = {"kernel": Lacking(left_out), "progress": False}
     fit, clock = fit.resume(1, **options), time.perf_counter()
     longer = fit.resume(200_000, max_seconds=seconds, **options)
@@ -83,7 +99,7 @@ def measure(fit: sg.Fit, left_out: str, seconds: float) -> np.ndarray:
         np.nan_to_num([ess(x) for x in np.moveaxis(values, -1, 0)], nan=1.0)
         for values in (log_scales(new), new["beta"])
     )
-    return np.append(scales.min(), sizes) / seconds
+    return Measured(np.array([scales.min(), np.median(sizes), sizes.min()]), new["tau"], seconds)
 
 
 def run(name: str, args: Any) -> dict[str, Any]:
@@ -96,13 +112,10 @@ def run(name: str, args: Any) -> dict[str, Any]:
     fit = workload.fit(num_chains=2, num_warmup=200, num_samples=1, keep=keep)
     used = [x for x in dict.fromkeys(names(sg.kernels.default_scan(fit._model))) if x not in NEEDED]
 
-    def rates(left_out: str, seconds: float) -> np.ndarray:
-        found = measure(fit, left_out, seconds)
-        return np.array([found[0], np.median(found[1:]), found[1:].min()])
-
-    whole, gains = rates("", 2 * args.seconds), {}
+    whole, gains = measure(fit, "", 2 * args.seconds), {}
+    marks = np.quantile(whole.tau, [0.5, 1 - TAIL])
     for move in (x for x in used if x in (args.moves or used)):
-        gains[move] = whole / rates(move, args.seconds)
+        gains[move] = whole.rates(*marks) / measure(fit, move, args.seconds).rates(*marks)
         print(name, move, gains[move].round(2), flush=True)
     return {"gains": gains}
 
@@ -130,7 +143,8 @@ def main() -> None:
             "log τ",
             "β, median",
             "β, worst",
-            "greatest of the three on the others",
+            "trips to τ's tail",
+            "greatest of the four on the others",
         ],
         rows,
     )
