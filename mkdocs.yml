@@ -25,6 +25,7 @@ nav:
   - Evidence:
       - method.md
       - benchmarks.md
+      - moves.md
       - paper-experiment.md
   - Reference:
       - api.md

@@ -82,7 +82,7 @@ class Measured(NamedTuple):
     seconds: float
 
     def rates(self, middle: float, high: float) -> np.ndarray:
-        """No trip counts as one, so that a gain over it is a lower bound."""
+        """A count of no trips is raised to one, so that a gain over it is a lower bound."""
         sides = (chain[(chain < middle) | (chain > high)] > high for chain in self.tau)
         trips = sum(np.sum(is_high[1:] & ~is_high[:-1]) for is_high in sides)
         return np.append(self.sizes, max(trips, 1)) / self.seconds
