@@ -1,4 +1,4 @@
-"""Every benchmark of docs/benchmarks.md, one after another. It takes over two hours on two cores.
+"""Every benchmark of docs/benchmarks.md, one after another. It takes hours on two cores.
 
 Each one's tables go to a file in --folder, beside the figures.
 """
@@ -18,12 +18,11 @@ def commands(data: Path, folder: Path) -> dict[str, list[str]]:
     return {
         "ess": ["bench.ess", *real, *compared, "--seconds=60", f"--figure={folder / 'ess.png'}"],
         "groups": ["bench.groups", *real, f"--figure={folder / 'groups.png'}"],
-        "groups-ridge": ["bench.groups", *real, "--ridge"],
         "prediction": ["bench.prediction", *real],
         "gwas": ["bench.gwas"],
         "fits": ["bench.fits", *real],
         "scan": ["bench.scan", "--repeats=3"],
-        "kernels": ["bench.kernels"],
+        "groups-ridge": ["bench.groups", *real, "--ridge"],
     }
 
 
