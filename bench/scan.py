@@ -13,9 +13,10 @@ import numpy as np
 
 from .baseline import Baseline
 from .measure import hardware, isolated, print_table
+from .paper.designs import SIZES
 from .workloads import Workload, genotypes, health_records
 
-WIDE, TALL = (1980, 17_848), (120_000, 1379)
+WIDE, TALL = SIZES["wide"], SIZES["tall"]
 
 
 def make(kind: str, n: int, p: int) -> Workload:

@@ -60,18 +60,23 @@ def graded_linear(n: int = 200, p: int = 3000) -> Workload:
     return Workload(X, X[:, :20] @ beta + rng.normal(size=n), "linear")
 
 
-def health_records(n: int = 600, p: int = 5400) -> Workload:
-    """Indicators, 2% non-zero, of uneven prevalence, correlated within families of 20 codes."""
-    rng = np.random.default_rng(2)
-    prevalence = np.minimum(0.02 * rng.lognormal(-0.5, 1.0, p), 0.5)
+def codes(rng: np.random.Generator, n: int, prevalence: np.ndarray) -> sparse.csc_array:
+    """Indicators, correlated within families of 20 and by frailty. Each has a carrier."""
     frailty = rng.normal(size=(n, 1))
     parts = []
-    for codes in np.array_split(prevalence, max(p // 20, 1)):
+    for family in np.array_split(prevalence, max(len(prevalence) // 20, 1)):
         liability = 0.1**0.5 * frailty + 0.4**0.5 * rng.normal(size=(n, 1))
-        present = liability + 0.5**0.5 * rng.normal(size=(n, len(codes))) < special.ndtri(codes)
-        present[rng.integers(n, size=len(codes)), np.arange(len(codes))] = True
+        present = liability + 0.5**0.5 * rng.normal(size=(n, len(family))) < special.ndtri(family)
+        present[rng.integers(n, size=len(family)), np.arange(len(family))] = True
         parts.append(sparse.csc_array(present))
-    X = sparse.hstack(parts, format="csc", dtype=float)
+    return sparse.hstack(parts, format="csc", dtype=float)
+
+
+def health_records(n: int = 600, p: int = 5400) -> Workload:
+    """Codes of uneven prevalence, 2% non-zero, of which twenty nearly decide y."""
+    rng = np.random.default_rng(2)
+    prevalence = np.minimum(0.02 * rng.lognormal(-0.5, 1.0, p), 0.5)
+    X = codes(rng, n, prevalence)
     causes = rng.choice(np.argsort(prevalence)[-max(p // 30, 20) :], 20, replace=False)
     f = X[:, causes] @ (np.geomspace(3.0, 0.5, 20) * rng.choice([-1, 1], 20))
     y = rng.random(n) < special.expit(f - f.mean() - 1)

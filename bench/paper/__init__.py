@@ -1,0 +1,1 @@
+"""The experiment of Chin, Ding and Nishimura, on simulated data."""
