@@ -146,7 +146,7 @@ def main() -> None:
     add("--parts", nargs="+", choices=parts, default=list(parts))
     add("--designs", nargs="+", choices=designs.SIZES, default=list(designs.SIZES))
     add("--scales", type=float, default=[0.1, 0.15], help="of each side of X, for ranking", **both)
-    add("--iterations", type=int, default=[5000, 15_000], help="for ranking", **both)
+    add("--iterations", type=int, default=[4000, 12_000], help="for ranking", **both)
     add("--minutes", type=float, default=10, help="for their sampler at full size")
     add("--folder", type=Path, default=Path("bench/results"), help="for the chains and figures")
     args = parser.parse_args()

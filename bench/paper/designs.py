@@ -13,7 +13,7 @@ SIZES = {"tall": (120_000, 1379), "wide": (1980, 17_848)}
 PRIOR = sg.Horseshoe(sg.Uniform(1.0))
 
 COMMON = 12  # Such as sex, bands of age, and the year.
-SPREAD = 1.6  # The standard deviation of the log odds. It puts the held-out AUC between 0.7 and 0.8.
+SPREAD = 1.6  # The standard deviation of the log odds: for a held-out AUC of 0.7 to 0.8.
 HELD_OUT = 5000
 
 
