@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from importlib.metadata import version
@@ -17,6 +18,7 @@ _usual = os.environ.get("XLA_FLAGS", "")
 os.environ["XLA_FLAGS"] = f"{_usual} {QUICK_COMPILATION}"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
+gc.set_threshold(100_000, 20, 20)  # Tracing makes many objects, and few of them are in cycles.
 
 import jax  # noqa: E402
 
