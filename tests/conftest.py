@@ -5,17 +5,15 @@ from importlib.metadata import version
 
 import pytest
 
-# Compiling takes far longer here than running, so ask XLA for quick code rather than fast code.
-# The demo runs with the usual settings.
-QUICK_COMPILATION = (
-    "--xla_backend_optimization_level=0 --xla_cpu_parallel_codegen_split_count=1 "
-    "--xla_disable_hlo_passes=tree_reduction_rewriter"
-)
+# Most tests compile for longer than they run, so XLA is asked for quick code rather than fast code.
+# Those marked `optimised` get LLVM's passes back, and the demo runs with the usual settings.
+_flags = "--xla_cpu_parallel_codegen_split_count=1 --xla_disable_hlo_passes=tree_reduction_rewriter"
 if version("jaxlib").startswith("0.10."):
-    QUICK_COMPILATION += " --xla_cpu_use_fusion_emitters=false"
+    _flags += " --xla_cpu_use_fusion_emitters=false"
+QUICK_COMPILATION = f"{_flags} --xla_backend_optimization_level=0"  # For another process.
 
 _usual = os.environ.get("XLA_FLAGS", "")
-os.environ["XLA_FLAGS"] = f"{_usual} {QUICK_COMPILATION}"
+os.environ["XLA_FLAGS"] = f"{_usual} {_flags}"
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MPLBACKEND", "Agg")
 gc.set_threshold(100_000, 20, 20)  # Tracing makes many objects, and few of them are in cycles.
@@ -25,6 +23,11 @@ import jax  # noqa: E402
 jax.config.update("jax_enable_x64", True)
 jax.jit(abs)(1.0)  # XLA reads its flags now.
 os.environ["XLA_FLAGS"] = _usual
+
+
+@pytest.hookimpl(tryfirst=True)  # Before the fixtures, of every scope.
+def pytest_runtest_setup(item):
+    jax.config.update("jax_disable_most_optimizations", not item.get_closest_marker("optimised"))
 
 
 @pytest.fixture

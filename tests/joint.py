@@ -6,14 +6,17 @@ mean before and after it. The replicates are independent, so the standard errors
 """
 
 from dataclasses import dataclass, field
+from operator import itemgetter
 
 import jax
 import numpy as np
+import pytest
 from scipy import sparse, special, stats
 
 import spectral_gibbs as sg
 
 REPLICATES = 4000
+BATCHES = 5
 MOST_Z = 4.5
 NOISE_PRIOR = (3.0, 2.0)
 DISPERSION_PRIOR = (4.0, 2.0)
@@ -286,13 +289,21 @@ class Joint:
         def run(keys, position, y, model):
             return jax.lax.map(lambda each: one(*each, model), (keys, position, y))
 
-        keys = jax.random.split(jax.random.key(0), self.replicates)
+        inputs = jax.random.split(jax.random.key(0), self.replicates), position, y
         before = self.statistics(position, y)
 
-        def z_scores(model):
-            moved, status = jax.device_get(run(keys, position, y, model))
-            changes = {k: v - before[k] for k, v in self.statistics(moved, y).items()}
-            scores = {k: v.mean() / stats.sem(v) for k, v in changes.items() if v.std() > 1e-12}
+        def z_scores(model, enough=np.inf):
+            """Of all the replicates, or of the first batches if a score is then large enough."""
+            batches = []
+            for rows in np.array_split(np.arange(self.replicates), BATCHES):
+                batch = jax.tree.map(itemgetter(rows), inputs)
+                batches.append(jax.device_get(run(*batch, model)))
+                moved, status = jax.tree.map(lambda *parts: np.concatenate(parts), *batches)
+                after = self.statistics(moved, y[: len(status)])
+                changes = {k: v - before[k][: len(v)] for k, v in after.items()}
+                scores = {k: v.mean() / stats.sem(v) for k, v in changes.items() if v.std() > 1e-12}
+                if max(map(abs, scores.values()), default=0) > enough:
+                    break
             return scores, moved, status
 
         scores, moved, status = z_scores(self.model)
@@ -300,7 +311,7 @@ class Joint:
         assert all(abs(z) < MOST_Z for z in scores.values()), f"the law changes: {scores}"
         for name in moves:
             assert np.mean(moved[name] != position[name]) > 0.3, f"{name} does not move"
-        control = z_scores((wrong or shifted)(self.model))[0]
+        control = z_scores((wrong or shifted)(self.model), enough=1.5 * MOST_Z)[0]
         assert max(map(abs, control.values())) > MOST_Z, f"the control passes: {control}"
 
 
@@ -318,6 +329,10 @@ def counts(rng, mean):
 def wrong_prior(model):
     """Every hyperparameter of the prior is doubled."""
     return model.replace(prior=jax.tree.map(lambda x: 2 * x, model.prior))
+
+
+def optimised(*values):
+    return pytest.param(*values, marks=pytest.mark.optimised)
 
 
 def name(value):

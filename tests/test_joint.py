@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from joint import Joint, name, names, wrong_prior
+from joint import Joint, name, names, optimised, wrong_prior
 from scipy import stats
 
 import spectral_gibbs as sg
@@ -45,6 +45,7 @@ TRIDIAGONAL = {"decomposition": "tridiagonal"}
 @pytest.mark.parametrize("options", [{}, METROPOLIS, UNCOLLAPSED], ids=name)
 @pytest.mark.parametrize("regime", ["wide", "tall"])
 @pytest.mark.parametrize(("family", "prior"), [("linear", CAUCHY), ("logistic", PAPER)], ids=name)
+@pytest.mark.optimised
 def test_the_papers_scans(family, prior, regime, options):
     kernel = sg.build_kernel(sweeps=0, **options)
     Joint(family, regime, prior).check(kernel, ["tau", "beta", "local_scale"])
@@ -64,6 +65,7 @@ def test_the_papers_scans(family, prior, regime, options):
     ],
     ids=name,
 )
+@pytest.mark.optimised
 def test_scans_with_cheap_moves(family, regime, prior, is_sparse, options):
     kernel = sg.build_kernel(sweeps=2, **options)
     Joint(family, regime, prior, is_sparse).check(kernel, ["tau", "beta", "local_scale"])
@@ -204,6 +206,7 @@ def test_swaps_are_exact_and_would_not_be_with_one_sided_partners(path):
     [("linear", "wide", SLAB), ("logistic", "tall", PAPER), ("student_t", "wide", BRIDGE)],
     ids=name,
 )
+@pytest.mark.optimised
 def test_the_spectral_update_on_two_columns(family, regime, prior):
     kernel = partial(kernels.focused_spectral_tau, num_columns=2)
     Joint(family, regime, prior).check(kernel, ["tau", "beta"], steps=3, wrong=wrong_prior)
@@ -223,9 +226,9 @@ def test_a_fixed_tau_and_a_fixed_dispersion():
 @pytest.mark.parametrize(
     ("kernel", "family", "regime", "prior", "moves", "wrong"),
     [
-        (kernels.spectral_tau, "logistic", "wide", SLAB, "tau", wrong_prior),
+        optimised(kernels.spectral_tau, "logistic", "wide", SLAB, "tau", wrong_prior),
         (kernels.metropolis_tau, "linear", "tall", SLAB, "tau", wrong_prior),
-        (kernels.uncollapsed_tau, "linear", "wide", SLAB, "tau", wrong_prior),
+        optimised(kernels.uncollapsed_tau, "linear", "wide", SLAB, "tau", wrong_prior),
         (kernels.coefficients, "linear", "wide", FIXED, "beta", None),
         (kernels.local_scales, "linear", "wide", BRIDGE, "local_scale", wrong_prior),
         (kernels.latents, "negative_binomial", "tall", LASSO, "dispersion", None),

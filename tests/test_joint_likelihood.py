@@ -5,7 +5,7 @@ from functools import partial
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from joint import REPLICATES, Joint, name, names, wrong_prior
+from joint import REPLICATES, Joint, name, names, optimised, wrong_prior
 
 import spectral_gibbs as sg
 from spectral_gibbs import kernels
@@ -130,7 +130,7 @@ anchored = with_anchor(_anchored.AnchoredRounds(2))
 @pytest.mark.parametrize(
     ("path", "family", "prior", "is_sparse"),
     [
-        ("native", "logistic", SLAB, True),
+        optimised("native", "logistic", SLAB, True),
         ("native", "poisson", LASSO, False),
         ("jax", "cox", SLAB, False),
     ],

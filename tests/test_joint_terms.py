@@ -57,6 +57,7 @@ def test_the_default_scan(family, regime, prior, is_sparse, groups, levels, want
     ],
     ids=name,
 )
+@pytest.mark.optimised
 def test_the_papers_scans(family, regime, prior, options):
     joint = Joint(family, regime, prior, replicates=3000, **EVERYTHING)
     moves = ["tau", "beta", *joint.model._further_shapes()]

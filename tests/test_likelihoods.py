@@ -30,6 +30,7 @@ def distance(fit, reference):
     return np.abs((beta.mean(axis=(0, 1)) - reference.params[-3:]) / errors).max()
 
 
+@pytest.mark.optimised
 def test_poisson_agrees_with_maximum_likelihood():
     y = np.random.default_rng(1).poisson(np.exp(F + OFFSET))
     fit = sg.fit(sparse.csr_array(X), y, family="poisson", **OPTIONS)
@@ -50,6 +51,7 @@ def reference(**options):
     return sm.PHReg(TIME, X - X.mean(axis=0), OBSERVED, **options)
 
 
+@pytest.mark.optimised
 def test_cox_agrees_with_maximum_likelihood(cox):
     assert distance(cox, reference().fit()) < 0.3 < distance(cox, reference(ties="efron").fit())
     assert "intercept" not in cox.draws
@@ -121,6 +123,7 @@ def test_bad_survival_predictions_are_refused(cox, changes, message):
         *[("logistic", rate) for rate in (1e-6, 1 - 1e-6)],
     ],
 )
+@pytest.mark.optimised
 def test_extreme_counts_and_rates_converge_on_the_truth(family, level):
     rng = np.random.default_rng(2)
     X, offset = rng.normal(size=(400, 6)), rng.normal(size=400)

@@ -6,7 +6,6 @@ import pandas as pd
 import polars as pl
 import pytest
 from reference import mean_z_scores, weighted_mean
-from scipy import special
 from sksurv.util import Surv
 
 import spectral_gibbs as sg
@@ -42,10 +41,8 @@ def jumps(entry, ties):
 
 
 def partial_likelihood(f, entry=-1, ties="breslow"):
-    terms = (
-        f[..., row] - special.logsumexp(f, -1, b=exposed) for row, exposed in jumps(entry, ties)
-    )
-    return sum(terms)
+    risk = np.exp(f)
+    return sum(f[..., row] - np.log(risk @ exposed) for row, exposed in jumps(entry, ties))
 
 
 @pytest.mark.parametrize("ties", ["breslow", "efron"])
@@ -81,6 +78,7 @@ def long():
     return fit(num_samples=22_000)
 
 
+@pytest.mark.optimised
 def test_the_posterior_is_that_of_importance_sampling(long):
     rng = np.random.default_rng(2)
     scales = 0.5 * rng.standard_cauchy((400_000, 1)) * rng.standard_cauchy((400_000, 2))
