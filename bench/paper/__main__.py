@@ -23,7 +23,7 @@ import spectral_gibbs as sg
 
 from ..measure import hardware, print_table
 from . import designs, traces
-from .traces import THRESHOLD, Traces
+from .traces import THRESHOLD, Convergence, Traces
 
 STARTS = 10.0 ** -np.arange(6)
 REPEATS = 3
@@ -68,22 +68,23 @@ def ranking(design: str, args: Any) -> None:
     while len(behind := min(runs.values(), key=len)) < length:
         behind.advance(model, TURN)
         traces.save(path, runs)
-    rows = []
+    rows, curves = [], {name: run.convergence() for name, run in runs.items()}
     for name, run in runs.items():
         _, scans, seconds = run.ess(0.5)
-        settled = f"{k:,}" if (k := run.settled()) else f"> {len(run):,}"
-        rows.append([name, settled, f"{run.r_hats()[1][-1]:.3f}", scans, seconds, run.failures])
+        settled = f"{k:,}" if (k := curves[name].settled) else f"> {len(run):,}"
+        rows.append([name, settled, f"{curves[name].r_hats[-1]:.3f}", scans, seconds, run.failures])
     measures = [f"iterations until R̂ < {THRESHOLD}", "final R̂", "iterations an ESS", "s an ESS"]
     print_table([title(design, scale), *measures, "failed scans"], rows)
     describe(design, scale, runs)
-    draw_figure(design, runs, args.folder / f"paper_{design}.png")
+    figure = draw_figure(title(design, scale), runs, curves)
+    figure.savefig(args.folder / f"paper_{design}_{scale}.png", dpi=90)
 
 
 def full(design: str, args: Any) -> None:
     model, path = designs.build(design, 1), args.folder / f"{design}_full.pickle"
     runs = traces.load(path) or {OURS: Traces.at(started(model, 1))}
     ours = runs[OURS]
-    while len(ours) < TURN or (ours.settled() or np.inf) > 0.8 * len(ours):
+    while len(ours) < TURN or (settled := ours.convergence().settled or np.inf) > 0.8 * len(ours):
         ours.advance(model, TURN)
         traces.save(path, runs)
     if "spectral" not in runs:
@@ -102,7 +103,6 @@ def full(design: str, args: Any) -> None:
     rows = [row(OURS, ours, 0.2), row(theirs_name, theirs, 0)]
     measures = ["s a scan, on one core", "ESS", "iterations an ESS", "minutes an ESS"]
     print_table([title(design, 1), "chains × iterations", *measures], rows)
-    settled = ours.settled() or 0
     print(
         f"\nR̂ is below {THRESHOLD} after {settled:,} iterations, or "
         f"{ours.seconds * settled / len(ours) / 60:.2g} minutes. In ESS/s, ours is "
@@ -123,20 +123,20 @@ def describe(design: str, scale: float, runs: dict[str, Traces]) -> None:
     print(f"\nHeld-out AUC: {designs.held_out_auc(scale):.2f}" if design == "wide" else "")
 
 
-def draw_figure(design: str, runs: dict[str, Traces], path: Path) -> None:
+def draw_figure(title: str, runs: dict[str, Traces], curves: dict[str, Convergence]) -> plt.Figure:
     figure = plt.figure(figsize=(13, 5.5), layout="constrained")
     panels = figure.subplot_mosaic("RRabc\nRRdef")
     shown = [name for name in runs if name != "spectral, tridiagonal"]  # Its draws are alike.
     for i, name in enumerate(shown):
-        lengths, r_hats = runs[name].r_hats()
+        lengths, r_hats = curves[name]
         panels["R"].loglog(lengths, np.maximum(r_hats - 1, 1e-4), color=f"C{i}", label=name)
         trace = panels["abcdef"[i]]
         trace.semilogy(np.column_stack([STARTS, runs[name].tau[::REPEATS, :300]]).T, linewidth=0.7)
         trace.set(title=name, ylim=(3e-6, 2), xlabel="iteration", ylabel="τ")
     panels["R"].axhline(THRESHOLD - 1, color="0.4", linestyle=":")
-    panels["R"].set(xlabel="iteration", ylabel=r"$\hat R - 1$ for τ", title=f"{design} design")
-    panels["R"].legend(frameon=False, loc="lower left")
-    figure.savefig(path, dpi=90)
+    panels["R"].set(xlabel="iteration", ylabel=r"$\hat R - 1$ for τ", title=title)
+    figure.legend(frameon=False, loc="outside lower left", ncols=len(shown))
+    return figure
 
 
 def main() -> None:
@@ -145,8 +145,8 @@ def main() -> None:
     add, both = parser.add_argument, {"nargs": 2, "metavar": ("TALL", "WIDE")}
     add("--parts", nargs="+", choices=parts, default=list(parts))
     add("--designs", nargs="+", choices=designs.SIZES, default=list(designs.SIZES))
-    add("--scales", type=float, default=[0.1, 0.15], help="of each side of X, for ranking", **both)
-    add("--iterations", type=int, default=[4000, 12_000], help="for ranking", **both)
+    add("--scales", type=float, default=[0.1, 0.4], help="of each side of X, for ranking", **both)
+    add("--iterations", type=int, default=[4000, 2400], help="for ranking", **both)
     add("--minutes", type=float, default=10, help="for their sampler at full size")
     add("--folder", type=Path, default=Path("bench/results"), help="for the chains and figures")
     args = parser.parse_args()

@@ -6,7 +6,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import arviz
 import jax
@@ -27,6 +27,17 @@ def _run(options: tuple, length: int, chain: Any, first: Any, state: Any, model:
         return state, (state.position["tau"], info.status)
 
     return jax.lax.scan(scan, state, first + np.arange(length))
+
+
+class Convergence(NamedTuple):
+    lengths: np.ndarray
+    r_hats: np.ndarray  # Of all the draws up to each length.
+
+    @property
+    def settled(self) -> int | None:
+        """The iteration from which R̂ has stayed below the threshold, if it is below now."""
+        first = np.flatnonzero(~(self.r_hats < THRESHOLD)).max(initial=-1) + 1
+        return int(self.lengths[first]) if first < len(self.lengths) else None
 
 
 @dataclass
@@ -62,16 +73,9 @@ class Traces:
         self.failures += np.count_nonzero(status)
         return self
 
-    def r_hats(self) -> tuple[np.ndarray, np.ndarray]:
-        """Numbers of iterations, and R̂ of all the draws up to each."""
+    def convergence(self) -> Convergence:
         lengths = np.unique(np.geomspace(10, len(self), 120).round().astype(int))
-        return lengths, np.array([float(arviz.rhat(self.tau[:, :k])) for k in lengths])
-
-    def settled(self) -> int | None:
-        """The iteration from which R̂ has stayed below the threshold, if it is below now."""
-        lengths, r_hats = self.r_hats()
-        first = np.flatnonzero(~(r_hats < THRESHOLD)).max(initial=-1) + 1
-        return int(lengths[first]) if first < len(lengths) else None
+        return Convergence(lengths, np.array([arviz.rhat(self.tau[:, :k]) for k in lengths]))
 
     def ess(self, discarded: float) -> tuple[float, float, float]:
         """Without the first share of each chain: the ESS, and the scans and seconds for one."""
