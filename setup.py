@@ -5,6 +5,7 @@ import runpy
 from pathlib import Path
 
 from setuptools import Extension, setup
+from setuptools.command.bdist_wheel import bdist_wheel
 from setuptools.command.build_ext import build_ext
 
 FOLDER = Path("spectral_gibbs/_native")
@@ -33,12 +34,18 @@ class BuildLibraries(build_ext):
         build_ext.build_extension(builder, ext)
 
 
+class WheelForAnyPython(bdist_wheel):
+    """The libraries do not link to Python, so one wheel serves all, free-threaded too."""
+
+    def get_tag(self):
+        return "py3", "none", super().get_tag()[2]
+
+
 source = (FOLDER / "src/library.cc").as_posix()
 setup(
-    cmdclass={"build_ext": BuildLibraries},
+    cmdclass={"build_ext": BuildLibraries, "bdist_wheel": WheelForAnyPython},
     ext_modules=[
         Extension(f"spectral_gibbs._native.level{level}", [source], language="c++", optional=True)
         for level in recipe["LEVELS"]
     ],
-    options={"bdist_wheel": {"py_limited_api": "cp311"}},
 )

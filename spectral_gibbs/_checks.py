@@ -11,6 +11,10 @@ import jax
 import numpy as np
 
 
+class InputWarning(UserWarning):
+    """A doubt about the input, and so about the result. A plain `UserWarning` only informs."""
+
+
 def require_x64() -> None:
     if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
         raise RuntimeError(
@@ -111,7 +115,7 @@ def check_names(owner: str, given: Collection[str], known: Collection[str]) -> N
             )
 
 
-def warn_caller(message: str, category: type[Warning] = UserWarning) -> None:
+def warn_caller(message: str, category: type[Warning] = InputWarning) -> None:
     """From the nearest line outside this library and JAX."""
     frame: Any = sys._getframe()
     level, own = 1, ("spectral_gibbs", "jax", "contextlib")

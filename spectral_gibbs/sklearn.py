@@ -19,6 +19,7 @@ except ImportError as error:
 
 from ._models.families.base import Family
 from ._models.priors.base import LocalPrior
+from ._values.labelled import check_row_order
 from ._values.numbers import not_finite
 from ._values.rounding import whole
 from ._values.vectors import to_vector
@@ -124,6 +125,7 @@ class SpectralRegressor(RegressorMixin, _Spectral):
         **row_options: Any,
     ) -> Self:
         """`row_options` are any others that the family takes row by row."""
+        check_row_order({"X": X, "y": y})
         X, y = self._checked(X, is_new=False), self._checked_y(y)
         return self._fit(
             X, y, offset=offset, random_intercepts=random_intercepts, weights=weights, **row_options
@@ -157,6 +159,7 @@ class SpectralRegressor(RegressorMixin, _Spectral):
         **row_options: Any,
     ) -> float:
         """R², the share of y's variance that the predictions explain."""
+        check_row_order({"X": X, "y": y, "sample_weight": sample_weight})
         predicted = self.predict(
             X, offset=offset, random_intercepts=random_intercepts, **row_options
         )
@@ -190,6 +193,7 @@ class SpectralClassifier(ClassifierMixin, _Spectral):
         **row_options: Any,
     ) -> Self:
         """y has two labels of any kind."""
+        check_row_order({"X": X, "y": y})
         X, y = self._checked(X, is_new=False), self._labels(y)
         check_classification_targets(y)
         self.classes_ = np.unique(y)
@@ -242,6 +246,7 @@ class SpectralClassifier(ClassifierMixin, _Spectral):
         **row_options: Any,
     ) -> float:
         """The share of the rows that are classed rightly."""
+        check_row_order({"X": X, "y": y, "sample_weight": sample_weight})
         predicted = self.predict(
             X, offset=offset, random_intercepts=random_intercepts, **row_options
         )
@@ -286,6 +291,7 @@ class SpectralCox(_Spectral):
         **row_options: Any,
     ) -> Self:
         """The values for the rows are those of `spectral_gibbs.cox_regression`."""
+        check_row_order({"X": X, "y": y})
         X, y = self._checked(X, is_new=False), self._checked_y(y)
         row_options |= {"observed": observed, "entry": entry, "strata": strata, "offset": offset}
         return self._fit(X, y, family="cox", random_intercepts=random_intercepts, **row_options)
@@ -319,5 +325,6 @@ class SpectralCox(_Spectral):
         if sample_weight is not None:
             raise ValueError("`sample_weight` does not apply to the concordance. Leave it out.")
         risk = self.predict(X, offset=offset, random_intercepts=random_intercepts, **row_options)
+        check_row_order({"X": X, "y": y, "observed": observed, "entry": entry, "strata": strata})
         outcome = {"y": self._checked_y(y), "observed": observed, "entry": entry, "strata": strata}
         return concordance.of_rows(self.fit_._job, X, risk, _given(outcome))

@@ -142,6 +142,8 @@ def test_chains_start_from_sparse_to_dense():
     rng = np.random.default_rng(0)
     wide, options = rng.normal(size=(20, 2000)), {"tau_update": "uncollapsed", "num_warmup": 0}
     with pytest.warns(sg.SamplingWarning):
-        fit = sg.fit(wide, wide[:, 0], family="linear", num_samples=1, **QUICK | options)
+        fit = sg.fit(
+            wide, wide[:, 0] + wide[:, 1], family="linear", num_samples=1, **QUICK | options
+        )
     sparse, dense = fit.draws["tau"][:, 0] * 20**0.5  # In standard errors.
     assert sparse < 0.1 and dense > 0.2

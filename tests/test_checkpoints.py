@@ -1,5 +1,6 @@
 """A checkpoint loses no run, and costs none."""
 
+import os
 import shutil
 import subprocess
 import sys
@@ -93,7 +94,7 @@ def test_slow_writes_are_spaced_out(tmp_path, monkeypatch):
         now[0] += seconds
 
     monkeypatch.setattr(checkpoint, "time", type("Clock", (), {"monotonic": lambda: now[0]}))
-    monkeypatch.setattr(records.os, "fsync", lambda _: writes.append(wait(10)))
+    monkeypatch.setattr(os, "fsync", lambda _: writes.append(wait(10)))
     after_each_chunk(monkeypatch, lambda _: wait(1))
     fit = run(400, checkpoint=tmp_path / "run", chunk_size=1)
     assert 0.04 < 10 * len(writes) / now[0] < 0.08
@@ -116,7 +117,7 @@ def test_one_that_cannot_be_written_costs_no_draws(path, monkeypatch, fault):
 
     def strike(step):
         if step.scans == 30 and fault == "full disk":
-            monkeypatch.setattr(records.os, "fsync", full_disk)
+            monkeypatch.setattr(os, "fsync", full_disk)
         elif step.scans == 30 and fault == "no folder":
             shutil.rmtree(path.parent)
         elif step.scans == 30:

@@ -16,8 +16,8 @@ from conftest import QUICK_COMPILATION
 from scipy import sparse
 
 import spectral_gibbs as sg
+from spectral_gibbs import _machine as machine
 from spectral_gibbs import _platform
-from spectral_gibbs._workflow import machine
 from spectral_gibbs._workflow.running import chains, memory
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")

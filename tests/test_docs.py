@@ -14,7 +14,7 @@ from scipy import special, stats
 
 import spectral_gibbs as sg
 from spectral_gibbs import gwas
-from spectral_gibbs.gwas._command import main
+from spectral_gibbs._cli import main
 
 SIZE = 600_000
 PAGES = ["README.md", *(str(path.relative_to(ROOT)) for path in sorted(ROOT.glob("docs/*.md")))]

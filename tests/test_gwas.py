@@ -12,7 +12,7 @@ from pages import ROOT
 
 import spectral_gibbs as sg
 from spectral_gibbs import gwas
-from spectral_gibbs.gwas._command import main
+from spectral_gibbs._cli import main
 from spectral_gibbs.gwas._matching import match
 from spectral_gibbs.gwas._simulation import Population
 
@@ -58,7 +58,9 @@ def test_with_the_studys_own_linkage_the_likelihood_is_that_of_the_rows():
 
     def error(**options):
         linkage = gwas.Linkage.from_genotypes(G, **options | QUIET)
-        model = gwas.summary_regression(pd.DataFrame({"z": z, "n": 300}), linkage)
+        model = gwas.summary_regression(
+            pd.DataFrame({"z": z, "n": 300}), linkage, statistic="score"
+        )
         found = [model.log_likelihood({"beta": beta}).sum() for beta in betas]
         return np.ptp(found + np.sum((y - betas @ X.T) ** 2, axis=1) / 2)
 
@@ -74,7 +76,7 @@ def test_and_the_draws_are_those_of_the_linear_model():
 
     def distance(n):
         linkage = gwas.Linkage.from_genotypes(G, in_sample=True, **QUIET)
-        found = gwas.fit(z.assign(n=n), linkage, **options).moments()
+        found = gwas.fit(z.assign(n=n), linkage, statistic="score", **options).moments()
         return (found[["mean", "sd"]] - rows).div(rows["sd"], axis=0).abs().max(axis=None)
 
     assert distance(200) < 0.15 < distance(300)
@@ -172,7 +174,7 @@ def test_matching(linkage):
     study = pd.concat([study, study.iloc[[6]].assign(z=9.0), study.iloc[[8]]]).sample(
         frac=1, random_state=0
     )
-    found = match(study, gwas.Linkage.from_genotypes(PANEL, variants=variants, **QUIET))
+    found = match(study, gwas.Linkage.from_genotypes(PANEL, variants=variants, **QUIET), "score")
     np.testing.assert_allclose(found.z, STUDY.z.mask(STUDY.index.isin([4, 5, 6, 7])))
     assert found.counts[found.counts > 0].tolist() == [596, 2, 3, 1, 1, 1, 3, 4]
 

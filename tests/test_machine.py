@@ -14,8 +14,8 @@ from scipy import sparse
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import spectral_gibbs as sg
+from spectral_gibbs import _machine as machine
 from spectral_gibbs import _programs
-from spectral_gibbs._workflow import machine
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 

@@ -37,7 +37,14 @@ def predictor(fit, X=X):
 
 def test_the_summary_ranks_effects_whatever_their_units(fit):
     summary = fit.summary(top=2, level=0.9)
-    assert list(summary.index) == ["intercept", "sigma", "tau", "a", "b"]
+    assert list(summary.index) == [
+        "intercept",
+        "sigma",
+        "tau",
+        "a",
+        "b",
+        "e",
+    ]  # The last is unshrunk.
     b = fit.draws["beta"][..., 1]
     wanted = [*np.quantile(b, [0.5, 0.05, 0.95]), np.mean(b < 0), arviz.rhat(b), arviz.ess(b)]
     wanted.append(
@@ -120,7 +127,7 @@ def test_arviz_can_plot_the_draws_and_the_predictive_checks(fit):
 def test_plots_show_the_draws(fit):
     ax = fit.plot_coefficients(top=2)
     assert [label.get_text() for label in ax.get_yticklabels()] == ["a", "b"]
-    np.testing.assert_allclose(ax.lines[-1].get_xdata(), fit.summary(top=2)["median"][-2:])
+    np.testing.assert_allclose(ax.lines[-1].get_xdata(), fit.summary(top=2)["median"][["a", "b"]])
     trace, convergence = fit.plot_tau()
     np.testing.assert_array_equal(trace.lines[1].get_ydata(), fit.draws["tau"][1])
     assert convergence.lines[0].get_ydata()[-1] == pytest.approx(arviz.rhat(fit.draws["tau"]))

@@ -9,7 +9,8 @@ import pytest
 from runs import after_each_chunk, assert_same, run
 
 import spectral_gibbs as sg
-from spectral_gibbs._workflow import driver, machine
+from spectral_gibbs import _machine as machine
+from spectral_gibbs._workflow import driver
 from spectral_gibbs._workflow.reporting import diagnostics
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")

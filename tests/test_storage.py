@@ -2,6 +2,7 @@
 
 import copy
 import datetime
+import os
 import pickle
 from pathlib import Path
 
@@ -12,7 +13,6 @@ from runs import X, Y, assert_same, run
 from scipy import sparse
 
 import spectral_gibbs as sg
-from spectral_gibbs._workflow.storing import records
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 
@@ -103,7 +103,7 @@ def test_pickles_of_version_1_open():
 
 
 def test_pickling_is_exact_in_32_bit_mode_too():
-    fit, model = run(10), sg.linear_regression(X, X.x0 + 1e8)
+    fit, model = run(10), sg.linear_regression(X, X.x0 + X.x1 + 1e8)
     state = sg.init({}, model)
     with jax.enable_x64(False):
         copies = pickle.loads(pickle.dumps((fit, model, state)))
@@ -141,8 +141,8 @@ def test_any_damage_is_noticed(tmp_path):
             path.write_bytes(content)
             with pytest.raises(ValueError, match="damaged"):
                 sg.load(path)
-    path.write_bytes(sound[:8] + b"\x04" + sound[9:])
-    with pytest.raises(ValueError, match=r"version 4.*Upgrade"):
+    path.write_bytes(sound[:8] + b"\x05" + sound[9:])
+    with pytest.raises(ValueError, match=r"version 5.*Upgrade"):
         sg.load(path)
 
 
@@ -153,7 +153,7 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     def full_disk(_):
         raise OSError("No space left")
 
-    monkeypatch.setattr(records.os, "fsync", full_disk)
+    monkeypatch.setattr(os, "fsync", full_disk)
     with pytest.raises(OSError, match="No space"):
         run(6).save(tmp_path / "fit")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [old]

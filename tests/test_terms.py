@@ -60,6 +60,7 @@ def test_a_fit_finds_the_terms_and_shows_them(fit):
     assert len(fit.plot_tau()[0].lines) == 4
 
 
+@pytest.mark.filterwarnings("ignore:.*levels are new")
 def test_predictions_take_the_levels_and_an_unseen_one_gets_the_prior(fit):
     draws, new = fit.draws, FRAME[:4].assign(site=["a", "new", "new", "other"], batch=7)
     fixed = draws["intercept"][..., None] + draws["beta"] @ X[:4].T.to_numpy()

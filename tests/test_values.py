@@ -33,7 +33,7 @@ def coded(code):
 @pytest.mark.parametrize("code", [-127, -9, -1, 9, -99, 255])
 @pytest.mark.parametrize("store", [np.asarray, sparse.csc_array])
 def test_a_code_is_named_with_its_count(code, store):
-    others = np.column_stack([RNG.integers(20, 80, 60), Y])
+    others = np.column_stack([RNG.integers(20, 80, 60), Y[::-1]])
     message = rf"value {code} in {GAPS.sum()} places.*missing=.mean."
     for use in (
         lambda: fit(store(coded(code))),

@@ -2,18 +2,20 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict, Unpack
 
 import numpy as np
 from jax.sharding import Mesh
 
-from .._checks import check_flag, check_names, is_traced, require_x64
-from .._design import Design, make_design, row_slices
+from .._checks import check_flag, check_names, require_x64
+from .._design import make_design, row_slices
 from .._survey import is_at_hand
 from .._values import named
 from .._values.codes import Ends
-from .._values.levels import check_groups, read_factor, read_groups
+from .._values.labelled import check_row_order, mask_by_label, scales_by_label
+from .._values.levels import Coded, check_groups, read_factor, read_groups
+from .cautions import caution, caution_of_copies
 from .families.base import Family, NoisePrior
 from .families.cox import Cox
 from .families.linear import Linear
@@ -22,8 +24,7 @@ from .families.negative_binomial import NegativeBinomial
 from .families.poisson import Poisson
 from .families.student_t import StudentT
 from .model import Model
-from .predictors import Predictors
-from .priors.agreement import check_agreement
+from .predictors import Predictors, check_unshrunk_fit
 from .priors.base import LocalPrior
 
 FAMILIES: dict[str, type[Family]] = {
@@ -78,11 +79,13 @@ def regression(
         intercept: Whether there is one.
         intercept_scale: Its prior is N(0, σ² scale²). Infinity means flat.
         unshrunk: Indices, or a mask, of the columns to leave unshrunk.
-        unshrunk_scale: Their prior scale, likewise: one number, or one for each.
+        unshrunk_scale: Their prior scale, likewise: one number, or one for each, in their order or
+            in a dict or a series by their names.
         scale_groups: A label for each column, or a dict of them by the columns' names. Each group's
             prior is stretched by a scale of its own, which is half-Cauchy(1).
-        random_intercepts: A label for each row, or a dict of such factors, or names of X's columns.
-            Each level adds a N(0, σ²s²) to f, and each factor's s is half-t(3, 1).
+        random_intercepts: A label for each row, or a dict of such factors, or names of X's columns,
+            with "site/plot" for plots nested in sites. Each level adds a N(0, σ²s²) to f, and each
+            factor's s is half-t(3, 1).
         mesh: A `jax.sharding.Mesh` over which to split the long side of a dense X.
         **family_options: Values for the family's own attributes.
 
@@ -100,6 +103,8 @@ def regression(
     values = {"y": y, "offset": offset, "random_intercepts": random_intercepts, **family_options}
     by_row = ["y", "offset", *(family._numeric_options() if isinstance(family, Family) else [])]
     (values, taken), names = named.take_columns(X, values, by_row), named.column_names(X)
+    check_row_order({"X": X} | named.row_values(values, by_row))
+    unshrunk = mask_by_label("unshrunk", unshrunk, names)
     if taken:
         unshrunk = _among_the_rest(unshrunk, names, taken)
         X = named.without(X, taken.values())
@@ -110,38 +115,45 @@ def regression(
             "`unshrunk` names every column of X, which leaves nothing to shrink. Leave one out."
         )
     (n, p), groups = design.shape, None
+    check_unshrunk_fit(n, len(indices))
+    labels = named.column_names(X) or range(p)
+    chosen = [labels[j] for j in indices]
+    unshrunk_scale = scales_by_label(unshrunk_scale, chosen, are_positions=not names)
     if scale_groups is not None:
         is_predictor = ~np.isin(names, list(taken.values())) if names else np.ones(p, bool)
-        groups = read_groups(scale_groups, names, is_predictor).codes[is_predictor]
-        check_groups(groups, indices, named.column_names(X) or range(p))
-    factors = [read_factor(name, x, n).codes for name, x in values.pop("random_intercepts").items()]
+        codes, group_labels = read_groups(scale_groups, names, is_predictor)
+        check_groups(Coded(groups := codes[is_predictor], group_labels), indices, labels)
+    factors = {
+        name: read_factor(name, x, n).codes for name, x in values.pop("random_intercepts").items()
+    }
     model = assemble(
-        Predictors.of(design, indices, intercept, family).structured(groups, factors),
+        Predictors.of(design, indices, intercept, family).structured(groups, factors.values()),
         family=family,
         prior=prior,
         intercept_scale=intercept_scale,
         unshrunk_scale=unshrunk_scale,
         **values,
     )
-    _look_for_a_code(design)
-    caution(model, family_options)
+    _caution_of_values(model, labels)
+    caution(model, family_options, list(factors))
     return model
 
 
-def caution(model: Model, given: dict[str, Any]) -> None:
-    """Warn of what is valid, but unlikely to be meant."""
-    if not is_traced((model.y, model.family)):
-        model.family._caution(model.y, given)
-    check_agreement(model.prior._terms()[0])
-
-
-def _look_for_a_code(design: Design) -> None:
-    if not is_at_hand(design):
+def _caution_of_values(model: Model, names: Sequence[Any]) -> None:
+    """Warn of a code for missing values in X, and of a column that is the outcome."""
+    design = model._predictors.design
+    if not is_at_hand(design.storage):
         return
-    (n, p), values = design.shape, design.storage.on_host(slice(None))
+    (n, p), values = design.storage.shape, design.storage.on_host(slice(None))
     ends = Ends.joined(Ends.of(values[piece].T) for piece in row_slices(p, values.size // p))
     if (code := ends.code(n)) is not None:
         code.warn('Impute those entries, or make them NaN and use `fit` with `missing="mean"`.')
+    if is_at_hand((model.y, model.family)):
+        caution_of_copies(
+            model.family._outcomes(model.y),
+            lambda columns, rows: values[columns][:, rows].T,
+            lambda columns: [names[j] for j in columns],
+        )
 
 
 def _among_the_rest(unshrunk: Any, names: list[str], taken: dict[str, str]) -> list[int]:

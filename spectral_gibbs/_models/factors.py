@@ -1,6 +1,6 @@
 """Factors, which give each row a level, and each level a random intercept."""
 
-from typing import Self
+from typing import Any, Self
 
 import jax
 import numpy as np
@@ -20,6 +20,7 @@ class Factor(Pytree):
     Attributes:
         codes: Each row's level.
         counts: Each level's number of rows.
+        unit: The scale of the prior on its intercepts' standard deviation, in units of σ.
         first: The place of its first level among those of all the factors.
         nested, nested_unshrunk: The columns of X, if any, and of U that are constant in each level.
     """
@@ -27,12 +28,20 @@ class Factor(Pytree):
     codes: Array
     counts: Array
     nested: Array | None
+    unit: Array
     first: int = static()
     nested_unshrunk: tuple[int, ...] = static()
 
     @classmethod
     def of(
-        cls, codes: np.ndarray, first: int, X: Design, norms: Array, U: Array, has_intercept: bool
+        cls,
+        codes: np.ndarray,
+        first: int,
+        unit: Any,
+        X: Design,
+        norms: Array,
+        U: Array,
+        has_intercept: bool,
     ) -> Self:
         """A nested column is orthogonal to noise that sums to 0 in each level."""
         counts, nested, unshrunk = np.bincount(codes), None, (0,) * has_intercept
@@ -44,7 +53,7 @@ class Factor(Pytree):
             is_nested = np.abs(noise @ columns) < _ROUNDING * np.hypot.reduce(columns)
             unshrunk = tuple(np.flatnonzero(is_nested).tolist())
         rows, sizes, columns = jax.device_put((codes.astype(np.int32), 1.0 * counts, nested))
-        return cls(rows, sizes, columns, first, unshrunk)
+        return cls(rows, sizes, columns, jax.device_put(np.float64(unit)), first, unshrunk)
 
     @property
     def levels(self) -> slice:

@@ -23,6 +23,7 @@ from .._design import is_sharded
 from .._programs import recently_compiled
 from .._pytree import Pytree, without_weak_types
 from .._survey import Hints, Survey
+from .._values.labelled import check_row_order, scales_by_label
 from .._values.numbers import to_numbers
 from .._values.vectors import to_vector
 from .families.base import Family
@@ -97,12 +98,16 @@ class Model(Pytree):
         )
 
         n, p = self._predictors.design.shape
+        check_row_order({k: x for k, x in changes.items() if k != "unshrunk_scale"})
         changes, numeric = family._read(changes), family._numeric_options()
         own = {name: changes.pop(name) for name in options if name in changes}
         own = {name: _option(name, x) if name in numeric else x for name, x in own.items()}
         family = family._with(**own) if own else family
         if "prior" in changes:
             changes["prior"] = resolve_prior(changes["prior"], family, n, p)
+        if "unshrunk_scale" in changes:
+            given, places = changes["unshrunk_scale"], self._predictors.unshrunk_indices
+            changes["unshrunk_scale"] = scales_by_label(given, places, are_positions=True)
         if "offset" in changes and changes["offset"] is None:
             changes["offset"] = 0.0
         for name in changes.keys() - {"prior", "family"}:
@@ -176,7 +181,7 @@ class Model(Pytree):
         if self._predictors.groups is not None:
             priors[GROUP_SCALE] = HalfCauchy(1.0)
         if self._predictors.factors:
-            priors[RANDOM_SCALE] = HalfStudentT(3.0, 1.0)
+            priors[RANDOM_SCALE] = HalfStudentT(3.0, self._predictors.factors[0].unit)
         return priors
 
     def _further_shapes(self) -> dict[str, tuple[int, ...]]:

@@ -10,11 +10,14 @@ from jax import Array, lax
 
 from .._checks import is_traced
 from .._design import Design, pick, spread
+from .._machine import check_memory
 from .._programs import recently_compiled
 from .._pytree import Pytree, static
 from .factors import Factor
 from .groups import Groups
 from .names import EFFECTS
+
+_COPIES_OF_UNSHRUNK = 4  # The model's own, and those that its checks and a chain make.
 
 
 class CollinearError(ValueError):
@@ -35,6 +38,15 @@ class StratumError(CollinearError):
             "before it, it is constant within strata, or among the rows at risk at each event. So "
             "the baseline hazard takes up its whole effect. Drop it, or do not stratify by it."
         )
+
+
+def check_unshrunk_fit(num_rows: int, count: int) -> None:
+    """Raise a `MemoryError` if so many unshrunk columns would not fit. They are always dense."""
+    check_memory(
+        f"`unshrunk`, whose {count:,} columns of {num_rows:,} rows are kept dense,",
+        8 * _COPIES_OF_UNSHRUNK * count * (num_rows + count),
+        "Leave fewer unshrunk. For a category of many levels, use `random_intercepts`.",
+    )
 
 
 class Predictors(Pytree):
@@ -70,13 +82,18 @@ class Predictors(Pytree):
             )
         return cls(whole._with(chosen=shrunk), norms, U, unshrunk, has_intercept, hidden)
 
-    def structured(self, groups: np.ndarray | None, factors: Iterable[np.ndarray]) -> Self:
-        """With the code of each column's group, and for each factor that of each row's level."""
+    def structured(
+        self, groups: np.ndarray | None, factors: Iterable[np.ndarray], unit: Any = 1.0
+    ) -> Self:
+        """With the code of each column's group, and for each factor that of each row's level.
+
+        `unit` is the scale of the prior on each factor's standard deviation, in units of σ.
+        """
         found: list[Factor] = []
         for codes in factors:
             first = found[-1].levels.stop if found else 0
             own = self.design, self.norms, self.unshrunk, self.has_intercept
-            found.append(Factor.of(codes, first, *own))
+            found.append(Factor.of(codes, first, unit, *own))
         grouped = None if groups is None else Groups.of(groups, self.unshrunk_indices)
         return self._with(groups=grouped, factors=tuple(found))
 

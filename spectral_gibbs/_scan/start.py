@@ -16,7 +16,7 @@ from .._meshes import per_device
 from .._models.families.base import Family, Line
 from .._models.families.expansion import Expansion
 from .._models.model import Model
-from .._models.names import EFFECTS, FURTHER_SCALES, RIDGE_SCALE, SLAB_SCALE
+from .._models.names import EFFECTS, FURTHER_SCALES, RANDOM_SCALE, RIDGE_SCALE, SLAB_SCALE
 from .._models.target import Target
 from .._programs import recently_compiled
 from ..kernels._intercepts import LevelsAgainstLikelihood
@@ -110,6 +110,7 @@ def _starting_scales(key: Array, density: Array, model: Model) -> dict[str, Arra
         "tau": noticeable * span ** (density / 2),
         RIDGE_SCALE: noticeable * min(n, p) ** 0.5 / (2 + 2 * density),
         SLAB_SCALE: target.slab.scale,
+        RANDOM_SCALE: target.factors[0].unit if target.factors else None,
     }
     local_key, *keys = split(key, len(shapes) + 1)
     found = {"local_scale": target.scales.prior.sample(local_key, (p,))}

@@ -18,6 +18,9 @@ BED_READER = -127
 _USUAL = (-9999, -999, -128, BED_READER, -99, -9, -1, 9, 99, 127, 255, 999, 9999)
 _LEAST_COLUMNS = 4
 
+_OUTCOME_CODES = (-99999, -9999, -999, -99, -9, 999, 9999, 99999)
+_OUTCOME_GAP = 2.0  # In standard deviations of the other values.
+
 _SMALL = 10  # The bound on a column's other values.
 _LEAST_DISTANCE = 3
 _LEAST_EVIDENCE = 9  # The distance times the count: one −9 among 0 to 2 will do, but not one 9.
@@ -135,3 +138,22 @@ def _lone_value(end: End, far: np.ndarray, num_rows: int, *, is_negative: bool) 
         rivals &= end.value > value / 2
     is_lone = is_plausible and shows.sum() > rivals.sum()
     return Code(int(value), int(number), np.flatnonzero(holds)) if is_lone else None
+
+
+def outcome_code(y: np.ndarray) -> int | None:
+    """The value that stands for "missing" in a measured outcome, if there seems to be one.
+
+    It is one of the usual codes, lies at one end, and is either far from all the other values, or
+    repeated where they are not.
+    """
+    values, counts = np.unique(y, return_counts=True)
+    if len(values) < 3:
+        return None
+    for end, inner in ((0, 1), (-1, -2)):
+        if values[end] not in _OUTCOME_CODES or counts[end] > _MOST_SHARE * len(y):
+            continue
+        rest, gap = y[y != values[end]], abs(values[end] - values[inner])
+        is_far = gap > _OUTCOME_GAP * rest.std() and (len(rest) >= 20 or counts[end] > 1)
+        if is_far or (counts[end] >= 3 and np.mean(rest == np.rint(rest)) < 0.05):
+            return int(values[end])
+    return None

@@ -1,5 +1,6 @@
 """Options that are given as the name of one of X's columns."""
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ import pandas as pd
 
 from .._checks import suggestion, warn_caller
 from .levels import UNNAMED, factor_option
+from .vectors import combined
 
 
 def column_names(X: Any) -> list[str]:
@@ -32,6 +34,10 @@ def without(X: Any, names: Any) -> Any:
     return nw.from_native(X, eager_only=True)[:, kept].to_native()
 
 
+class Columns(tuple[str, ...]):
+    """The names of the columns that make a factor. Each combination of their labels is a level."""
+
+
 def take_columns(
     X: Any, options: Mapping[str, Any], by_row: Iterable[str]
 ) -> tuple[dict[str, Any], dict[str, str]]:
@@ -40,26 +46,69 @@ def take_columns(
     `random_intercepts` becomes a dict of factors, each of which is an option of its own.
     """
     factors = as_factors(X, options.get("random_intercepts"))
+    parts = {name: _parts(name, x) for name, x in factors.items() if isinstance(x, Columns)}
     given = {name: options.get(name) for name in by_row}
-    taken = named_columns(X, given | {factor_option(name): x for name, x in factors.items()})
+    taken = named_columns(X, given | {k: x for own in parts.values() for k, x in own.items()})
     columns = {option: column(X, name) for option, name in taken.items()}
     found = {name: columns.get(name, value) for name, value in options.items()}
-    factors = {name: columns.get(factor_option(name), x) for name, x in factors.items()}
+    for name, own in parts.items():
+        first, *others = (columns[option] for option in own)
+        factors[name] = combined([first, *others]) if others else first
     return found | {"random_intercepts": factors}, taken
 
 
+def row_values(options: Mapping[str, Any], by_row: Iterable[str]) -> dict[str, Any]:
+    """Those of `take_columns`' options that have a value for each row, factors included."""
+    factors = {factor_option(name): x for name, x in options["random_intercepts"].items()}
+    return {name: options.get(name) for name in by_row} | factors
+
+
+def columns_of_factor(taken: Mapping[str, str], name: str) -> Columns:
+    """The columns that a fit took for one of its factors. None were if it was given as labels."""
+    own = re.compile(re.escape(factor_option(name)) + r"(\[\d+\])?")
+    return Columns(column for option, column in taken.items() if own.fullmatch(option))
+
+
+def _parts(name: str, columns: Columns) -> dict[str, str]:
+    """A factor's columns, each under the name of an option of its own."""
+    option = factor_option(name)
+    return {f"{option}[{k}]" if len(columns) > 1 else option: x for k, x in enumerate(columns)}
+
+
 def as_factors(X: Any, given: Any) -> dict[str, Any]:
-    """Each factor's labels, or the name of its column, by the factor's own name."""
+    """Each factor's labels, or its `Columns`, by the factor's own name.
+
+    As in lme4, "site:plot" has a level for each pair, and "site/plot" is that and "site" too.
+    """
     if given is None or isinstance(given, Mapping):
-        return {str(name): values for name, values in (given or {}).items()}
+        items = (given or {}).items()
+        return {str(k): _columns_of(X, x) if isinstance(x, str) else x for k, x in items}
     if names := column_names(given):
         return {name: column(given, name) for name in names}
     given = [given] if isinstance(given, str) else given
     is_text = isinstance(given, list | tuple) and all(isinstance(x, str) for x in given)
     if is_text and len(set(given)) == len(given) and _are_names(X, given):
-        return {name: name for name in given}
+        return {name: _columns_of(X, name) for text in given for name in _unnested(X, text)}
     name = getattr(given, "name", None)
     return {name if isinstance(name, str) and name else UNNAMED: given}
+
+
+def _unnested(X: Any, text: str) -> list[str]:
+    """The factors that "a/b/c" stands for: "a", "a:b" and "a:b:c"."""
+    names = [text] if text in column_names(X) else [name.strip() for name in text.split("/")]
+    return [":".join(names[: k + 1]) for k in range(len(names))]
+
+
+def _columns_of(X: Any, text: str) -> Columns:
+    """The columns that "a" or "a:b" names. A column's own name comes first, whatever it holds."""
+    if text in column_names(X):
+        return Columns([text])
+    if "/" in text and not set(map(str.strip, text.split(":"))) <= set(column_names(X)):
+        raise ValueError(
+            f"`random_intercepts` has {text!r} as one factor, but nesting makes several. Pass it "
+            'in a list, or use ":" for the combination alone.'
+        )
+    return Columns(name.strip() for name in text.split(":"))
 
 
 def named_columns(X: Any, options: Mapping[str, Any]) -> dict[str, str]:

@@ -67,5 +67,9 @@ def not_finite(name: str, value: Any, place: str) -> ValueError:
         return ValueError(
             f"`{name}` has an infinite value at {place}. Correct it, or drop that row."
         )
-    remedy = 'Fit with `missing="mean"`, impute it,' if name == "X" else "Impute it,"
+    remedy = "Impute it,"
+    if name == "X":
+        remedy = (
+            'If a gap means "absent", use `fillna(0)`. Or fit with `missing="mean"`, impute it,'
+        )
     return ValueError(f"`{name}` has a missing value (NaN) at {place}. {remedy} or drop that row.")

@@ -13,6 +13,8 @@ from .numbers import to_array
 
 def to_vector(name: str, values: Any) -> np.ndarray:
     """Labels stay the user's own objects, and `pd.isna` finds what is missing."""
+    if isinstance(values, pd.MultiIndex):
+        return combined([values.get_level_values(k) for k in range(values.nlevels)])
     if (series := _as_series(values)) is not None:
         if series.dtype.is_numeric() or series.dtype == nw.Boolean:
             return series.to_numpy()
@@ -20,6 +22,30 @@ def to_vector(name: str, values: Any) -> np.ndarray:
     if isinstance(values, list) and any(isinstance(x, tuple) and len(x) > 1 for x in values):
         return np.fromiter(values, object)
     return to_array(name, values.toarray() if sparse.issparse(values) else values)
+
+
+def to_labels(name: str, values: Any) -> np.ndarray:
+    """Like `to_vector`, for labels. Each keeps its type, and a frame gives a tuple for each row."""
+    if isinstance(values, pd.DataFrame) and values.shape[1] > 1:
+        return combined([values.iloc[:, k] for k in range(values.shape[1])])
+    frame = (
+        nw.from_native(values, pass_through=True) if not isinstance(values, pd.DataFrame) else None
+    )
+    if isinstance(frame, nw.DataFrame) and frame.shape[1] > 1:
+        return combined([column.to_native() for column in frame.iter_columns()])
+    # NumPy would make text of a NaN among texts, and floats of large integers among floats.
+    is_mixed = isinstance(values, list | tuple) and len(set(map(type, values))) > 1
+    if is_mixed and not any(x is np.ma.masked for x in values):
+        return np.fromiter(values, object)
+    return to_vector(name, values)
+
+
+def combined(columns: list[Any]) -> np.ndarray:
+    """A tuple of the columns' labels for each row, or None where any is missing."""
+    parts = [to_vector("labels", column) for column in columns]
+    labels = np.fromiter(zip(*(part.tolist() for part in parts), strict=True), object)
+    labels[np.any([pd.isna(part) for part in parts], axis=0)] = None
+    return labels
 
 
 def declared_order(values: Any) -> list[Any] | None:

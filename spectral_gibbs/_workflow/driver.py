@@ -1,11 +1,13 @@
 """Run a job to its goal, with a bar and a checkpoint. Once there are draws, nothing loses them."""
 
+import dataclasses
 import itertools
 import math
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
+from functools import partial
 
 import jax
 import numpy as np
@@ -13,6 +15,7 @@ from jax.experimental import multihost_utils
 
 from .._models.model import Model
 from .bar import Bar
+from .fingerprint import Fingerprint
 from .job import Job, Progress, build_model
 from .orders import Orders
 from .reporting import advice
@@ -24,7 +27,7 @@ from .storing.checkpoint import Checkpoint, locked
 _GROWTH, _LEAST_GROWTH = 1.25, 50  # Of the number of draws, from one check to the next.
 _MEMORY_SHARE = 0.7  # Of what is free, that a longer copy of the draws may take.
 
-Advice = Callable[[Posterior, float | None], Iterator[str]]  # The second is `min_ess`.
+Advice = Callable[[Model, Posterior, float | None], Iterator[str]]  # The last is `min_ess`.
 
 
 def drive(
@@ -36,7 +39,9 @@ def drive(
 ) -> tuple[Posterior, Model, str]:
     """The draws, the model that they are from, and the text of the one warning, if any."""
     memory.check_draws_fit(job, orders.num_draws)
-    sampler, notes = None, []
+    if job.users_code:
+        job = dataclasses.replace(job, fingerprint=Fingerprint.of(job.scan, model))
+    sampler, notes, room = None, [], None
     posterior: Posterior | None = None
     try:
         with ExitStack() as stack:
@@ -44,12 +49,14 @@ def drive(
             if orders.checkpoint is not None:
                 stack.enter_context(locked(orders.checkpoint))
                 file = Checkpoint(orders.checkpoint, job)
-                before = file.recover(before, None if orders.min_ess else orders.num_draws)
+                before, room = file.recover(before, partial(_next_goal, orders))
                 if file.job is not job:
                     job, mesh = file.job, getattr(model._predictors.design.storage, "mesh", None)
                     model = build_model(job.X, job.model_options, mesh)
             bar = stack.enter_context(Bar(job, before, orders))
-            sampler = stack.enter_context(sampling.compiled(job, model, before, orders.chunk_size))
+            chains = sampling.compiled(job, model, before, orders.chunk_size, room)
+            sampler, first_scan = stack.enter_context(chains), before.scans if before else 0
+            del before, room, chains  # Their draws must go once the sampler has a longer copy.
             bar.unpause()
             if file:
                 file.follow(sampler.reached)
@@ -57,22 +64,21 @@ def drive(
             posterior, shortfall = _pursue(job, sampler, orders, bar, file)
             notes += [_stopped(shortfall, sampler.reached, orders)] if shortfall else []
     except (KeyboardInterrupt, Exception) as error:
-        if sampler is None or not _must_keep(error, before, sampler.reached):
+        if sampler is None or not _must_keep(error, sampler.reached.scans > first_scan):
             raise
         cause = "was interrupted" if isinstance(error, KeyboardInterrupt) else f"met {error!r}"
         notes.append(_stopped(cause, sampler.reached, orders))
     assert sampler is not None
     posterior = posterior or Posterior(job, sampler.reached)
     try:
-        notes.extend(advise(posterior, orders.min_ess))
+        notes.extend(advise(model, posterior, orders.min_ess))
     except (KeyboardInterrupt, Exception) as error:
         notes.append(f"The draws are kept, but their convergence was not checked: {error!r}.")
     return posterior, model, "\n".join(notes)
 
 
-def _must_keep(error: BaseException, before: Progress | None, reached: Progress) -> bool:
+def _must_keep(error: BaseException, has_moved: bool) -> bool:
     """An error that costs nothing is raised, and so is a warning that the user made one."""
-    has_moved = reached.scans > (before.scans if before else 0)
     return isinstance(error, KeyboardInterrupt) or (has_moved and not isinstance(error, Warning))
 
 
@@ -82,7 +88,8 @@ def _pursue(
     """The draws, and what happened if they end short of the goal."""
     have = sampler.reached.num_draws
     for wanted in itertools.dropwhile(lambda count: count < have, _milestones(orders.num_draws)):
-        if wanted > orders.num_draws and _in_any_process(not _has_room(job, wanted)):
+        is_new = wanted > max(orders.num_draws, sampler.room)
+        if is_new and _in_any_process(not _has_room(job, wanted)):
             return Posterior(job, sampler.reached), "stopped before memory ran out"
         bar.total = job.scans_for(wanted)
         for reached in sampler.chunks(wanted, orders.deadline):
@@ -107,6 +114,13 @@ def _milestones(count: int) -> Iterator[int]:
     while True:
         yield count
         count = max(math.ceil(_GROWTH * count), count + _LEAST_GROWTH)
+
+
+def _next_goal(orders: Orders, num_draws: int) -> int:
+    """The number of draws that a run which has so many goes on to."""
+    if not orders.min_ess:
+        return orders.num_draws
+    return next(count for count in _milestones(orders.num_draws) if count >= num_draws)
 
 
 def _has_converged(posterior: Posterior, min_ess: float, bar: Bar) -> bool:

@@ -2,13 +2,16 @@
 
 import dataclasses
 import inspect
+import re
 from typing import Any
 
 from jax.sharding import Mesh
 
 from .._chain import Kernel, as_move
 from .._checks import check_choice, check_flag, check_integer, check_names, check_scalar
-from .._models.build import FAMILIES, Common, caution
+from .._files import PathLike
+from .._models.build import FAMILIES, Common
+from .._models.cautions import caution, caution_of_copies
 from .._models.families.base import Family
 from .._models.priors.base import LocalPrior
 from .._scan import KERNEL_DEFAULTS, build_kernel, check_options
@@ -19,7 +22,17 @@ from .orders import Orders
 from .result import Fit
 from .running.chains import CHAIN_METHODS
 from .settings import own_settings
-from .storing.files import PathLike
+
+_OTHER_NAMES = {
+    other: ours
+    for ours, others in {
+        '"logistic", with `trials` if y counts successes': "binomial bernoulli binary",
+        '"linear"': "gaussian normal ols",
+        '"negative_binomial"': "nb nbinom nbinom2 negbin negbinomial",
+        '"cox"': "coxph survival",
+    }.items()
+    for other in others.split()
+}
 
 
 def fit(
@@ -102,6 +115,7 @@ def fit(
         check_choice("missing", missing, ["mean"])
     check_choice("chain_method", chain_method, CHAIN_METHODS)
     if not isinstance(family, Family):
+        _refuse_other_names(family)
         check_choice("family", family, FAMILIES)
         family = FAMILIES[family]()
     model_options, kernel_options = _sort_options(options, family, num_warmup)
@@ -124,7 +138,10 @@ def fit(
             fill_missing=missing is not None,
         )
         model = build_model(data.X, data.model_options, mesh)
-        caution(model, model_options)
+        caution(model, model_options, list(data.levels))
+        caution_of_copies(
+            model.family._outcomes(model.y), data.X.stored.columns, data.X.header.as_text
+        )
         job = Job(
             data.X,
             resolved_options(model, data.model_options),
@@ -162,6 +179,12 @@ def _sort_options(options: dict[str, Any], family: Family, num_warmup: int) -> t
     if kernel["tau_update"] == "metropolis" and kernel["num_adaptation_steps"] > num_warmup:
         raise ValueError("`num_adaptation_steps` exceeds `num_warmup`. Lower it, or leave it out.")
     return {name: options[name] for name in for_model if options.get(name) is not None}, kernel
+
+
+def _refuse_other_names(family: Any) -> None:
+    """Point from the name that R or statsmodels gives a family to ours."""
+    if ours := _OTHER_NAMES.get(re.sub(r"[\W_]", "", str(family)).lower()):
+        raise ValueError(f"`family` is {family!r}, which has another name here. Use {ours}.")
 
 
 def _check_mesh(mesh: Any, chain_method: str) -> None:

@@ -13,8 +13,9 @@ from .._models.families.base import Family
 from .._models.model import Model
 from .._models.predictors import CollinearError, Predictors
 from .._models.priors.ridge import Ridge
-from .._pytree import without_weak_types
+from .._pytree import Pytree, without_weak_types
 from .._scan import build_kernel
+from .fingerprint import Fingerprint
 from .inputs.matrix import Matrix
 
 Arrays = dict[str, Any]
@@ -40,6 +41,7 @@ class Job:
     groups: tuple[Any, ...] | None = None  # The label of each code in `scale_groups`.
     levels: dict[str, tuple[Any, ...]] = field(default_factory=dict)  # Likewise, for each factor.
     kernel_text: str | None = None  # A user's own kernel, as it prints.
+    fingerprint: Fingerprint | None = None  # Of the scan that last ran, if it had a user's code.
     kernel: Move | None = field(default=None, metadata={"stored": False})
 
     @property
@@ -58,6 +60,12 @@ class Job:
                 f"it again, as `resume(..., kernel=...)`. It was:\n{self.kernel_text}"
             )
         return self.kernel or build_kernel(**self.kernel_options)
+
+    @property
+    def users_code(self) -> list[str]:
+        """Which of the kernel, the family and the prior the user has written."""
+        found = ["kernel"] if self.kernel_text is not None else []
+        return found + [x for x in ("family", "prior") if _has_users_class(self.model_options[x])]
 
     @property
     def kept(self) -> np.ndarray:
@@ -87,6 +95,14 @@ class Progress(NamedTuple):
         return self.records["draws"]["tau"].shape[1]
 
 
+def _has_users_class(value: Any) -> bool:
+    """Whether a family or a prior, or any that it holds, is of a class from outside the library."""
+    if not isinstance(value, Pytree):
+        return False
+    is_ours = type(value).__module__.startswith("spectral_gibbs.")
+    return not is_ours or any(map(_has_users_class, vars(value).values()))
+
+
 def some_draws(records: Arrays, start: int, stop: int | None) -> Arrays:
     return jax.tree.map(lambda x: x[:, start:stop], records)
 
@@ -99,7 +115,8 @@ def build_model(X: Matrix, options: dict[str, Any], mesh: Mesh | None) -> Model:
         X.design(mesh), unshrunk, intercept, options["family"], X.standardized(unshrunk)
     )
     groups, factors = options.pop("scale_groups"), options.pop("random_intercepts")
-    predictors = predictors.structured(groups, () if factors is None else factors)
+    unit = options.pop("random_scale_unit", 1.0)
+    predictors = predictors.structured(groups, () if factors is None else factors, unit)
     try:
         return without_weak_types(assemble(predictors, **options))
     except CollinearError as error:
@@ -112,6 +129,7 @@ def resolved_options(model: Model, given: dict[str, Any]) -> dict[str, Any]:
         name: getattr(model, name) for name in ("y", "family", "prior", "offset", "unshrunk_scale")
     }
     found["intercept_scale"] = np.float64(given["intercept_scale"])
+    found["random_scale_unit"] = np.float64(given.get("random_scale_unit", 1.0))
     return jax.tree.map(np.asarray, found) | {
         name: given[name] for name in ("intercept", "unshrunk", "scale_groups", "random_intercepts")
     }

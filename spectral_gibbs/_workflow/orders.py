@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Self
 import jax
 
 from .._checks import check_flag, check_integer, check_positive, check_scalar
+from .._files import is_stream, output_path
 from .reporting.diagnostics import import_arviz
-from .storing import files
 
 
 class Orders(NamedTuple):
@@ -47,5 +47,10 @@ class Orders(NamedTuple):
                 "`checkpoint` cannot keep several processes in step. Run in stages with `resume`, "
                 "and `save` after each."
             )
-        path = None if checkpoint is None else files.writable_path("checkpoint", checkpoint)
+        path = None if checkpoint is None else output_path("checkpoint", checkpoint)
+        if path is not None and is_stream(path):
+            raise ValueError(
+                f"`checkpoint` {path} is a pipe or a device, which cannot be read back. Pass the "
+                "path of a plain file."
+            )
         return cls(int(num_samples), min_ess, deadline, path, progress, chunk_size)

@@ -1,7 +1,6 @@
 """What `fit` returns."""
 
 import dataclasses
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 
 from .._chain import Kernel, as_move
 from .._checks import check_choice, check_flag, check_integer
+from .._files import PathLike, as_path, output_path
 from .._models.model import Model
 from .._models.priors.base import LocalPrior
 from .driver import drive, warn
@@ -81,6 +81,7 @@ class Fit:
     def summary(self, *, top: int | None = 20, level: float = 0.95) -> pd.DataFrame:
         """A table of the scales and the `top` largest effects and groups; None lists them all.
 
+        The unshrunk columns that are not among those follow them, up to 20 or `top` of them.
         An effect's size is its absolute median times its column's standard deviation. The table
         has the median, a central interval (`lower`, `upper`), the probability of the likelier
         sign (`prob_sign`), the rank-normalised `r_hat`, and the effective sample sizes of the bulk
@@ -173,7 +174,9 @@ class Fit:
             **row_options: The new rows' `offset`, `strata` and `random_intercepts`; `trials` or
                 `weights`, which default to 1; and `entry`, from which survival then counts. Each
                 may be the name of a column, and by default is the column that it was in the fit.
-                A level of a factor that the fit did not see gets its intercept from the prior.
+                A level of a factor that the fit did not see gets its intercept from the prior,
+                with a warning that counts such levels. `random_intercepts=False` leaves out every
+                factor, and `{"site": False}` leaves out one, for the fit's own rows too.
 
         With `keep`, there are only the means of "linear", and of a response that is f itself.
         """
@@ -257,7 +260,7 @@ class Fit:
         num_samples: int,
         *,
         progress: bool = True,
-        checkpoint: files.PathLike | None = None,
+        checkpoint: PathLike | None = None,
         min_ess: float | None = None,
         max_seconds: float | None = None,
         kernel: Kernel | None = None,
@@ -281,12 +284,12 @@ class Fit:
         warn(problems)
         return Fit(posterior, model)
 
-    def save(self, path: files.PathLike) -> None:
+    def save(self, path: PathLike) -> None:
         """Write the draws, the data and the chains' states to one file, atomically."""
-        files.write(files.writable_path("path", path), records.new_run(), self._job, self._progress)
+        files.write(output_path("path", path), records.new_run(), self._job, self._progress)
 
 
-def load(path: files.PathLike) -> Fit:
+def load(path: PathLike) -> Fit:
     """Read a file that `Fit.save` wrote, or a checkpoint as far as it has got.
 
     If the fit used a family or a prior of your own, define or import that class first.
@@ -296,5 +299,4 @@ def load(path: files.PathLike) -> Fit:
         >>> sg.load("example.sgf").resume(50, progress=False).draws["tau"].shape
         (4, 1050)
     """
-    job, progress, _ = files.read(Path(path).expanduser())
-    return Fit(Posterior(job, progress))
+    return Fit(Posterior(*files.read(as_path("path", path))))

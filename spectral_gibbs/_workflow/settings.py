@@ -25,6 +25,7 @@ def own_settings() -> Iterator[None]:
         )
     with (
         jax.enable_x64(),
+        jax.set_mesh(None),
         jax.numpy_rank_promotion("allow"),
         jax.numpy_dtype_promotion("standard"),
         jax.default_prng_impl("threefry2x32"),

@@ -21,7 +21,9 @@ def problems(
     study: Study, model: Model, posterior: Posterior, min_ess: float | None
 ) -> Iterator[str]:
     """It is the score that must converge; and the scales only if `min_ess` asks."""
-    yield from advice.problems(posterior, min_ess) if min_ess else advice.failed_scans(posterior)
+    yield from (
+        advice.problems(model, posterior, min_ess) if min_ess else advice.failed_scans(posterior)
+    )
     if not posterior.progress.num_draws:
         return
     yield from _blown_up(study, posterior)

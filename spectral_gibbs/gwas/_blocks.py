@@ -9,10 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._values.labels import factorize
-from .._values.vectors import to_vector
+from .._checks import warn_caller
+from .._values.labels import factorize, show
+from .._values.vectors import to_labels
 from . import _text, _variants
-from ._panels import Panel
+from ._panels import Panel, in_panels_order
 from ._support import each_block
 
 _LEAST, _MOST = 300, 1100  # The variants in a block that is found.
@@ -26,7 +27,7 @@ def find(panel: Panel, given: Any, progress: bool) -> list[np.ndarray]:
     if isinstance(given, str | os.PathLike):
         labels = _from_intervals(Path(given).expanduser(), variants)
     else:
-        labels = _from_labels(panel.blocks if given is None else given, len(variants))
+        labels = _from_labels(panel.blocks if given is None else given, panel)
     chromosomes = variants.chromosome.cat.codes.to_numpy()
     order = np.lexsort((variants.cm.fillna(0), labels, chromosomes))
     stretches = np.split(
@@ -52,10 +53,14 @@ def _cut_up(panel: Panel, members: np.ndarray) -> Iterator[np.ndarray]:
     yield members
 
 
-def _from_labels(given: Any, count: int) -> np.ndarray:
+def _from_labels(given: Any, panel: Panel) -> np.ndarray:
+    count = len(panel.variants)
     if given is None:
         return np.full(count, -1)
-    if (labels := to_vector("blocks", given)).shape != (count,):
+    labels = to_labels("blocks", in_panels_order("blocks", given, panel.variants))
+    if panel.is_included is not None and labels.shape == panel.is_included.shape:
+        labels = labels[panel.is_included]
+    if labels.shape != (count,):
         raise ValueError(
             f"`blocks` has shape {labels.shape}, but there are {count} variants. Pass a label for "
             "each, or the path of a BED file."
@@ -67,29 +72,45 @@ def _from_labels(given: Any, count: int) -> np.ndarray:
 
 
 def _from_intervals(path: Path, variants: pd.DataFrame) -> np.ndarray:
-    """A variant that lies in no interval joins the one before it, or else the first."""
-    if variants.position.isna().any() or variants.chromosome.isna().any():
+    """A variant that lies in no interval joins the one before it, or else the first.
+
+    One with no place, as on PLINK's chromosome 0, joins none.
+    """
+    is_placed = (variants.position.notna() & variants.chromosome.notna()).to_numpy()
+    if not is_placed.any():
         raise ValueError(
-            "`blocks` is a file of intervals, so every variant needs a chromosome and a position. "
+            "`blocks` is a file of intervals, so the variants need a chromosome and a position. "
             "Give those, or a label for each variant."
         )
     intervals, labels = _read_intervals(path), np.full(len(variants), -1)
     for chromosome, starts in intervals.groupby("chromosome", observed=True).start:
-        is_on = (variants.chromosome == chromosome).to_numpy()
+        is_on = is_placed & (variants.chromosome == chromosome).to_numpy()
         labels[is_on] = np.maximum(
             np.searchsorted(np.sort(starts), variants.position[is_on]) - 1, 0
         )
     if np.all(labels < 0):
         raise ValueError(f"`blocks`: {path} has none of the panel's chromosomes. Check the file.")
+    if absent := sorted(
+        _variants.autosomes(variants.chromosome) - _variants.autosomes(intervals.chromosome)
+    ):
+        warn_caller(
+            f"`blocks`: {path} has nothing on chromosome {show(absent)}, so blocks are found there "
+            "from the panel itself.",
+            UserWarning,
+        )
     return labels
 
 
 def _read_intervals(path: Path) -> pd.DataFrame:
-    """Lines before the first interval are a header or notes."""
-    found = []
+    """Lines before the first interval are a header or notes.
+
+    A boundary that is unknown, as LDetect writes one, is no boundary.
+    """
+    found: list[tuple[str, int | None]] = []
     for fields in _text.rows("blocks", path):
-        if len(ends := [x for x in map(_position, fields[1:3]) if x is not None]) == 2:
-            found.append((fields[0], ends[0]))
+        ends = [_position(x) for x in fields[1:3] if x.lower() not in ("none", "na")]
+        if len(fields) >= 3 and None not in ends:
+            found += [(fields[0], ends[0])] if _position(fields[1]) is not None else []
         elif re.fullmatch(r"(?i)(chr)?(\d+|[XY])", fields[0]) or (found and fields[0][:1] != "#"):
             raise ValueError(
                 f"`blocks`: {path} has the line {' '.join(fields)!r:.60}. Each should have a "

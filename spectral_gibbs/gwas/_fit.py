@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from .._chain import Kernel, as_move
-from .._checks import check_integer
-from .._models.build import caution
+from .._checks import check_integer, warn_caller
+from .._files import PathLike
+from .._models.cautions import caution
 from .._models.families.summaries import Summaries
 from .._models.priors.base import LocalPrior
 from .._scan import KERNEL_DEFAULTS
@@ -15,9 +16,9 @@ from .._workflow.inputs.header import Header
 from .._workflow.inputs.matrix import Matrix
 from .._workflow.job import Job, build_model, resolved_options
 from .._workflow.orders import Orders
-from .._workflow.storing.files import PathLike
+from .._workflow.storing.checkpoint import OtherRunError
 from ._linkage import Linkage
-from ._matching import match
+from ._matching import Matched, match
 from ._model import Study, prepare
 from ._result import Fit, run
 from ._support import on_cpu
@@ -25,12 +26,14 @@ from ._support import on_cpu
 # By default a chain makes about so many updates of single variants, within these counts of draws.
 _UPDATES, _LEAST_DRAWS, _MOST_DRAWS = 2.5e7, 120, 1500
 _MOST_WARMUP = 500
+_STRONG = 0.02  # Of the trait's variance. Below it, a t and a score differ by under 1%.
 
 
 def fit(
     statistics: Any,
     linkage: Linkage,
     *,
+    statistic: str | None = None,
     prior: LocalPrior | None = None,
     scale_groups: Any = None,
     kernel: Kernel | None = None,
@@ -50,6 +53,9 @@ def fit(
     Args:
         statistics: A frame from `read`, or one with the same columns. One of only `z` and `n` has
             a row for each of the linkage's variants, in its order, with NaN for those to leave out.
+        statistic: What z is. "t" is from least squares, and "score" is r√n for a correlation r, as
+            mixed models and studies of cases and controls give. They differ only for strong
+            effects. None goes by what `read` found, and otherwise means "t".
         prior: None means `Horseshoe() + Ridge()`.
         scale_groups: An annotation for each of the linkage's variants, or a dict or a series of
             them by identifier.
@@ -68,12 +74,13 @@ def fit(
         check_integer(name, count, least)
     check_integer("num_warmup", num_warmup or 0, 0)
     own = None if kernel is None else as_move("kernel", kernel)
-    with on_cpu():
-        asked = 1 if num_samples is None else num_samples
-        orders = Orders.of(asked, min_ess, max_seconds, checkpoint, progress)
-        matched = match(statistics, linkage)
-        if progress:
-            print(matched, file=sys.stderr)
+    files = (
+        (*linkage._files, *filter(None, [getattr(statistics, "attrs", {}).get("path")]))
+        if isinstance(linkage, Linkage)
+        else ()
+    )
+
+    def sample(matched: Matched, orders: Orders) -> Fit:
         study = prepare(matched, linkage, progress)
         usual = int(np.clip(_UPDATES / len(study.used), _LEAST_DRAWS, _MOST_DRAWS))
         groups = None if scale_groups is None else study.groups(scale_groups)
@@ -106,7 +113,28 @@ def fit(
             kernel_text=None if own is None else repr(own),
             kernel=own,
         )
-        return run(study, job, model, None, orders._replace(num_draws=num_samples or usual))
+        return run(study, job, model, None, orders._replace(num_draws=num_samples or usual), files)
+
+    with on_cpu():
+        asked = 1 if num_samples is None else num_samples
+        orders = Orders.of(asked, min_ess, max_seconds, checkpoint, progress)
+        matched = match(statistics, linkage, statistic)
+        if progress:
+            print(matched, file=sys.stderr)
+        try:
+            return sample(matched, orders)
+        except OtherRunError:
+            if statistic is not None or not matched.is_converted:
+                raise
+        # Before format 4 every z was read as a score. Such a checkpoint goes on as it began.
+        found = sample(match(statistics, linkage, "score"), orders)
+    if np.nanmax(matched.z**2 / matched.n) > _STRONG:
+        warn_caller(
+            f"`checkpoint` {orders.checkpoint} goes on as it was begun, with each z read as a "
+            "score and not as a t. That overstates this study's strongest effects. Start afresh "
+            "with another path."
+        )
+    return found
 
 
 def _matrix(study: Study) -> Matrix:

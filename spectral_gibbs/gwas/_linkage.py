@@ -1,5 +1,6 @@
 """The correlations among a panel's variants, block by block."""
 
+import os
 from collections.abc import Sequence
 from functools import cached_property
 from pathlib import Path
@@ -9,10 +10,13 @@ import numpy as np
 import pandas as pd
 
 from .._checks import check_flag, check_integer
-from .._workflow.storing.files import PathLike, writable_path
-from . import _blocks, _linkage_file, _panels, _variants
+from .._files import PathLike, as_path, output_path
+from .._machine import check_memory
+from . import _blocks, _linkage_file, _panels, _variants, _weights
 from ._roots import Root, root_of
 from ._support import each_block
+
+_BYTES_AN_ENTRY = 48  # Of a block's correlations, while it is being decomposed.
 
 
 class Linkage:
@@ -27,6 +31,9 @@ class Linkage:
         >>> sg.gwas.Linkage.from_genotypes(panel, np.arange(40) // 10, progress=False)
         Linkage: 40 variants in 4 blocks, from 200 people
     """
+
+    _panel_files: tuple[Path, ...] = ()  # Those that it was built from.
+    _own_file: Path | None = None  # The one that it was loaded from.
 
     def __init__(
         self, variants: pd.DataFrame, roots: Sequence[np.ndarray], size: int, in_sample: bool
@@ -105,22 +112,35 @@ class Linkage:
         """Write it to one file, atomically."""
         settings = {"size": self.size, "in_sample": self.in_sample}
         contents = _linkage_file.Contents(settings, self._variants, self._roots)
-        _linkage_file.write(writable_path("path", path), contents)
+        _linkage_file.write(output_path("path", path, self._panel_files), contents)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """Map a file that `save` wrote. A block is read only when a fit needs it."""
-        settings, variants, roots = _linkage_file.read(Path(path).expanduser())
+        """Open a file that `save` wrote. A block is read only when a fit needs it."""
+        settings, variants, roots = _linkage_file.read(path := as_path("path", path))
         variants["chromosome"] = _variants.chromosomes(variants.chromosome)
         for name in ("effect_allele", "other_allele"):
             variants[name] = _variants.alleles(variants[name])
-        return cls(variants, roots, **settings)
+        loaded = cls(variants, roots, **settings)
+        loaded._own_file = path.resolve()
+        return loaded
 
     @classmethod
     def _of(cls, panel: _panels.Panel, blocks: Any, in_sample: bool, progress: bool) -> Self:
         check_flag("in_sample", in_sample)
         check_flag("progress", progress)
+        files = [
+            *panel.files,
+            *([as_path("blocks", blocks)] if isinstance(blocks, str | os.PathLike) else []),
+        ]
         cm, blocks = panel.variants.cm.to_numpy(), _blocks.find(panel, blocks, progress)
+
+        sizes = np.array([len(members) for members in blocks], float)
+        check_memory(
+            f"The LD of {len(cm):,} variants, in blocks of up to {sizes.max():,.0f},",
+            sizes @ np.minimum(sizes, 2 * panel.size) + _BYTES_AN_ENTRY * sizes.max() ** 2,
+            "Keep fewer variants, such as HapMap3's, or use smaller blocks.",
+        )
 
         def build(members: np.ndarray) -> tuple[np.ndarray, np.ndarray, Root]:
             correlations, frequency, sd = panel.measure(members)
@@ -139,7 +159,15 @@ class Linkage:
         if not roots:
             raise ValueError("Every variant of the panel is constant or missing. Check its calls.")
         variants = panel.variants.assign(frequency=frequency, sd=sd, block=block, step=steps)
-        return cls(variants, roots, int(panel.size), bool(in_sample))
+        _weights.caution_of_identifiers(variants[block >= 0])
+        built = cls(variants, roots, int(panel.size), bool(in_sample))
+        built._panel_files = tuple(path.resolve() for path in files)
+        return built
+
+    @property
+    def _files(self) -> tuple[Path, ...]:
+        """Those that it came from, which nothing made of it may overwrite."""
+        return (*self._panel_files, *filter(None, [self._own_file]))
 
     @cached_property
     def _members(self) -> list[np.ndarray]:

@@ -1,9 +1,11 @@
-"""The file of a linkage, whose roots are mapped and not read. internals.md has its layout."""
+"""The file of a linkage, whose blocks are read one at a time. internals.md has its layout."""
 
+import itertools
 import json
-import mmap
+import os
 import struct
-import uuid
+import threading
+import weakref
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,6 +13,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+
+from .._files import is_stream, replacing
 
 VERSION = 1
 
@@ -26,64 +30,88 @@ class Contents(NamedTuple):
 
 
 def write(path: Path, contents: Contents) -> None:
-    """Beside the target and then renamed, so that a file that is mapped stays as it was."""
     columns = {name: _encoded(values) for name, values in contents.variants.items()}
-    arrays, entries, offset = [*columns.values(), *contents.roots], [], 0
-    for array in arrays:
+    entries, offset = [], 0
+    for array in itertools.chain(columns.values(), contents.roots):
         entries.append([array.dtype.str, array.shape, offset, zlib.crc32(array.tobytes())])
         offset += _padded(array.nbytes)
     text = json.dumps({"settings": contents.settings, "columns": [*columns], "arrays": entries})
     head = _HEAD.pack(_MAGIC, VERSION, len(text), zlib.crc32(text.encode())) + text.encode()
-    draft = path.with_name(f".{path.name}.{uuid.uuid4().hex}.part")
-    try:
-        with draft.open("xb") as file:
-            file.write(head.ljust(_padded(len(head)), b"\0"))
-            file.writelines(x.tobytes().ljust(_padded(x.nbytes), b"\0") for x in arrays)
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
+    with replacing(path) as file:
+        file.write(head.ljust(_padded(len(head)), b"\0"))
+        arrays = itertools.chain(columns.values(), contents.roots)
+        file.writelines(x.tobytes().ljust(_padded(x.nbytes), b"\0") for x in arrays)
 
 
 def read(path: Path) -> Contents:
-    with path.open("rb") as file:
-        head = file.read(_HEAD.size)
-        if len(head) < _HEAD.size or not head.startswith(_MAGIC):
-            raise ValueError(f"{path} is not a linkage. Pass a file that `Linkage.save` wrote.")
-        _, version, length, check = _HEAD.unpack(head)
-        if version > VERSION:
-            raise ValueError(
-                f"{path} has format version {version}, which is newer than this release reads "
-                f"({VERSION}). Upgrade spectral_gibbs."
-            )
-        mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-    if zlib.crc32(text := mapped[_HEAD.size : _HEAD.size + length]) != check:
-        raise _damaged(path)
-    header, first = json.loads(text), _padded(_HEAD.size + length)
+    file = _OpenFile(path)
+    head = file.read(0, _HEAD.size)
+    if len(head) < _HEAD.size or not head.startswith(_MAGIC):
+        raise ValueError(f"{path} is not a linkage. Pass a file that `Linkage.save` wrote.")
+    _, version, length, check = _HEAD.unpack(head)
+    if version > VERSION:
+        raise ValueError(
+            f"{path} has format version {version}, which is newer than this release reads "
+            f"({VERSION}). Upgrade spectral_gibbs."
+        )
+    header, first = (
+        json.loads(file.checked(_HEAD.size, length, check)),
+        _padded(_HEAD.size + length),
+    )
     names, entries = header["columns"], header["arrays"]
     columns, roots = (
-        _Arrays(path, mapped, first, x) for x in (entries[: len(names)], entries[len(names) :])
+        _Arrays(file, first, x) for x in (entries[: len(names)], entries[len(names) :])
     )
     roots[-1]  # A file that was cut short shows it at once.
     variants = pd.DataFrame(dict(zip(names, map(_decoded, columns), strict=True)))
     return Contents(header["settings"], variants, roots)
 
 
-class _Arrays(Sequence[np.ndarray]):
-    """Each is copied out and checked when it is asked for, and its pages are then let go."""
+class _OpenFile:
+    """A file that stays open, so that it can be read although another has been renamed over it.
 
-    def __init__(self, path: Path, mapped: mmap.mmap, first: int, entries: list[Any]) -> None:
-        self._path, self._mapped, self._first, self._entries = path, mapped, first, entries
+    It is not mapped: a mapped file that shrinks kills the process, where a read only comes up
+    short.
+    """
+
+    def __init__(self, path: Path) -> None:
+        if is_stream(path) and not path.is_file():
+            raise ValueError(f"{path} is a pipe or a device. A linkage must be a plain file.")
+        self._path, self._file, self._lock = path, path.open("rb"), threading.Lock()
+        self._size = os.fstat(self._file.fileno()).st_size
+        weakref.finalize(self, self._file.close)
+
+    def read(self, start: int, count: int) -> bytes:
+        count = min(count, self._size)
+        if hasattr(os, "pread"):  # It needs no position, which a forked process would share.
+            return os.pread(self._file.fileno(), count, start)
+        with self._lock:
+            self._file.seek(start)
+            return self._file.read(count)
+
+    def checked(self, start: int, count: int, check: int) -> bytes:
+        """Some bytes, which must have this CRC-32."""
+        if len(raw := self.read(start, count)) != count or zlib.crc32(raw) != check:
+            raise ValueError(
+                f"{self._path} is damaged or cut short, or has changed since it was loaded. Load "
+                "it again; and if that fails, copy it or build the linkage again."
+            )
+        return raw
+
+
+class _Arrays(Sequence[np.ndarray]):
+    """Each is read and checked when it is asked for."""
+
+    def __init__(self, file: _OpenFile, first: int, entries: list[Any]) -> None:
+        self._file, self._first, self._entries = file, first, entries
 
     def __len__(self) -> int:
         return len(self._entries)
 
     def __getitem__(self, k: Any) -> Any:
         dtype, shape, offset, check = self._entries[k]
-        start, size = self._first + offset, np.dtype(dtype).itemsize * int(np.prod(shape))
-        if zlib.crc32(raw := self._mapped[start : start + size]) != check:
-            raise _damaged(self._path)
-        if size and hasattr(mmap, "MADV_DONTNEED"):
-            self._mapped.madvise(mmap.MADV_DONTNEED, start - start % mmap.PAGESIZE, size)
+        size = np.dtype(dtype).itemsize * int(np.prod(shape))
+        raw = self._file.checked(self._first + offset, size, check)
         return np.frombuffer(raw, dtype).reshape(shape)
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -104,7 +132,3 @@ def _decoded(array: np.ndarray) -> Any:
 
 def _padded(size: int) -> int:
     return size + -size % _ALIGNMENT
-
-
-def _damaged(path: Path) -> ValueError:
-    return ValueError(f"{path} is damaged or cut short. Copy it again, or build the linkage again.")

@@ -5,40 +5,57 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._checks import check_values, warn_caller
+from .._checks import check_choice, check_values
 from .._values import named
 from .._values.numbers import to_numbers
 from .._values.vectors import to_vector
-from . import _variants
+from . import _coverage, _variants
+from ._frequencies import CLEAR, Similarity, are_minor, compare
 from ._linkage import Linkage
-
-_LEAST_OVERLAP, _LOW_OVERLAP = 0.2, 0.6  # Of the panel, on the chromosomes that the study has.
-_CLEAR_FREQUENCY = 0.1  # So far from a half, it tells the strand of an A/T or a C/G pair.
-_LEAST_PAIRS = 30  # For a judgement of the whole.
+from ._panels import in_panels_order
 
 
 class Matched(NamedTuple):
-    """For each of the linkage's variants, with NaN for the unused; and what became of the rows."""
+    """A study on the variants of a linkage.
+
+    Attributes:
+        z, n: For each of the linkage's variants, with NaN for the unused. The z is r√n, for the
+            variant's correlation r with the trait.
+        counts: What became of the study's rows.
+        similarity: Of its allele frequencies to the panel's, if it has any.
+        is_converted: Whether the study's own z was a t.
+    """
 
     z: np.ndarray
     n: np.ndarray
     counts: pd.Series
+    similarity: Similarity | None = None
+    is_converted: bool = False
 
     def __str__(self) -> str:
-        return "\n".join(f"{count:>12,}  {what}" for what, count in self.counts.items() if count)
+        agreement = f"\nThe study's and the panel's {self.similarity}." if self.similarity else ""
+        return _coverage.listing(self.counts) + agreement
 
 
-def match(statistics: Any, linkage: Linkage) -> Matched:
+def match(statistics: Any, linkage: Linkage, statistic: str | None = None) -> Matched:
+    """Match a study to a linkage. The arguments are those of `gwas.fit`."""
+    if statistic is None:
+        statistic = getattr(statistics, "attrs", {}).get("statistic", "t")
+    check_choice("statistic", statistic, ["t", "score"])
     if not isinstance(linkage, Linkage):
         raise TypeError(f"`linkage` is a {type(linkage).__name__}. Build or load a `Linkage`.")
-    study, panel = _as_frame(statistics), linkage._variants
+    study, panel = _as_frame(statistics, linkage._variants), linkage._variants
     counts = {"rows dropped: no usable z or n": getattr(statistics, "attrs", {}).get("unusable", 0)}
     is_usable = (np.isfinite(study.z) & np.isfinite(study.n)).to_numpy()
     counts["rows dropped: no usable z or n"] += np.sum(~is_usable)
     if "variant" in study or "position" in study:
-        pairs = _oriented(_candidates(study[is_usable], panel, counts), panel, counts)
+        candidates = _candidates(study[is_usable], panel, counts)
+        pairs, similarity = _oriented(candidates, linkage, counts)
     elif len(study) == len(panel):
         pairs = study.assign(place=np.arange(len(study)), sign=1)[is_usable]
+        similarity = _compared(
+            study.frequency.to_numpy(), panel.frequency.to_numpy(), linkage.size
+        )[0]
     else:
         raise ValueError(
             f"`statistics` has {len(study):,} rows and no `variant` or `position`, but the linkage "
@@ -48,18 +65,22 @@ def match(statistics: Any, linkage: Linkage) -> Matched:
     counts["rows dropped: constant in the panel"], pairs = is_constant.sum(), pairs[~is_constant]
     z, n = np.full((2, len(panel)), np.nan)
     z[pairs.place], n[pairs.place] = pairs.sign * pairs.z, pairs.n
+    if statistic == "t":  # Least squares gives t = r√(n − 2) / √(1 − r²).
+        z *= np.sqrt(n / (np.maximum(n - 2, 1) + z**2))
     first = {
         "variants matched": len(pairs),
         "of those, with the sign flipped": np.sum(pairs.sign < 0),
     }
     first["of those, on the other strand"] = pairs.is_turned.sum() if "is_turned" in pairs else 0
     counts = first | counts | {"variants of the panel left unused": len(panel) - len(pairs)}
-    matched = Matched(z, n, pd.Series(counts, dtype=int, name="count"))
-    _check_overlap(matched, study, panel)
+    matched = Matched(
+        z, n, pd.Series(counts, dtype=int, name="count"), similarity, statistic == "t"
+    )
+    _coverage.check_overlap(np.isfinite(z), matched.counts, study, panel)
     return matched
 
 
-def _as_frame(statistics: Any) -> pd.DataFrame:
+def _as_frame(statistics: Any, panel: pd.DataFrame) -> pd.DataFrame:
     if isinstance(statistics, dict):
         statistics = pd.DataFrame(statistics)
     names = named.column_names(statistics)
@@ -67,11 +88,24 @@ def _as_frame(statistics: Any) -> pd.DataFrame:
         raise TypeError("`statistics` must be a frame with `z` and `n`. Make one with `gwas.read`.")
     if not isinstance(statistics, pd.DataFrame):
         statistics = pd.DataFrame({x: to_vector(x, named.column(statistics, x)) for x in names})
+    if not {"variant", "position"} & set(names) and not pd.api.types.is_numeric_dtype(
+        statistics.index
+    ):
+        statistics = _by_its_index(statistics, panel)
     study = statistics.reset_index(drop=True)
     for name in {"z", "n", "position", "frequency"} & set(names):
         study[name] = to_numbers(name, to_vector(name, study[name])).astype(float, copy=False)
     check_values("n", study.n, lambda n: ~(n <= 0), "positive")
-    return study
+    frequency = study.frequency.to_numpy() if "frequency" in study else np.full(len(study), np.nan)
+    return study.assign(frequency=_variants.frequencies(frequency, "`statistics`"))
+
+
+def _by_its_index(statistics: pd.DataFrame, panel: pd.DataFrame) -> pd.DataFrame:
+    """A frame whose index has the identifiers: with those as a column, or in the panel's order."""
+    if "effect_allele" in statistics and panel.effect_allele.notna().any():
+        return statistics.assign(variant=statistics.index)
+    rows = in_panels_order("statistics", pd.Series(range(len(statistics)), statistics.index), panel)
+    return statistics.reset_index(drop=True).reindex(pd.Series(list(rows)).fillna(-1).astype(int))
 
 
 def _candidates(study: pd.DataFrame, panel: pd.DataFrame, counts: dict[str, Any]) -> pd.DataFrame:
@@ -84,9 +118,15 @@ def _candidates(study: pd.DataFrame, panel: pd.DataFrame, counts: dict[str, Any]
     study = study.reindex(columns=[*dict.fromkeys([*study, *panel.columns[:5], "frequency"])])
     keys = [_variants.identifiers(each.variant) for each in (study, panel)]
     rows, places = _join(*keys)
+    if len(rows) < len(study) / 2:  # Some consortia write "rs123:A:G".
+        bare = keys[0].str.replace(r"^(rs\d+)[:_].*", r"\1", regex=True)
+        rows, places = _join(bare.mask(keys[0].isin(keys[1]), keys[0]), keys[1])
     labels = [_variants.chromosomes(each.chromosome) for each in (study, panel)]
     own, known = (
-        pd.Series(np.where(x.codes < 0, np.nan, x.codes * 2.0**32) + each.position.to_numpy(float))
+        pd.Series(
+            np.where(x.codes < 0, np.nan, x.codes * 2.0**32)
+            + each.position.where(each.position > 0).to_numpy(float)
+        )
         for x, each in ((labels[0].set_categories(labels[1].categories), study), (labels[1], panel))
     )
     gaps = own.to_numpy()[rows] - known.to_numpy()[places]
@@ -107,9 +147,14 @@ def _join(keys: pd.Series, known: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     return pairs.row.to_numpy(), pairs.place.to_numpy()
 
 
-def _oriented(pairs: pd.DataFrame, panel: pd.DataFrame, counts: dict[str, Any]) -> pd.DataFrame:
-    """Those whose alleles agree in one way only, with their `sign`, and one for each variant."""
-    own = panel.iloc[pairs.place]
+def _oriented(
+    pairs: pd.DataFrame, linkage: Linkage, counts: dict[str, Any]
+) -> tuple[pd.DataFrame, Similarity | None]:
+    """The pairs whose alleles agree in one way only, with their `sign`, and one for each variant.
+
+    Beside them, how alike the frequencies are where the alleles leave no doubt.
+    """
+    own = linkage._variants.iloc[pairs.place]
     sides = [
         _variants.alleles(x[name])
         for x in (pairs, own)
@@ -129,10 +174,11 @@ def _oriented(pairs: pd.DataFrame, panel: pd.DataFrame, counts: dict[str, Any]) 
     direct, across = sign(effect, other), sign(turned[effect], turned[other])
     signs, is_ambiguous = np.where(direct != 0, direct, across), (direct != 0) & (across != 0)
     leans = pairs.frequency.to_numpy(float) - 0.5, own.frequency.to_numpy() - 0.5
-    _check_frequencies(
-        (signs * leans[0])[is_clear := (signs != 0) & ~is_ambiguous], leans[1][is_clear]
+    is_clear = (signs != 0) & ~is_ambiguous & (own.block.to_numpy() >= 0)
+    similarity, is_minor = _compared(
+        (0.5 + leans[0])[is_clear], (0.5 + signs * leans[1])[is_clear], linkage.size
     )
-    is_told = (np.abs(leans[0]) > _CLEAR_FREQUENCY) & (np.abs(leans[1]) > _CLEAR_FREQUENCY)
+    is_told = (np.abs(leans[0]) > CLEAR) & (np.abs(leans[1]) > CLEAR) & (not is_minor)
     signs = np.where(is_ambiguous, np.where(is_told, np.sign(leans[0] * leans[1]), 0), signs)
     kept = pairs.assign(sign=signs, is_turned=signs != direct)[signs != 0]
     unresolved = np.setdiff1d(pairs.row[is_ambiguous], kept.row)
@@ -143,42 +189,11 @@ def _oriented(pairs: pd.DataFrame, panel: pd.DataFrame, counts: dict[str, Any]) 
     single = kept.drop_duplicates("row").assign(signed=lambda x: x.sign * x.z)
     single = single.drop_duplicates(["place", "signed"]).drop_duplicates("place", keep=False)
     counts["rows dropped: duplicates"] = kept.row.nunique() - len(single)
-    return single
+    return single, similarity
 
 
-def _check_frequencies(study: np.ndarray, panel: np.ndarray) -> None:
-    """Both are of the panel's counted allele, less a half."""
-    products = (study * panel)[
-        (np.abs(study) > _CLEAR_FREQUENCY) & (np.abs(panel) > _CLEAR_FREQUENCY)
-    ]
-    if len(products) >= _LEAST_PAIRS and (share := np.mean(products < 0)) > 0.8:
-        raise ValueError(
-            f"`statistics` has frequencies that are the other allele's at {share:.0%} of the "
-            "variants. Most likely its effect allele and its other allele are swapped, which would "
-            "turn the score upside down. Name them with `columns`; or if only `frequency` is "
-            "wrong, drop it."
-        )
-
-
-def _check_overlap(matched: Matched, study: pd.DataFrame, panel: pd.DataFrame) -> None:
-    is_used, is_covered = np.isfinite(matched.z), panel.block.to_numpy() >= 0
-    has_chromosomes = "chromosome" in study and study.chromosome.notna().any()
-    covered = (
-        _variants.chromosomes(study.chromosome) if has_chromosomes else panel.chromosome[is_used]
-    )
-    if (is_on := panel.chromosome.isin(covered.unique()).to_numpy()).any():
-        is_covered &= is_on
-    if (share := is_used.sum() / max(is_covered.sum(), 1)) >= _LOW_OVERLAP:
-        return
-    dropped = matched.counts.filter(like="dropped")
-    cause = "The file may hold only the top variants, or those of another array."
-    if dropped.sum() > is_used.sum() and "not in the panel" in dropped.idxmax():
-        cause = (
-            "The two may name variants differently, and have positions on different genome builds."
-        )
-    elif dropped.sum() > is_used.sum() and "other alleles" in dropped.idxmax():
-        cause = "The alleles may be coded differently, or the positions be on another genome build."
-    text = f"`statistics` covers only {share:.0%} of the panel's variants. {cause}"
-    if share < _LEAST_OVERLAP:
-        raise ValueError(f"{text} Use a whole file, and a panel that suits it.\n{matched}")
-    warn_caller(f"{text} The score will be the poorer for it.")
+def _compared(study: np.ndarray, panel: np.ndarray, size: int) -> tuple[Similarity | None, bool]:
+    """How alike the effect alleles' frequencies are, and whether the study gives minor ones."""
+    if is_minor := are_minor(study, panel):
+        panel = np.minimum(panel, 1 - panel)
+    return compare(study, panel, size), is_minor

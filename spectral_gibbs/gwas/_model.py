@@ -9,7 +9,9 @@ import pandas as pd
 
 from .._checks import check_flag, require_x64
 from .._design import aligned_zeros
-from .._models.build import assemble, caution
+from .._machine import check_memory
+from .._models.build import assemble
+from .._models.cautions import caution
 from .._models.families.summaries import Summaries
 from .._models.model import Model, resolve_prior
 from .._models.predictors import Predictors
@@ -50,14 +52,16 @@ class Study(NamedTuple):
         names = self.linkage._variants.variant
         names = [] if names.isna().any() else names.tolist()
         codes, labels = read_groups(given, names, np.ones(len(self.linkage), bool))
-        check_groups(codes[self.used], (), np.array(names or range(len(codes)), object)[self.used])
-        return Coded(codes[self.used], labels)
+        groups = Coded(codes[self.used], labels)
+        check_groups(groups, (), np.array(names or range(len(codes)), object)[self.used])
+        return groups
 
 
 def summary_regression(
     statistics: Any,
     linkage: Linkage,
     *,
+    statistic: str | None = None,
     prior: LocalPrior | None = None,
     scale_groups: Any = None,
     progress: bool = False,
@@ -76,7 +80,7 @@ def summary_regression(
     """
     require_x64()
     check_flag("progress", progress)
-    study = prepare(match(statistics, linkage), linkage, progress)
+    study = prepare(match(statistics, linkage, statistic), linkage, progress)
 
     def spread(values: np.ndarray) -> np.ndarray:
         whole = np.zeros(len(linkage), values.dtype)
@@ -108,6 +112,9 @@ def prepare(matched: Matched, linkage: Linkage, progress: bool) -> Study:
 
     # Only the pages that get written take memory.
     most = sum(is_used[linkage._members[k]].sum() ** 2 for k in blocks)
+    # A block keeps about as many rows as its root in the linkage has columns, which is a half or
+    # so.
+    check_memory("The study's blocks of LD", most, "Use a panel with fewer variants.")
     values, (starts, stops, tops) = (
         aligned_zeros((most,), np.int16),
         np.zeros((3, len(linkage)), int),

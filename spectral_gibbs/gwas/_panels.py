@@ -1,23 +1,30 @@
 """Reference panels: genotypes in memory or in PLINK files, and PRS-CS's correlations."""
 
-import glob
-import os
-import re
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from .._checks import warn_caller
 from .._values.codes import BED_READER
+from .._values.labelled import by_label
+from .._values.labels import show
 from .._values.numbers import to_array, to_numbers
 from .._values.vectors import to_vector
-from . import _variants
-from ._support import require
+from . import _plink, _text, _variants
+from ._genetic_map import centimorgans
+from ._support import in_natural_order, require, slices_of_people
 
 DESCRIPTION = ("variant", "chromosome", "position", "effect_allele", "other_allele")
-_BASES_A_CM = 1e6
+
+_PRSCS_HEADERS = dict(
+    zip(("SNP", "CHR", "BP", "A1", "A2", "MAF"), (*DESCRIPTION, "frequency"), strict=True)
+)
+_LARGEST_PRSCS_BLOCK = 30_000  # In variants. Those of its own panels have up to a few thousand.
 
 
 class Measured(NamedTuple):
@@ -29,12 +36,23 @@ class Measured(NamedTuple):
 
 
 class Panel(NamedTuple):
-    """`variants` has the `DESCRIPTION` and "cm". `blocks` are the panel's own, if it has any."""
+    """A source of correlations among variants.
+
+    Attributes:
+        variants: The `DESCRIPTION` of each, and its "cm".
+        size: The number of people.
+        measure: From the places of some variants, their correlations.
+        blocks: The panel's own, if it has any.
+        files: Those that it is read from.
+        is_included: Which of the variants that its files list are in `variants`, if not all are.
+    """
 
     variants: pd.DataFrame
     size: int
     measure: Callable[[np.ndarray], Measured]
     blocks: np.ndarray | None = None
+    files: tuple[Path, ...] = ()
+    is_included: np.ndarray | None = None
 
 
 def of_genotypes(G: Any, cm: Any, variants: Any) -> Panel:
@@ -52,129 +70,192 @@ def of_genotypes(G: Any, cm: Any, variants: Any) -> Panel:
             raise ValueError(
                 f"`{name}` has {count} rows, but G has {G.shape[1]} variants. Match them."
             )
-    if cm is not None:
-        given["cm"] = to_numbers("cm", to_vector("cm", cm))
+    given = given.reindex(range(G.shape[1]))
     if names and "variant" not in given:
         given["variant"] = names
-    described = _described(given.reindex(range(G.shape[1])))
-    return Panel(described, len(G), lambda places: _measured(G[:, places], "`G`"))
+    elif names and given.variant.is_unique and set(names) == set(given.variant.astype(str)):
+        given = given.iloc[pd.Index(given.variant.astype(str)).get_indexer(names)].reset_index(
+            drop=True
+        )
+    if cm is not None:
+        given["cm"] = to_numbers("cm", to_vector("cm", in_panels_order("cm", cm, given)))
+
+    def counts(places: np.ndarray) -> Iterator[np.ndarray]:
+        return (G[people, places] for people in slices_of_people(len(G), len(places)))
+
+    return Panel(_described(given, "`cm`"), len(G), partial(_measured, counts, "`G`"))
+
+
+def in_panels_order(option: str, given: Any, variants: pd.DataFrame) -> Any:
+    """A value for each variant, from a series or a dict that is labelled by their identifiers."""
+    has_names = "variant" in variants and variants.variant.notna().all()
+    labels = variants.variant.tolist() if has_names else range(len(variants))
+    found = by_label(option, given, labels, are_positions=not has_names)
+    return given if found is None else found
 
 
 def of_plink(paths: Any) -> Panel:
-    beds = [require("bed_reader").open_bed(path, num_threads=1) for path in _bed_files(paths)]
-    fields = dict(
-        zip(DESCRIPTION, ("sid", "chromosome", "bp_position", "allele_1", "allele_2"), strict=True)
-    )
-    fields["cm"] = "cm_position"
-    frames = [pd.DataFrame({k: getattr(bed, x) for k, x in fields.items()}) for bed in beds]
-    firsts = np.cumsum([0, *map(len, frames)])
+    """As in PLINK, a variant with a negative position is excluded."""
+    sets = [_plink.FileSet.open(bed) for bed in _plink.bed_files(paths)]
+    listed = pd.concat([each.variants for each in sets], ignore_index=True)
+    firsts = np.cumsum([0, *(len(each.variants) for each in sets)])
+    is_included = (listed.position >= 0).to_numpy()
+    if not len(lines := np.flatnonzero(is_included)):
+        raise ValueError(
+            f"`paths`: every variant of {sets[0].bed} has a negative position, which excludes it."
+        )
 
-    def measure(places: np.ndarray) -> Measured:
-        owners = np.searchsorted(firsts, places, "right") - 1
-        if len(set(owners)) > 1:
+    def counts(places: np.ndarray) -> Iterator[np.ndarray]:
+        owners = np.unique(np.searchsorted(firsts, lines[places], "right") - 1)
+        if len(owners) > 1:
             raise ValueError(
-                "`paths` has one chromosome in several files. Merge them, or drop some."
+                f"`paths` has one chromosome in both {sets[owners[0]].bed} and "
+                f"{sets[owners[1]].bed}. Merge them, or drop one."
             )
-        bed = beds[owners[0]]
-        return _measured(bed.read(np.s_[:, places - firsts[owners]], "int8"), str(bed.location))
+        return sets[owners[0]].counts(lines[places] - firsts[owners[0]])
 
-    variants = _described(pd.concat(frames, ignore_index=True))
-    return Panel(variants, min(bed.iid_count for bed in beds), measure)
+    source = str(sets[0].bed.with_suffix(".bim"))
+    variants = _described(listed.iloc[lines].reset_index(drop=True), source, may_be_morgans=True)
+    _caution_of_gaps(variants.chromosome)
+    size, files = min(each.num_people for each in sets), tuple(_plink.all_files(paths))
+    return Panel(variants, size, partial(_measured, counts, source), None, files, is_included)
+
+
+def _caution_of_gaps(chromosomes: pd.Series) -> None:
+    """Warn if a set of files has most of the numbered chromosomes, but not all."""
+    numbers = _variants.autosomes(chromosomes)
+    absent = sorted(set(range(1, max(numbers, default=0))) - numbers)
+    if 0 < len(absent) < len(numbers):
+        warn_caller(
+            f"`paths` has no variants on chromosome {show(absent)}, so a score will leave out all "
+            "that lies there. Check that no file is missing."
+        )
+
+
+def prscs_files(folder: Path) -> tuple[Path, ...]:
+    """A PRS-CS panel's list of variants, and then its files of correlations."""
+    blocks = in_natural_order(folder.glob("ldblk_*.hdf5"))
+    lists = [path for path in folder.glob("snpinfo_*") if "mult" not in path.name]
+    own = [path for path in lists if path.name in ("snpinfo_1kg_hm3", "snpinfo_ukbb_hm3")]
+    if len(own or lists) != 1 or not blocks:
+        raise FileNotFoundError(
+            f"`folder`: {folder} should hold one snpinfo_* file and some ldblk_*.hdf5 files, but "
+            f"has {len(lists)} and {len(blocks)}. Pass the folder that a PRS-CS panel unpacks to."
+        )
+    return (own or lists)[0], *blocks
 
 
 def of_prscs(folder: Path, size: int) -> Panel:
-    h5py, files = require("h5py"), sorted(folder.glob("ldblk_*.hdf5"), key=_natural)
-    tables = [path for path in folder.glob("snpinfo_*") if "mult" not in path.name]
-    if len(tables) != 1 or not files:
-        raise FileNotFoundError(
-            f"`folder`: {folder} should hold one snpinfo_* file and some ldblk_*.hdf5 files, but "
-            f"has {len(tables)} and {len(files)}. Pass the folder that a PRS-CS panel unpacks to."
-        )
-    table = pd.read_csv(tables[0], sep=r"\s+", dtype=str, keep_default_na=False)
-    own = dict(
-        zip(("SNP", "CHR", "BP", "A1", "A2", "MAF"), (*DESCRIPTION, "frequency"), strict=True)
-    )
-    for name in own.keys() - set(table.columns):
-        raise ValueError(f"`folder`: {tables[0]} has no column {name}. Unpack the panel again.")
-    table = table.rename(columns=own).drop_duplicates("variant").set_index("variant")
-    sources, names = [], []
-    for path in files:
-        with h5py.File(path) as file:
-            for group in sorted(file, key=_natural):
-                if len(listed := file[group]["snplist"][()]):
+    """As in PRS-CS, the panel has the variants that are both in its list and in a block."""
+    files = prscs_files(folder)
+    listed, sources, names = _read_prscs_list(files[0]), [], []
+    for path in files[1:]:
+        with _opened_hdf5(path) as file:
+            for group in in_natural_order(file):
+                if (count := len(file[group]["snplist"])) > _LARGEST_PRSCS_BLOCK:
+                    raise ValueError(
+                        f"`folder`: {group} of {path} has {count:,} variants, and a block may have "
+                        f"{_LARGEST_PRSCS_BLOCK:,}. Build the linkage from genotypes instead."
+                    )
+                if count:
                     sources.append((path, group))
-                    names.append(np.char.decode(np.asarray(listed, bytes)))
-    blocks = np.repeat(np.arange(len(names)), list(map(len, names)))
-    table = table.reindex(np.concatenate(names)).rename_axis("variant").reset_index()
-    for name in table.variant[table.frequency.isna()]:
-        raise ValueError(f"`folder`: {tables[0]} lacks {name}, which a block has. Unpack it again.")
+                    names.append(np.char.decode(np.asarray(file[group]["snplist"][()], bytes)))
+    rows = listed.index.get_indexer(np.concatenate([np.zeros(0, str), *names]))
+    if not (is_listed := rows >= 0).any():
+        raise ValueError(
+            f"`folder`: {files[0]} lists none of the blocks' variants. Unpack it again."
+        )
+    blocks = np.repeat(np.arange(len(names)), list(map(len, names)))[is_listed]
+    within = np.concatenate([np.arange(len(own)) for own in names])[is_listed]
+    table = listed.iloc[rows[is_listed]].reset_index()
+    if absent := sorted(set(listed.chromosome) - set(table.chromosome), key=len):
+        warn_caller(
+            f"`folder`: {files[0]} lists variants on chromosome {', '.join(absent)}, but no file "
+            "of correlations has them, so a score will leave them out. Unpack the panel again."
+        )
     frequency = table.pop("frequency").to_numpy(float)
 
     def measure(places: np.ndarray) -> Measured:
-        path, group = sources[blocks[places[0]]]
-        within, own = places - np.searchsorted(blocks, blocks[places[0]]), frequency[places]
-        with h5py.File(path) as file:
-            found = np.nan_to_num(file[group]["ldblk"][()][np.ix_(within, within)])
-        sd = np.sqrt(2 * own * (1 - own)) * (np.diag(found) > 0)
-        return Measured((found + found.T) / 2, own, sd)
+        (path, group), own = sources[blocks[places[0]]], within[places]
+        span = slice(own.min(), own.max() + 1)
+        with _opened_hdf5(path) as file:
+            found = np.nan_to_num(
+                file[group]["ldblk"][span, span][np.ix_(own - span.start, own - span.start)]
+            )
+        sd = np.sqrt(2 * frequency[places] * (1 - frequency[places])) * (np.diag(found) > 0)
+        return Measured((found + found.T) / 2, frequency[places], sd)
 
-    return Panel(_described(table), size, measure, blocks)
+    return Panel(_described(table, str(files[0])), size, measure, blocks, files)
 
 
-def _measured(counts: np.ndarray, source: str) -> Measured:
-    """A missing call gets its variant's mean."""
-    is_missing = np.isnan(counts) | (counts == BED_READER) | (counts == -1) | (counts == -9)
-    counts = np.where(is_missing, 0.0, counts)
-    if not 0 <= counts.min() <= counts.max() <= 2:
-        raise ValueError(
-            f"{source} has values from {counts.min():g} to {counts.max():g}. Pass counts or "
-            "dosages from 0 to 2, with NaN for what is missing."
+def _read_prscs_list(path: Path) -> pd.DataFrame:
+    """The variants by their identifiers."""
+    with _text.opened("folder", path) as file:
+        header = file.next_line().upper().split()
+        for name in [name for name in _PRSCS_HEADERS if name not in header]:
+            raise ValueError(f"`folder`: {path} has no column {name}. Unpack the panel again.")
+    try:
+        table = pd.read_csv(
+            path, sep=r"\s+", dtype=str, keep_default_na=False, encoding="utf-8-sig"
         )
-    called = np.maximum(np.sum(~is_missing, axis=0), 1)
-    mean = counts.sum(axis=0) / called
-    counts -= mean * ~is_missing
-    lengths = np.sqrt(np.einsum("ij,ij->j", counts, counts))
+        table = table.rename(columns=str.upper)[list(_PRSCS_HEADERS)].rename(columns=_PRSCS_HEADERS)
+        table = table.astype({"position": float, "frequency": float})
+    except ValueError as error:
+        raise ValueError(
+            f"`folder`: {path} is damaged ({error}). Unpack the panel again."
+        ) from error
+    return table.drop_duplicates("variant").set_index("variant")
+
+
+@contextlib.contextmanager
+def _opened_hdf5(path: Path) -> Iterator[Any]:
+    try:
+        with require("h5py").File(path) as file:
+            yield file
+    except (OSError, KeyError, IndexError) as error:
+        raise ValueError(
+            f"`folder`: {path} is damaged ({error}). Unpack the panel again."
+        ) from error
+
+
+def _measured(
+    counts_of: Callable[[np.ndarray], Iterator[np.ndarray]], source: str, places: np.ndarray
+) -> Measured:
+    """Correlations from calls that come some people at a time. A missing call gets the mean."""
+    sums, called = np.zeros((2, len(places)))
+    for counts in counts_of(places):
+        is_called = _is_called(counts)
+        known = np.where(is_called, counts, 0)
+        if not 0 <= known.min() <= known.max() <= 2:
+            raise ValueError(
+                f"{source} has values from {known.min():g} to {known.max():g}. Pass counts or "
+                "dosages from 0 to 2, with NaN for what is missing."
+            )
+        sums, called = sums + known.sum(axis=0, dtype=float), called + is_called.sum(axis=0)
+    mean, products = sums / np.maximum(called, 1), np.zeros((len(places), len(places)))
+    for counts in counts_of(places):
+        deviations = counts - mean
+        deviations[~_is_called(counts)] = 0
+        products += deviations.T @ deviations
+    lengths = np.sqrt(np.diag(products))
     lengths[lengths < 1e-6] = 0
-    counts /= np.where(lengths > 0, lengths, np.inf)
-    return Measured(counts.T @ counts, mean / 2, lengths / called**0.5)
+    divisors = np.where(lengths > 0, lengths, np.inf)
+    products /= divisors
+    products /= divisors[:, None]
+    return Measured(products, mean / 2, lengths / np.maximum(called, 1) ** 0.5)
 
 
-def _described(given: pd.DataFrame) -> pd.DataFrame:
-    """Where a chromosome has no genetic map, a megabase counts as a centimorgan."""
+def _is_called(counts: np.ndarray) -> np.ndarray:
+    return ~(np.isnan(counts) | (counts == BED_READER) | (counts == -1) | (counts == -9))
+
+
+def _described(given: pd.DataFrame, source: str, *, may_be_morgans: bool = False) -> pd.DataFrame:
+    """The variants in one spelling, each with its place on a genetic map."""
     table = given.reindex(columns=[*DESCRIPTION, "cm"])
     table["variant"] = table.variant.astype("string")
     table["chromosome"] = _variants.chromosomes(table.chromosome)
     for name in ("effect_allele", "other_allele"):
         table[name] = _variants.alleles(table[name])
     table[["position", "cm"]] = table[["position", "cm"]].astype(float)
-    by_chromosome = table.cm.groupby(table.chromosome.cat.codes)
-    has_map = by_chromosome.transform("max") > by_chromosome.transform("min")
-    if (gaps := has_map & ~np.isfinite(table.cm)).any():
-        raise ValueError(
-            f"`cm` is missing for variant {gaps.argmax()}. Interpolate it, or drop it."
-        )
-    table["cm"] = table.cm.where(has_map, table.position / _BASES_A_CM)
+    table["cm"] = centimorgans(table, source, may_be_morgans=may_be_morgans)
     return table
-
-
-def _bed_files(paths: Any) -> list[Path]:
-    """From prefixes or the names of any of the three files, which may have wildcards."""
-    found: list[str] = []
-    for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
-        name = re.sub(r"\.(bed|bim|fam)$", "", os.path.expanduser(path)) + ".bed"
-        matches = [name] if os.path.exists(name) else sorted(glob.glob(name), key=_natural)
-        needed = [each[:-3] + ending for each in matches for ending in ("bim", "fam")]
-        for absent in (each for each in needed or [name] if not os.path.exists(each)):
-            raise FileNotFoundError(
-                f"`paths`: there is no {absent}. Pass the prefix of .bed, .bim and .fam files. "
-                "`plink2 --make-bed` makes them from other formats."
-            )
-        found += matches
-    if not found:
-        raise ValueError("`paths` is empty. Pass the prefix of PLINK files, or a list of such.")
-    return list(map(Path, dict.fromkeys(found)))
-
-
-def _natural(name: Any) -> list[Any]:
-    """So that chr2 comes before chr10."""
-    return [int(x) if x.isdecimal() else x for x in re.split(r"(\d+)", str(name))]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from .._checks import warn_caller
+from .._files import PathLike, output_path
 from .._models.model import Model
 from .._workflow.driver import drive
 from .._workflow.job import Job, Progress
@@ -15,7 +16,6 @@ from .._workflow.reporting import moments, variance
 from .._workflow.reporting.advice import SamplingWarning
 from .._workflow.reporting.posterior import Posterior
 from .._workflow.reporting.summary import tabulate
-from .._workflow.storing.files import PathLike
 from . import _advice, _plot, _weights
 from ._model import Study
 from ._panels import DESCRIPTION
@@ -29,19 +29,29 @@ class Fit:
         warning: The text of its `SamplingWarning`, or None.
     """
 
-    def __init__(self, study: Study, posterior: Posterior, model: Model, warning: str) -> None:
-        self._study, self._posterior, self._model = study, posterior, model
+    _files: tuple[PathLike, ...] = ()  # Those that it was made from, and its checkpoints.
+
+    def __init__(
+        self,
+        study: Study,
+        posterior: Posterior,
+        model: Model,
+        warning: str,
+        files: tuple[PathLike, ...],
+    ) -> None:
+        self._study, self._posterior, self._model, self._files = study, posterior, model, files
         self.warning = warning or None
 
     def __repr__(self) -> str:
         study, job, blocks = self._study, self._posterior.job, self._study.blocks
+        alike = f"; {study.matched.similarity}" if study.matched.similarity else ""
         return (
             f"Fit: summary statistics of {len(study.used):,} variants in {len(blocks):,} blocks\n"
             f"Prior: {job.model_options['prior']}, on standardised genotypes\n"
             f"Panel: {study.linkage.size:,} people; the median nugget is "
             f"{blocks.nugget.median():.2f}; {blocks.disagrees.sum():,} blocks and "
-            f"{study.is_outlier.sum():,} variants disagree\nDraws: {job.num_chains} chains × "
-            f"{self._posterior.progress.num_draws:,}, after {job.num_warmup:,} warm-up scans"
+            f"{study.is_outlier.sum():,} variants disagree{alike}\nDraws: {job.num_chains} chains "
+            f"× {self._posterior.progress.num_draws:,}, after {job.num_warmup:,} warm-up scans"
         )
 
     @property
@@ -113,8 +123,10 @@ class Fit:
 
         Args:
             layout: "plink" is for `plink2 --score FILE header`. "pgs-catalog" is a scoring file.
-            genome_build: That of the panel's positions, such as "GRCh37", for a scoring file.
+            genome_build: That of the panel's positions, such as "GRCh37", which a scoring
+                file needs.
         """
+        path = output_path("path", path, self._files)
         _weights.write(self.weights(), path, layout, genome_build)
 
     def plot_genome(self, *, ax: Any = None) -> Any:
@@ -135,12 +147,19 @@ class Fit:
         with on_cpu():
             orders = Orders.of(num_samples, min_ess, max_seconds, checkpoint, progress)
             orders = orders._replace(num_draws=before.num_draws + orders.num_draws)
-            return run(self._study, job, self._model, before, orders)
+            return run(self._study, job, self._model, before, orders, self._files)
 
 
-def run(study: Study, job: Job, model: Model, before: Progress | None, orders: Orders) -> Fit:
-    advise = partial(_advice.problems, study, model)
+def run(
+    study: Study,
+    job: Job,
+    model: Model,
+    before: Progress | None,
+    orders: Orders,
+    files: tuple[PathLike, ...],
+) -> Fit:
+    advise = partial(_advice.problems, study)
     posterior, model, problems = drive(job, model, before, orders, advise)
     if problems:
         warn_caller(problems, SamplingWarning)
-    return Fit(study, posterior, model, problems)
+    return Fit(study, posterior, model, problems, (*files, *filter(None, [orders.checkpoint])))

@@ -1,7 +1,8 @@
 """Optional packages, JAX's settings, and work that goes a block at a time."""
 
 import importlib
-from collections.abc import Callable, Iterator, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from types import ModuleType
@@ -11,13 +12,14 @@ import jax
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from .._workflow import machine
+from .. import _machine
 from .._workflow.settings import own_settings
 
 T = TypeVar("T")
 R = TypeVar("R")
 
 _MOST_THREADS = 8  # Each holds a few matrices of a block's size.
+_CALLS_AT_ONCE = 2**20
 
 
 def require(name: str) -> ModuleType:
@@ -29,9 +31,20 @@ def require(name: str) -> ModuleType:
         ) from error
 
 
+def check_has_cpu() -> None:
+    """Raise unless JAX may use the CPU. Its settings are the user's, so they are left alone."""
+    platforms = jax.config.values.get("jax_platforms")
+    if platforms and "cpu" not in platforms.split(","):
+        raise ValueError(
+            f"JAX_PLATFORMS is {platforms!r}, but fits to summary statistics run on the CPU. Unset "
+            f"it, or set JAX_PLATFORMS={platforms},cpu."
+        )
+
+
 @contextmanager
 def on_cpu() -> Iterator[None]:
     """An accelerator's sweep would spread each run of columns over all the genome's rows."""
+    check_has_cpu()
     with own_settings(), jax.default_device("cpu"):
         yield
 
@@ -40,10 +53,24 @@ def each_block(
     function: Callable[[T], R], blocks: Sequence[T], title: str, progress: bool
 ) -> Iterator[R]:
     """In order. Each has one BLAS thread, so its result does not depend on the number of cores."""
-    pool = ThreadPoolExecutor(min(machine.num_cores(), _MOST_THREADS))
+    pool = ThreadPoolExecutor(min(_machine.num_cores(), _MOST_THREADS))
     try:
         with threadpool_limits(1, "blas"):
             results = pool.map(function, blocks)
             yield from tqdm(results, title, len(blocks), unit="block", disable=not progress)
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def slices_of_people(count: int, num_variants: int) -> Iterator[slice]:
+    """Runs of people, few enough to take their calls as floats. Each starts on a packed byte."""
+    step = 4 * max(_CALLS_AT_ONCE // (4 * num_variants), 16)
+    return (slice(first, min(first + step, count)) for first in range(0, count, step))
+
+
+def in_natural_order(names: Iterable[T]) -> list[T]:
+    """Sorted so that chr2 comes before chr10."""
+    return sorted(
+        names,
+        key=lambda name: [int(x) if x.isdecimal() else x for x in re.split(r"(\d+)", str(name))],
+    )

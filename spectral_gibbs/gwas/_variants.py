@@ -6,17 +6,44 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._checks import warn_caller
+
+MISSING_CODES = (-99999, -9999, -999, -99, -9, 99, 999, 9999, 99999)
+
 _CHROMOSOMES = {"23": "X", "24": "Y", "25": "XY", "26": "MT", "M": "MT"}
-_NO_ALLELE = ("", ".", "0", "NA", "#NA", "NAN")
+_NO_ALLELE = ("", ".", "0", "?", "NA", "#NA", "NAN")
 _COMPLEMENTS = str.maketrans("ACGT", "TGCA")
 
 
-def chromosomes(values: Any) -> pd.Categorical:
+def chromosomes(values: Any, own_numbers: dict[str, str] | None = None) -> pd.Categorical:
+    """As 1 to 22, X, Y, XY and MT. Numbers beyond 22 are PLINK's, apart from any `own_numbers`."""
+    names = _CHROMOSOMES | (own_numbers or {})
+
     def spell(text: str) -> str | None:
         text = text.removeprefix("CHR").removesuffix(".0").lstrip("0")
-        return None if text in ("", ".", "NA", "#NA") else _CHROMOSOMES.get(text, text)
+        return None if text in ("", ".", "NA", "#NA", "-9") else names.get(text, text)
 
     return _respelt(values, spell)
+
+
+def autosomes(values: Any) -> set[int]:
+    """The numbered chromosomes that occur among values in the spelling of `chromosomes`."""
+    return {int(x) for x in pd.Series(values).dropna().unique() if x.isdecimal() and int(x) < 100}
+
+
+def frequencies(values: np.ndarray, source: str) -> np.ndarray:
+    """Allele frequencies from 0 to 1, which may have been in percent. Any other is missing."""
+    known = values[values > 0]
+    is_above = (known > 1) & ~np.isin(known, MISSING_CODES)
+    if is_above.sum() > 0.1 * len(known):
+        if np.any(known[is_above] > 100):
+            warn_caller(
+                f"The frequencies of {source} go up to {known.max():g}, so they are not used.",
+                UserWarning,
+            )
+            return np.full(len(values), np.nan)
+        values = values / 100
+    return np.where((values >= 0) & (values <= 1), values, np.nan)
 
 
 def alleles(values: Any) -> pd.Categorical:

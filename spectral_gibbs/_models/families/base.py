@@ -122,6 +122,14 @@ class Family(Pytree):
     def _caution(self, y: Array, given: dict[str, Any]) -> None:
         """Warn if these valid data call for an option that was not `given`."""
 
+    def _outcomes(self, y: Array) -> dict[str, Any]:
+        """The values that the model explains, by the names of their arguments."""
+        return {"y": y}
+
+    def _absorbs_row_effects(self) -> bool:
+        """Whether a random intercept for each single row would pass for the family's own noise."""
+        return self.sigma_prior() is not None
+
     def _circles(self, y: Array) -> np.ndarray | None:
         """Codes for the sets of rows whose f may shift together unseen, and −1 for a lone row."""
         return None
@@ -154,8 +162,19 @@ class Family(Pytree):
         """How the information has changed with latent variables that the likelihood keeps."""
         return 1.0
 
-    def _variance(self, f: Array) -> Array:
-        """Of a part of f, among those whom the rows describe."""
+    def _row_shares(self) -> np.ndarray | None:
+        """How much each row counts in a variance over the rows. None means all alike."""
+        return None
+
+    def _noise_unit(self) -> float:
+        """The standard deviation of an average row's noise, in units of σ."""
+        return 1.0
+
+    def _variance(self, f: Array, row_shares: Array | None) -> Array:
+        """The variance of a part of f, among those whom the rows describe."""
+        if row_shares is not None:
+            deviations = f - dot(row_shares, f)
+            return dot(deviations, deviations, row_shares)
         deviations = f - total(f) / f.size
         return dot(deviations, deviations) / f.size
 

@@ -11,7 +11,7 @@ from ..._pytree import static
 from ..._values.labels import factorize
 from ..._values.rounding import tied
 from ..._values.times import read_survival
-from ..._values.vectors import to_vector
+from ..._values.vectors import to_labels
 from ..._vectors import dot, log
 from ...random import gamma
 from . import expansion
@@ -98,8 +98,8 @@ class Cox(Family):
         given, _ = read_survival(given)
         if given.get("strata") is None or is_traced(given["strata"]):
             return given
-        strata = to_vector("strata", given["strata"])
-        codes = factorize(strata.ravel())[0].reshape(strata.shape)
+        strata = to_labels("strata", given["strata"])
+        codes = factorize(strata.ravel(), "strata")[0].reshape(strata.shape)
         return given | {"strata": np.where(codes < 0, np.nan, codes)}
 
     def _rounded(self, y: Any) -> tuple[Self, Any]:
@@ -110,6 +110,12 @@ class Cox(Family):
             return family, tied(np.asarray(y))
         times, entry = np.split(tied(np.append(y, self.entry)), [np.size(y)])
         return family._with(entry=entry.reshape(np.shape(self.entry))), times.reshape(np.shape(y))
+
+    def _outcomes(self, y: Array) -> dict[str, Any]:
+        return {"y": y, "observed": self.observed}
+
+    def _absorbs_row_effects(self) -> bool:
+        return True
 
     def _timeline(self, y: Array) -> Timeline:
         return Timeline.of(y, self.observed, self.strata, self.entry)

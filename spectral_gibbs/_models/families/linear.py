@@ -19,6 +19,9 @@ from .base import (
     identity_mean,
 )
 
+# A row is light if its weight is below this share of that quantile of the weights.
+_LIGHT, _HEAVY_QUANTILE = 0.05, 0.9
+
 
 class Linear(Family):
     """yᵢ ~ N(fᵢ, σ²/weightsᵢ)."""
@@ -50,7 +53,22 @@ class Linear(Family):
         return f + latents["sigma"] / jnp.sqrt(self.weights) * jax.random.normal(key, f.shape)
 
     def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
-        return draws["sigma"] ** 2 * np.mean(1 / self.weights)
+        return (draws["sigma"] * self._noise_unit()) ** 2
+
+    def _absorbs_row_effects(self) -> bool:
+        """Where the weights differ tenfold, as in a meta-analysis, they tell the two apart."""
+        light, heavy = np.quantile(self.weights, [0.1, 0.9])
+        return bool(heavy < 10 * light)
+
+    def _row_shares(self) -> np.ndarray | None:
+        """A row far lighter than the rest fades out, or its noise alone would rule the variance."""
+        weights = np.asarray(self.weights, float)
+        counts = np.minimum(weights / (_LIGHT * np.quantile(weights, _HEAVY_QUANTILE)), 1) ** 2
+        return None if counts.min() == 1 else counts / counts.sum()
+
+    def _noise_unit(self) -> float:
+        variances = 1 / np.asarray(self.weights, float)
+        return float(np.average(variances, weights=self._row_shares())) ** 0.5
 
     def _along(self, y: Array, f: Array, direction: Array, latents: Latents) -> Line:
         slope, curvature = (dot(direction, x, self.weights) for x in (y - f, direction))

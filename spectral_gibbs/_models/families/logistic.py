@@ -72,6 +72,9 @@ class Logistic(Family):
     def _weight_growth(self, y: Array, latents: Latents) -> Array:
         return 1 - 2 * y.mean() / jnp.maximum(jnp.mean(self.trials), 1e-9)
 
+    def _absorbs_row_effects(self) -> bool:
+        return bool(np.max(self.trials) <= 1)
+
     def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
         return np.pi**2 / 3
 

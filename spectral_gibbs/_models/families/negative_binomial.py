@@ -95,6 +95,9 @@ class NegativeBinomial(Family):
     def _weight_growth(self, y: Array, latents: Latents) -> Array:
         return 1 - 2 * y.mean() / (y.mean() + self._size(latents))
 
+    def _absorbs_row_effects(self) -> bool:
+        return self.dispersion is None
+
     def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
         return np.log1p(1 / y.mean() + 1 / draws.get("dispersion", self.dispersion))
 

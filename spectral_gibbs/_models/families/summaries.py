@@ -36,7 +36,10 @@ class Summaries(Linear):
     def _along(self, y: Array, f: Array, direction: Array, latents: Latents) -> Line:
         return super()._along(y, f, direction, _unit())
 
-    def _variance(self, f: Array) -> Array:
+    def _row_shares(self) -> None:
+        return None
+
+    def _variance(self, f: Array, row_shares: Array | None) -> Array:
         return dot(f, f)
 
     def _whole_variance(self, explained: np.ndarray, y: np.ndarray, draws: Any) -> Any:

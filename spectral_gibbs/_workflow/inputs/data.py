@@ -11,14 +11,16 @@ from ..._models.families.base import Family
 from ..._models.families.cox import Cox
 from ..._models.families.linear import Linear, check_weights
 from ..._models.model import check_intercept_scale
+from ..._models.predictors import check_unshrunk_fit
 from ..._values import named
+from ..._values.labelled import check_row_order
 from ..._values.labels import factorize
 from ..._values.times import read_survival
 from .frames import Encoding
 from .matrix import Matrix
 from .response import read_response
 from .row_values import ROW_OPTIONS, read_labels, read_row_option
-from .structure import read_column_groups, read_factors
+from .structure import read_column_groups, read_factors, read_unshrunk_scale
 from .tables import read_table
 
 
@@ -59,7 +61,13 @@ def read_data(
         options, in_days = read_survival(options)
 
     table = read_table(X, Encoding(options.get("unshrunk"), keep, intercept, taken))
+    if table.row_index is None:  # Otherwise each must have the index of X.
+        check_row_order(named.row_values(options, by_row))
     unshrunk = table.header.choose("unshrunk", options.get("unshrunk"))
+    if "unshrunk_scale" in options:
+        options["unshrunk_scale"] = read_unshrunk_scale(
+            options["unshrunk_scale"], table.header, unshrunk
+        )
     kept = None if keep is None else np.array(table.header.choose("keep", keep), int)
     for name in options.keys() & {
         "offset",
@@ -69,7 +77,8 @@ def read_data(
         options[name] = read_row_option(name, options[name], table)
     strata = None
     if is_cox and "strata" in options:
-        options["strata"], labels = factorize(read_labels("strata", options["strata"], table))
+        labelled = read_labels("strata", options["strata"], table)
+        options["strata"], labels = factorize(labelled, "strata")
         strata = tuple(labels)
     options["random_intercepts"], levels = read_factors(options["random_intercepts"], table)
     groups = options.setdefault("scale_groups", None)
@@ -82,6 +91,9 @@ def read_data(
 
     weights = options.get("weights", family.weights) if isinstance(family, Linear) else 1.0
     check_weights(weights, table.shape[0])
+    if standardize and levels and isinstance(family, Linear):
+        options["random_scale_unit"] = Linear(weights=weights)._noise_unit()
+    check_unshrunk_fit(table.shape[0], len(unshrunk))
     matrix = Matrix.of(
         table,
         unshrunk,

@@ -8,11 +8,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..._values.labels import codes_among, declared_levels, factorize, in_order
+from ..._machine import check_memory
+from ..._values.labels import codes_among, declared_levels, factorize, find_among, in_order
 from ..._values.numbers import HOW_TO_DECLARE, to_numbers
 from .header import Header, check_present
 
 _MOST_DENSITY = 0.25
+_BYTES_PER_GAP = 48
 
 
 class Encoding(NamedTuple):
@@ -70,7 +72,8 @@ class Frame:
         shrunk = {names[column.source] for j, column in enumerate(header.columns) if j not in free}
         whole = [name for name in declared if name not in shrunk]
         levels = header.levels | {name: seen[name] for name in whole}
-        unused = {k: tuple(x for x in own if x not in levels[k]) for k, own in declared.items()}
+        used = {name: set(own) for name, own in levels.items()}
+        unused = {k: tuple(x for x in own if x not in used[k]) for k, own in declared.items()}
         header = replace(
             header,
             levels=levels,
@@ -138,6 +141,13 @@ class Frame:
         return block
 
     def sparse(self, header: Header) -> sparse.csc_array:
+        # A missing category is missing in each of its indicators.
+        entries = sum(int(np.sum(x < 0)) * len(header.levels[k]) for k, x in self._codes.items())
+        check_memory(
+            "`X`, whose missing categories fill an entry for each of their levels,",
+            _BYTES_PER_GAP * entries,
+            "Give the missing rows a level of their own.",
+        )
         parts = []  # The rows and the values of each column.
         for name in header.predictors:
             if name in header.levels:
@@ -148,11 +158,11 @@ class Frame:
                 column = self._frame.to_native()[name].array
                 parts.append((column.sp_index.indices, to_numbers("X", column.sp_values)))
             else:
-                values = self._numbers([name])[:, 0]
-                parts.append((np.flatnonzero(values), values[values != 0]))
-        rows, entries = zip(*parts, strict=True)
+                own = self._numbers([name])[:, 0]
+                parts.append((np.flatnonzero(own), own[own != 0]))
+        rows, values = zip(*parts, strict=True)
         starts = np.cumsum([0, *map(len, rows)])
-        arrays = np.concatenate(entries, dtype=float), np.concatenate(rows), starts
+        arrays = np.concatenate(values, dtype=float), np.concatenate(rows), starts
         return sparse.csc_array(arrays, (self.num_rows, len(parts)))
 
     def _numbers(self, names: list[str]) -> np.ndarray:
@@ -170,11 +180,12 @@ class Frame:
 
     def _levels(self, name: str) -> tuple[Any, ...]:
         column = self._frame[name]
-        return tuple(declared_levels(column)[0] or in_order(factorize(column.to_list())[1]))
+        declared = factorize(declared_levels(column)[0])[1]
+        return tuple(declared or in_order(factorize(column.to_list())[1]))
 
     def _seen(self, name: str, levels: tuple[Any, ...]) -> tuple[Any, ...]:
-        present = set(factorize(self._frame[name].to_list())[1])
-        return tuple(level for level in levels if level in present) or levels
+        present = np.unique(find_among(factorize(self._frame[name].to_list())[1], levels))
+        return tuple(levels[k] for k in present if k >= 0) or levels
 
 
 def _check_distinct(names: pd.Index) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._checks import suggestion
 from ..._models.build import column_indices, taken_error
+from ..._values.labelled import mask_by_label
 
 
 class _Label(int):
@@ -53,20 +54,21 @@ class Header:
     def columns(self) -> list[Column]:
         if self.names is None or self.labels is None:
             return [Column(j, -1, f"beta[{j}]", j) for j in range(self.count)]
-        found = []
+        found, referenced = [], set(self.referenced)
         for j, (name, label) in enumerate(zip(self.names, self.labels, strict=True)):
             if name not in self.levels and name not in self.taken.values():
                 found.append(Column(j, -1, name, _Label(label) if type(label) is int else label))
-            for k in range(name in self.referenced, len(self.levels.get(name, ()))):
+            for k in range(name in referenced, len(self.levels.get(name, ()))):
                 text = f"{name}={self.levels[name][k]}"
                 found.append(Column(j, k, text, text))
         return found
 
     def categories(self) -> Iterator[tuple[int, list[int], bool]]:
         """For each: its position, its indicators, and whether its first level has none."""
+        referenced = set(self.referenced)
         for source, name in enumerate(self.names or ()):
             if name in self.levels:
-                yield source, self._spans[name], name in self.referenced
+                yield source, self._spans[name], name in referenced
 
     def identify(self, indices: Iterable[int]) -> list[Any]:
         """The user's own labels, or positions if there are none."""
@@ -83,7 +85,7 @@ class Header:
 
     def choose(self, argument: str, selection: Any) -> tuple[int, ...]:
         """Columns of the matrix, from the labels, names, positions or a mask of the user's."""
-        items = self.listed(selection)
+        items = self.listed(mask_by_label(argument, selection, self.names or ()))
         if self.names is None:
             for name in (item for item in items if isinstance(item, str)):
                 raise ValueError(

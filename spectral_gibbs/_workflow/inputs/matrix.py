@@ -9,8 +9,10 @@ import numpy as np
 from jax.sharding import Mesh
 from scipy import sparse
 
+from ..._checks import warn_caller
 from ..._design import Design, compact
 from ..._values.codes import Ends
+from ..._values.labels import show
 from ..._values.rounding import whole
 from .header import Header
 from .profile import Profile
@@ -53,6 +55,12 @@ class Matrix:
         # A missing category is missing in each of its indicators, and counts once.
         counts = {c.source: k for c, k in zip(table.header.columns, profile.missing, strict=True)}
         num_filled = int(sum(counts.values())) if fill_missing else None
+        if len(emptied := np.flatnonzero((profile.missing > 0) & (spread == 0))):
+            warn_caller(
+                f"`missing` has made {len(emptied):,} columns of `X` constant, since each holds "
+                f"one value besides its gaps: {show(table.header.as_text(emptied))}. They can have "
+                'no effect. If a gap means "absent", as in a pivot of codes, use `fillna(0)`.'
+            )
 
         zero = np.zeros_like(mean)
         if not standardize:

@@ -8,7 +8,7 @@ from ..._models.families.base import Family
 from ..._models.families.logistic import Logistic
 from ..._models.families.negative_binomial import NegativeBinomial
 from ..._models.families.poisson import Poisson
-from ..._values.labels import factorize, in_order, show
+from ..._values.labels import factorize, find_among, in_order, show
 from ..._values.numbers import to_numbers
 from ..._values.rounding import whole
 from ..._values.vectors import declared_order
@@ -48,7 +48,7 @@ def read_response(
 def _encode_labels(
     y: np.ndarray, order: list[Any] | None, event: Any, flat_intercept: bool
 ) -> tuple[np.ndarray, Any]:
-    codes, found = factorize(y)
+    codes, found = factorize(whole(y))
     labels = [label for label in order if label in found] if order else in_order(found)
     if len(labels) > 2:
         raise ValueError(
@@ -61,10 +61,10 @@ def _encode_labels(
         labels = _both_classes(labels[0], order, event)
     if event is None:
         event = labels[1]
-    matches = [x for x in labels if x == event] or [x for x in labels if str(x) == event]
-    if not matches:
+    (place,) = find_among([event.item() if getattr(event, "ndim", 1) == 0 else event], labels)
+    if place < 0:
         raise ValueError(f"`event` is {event!r}, which is not in `y`. Choose one of {labels}.")
-    return np.array([label == matches[0] for label in found], float)[codes], matches[0]
+    return np.array([label == labels[place] for label in found], float)[codes], labels[place]
 
 
 def _both_classes(label: Any, order: list[Any] | None, event: Any) -> list[Any]:

@@ -1,20 +1,24 @@
 """Read what has one value for each of a table's rows."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ..._values.labelled import index_disagreement
 from ..._values.numbers import not_finite, to_numbers
-from ..._values.vectors import to_vector
+from ..._values.vectors import to_labels, to_vector
 from .tables import Table
 
 ROW_OPTIONS = ("trials", "weights")  # Attributes of a family that new rows have too.
 
 
-def read_vector(name: str, values: Any, table: Table) -> np.ndarray:
+def read_vector(
+    name: str, values: Any, table: Table, convert: Callable[[str, Any], np.ndarray] = to_vector
+) -> np.ndarray:
     """Values of any type, with none missing."""
-    n, vector = table.shape[0], to_vector(name, values)
+    n, vector = table.shape[0], convert(name, values)
     if vector.dtype.names:
         raise TypeError(
             f"`{name}` has the fields {vector.dtype.names}. Pass one of them. Times with their "
@@ -35,12 +39,7 @@ def read_vector(name: str, values: Any, table: Table) -> np.ndarray:
 def check_index(name: str, values: Any, table: Table) -> None:
     index = values.index if isinstance(values, pd.Series | pd.DataFrame) else None
     if index is not None and table.row_index is not None and not index.equals(table.row_index):
-        row = next((i for i in range(len(index)) if index[i] != table.row_index[i]), 0)
-        raise ValueError(
-            f"The indexes of `X` and `{name}` disagree: row {row} is {table.row_index[row]!r} in "
-            f"one and {index[row]!r} in the other. Align them with `{name}.loc[X.index]`, or pass "
-            f"`{name}.to_numpy()` to match by position."
-        )
+        raise ValueError(index_disagreement("X", table.row_index, name, index))
 
 
 def read_row_option(name: str, values: Any, table: Table) -> Any:
@@ -56,4 +55,4 @@ def read_labels(name: str, values: Any, table: Table) -> np.ndarray:
     """One label, or one for each row."""
     if isinstance(values, str | bytes) or not np.iterable(values):
         values = [values] * table.shape[0]
-    return read_vector(name, values, table)
+    return read_vector(name, values, table, to_labels)

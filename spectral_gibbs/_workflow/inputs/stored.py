@@ -7,7 +7,7 @@ import numpy as np
 from jax.sharding import Mesh
 from scipy import sparse
 
-from ... import _platform
+from ... import _machine, _platform
 from ..._design import (
     GAP,
     Design,
@@ -19,7 +19,6 @@ from ..._design import (
     stored_dtype,
 )
 from ..._values.codes import BED_READER, Ends
-from .. import machine
 from .profile import Profile
 from .tables import Table
 
@@ -57,14 +56,14 @@ class Stored:
         n, p = self.shape
         return list(row_slices(p, self.values.nnz // p if self.is_sparse else n))
 
-    def columns(self, chosen: Any, rows: slice = slice(None)) -> Any:
+    def columns(self, chosen: Any, rows: Any = slice(None)) -> Any:
         """As floats. They are sparse if the matrix is, and may be a view."""
         block = self.values[rows, chosen].astype(float, copy=False)
         if self.fill is not None:
             block = np.where(block == GAP, self.fill[chosen], block)
         if self.apart is not None:
             found, own = np.nonzero(np.arange(self.shape[1])[chosen, None] == self.apart_indices)
-            block[:, found] = self.apart[rows, own]
+            block[:, found] = self.apart[rows][:, own]
         return block
 
     def dense_columns(self, chosen: Any) -> np.ndarray:
@@ -73,7 +72,7 @@ class Stored:
 
     def design(self, mesh: Mesh | None) -> Design:
         if _platform.on_accelerator():
-            _check_fits(self.num_bytes // (mesh.size if mesh else 1), machine.device_bytes())
+            _check_fits(self.num_bytes // (mesh.size if mesh else 1), _machine.device_bytes())
         if mesh is None:
             return adopt(self.values, self.fill)
         return make_design(self.values if self.fill is None else self.columns(slice(None)), mesh)
@@ -92,7 +91,7 @@ def store(
 ) -> tuple[Stored, Profile]:
     """Missing values get their column's mean."""
     if table.sparse is not None:
-        _check_fits(_BYTES_PER_NONZERO * table.sparse.nnz, machine.host_bytes())
+        _check_fits(_BYTES_PER_NONZERO * table.sparse.nnz, _machine.host_bytes())
         table = table._replace(sparse=compact(table.sparse))
     profile = Profile.of(table, allow_missing)
     ends = profile.ends.beside(earlier.ends) if earlier else profile.ends
@@ -126,7 +125,7 @@ def _store_dense(
     dtype = stored_dtype(ends)
     if has_gaps and (dtype != np.int8 or np.min(ends) == GAP):
         dtype = np.dtype(float)
-    _check_fits(n * p * dtype.itemsize, machine.host_bytes())
+    _check_fits(n * p * dtype.itemsize, _machine.host_bytes())
 
     def filled(piece: slice, stand_in: Any) -> np.ndarray:
         block = read(piece)
@@ -147,6 +146,6 @@ def _store_dense(
 def _check_fits(needed: int, free: int) -> None:
     if needed > free:
         raise MemoryError(
-            f"`X` needs about {machine.gigabytes(needed)} of memory for a copy, and "
-            f"{machine.gigabytes(free)} is available. Drop columns, or use a larger machine."
+            f"`X` needs about {_machine.gigabytes(needed)} of memory for a copy, and "
+            f"{_machine.gigabytes(free)} is available. Drop columns, or use a larger machine."
         )

@@ -1,5 +1,6 @@
 """A block-diagonal X, as a job holds it."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -43,6 +44,17 @@ class StoredBlocks:
         )
         arrays = values, np.repeat(tops, heights) + depths, edges
         return sparse.csc_array(arrays, (self.num_rows, len(starts)))[rows]
+
+    def blocks(self) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
+        """Each block's rows, its columns, and its values as floats."""
+        order = np.argsort(self.starts, kind="stable")
+        for columns in np.split(order, 1 + np.flatnonzero(np.diff(self.tops[order]))):
+            values = self.values[self.starts[columns[0]] : self.stops[columns[-1]]]
+            block, top = (
+                values.reshape(len(columns), -1).T * self.steps[columns],
+                self.tops[columns[0]],
+            )
+            yield slice(top, top + len(block)), columns, block
 
     def dense_columns(self, chosen: Any) -> np.ndarray:
         return self.columns(chosen).toarray()

@@ -1,9 +1,12 @@
 """The groups of a fit's columns, and the factors of its rows."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from ..._values.labelled import scales_by_label
 from ..._values.levels import Coded, check_groups, factor_option, read_factor, read_groups
 from .header import Header
 from .row_values import check_index
@@ -14,8 +17,25 @@ def read_column_groups(given: Any, header: Header, unshrunk: tuple[int, ...]) ->
     """A code for each column of the matrix. A category's indicators share its label."""
     names, sources = header.names or (), [column.source for column in header.columns]
     codes, labels = read_groups(given, names, np.isin(np.arange(header.count), sources))
-    check_groups(codes[sources], unshrunk, header.as_text(range(len(sources))))
-    return Coded(codes[sources], labels)
+    groups = Coded(codes[sources], labels)
+    check_groups(groups, unshrunk, header.as_text(range(len(sources))))
+    return groups
+
+
+def read_unshrunk_scale(given: Any, header: Header, unshrunk: tuple[int, ...]) -> Any:
+    """Labelled scales in the unshrunk columns' order. A category's serves its indicators."""
+    if not isinstance(given, pd.Series | pd.DataFrame | Mapping):
+        return given
+    if header.names is None:
+        return scales_by_label(given, unshrunk, are_positions=True)
+    keys = set(map(str, given if isinstance(given, Mapping) else given.index))
+    columns = [header.columns[j] for j in unshrunk]
+    labels = [x.name if x.name in keys else header.names[x.source] for x in columns]
+    distinct = list(dict.fromkeys(labels))
+    found = scales_by_label(given, distinct, are_positions=False)
+    return (
+        given if found is given else list(map(dict(zip(distinct, found, strict=True)).get, labels))
+    )
 
 
 def read_factors(

@@ -5,8 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._chain import Status
+from ..._models.cautions import unidentified_factors
 from ..._models.families.negative_binomial import NegativeBinomial
 from ..._models.families.poisson import Poisson
+from ..._models.model import Model
 from ..._models.names import GROUP_SCALE, RANDOM_SCALE, SLAB_SCALE
 from ..._values.labels import show
 from .diagnostics import LEAST_DRAWS, LEAST_ESS, MOST_R_HAT, STRICT_R_HAT
@@ -26,7 +28,7 @@ class SamplingWarning(UserWarning):
     """A fit's draws should not be trusted as they are. The message says why, and what to do."""
 
 
-def problems(posterior: Posterior, min_ess: float | None) -> Iterator[str]:
+def problems(model: Model, posterior: Posterior, min_ess: float | None) -> Iterator[str]:
     """More draws are suggested only if no cause is found in the model."""
     yield from failed_scans(posterior)
     if posterior.progress.num_draws < LEAST_DRAWS:
@@ -38,6 +40,8 @@ def problems(posterior: Posterior, min_ess: float | None) -> Iterator[str]:
     worst = posterior.worst_listed if min_ess else posterior.worst
     most_r_hat, least_ess = (STRICT_R_HAT, min_ess) if min_ess else (MOST_R_HAT, LEAST_ESS)
     if worst and not worst.meets(most_r_hat, least_ess):
+        causes += (unidentified := [*unidentified_factors(model, list(posterior.job.levels))])
+        yield from unidentified
         remedy = "Draw more with `resume`, or pass `min_ess=400` to go on until they have."
         if causes or min_ess:
             remedy = "Mend the model first." if causes else "`resume` takes `min_ess` too."

@@ -1,6 +1,10 @@
 """R̂ and the effective sample size."""
 
+import contextlib
+import os
+import tempfile
 import warnings
+from collections.abc import Iterator
 from types import ModuleType
 from typing import NamedTuple, Self
 
@@ -16,8 +20,27 @@ def import_arviz() -> ModuleType:
     """Import it late, since that is slow, and without version 0.23's notice about version 1."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
-        import arviz
+        try:
+            import arviz
+        except OSError:  # It notes the day in the user's cache, which a batch job may not have.
+            with _temporary_home():
+                import arviz
     return arviz
+
+
+@contextlib.contextmanager
+def _temporary_home() -> Iterator[None]:
+    with tempfile.TemporaryDirectory() as folder:
+        usual = {name: os.environ.get(name) for name in ("HOME", "XDG_CACHE_HOME")}
+        os.environ.update(dict.fromkeys(usual, folder))
+        try:
+            yield
+        finally:
+            for name, value in usual.items():
+                if value is None:
+                    del os.environ[name]
+                else:
+                    os.environ[name] = value
 
 
 def _is_measurable(draws: np.ndarray) -> bool:

@@ -69,6 +69,19 @@ class Posterior:
             check_integer("top", top, 1)
         return self.coefficients(self._by_median[:top])
 
+    def unshrunk_beyond(self, top: int | None) -> tuple[Named, int]:
+        """The unshrunk coefficients beyond the `top` largest, as far as a table has room.
+
+        Returns:
+            Their draws, with plain columns before the indicators of categories; and how many more
+            there are.
+        """
+        columns, listed = self.job.X.header.columns, set(self._by_median[:top].tolist())
+        place = {j: k for k, j in enumerate(self.job.kept.tolist()) if k not in listed}
+        others = [j for j in self.job.model_options["unshrunk"] if j in place]
+        shown = sorted(others, key=lambda j: columns[j].level >= 0)[: max(top or 0, NUM_WATCHED)]
+        return self.coefficients(np.array([place[j] for j in shown], int)), len(others) - len(shown)
+
     def credible(self, level: float) -> np.ndarray:
         """Whether each place's central interval excludes 0."""
         lower, upper = column_quantiles(self.draws["beta"], interval_ends(level))
@@ -95,7 +108,9 @@ class Posterior:
     @cached_property
     def worst_listed(self) -> Worst | None:
         """With the coefficients that the summary lists too, which are dear to find."""
-        return Worst.of(self._watched() | self.largest(NUM_WATCHED))
+        return Worst.of(
+            self._watched() | self.largest(NUM_WATCHED) | self.unshrunk_beyond(NUM_WATCHED)[0]
+        )
 
     @cached_property
     def evidence(self) -> np.ndarray:

@@ -13,6 +13,7 @@ from ..._models.families.base import Family
 from ..._models.families.cox import Cox
 from ..._models.names import EFFECTS
 from ..._values import named
+from ..._values.labelled import check_row_order
 from ..._values.labels import codes_among, factorize
 from ..._values.times import to_times
 from ..inputs.row_values import ROW_OPTIONS, read_labels, read_row_option
@@ -20,7 +21,7 @@ from ..inputs.stored import Stored, store
 from ..inputs.stored_blocks import StoredBlocks
 from ..inputs.tables import read_new_table
 from ..job import Arrays, Job
-from .levels import Levels, new_factors
+from .levels import Levels, left_out_factors, new_factors
 
 
 class Rows(NamedTuple):
@@ -34,6 +35,7 @@ class Rows(NamedTuple):
     strata: np.ndarray | None = None  # Their codes, if they are known.
     entry: np.ndarray | None = None
     levels: Levels | None = None
+    left_out: frozenset[str] = frozenset()  # The factors that are not to count.
 
     def predictor(self, draws: Arrays) -> np.ndarray:
         """f as (draw, row), from draws whose chains are joined."""
@@ -49,10 +51,13 @@ class Rows(NamedTuple):
         return self._replace(levels=self.levels and self.levels._replace(rng=rng))
 
 
-def training_rows(job: Job) -> Rows:
+def training_rows(job: Job, left_out: frozenset[str] = frozenset()) -> Rows:
     y, offset = job.model_options["y"], job.model_options["offset"]
     rows = Rows(job.X.stored, job.X.shift, offset, job.family, y)
-    rows = rows._replace(levels=Levels.of_fit(job) if job.levels else None)
+    has_factors = len(left_out) < len(job.levels)
+    rows = rows._replace(
+        levels=Levels.of_fit(job, left_out) if has_factors else None, left_out=left_out
+    )
     if not isinstance(job.family, Cox):
         return rows
     return rows._replace(strata=np.broadcast_to(job.family.strata, y.shape), entry=job.family.entry)
@@ -61,10 +66,13 @@ def training_rows(job: Job) -> Rows:
 def read_rows(job: Job, X: Any, options: dict[str, Any]) -> Rows:
     """New rows, or those of the fit if X is None."""
     options = {name: value for name, value in options.items() if value is not None}
+    left_out = left_out_factors(job, options.get(EFFECTS))
     if X is None:
+        if options.get(EFFECTS) is False or (left_out and len(left_out) == len(options[EFFECTS])):
+            del options[EFFECTS]
         for name in options:
             raise ValueError(f"`{name}` describes new rows. Pass their `X` too.")
-        return training_rows(job)
+        return training_rows(job, left_out)
 
     own = [field.name for field in dataclasses.fields(job.family) if field.name in ROW_OPTIONS]
     known = ["offset", *own, *(["strata"] if job.strata else [])]
@@ -75,6 +83,8 @@ def read_rows(job: Job, X: Any, options: dict[str, Any]) -> Rows:
     )
     options, taken = named.take_columns(X, options, _may_be_names(job, X, options, known))
     table = read_new_table(X, job.X.header, taken)
+    if table.row_index is None:  # Otherwise each must have the index of X.
+        check_row_order(named.row_values(options, known))
     factors = options.pop(EFFECTS)
     levels = Levels.read(job, factors, table) if factors else None
     (n, p), unshrunk = table.shape, job.model_options["unshrunk"]
@@ -99,7 +109,9 @@ def read_rows(job: Job, X: Any, options: dict[str, Any]) -> Rows:
     family = family._with(**{name: getattr(family, name).astype(float) for name in own})
     check_values("entry", given.get("entry", 0.0), np.isfinite, "finite")
     offset = np.broadcast_to(offset, (n,))
-    return Rows(stored, np.zeros(p), offset, family, None, strata, given.get("entry"), levels)
+    return Rows(
+        stored, np.zeros(p), offset, family, None, strata, given.get("entry"), levels, left_out
+    )
 
 
 def read_times(job: Job, name: str, values: Any) -> Any:

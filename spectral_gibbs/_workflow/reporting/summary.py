@@ -57,11 +57,15 @@ def heading(posterior: Posterior) -> str:
 
 
 def summarize(posterior: Posterior, top: int | None, level: float) -> Summary:
-    largest = posterior.largest(top)
-    summary = tabulate(posterior.scalars() | posterior.labelled_scales(top) | largest, level)
+    largest, (unshrunk, num_hidden) = posterior.largest(top), posterior.unshrunk_beyond(top)
+    summary = tabulate(
+        posterior.scalars() | posterior.labelled_scales(top) | largest | unshrunk, level
+    )
+    also = f", and {len(unshrunk)} more that are unshrunk" if unshrunk else ""
+    also += f" (`top=None` shows {num_hidden:,} others)" if num_hidden else ""
     summary.heading = (
         f"{heading(posterior)}\nThe {len(largest)} largest of {len(posterior.job.kept):,} "
-        f"coefficients, with {100 * level:g}% intervals:"
+        f"coefficients{also}, with {100 * level:g}% intervals:"
     )
     return summary
 

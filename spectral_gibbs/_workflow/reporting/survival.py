@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array
 
 from ..._checks import check_values
+from ..._machine import check_memory
 from ..._models.families.cox import Cox, draw_jumps
 from ..._models.families.risk_sets import RiskSets, places_after
 from ..._models.families.spans import Spans
@@ -15,8 +16,11 @@ from ..._values.numbers import to_numbers
 from ..._values.rounding import just_after
 from ..._values.vectors import to_vector
 from ..job import Arrays, Job
+from .levels import with_stand_ins
 from .prediction import collect
 from .rows import Rows, in_batches, read_times, training_rows
+
+_COPIES = 4  # Of one draw's curves, while they are worked out and summed.
 
 
 def curves(
@@ -28,6 +32,13 @@ def curves(
     if rows.strata is None:
         raise ValueError("`strata` is needed, since the fit had them. Pass one for each new row.")
     fitted = training_rows(job)
+    check_memory(
+        f"`times`, with {len(times):,} for each of {len(rows.offset):,} rows,",
+        8 * _COPIES * len(times) * len(rows.offset),
+        "Ask for fewer times, or fewer rows at a time.",
+    )
+    if average and rows.levels and len(rows.levels.unseen):
+        draws = with_stand_ins(job, draws, seed, is_exponential=False)
 
     # Rows that share a stratum and an entry share their baseline hazard.
     entry = -np.inf if rows.entry is None else just_after(np.asarray(rows.entry, float))

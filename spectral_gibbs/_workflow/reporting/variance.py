@@ -32,7 +32,7 @@ def _variances(posterior: Posterior) -> Named:
     if recorded and (job.keep is not None or not np.isnan(recorded["total"]).any()):
         return recorded
     draws, rows = posterior.whole_draws("variance_explained"), training_rows(job)
-    rows = rows._replace(offset=0 * rows.offset)
+    rows, shares = rows._replace(offset=0 * rows.offset), job.family._row_shares()
     is_shrunk = np.isin(np.arange(job.X.shape[1]), job.shrunk)
     masks = {"total": True} | (
         {} if is_shrunk.all() else {"shrunk": is_shrunk, "unshrunk": ~is_shrunk}
@@ -40,7 +40,9 @@ def _variances(posterior: Posterior) -> Named:
 
     def variance(mask: np.ndarray) -> np.ndarray:
         batches = in_batches(draws, job.X.shape[0])
-        found = (rows.predictor({"beta": some["beta"] * mask}).var(axis=1) for _, some in batches)
+        fits = (rows.predictor({"beta": some["beta"] * mask}) for _, some in batches)
+        centered = (f - np.average(f, 1, shares, keepdims=True) for f in fits)
+        found = (np.average(f**2, 1, shares) for f in centered)
         return collect(found, draws["tau"].shape, average=False)
 
     return {name: variance(np.asarray(mask)) for name, mask in masks.items()}

@@ -14,11 +14,10 @@ from jax.sharding import Mesh, NamedSharding
 from jax.sharding import PartitionSpec as P
 from threadpoolctl import ThreadpoolController
 
-from ... import _platform
+from ... import _machine, _platform
 from ..._design import is_sharded
 from ..._models.model import Model
 from ..._programs import recently_compiled
-from .. import machine
 from ..job import Arrays, Job
 from ..settings import for_other_threads
 from . import memory
@@ -57,16 +56,16 @@ def choose_layout(job: Job, model: Model, side: int) -> Layout:
     mesh = Mesh(devices, ("chains",)) if method == "parallel" else None
     if _platform.on_accelerator():
         wanted = chains if mesh is None else -(-chains // mesh.size)
-        most = max((machine.device_bytes() - data) // each, 1)
+        most = max((_machine.device_bytes() - data) // each, 1)
         calls = -(-wanted // most)
         return Layout(batch=-(-wanted // calls), mesh=mesh)
     if mesh is not None:
         return Layout(mesh=mesh)
-    cores = machine.num_cores()
+    cores = _machine.num_cores()
     # With a few more chains than cores, sharing the cores beats leaving some idle at the end.
     wanted = chains if chains < 2 * cores else cores
     matrices = max(each - memory.chain_bytes(n, p, 0), 1)
-    room = min((_SPARE_BYTES + data) // matrices, machine.host_bytes() // each)
+    room = min((_SPARE_BYTES + data) // matrices, _machine.host_bytes() // each)
     return Layout(threads=int(np.clip(room, 1, wanted)))
 
 
@@ -116,7 +115,7 @@ def runner(program: Program, inputs: Inputs, layout: Layout, num_chains: int) ->
         return jax.tree.map(lambda *parts: np.concatenate(parts)[:num_chains], *results)
 
     with ExitStack() as stack:
-        share = max(machine.num_cores() // layout.threads, 1)
+        share = max(_machine.num_cores() // layout.threads, 1)
         for library in ThreadpoolController().select(user_api="blas").lib_controllers:
             if (usual := library.num_threads) > share:  # A lower limit is the user's, and stays.
                 library.set_num_threads(share)

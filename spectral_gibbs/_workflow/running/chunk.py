@@ -13,6 +13,7 @@ from ..._models.names import EFFECTS
 from ..._programs import recently_compiled
 from ..._scan import start_at
 from ...random._basic import fold_in, split
+from ..fingerprint import Fingerprint
 from ..job import Arrays
 from . import recording
 
@@ -26,6 +27,7 @@ class Program(NamedTuple):
     kernel: Move
     keep_local_scale: bool
     capacity: int  # The most draws in a chunk.
+    fingerprint: Fingerprint | None  # A user's function may read a global that has changed.
 
 
 class Inputs(NamedTuple):
@@ -35,6 +37,7 @@ class Inputs(NamedTuple):
     center: Any
     factor: Any
     kept: Any
+    row_shares: Any  # Of each row in a variance over the rows, or None if they are equal.
     seed: Any
     num_warmup: Any
     thin: Any
@@ -78,7 +81,7 @@ def advance(program: Program, chain: Arrays, span: Array, inputs: Inputs) -> tup
         return {
             "draws": draw | ({"local_scale": work.local} if program.keep_local_scale else {}),
             "stats": stats | recording.separation(work, model),
-            "variances": recording.variances(fold_in(key, -1 - i), work, model),
+            "variances": recording.variances(fold_in(key, -1 - i), work, model, inputs.row_shares),
         }
 
     def one_scan(i: Array, loop: tuple[Arrays, Arrays, Array]) -> tuple[Arrays, Arrays, Array]:

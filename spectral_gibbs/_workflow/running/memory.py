@@ -1,10 +1,10 @@
 """The memory that a run needs."""
 
+from ... import _machine
 from ..._coordinates import block_size
 from ..._design import entries_at_once, panel_limit
-from .. import machine
+from ..._machine import gigabytes
 from ..job import Job
-from ..machine import gigabytes
 
 
 def chain_bytes(n: int, p: int, side: int) -> int:
@@ -15,7 +15,7 @@ def chain_bytes(n: int, p: int, side: int) -> int:
 
 def check_chains_fit(n: int, p: int, side: int, chains_at_once: int) -> None:
     needed = chains_at_once * chain_bytes(n, p, side)
-    if needed <= (free := machine.device_bytes()):
+    if needed <= (free := _machine.device_bytes()):
         return
     remedies = ['use `chain_method="sequential"`'] if chains_at_once > 1 else []
     if chain_bytes(n, p, side) > 2 * chain_bytes(n, p, 0):
@@ -38,7 +38,7 @@ def draw_width(job: Job) -> int:
 def check_draws_fit(job: Job, num_draws: int, share: float = 1.0) -> None:
     """Raise if they would take more than a share of the free memory."""
     needed = 8 * job.num_chains * num_draws * draw_width(job)
-    if needed > share * (free := machine.host_bytes()):
+    if needed > share * (free := _machine.host_bytes()):
         raise MemoryError(
             f"`num_samples`: {job.num_chains} chains of {num_draws:,} draws need "
             f"{gigabytes(needed)} of memory, and {gigabytes(free)} is available. Lower "

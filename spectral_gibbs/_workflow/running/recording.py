@@ -1,5 +1,7 @@
 """What a run keeps of each draw."""
 
+from functools import partial
+
 import jax
 import jax.numpy as jnp
 from jax import Array
@@ -36,7 +38,7 @@ def with_draw(moments: Arrays, draw: Arrays, is_kept: Array) -> Arrays:
     }
 
 
-def variances(key: Array, work: Work, model: Model) -> Arrays:
+def variances(key: Array, work: Work, model: Model, row_shares: Array | None) -> Arrays:
     """Over the rows: of Xβ, of its parts if it has several, and of each factor's intercepts."""
     target, first = model._target(), int(model._predictors.has_intercept)
     apart, parts = drawn_apart(key, work, target), {}
@@ -45,13 +47,11 @@ def variances(key: Array, work: Work, model: Model) -> Arrays:
     unshrunk = target.unshrunk[:, first:] @ work.gamma[first:]
     if model._predictors.unshrunk_indices:
         parts = (parts or {"shrunk": work.fitted}) | {"unshrunk": unshrunk}
-    found = {
-        name: target.family._variance(x)
-        for name, x in (parts | {"total": work.fitted + unshrunk}).items()
-    }
+    variance = partial(target.family._variance, row_shares=row_shares)
+    found = {name: variance(x) for name, x in (parts | {"total": work.fitted + unshrunk}).items()}
     if target.factors:
         found[EFFECTS] = jnp.array(
-            [target.family._variance(each.product(work.effects)) for each in target.factors]
+            [variance(each.product(work.effects)) for each in target.factors]
         )
     return found
 

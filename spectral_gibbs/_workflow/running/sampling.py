@@ -55,20 +55,35 @@ class Sampler:
     """Compiled chains. `reached` is always whole, so that an interrupt may come at any time."""
 
     def __init__(
-        self, job: Job, run: Runner, reached: Progress, capacity: int, chunk_size: int | None
+        self,
+        job: Job,
+        run: Runner,
+        reached: Progress,
+        capacity: int,
+        chunk_size: int | None,
+        records: Arrays,
     ) -> None:
+        """`records` begin with the draws of `reached`, and any room after those may be filled."""
         self.reached, self._job, self._run, self._capacity = reached, job, run, capacity
         self._chunk_size, self._pace = chunk_size, 0.0
+        self._records = records
+
+    @property
+    def room(self) -> int:
+        """How many draws each chain can have with no more memory."""
+        return self._records["draws"]["tau"].shape[1]
 
     def chunks(self, num_draws: int, deadline: float) -> Iterator[Progress]:
         """Go on until each chain has `num_draws` in all. No chunk runs far past the deadline."""
         job, total = self._job, self._job.scans_for(num_draws)
         if self.reached.scans >= total:
             return
-        records = jax.tree.map(
-            lambda x: np.empty((len(x), num_draws, *x.shape[2:]), x.dtype), self.reached.records
-        )
-        _store(records, self.reached.records, 0)
+        if self.room < num_draws:
+            self._records = jax.tree.map(
+                lambda x: np.empty((len(x), num_draws, *x.shape[2:]), x.dtype), self._records
+            )
+            _store(self._records, self.reached.records, 0)
+        records = self._records
         while (first := self.reached.scans) < total:
             have = self.reached.num_draws
             last = min(
@@ -93,13 +108,18 @@ class Sampler:
 
 @contextmanager
 def compiled(
-    job: Job, model: Model, before: Progress | None, chunk_size: int | None
+    job: Job, model: Model, before: Progress | None, chunk_size: int | None, room: Arrays | None
 ) -> Iterator[Sampler]:
-    """A sampler whose chains stand where they did `before`, or else at their starts."""
+    """A sampler whose chains stand where they did `before`, or else at their starts.
+
+    `room`, if given, is a set of arrays that begin with the draws so far, for it to go on filling.
+    """
     capacity = int(np.clip(_CHUNK_NUMBERS // memory.draw_width(job), 1, 1024))
-    program = chunk.Program(job.scan, job.keep_local_scale, capacity)
+    program = chunk.Program(job.scan, job.keep_local_scale, capacity, job.fingerprint)
     numbers = map(np.int64, (job.seed, job.num_warmup, job.thin))
-    inputs = chunk.Inputs(model, job.X.center, job.X.factor, job.kept, *numbers)
+    inputs = chunk.Inputs(
+        model, job.X.center, job.X.factor, job.kept, job.family._row_shares(), *numbers
+    )
     plan = Plan.of(job.scan, model)
     with runner(program, inputs, choose_layout(job, model, plan.side), job.num_chains) as run:
         if before is None:
@@ -107,7 +127,11 @@ def compiled(
         else:
             before = before._replace(chains=plan.completed(before.chains, job))
             before = _with_variances(before, run(before.chains, before.scans, before.scans)[1])
-        yield Sampler(job, run, before, capacity, chunk_size)
+        if room is None or room.keys() != before.records.keys():
+            room = before.records
+        sampler = Sampler(job, run, before, capacity, chunk_size, room)
+        del before, room  # Their draws must go once the sampler has a longer copy.
+        yield sampler
 
 
 def _start(job: Job, inputs: chunk.Inputs, run: Runner, plan: Plan) -> Progress:

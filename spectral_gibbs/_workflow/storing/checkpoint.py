@@ -4,13 +4,15 @@ import contextlib
 import dataclasses
 import time
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
-import filelock
 import jax
 import numpy as np
 
+from ..._checks import warn_caller
+from ..._files import remove_abandoned_drafts
+from ..._locks import LockedError, lock_file
 from ..job import Arrays, Job, Progress
 from . import files, records
 from .codec import encode
@@ -23,29 +25,28 @@ _FREE_SECONDS, _TIME_SHARE = 1.0, 0.05
 _MOST_GROWTH = 1.4
 
 
+class OtherRunError(ValueError):
+    """A checkpoint was made by another call."""
+
+
 @contextlib.contextmanager
 def locked(path: Path) -> Iterator[None]:
-    """The system holds the lock, and lets go of it when the process ends in any way."""
-    lock = filelock.FileLock(name := path.with_name(f".{path.name}.lock"))
-    try:
-        lock.acquire(blocking=False)
-    except filelock.Timeout:
-        raise ValueError(
-            f"`checkpoint` {path} is in use by another running job. Give each job a path of its "
-            "own, or wait for that one to end."
-        ) from None
-    except (OSError, NotImplementedError) as error:
-        warnings.warn(
-            f"`checkpoint` {path} cannot be locked ({error}). See that no other job uses it.",
-            stacklevel=1,
-        )
-    try:
+    """Keep other jobs from a checkpoint during a block, by a hidden file beside it."""
+    with contextlib.ExitStack() as stack:
+        try:
+            obstacle = stack.enter_context(lock_file(path.with_name(f".{path.name}.lock")))
+        except LockedError:
+            raise ValueError(
+                f"`checkpoint` {path} is in use by another running job. Give each job a path of "
+                "its own, or wait for that one to end."
+            ) from None
+        if obstacle:
+            warn_caller(
+                f"`checkpoint` {path} cannot be locked ({obstacle}). See that no other job uses "
+                "it.",
+                UserWarning,
+            )
         yield
-    finally:
-        if lock.is_locked:
-            with contextlib.suppress(OSError):
-                name.unlink()
-            lock.release()
 
 
 class Checkpoint:
@@ -61,34 +62,71 @@ class Checkpoint:
         self._has_warned = False
         self._began, self._seconds = time.monotonic(), 0.0
 
-    def recover(self, known: Progress | None, most_draws: int | None) -> Progress | None:
-        """What an earlier call left, unless what is `known` goes further.
+    def recover(
+        self, known: Progress | None, room: Callable[[int], int]
+    ) -> tuple[Progress | None, Arrays | None]:
+        """Read what an earlier call left, and check that it was the same call.
 
-        `job` takes on the file's standardisation, since its draws belong to that.
+        `job` takes on the file's standardisation and priors, since its draws belong to those.
+
+        Args:
+            known: The progress of the fit that is being resumed, if any.
+            room: From the number of draws in the file, the number that the run goes on to.
+
+        Returns:
+            The file's progress, unless what is `known` goes further. With the file's comes a set
+            of arrays that hold its draws and have room for the rest, so that none is copied.
         """
-        path, job = self._path, self.job
-        with contextlib.suppress(OSError):
-            records.remove_drafts(path)
+        path = self._path
+        remove_abandoned_drafts(path)
         self._inherited = self._stamp_now()
         if not path.exists() or not path.stat().st_size:
-            return known
-        stored, progress, version = files.read(path)
-        changed = [f"`{name}`" for name in differences(job, stored, version)]
-        if changed or (known and not _agree(known, progress)):
-            raise ValueError(
-                f"`checkpoint` {path} was made with other data or options: "
-                f"{', '.join(changed) or 'its draws differ'}. Repeat the original call, or choose "
-                "another path. `load` and `resume` take it on as it is."
-            )
-        if most_draws is not None and progress.scans > job.scans_for(most_draws):
+            return known, None
+        with path.open("rb") as file:
+            saved = files.SavedRun(path, file)
+            self._take_on(saved.job_to_compare(self.job), saved.version)
+            progress, arrays = saved.progress(self.job, lambda count: max(room(count), count))
+        if progress.scans > self.job.scans_for(room(progress.num_draws)):
             raise ValueError(
                 f"`checkpoint` {path} has gone past `num_samples`, to {progress.num_draws} draws. "
                 "Ask for more, or read it with `load`."
             )
+        if known and not _agree(known, progress):
+            warn_caller(
+                f"`checkpoint` {path} has the same data and options as the fit that is resumed, "
+                "but other draws, as it would if they were made on different kinds of processor. "
+                "The run goes on from whichever has got further.",
+                UserWarning,
+            )
+        return (known, None) if known and known.scans > progress.scans else (progress, arrays)
+
+    def _take_on(self, stored: Job, version: int) -> None:
+        """Refuse a job that is not this one, and adopt what an earlier release chose otherwise."""
+        path, job = self._path, self.job
+        if changed := [f"`{name}`" for name in differences(job, stored, version)]:
+            raise OtherRunError(
+                f"`checkpoint` {path} was made with other data or options: {', '.join(changed)}. "
+                "Repeat the original call, or choose another path. `load` and `resume` take it on "
+                "as it is."
+            )
+        if job.fingerprint and (reason := job.fingerprint.blind_spot(stored.fingerprint)):
+            warn_caller(
+                f"`checkpoint` {path} goes on, but what your `{'` and `'.join(job.users_code)}` "
+                f"computes could not be compared in full with what it did then, as {reason}. If "
+                "you have changed it, choose another path."
+            )
         if not np.allclose(job.X.factor, stored.X.factor, rtol=1e-9, atol=0):
             X = dataclasses.replace(job.X, factor=stored.X.factor, unit=stored.X.unit)
-            self.job = dataclasses.replace(job, X=X)
-        return known if known and known.scans > progress.scans else progress
+            self.job = dataclasses.replace(self.job, X=X)
+        unit = stored.model_options["random_scale_unit"]
+        if not np.isclose(job.model_options["random_scale_unit"], unit, rtol=1e-9, atol=0):
+            options = job.model_options | {"random_scale_unit": unit}
+            self.job = dataclasses.replace(self.job, model_options=options)
+            warn_caller(
+                f"`checkpoint` {path} goes on under the prior that it was begun with, in which the "
+                "size of the random intercepts depends on the scale of `weights`. To be free of "
+                "that, start afresh with another path."
+            )
 
     def follow(self, step: Progress, *, is_last: bool = False) -> None:
         """Write the step if there is time. The first is written only along with the second."""

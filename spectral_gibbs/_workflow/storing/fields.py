@@ -4,6 +4,9 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+from ..fingerprint import Fingerprint
 from ..inputs.header import Header
 from ..inputs.matrix import Matrix
 from ..inputs.stored import Stored
@@ -14,6 +17,8 @@ Fields = dict[str, Any]
 
 
 def to_fields(value: Any) -> Any:
+    if isinstance(value, Fingerprint):
+        return tuple(value)
     if not isinstance(value, Job | Matrix | Stored | StoredBlocks | Header):
         return value
     names = [each.name for each in dataclasses.fields(value) if each.metadata.get("stored", True)]
@@ -24,7 +29,10 @@ def from_fields(fields: Fields, version: int) -> Job:
     if version == 1:
         fields = _from_version_1(fields)
     X, unset = fields["X"], dict.fromkeys(("scale_groups", "random_intercepts"))
-    fields = fields | {"model_options": unset | fields["model_options"]}  # New in version 3.
+    unset["random_scale_unit"] = np.ones(())  # The first two are new in version 3, and this in 4.
+    fields = fields | {"model_options": unset | fields["model_options"]}
+    if fields.get("fingerprint") is not None:
+        fields["fingerprint"] = Fingerprint(*fields["fingerprint"])
     stored = (StoredBlocks if "tops" in X["stored"] else Stored)(**X["stored"])
     X = Matrix(**X | {"stored": stored, "header": Header(**X["header"])})
     return dataclasses.replace(Job(**fields), X=X)

@@ -1,47 +1,47 @@
 """Genetic risk scores from summary statistics.
 
 The exit code is 0 for success, 1 for a fault in the input, 2 for one in the command line, 3 if
-weights were written with a warning that they should not be trusted, and 130 after Ctrl-C.
+weights were written but a warning puts them in doubt, and 130 after Ctrl-C.
 """
 
 import argparse
+import os
 import sys
-import tempfile
-import warnings
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from .. import __version__
-from .._workflow.storing.files import writable_path
-from . import _text, _weights
-from ._fit import fit
-from ._formats import ROLES
-from ._linkage import Linkage
-from ._reading import read
-from ._simulation import Population
+from .._files import OverwriteError, is_same_file, output_path, replacing
+from ..gwas import Linkage, _panels, _plink, _weights, fit, read
+from ..gwas._reading import ROLES
+from ..gwas._support import check_has_cpu
+from .annotations import read_annotations
+from .demo import run_demo
+from .messages import Messages
 
 _BAD_INPUT, _DOUBTFUL, _INTERRUPTED = 1, 3, 130
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
+    """Run a command, by default that of `sys.argv`, and return its exit code."""
     given = _parser().parse_args(arguments)
+    files = {"`statistics`": "statistics", "--annotations": "annotations"}
+    messages = Messages(
+        {text: path for text, x in files.items() if (path := getattr(given, x, None))}
+    )
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
-            return given.run(given)
+        with messages.showing_warnings():
+            code = given.run(given)
+    except OverwriteError as error:
+        given.parser.error(str(error).replace("`", ""))
     except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
-        _say("error", error)
+        messages.say("error", error)
         return _BAD_INPUT
     except KeyboardInterrupt:
-        _say("error", "Interrupted.")
+        messages.say("error", "Interrupted.")
         return _INTERRUPTED
-
-
-def _say(kind: str, message: Any) -> None:
-    print(f"spectral-gibbs: {kind}: {message}", file=sys.stderr)
+    return code or (_DOUBTFUL if messages.has_doubt and given.run is score else 0)
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -65,7 +65,7 @@ def _parser() -> argparse.ArgumentParser:
     add("--size", type=int, help="with --prscs: its number of people, by default 500")
 
     add = command(score).add_argument
-    add("statistics", type=Path, help="a study's results, plain or gzipped")
+    add("statistics", type=Path, help="a study's results, plain or compressed")
     add("--linkage", type=Path, required=True, metavar="FILE", help="from the other command")
     add("--out", type=Path, required=True, metavar="FILE", help="for the weights")
     add("--n", type=float, nargs="+", help="the sample size, or the numbers of cases and controls")
@@ -76,9 +76,10 @@ def _parser() -> argparse.ArgumentParser:
         metavar="ROLE=HEADER",
         help=f"ROLE is one of {', '.join(ROLES)}",
     )
-    add("--annotations", type=Path, metavar="FILE", help="a variant and its group on each line")
+    add("--statistic", choices=("t", "score"), help="what z is, if its format does not show that")
+    add("--annotations", type=Path, metavar="FILE", help="a variant and its class on each line")
     add("--layout", choices=_weights.LAYOUTS, default="plink")
-    add("--genome-build", help="of the panel, for the layout pgs-catalog")
+    add("--genome-build", help="of the panel, such as GRCh37, for the layout pgs-catalog")
     add("--checkpoint", type=Path, metavar="FILE", help="the same command picks it up after a kill")
     add("--chains", type=int, default=2)
     add("--warmup", type=int, help="scans for each chain to discard")
@@ -94,7 +95,8 @@ def linkage(given: argparse.Namespace) -> int:
     """Build the linkage of a reference panel, once for any number of studies."""
     if (given.blocks or given.in_sample) if given.prscs else given.size is not None:
         given.parser.error("--blocks and --in-sample go with --plink, and --size with --prscs")
-    writable_path("--out", given.out)
+    inputs = _panels.prscs_files(given.prscs) if given.prscs else _plink.all_files(given.plink)
+    _check_outputs(given, ["out"], [*inputs, given.blocks])
     options: dict[str, Any] = {"progress": not given.quiet}
     if given.prscs:
         options |= {} if given.size is None else {"size": given.size}
@@ -102,7 +104,7 @@ def linkage(given: argparse.Namespace) -> int:
     else:
         built = Linkage.from_plink(given.plink, given.blocks, in_sample=given.in_sample, **options)
     built.save(given.out)
-    print(built)
+    print(built, file=_for_reports(given))
     return 0
 
 
@@ -110,18 +112,20 @@ def score(given: argparse.Namespace) -> int:
     """Fit a study's summary statistics, and write the weights of a score."""
     if len(given.n or ()) > 2 or not all("=" in pair for pair in given.column):
         given.parser.error("--n takes one number or two, and --column takes ROLE=HEADER")
-    inputs = {x.resolve() for x in (given.statistics, given.linkage, given.annotations) if x}
-    for name in (name for name in ("out", "plot", "checkpoint") if getattr(given, name)):
-        if (path := writable_path(f"--{name}", getattr(given, name))) in inputs:
-            given.parser.error(f"--{name} would overwrite {path}")
-        inputs.add(path)
+    inputs = [given.statistics, given.linkage, given.annotations]
+    _check_outputs(given, ["out", "plot", "checkpoint"], inputs)
+    check_has_cpu()
+    picture_format = given.plot and _picture_format(given.plot)
     panel = Linkage.load(given.linkage)
-    _weights.check(panel._variants[panel._variants.block >= 0], given.layout, given.genome_build)
+    variants = panel.variants
+    _weights.check(variants[variants.block >= 0], given.layout, given.genome_build)
+    groups = given.annotations and read_annotations(given.annotations, panel)
     n = given.n[0] if len(given.n or ()) == 1 else given.n
     found = fit(
         read(given.statistics, n, columns=dict(pair.split("=", 1) for pair in given.column)),
         panel,
-        scale_groups=given.annotations and _annotations(given.annotations, panel),
+        statistic=given.statistic,
+        scale_groups=groups,
         num_chains=given.chains,
         num_warmup=given.warmup,
         num_samples=given.samples,
@@ -132,49 +136,48 @@ def score(given: argparse.Namespace) -> int:
     if "was interrupted" in (found.warning or ""):
         return _INTERRUPTED
     found.write_weights(given.out, layout=given.layout, genome_build=given.genome_build)
-    print(found.summary())
+    print(found.summary(), file=(reports := _for_reports(given)))
     if (blocks := found.blocks).disagrees.any():
-        print(f"\nThe blocks that disagree with the panel:\n{blocks[blocks.disagrees]}")
-    if given.plot:
-        found.plot_genome().figure.savefig(given.plot, dpi=150)
-    return _DOUBTFUL if found.warning else 0
-
-
-def _annotations(path: Path, panel: Linkage) -> list[str]:
-    """The variants that it does not list are a group of their own."""
-    lines = (fields for fields in _text.rows("--annotations", path) if len(fields) > 1)
-    known = {name.lower(): group.lower() for name, group, *_ in lines if group}
-    groups = [known.get(name.lower(), "(none)") for name in panel._variants.variant]
-    if set(groups) == {"(none)"}:
-        raise ValueError(
-            f"`--annotations`: {path} names none of the panel's variants. Each line should have an "
-            "identifier, and then its group."
+        print(
+            f"\nThe blocks that disagree with the panel:\n{blocks[blocks.disagrees]}", file=reports
         )
-    return groups
+    if given.plot:
+        with replacing(output_path("--plot", given.plot)) as file:
+            found.plot_genome().figure.savefig(file, format=picture_format, dpi=150)
+    return 0
 
 
 def demo(given: argparse.Namespace) -> int:
     """Simulate a panel and a study, run both commands on their files, and score new people."""
-    rng = np.random.default_rng(0)
-    population = Population.of(rng, chromosomes=2, length=1000)
-    panel, study, new = (population.people(rng, count) for count in (500, 10_000, 1000))
-    effects = rng.normal(size=2000) * np.where(rng.random(2000) < 0.005, 1, 0.03)
-    trait = study @ effects + 3 * np.std(study @ effects) * rng.normal(size=len(study))
-    with tempfile.TemporaryDirectory() as scratch:
-        (folder := given.folder or Path(scratch)).mkdir(parents=True, exist_ok=True)
-        prefix, statistics, built, weights = (
-            str(folder / name) for name in ("panel", "study.tsv.gz", "panel.linkage", "weights.txt")
-        )
-        population.write_plink(Path(prefix), panel)
-        population.write_plink(folder / "people", new)
-        population.study(study, trait).to_csv(statistics, sep="\t", index=False)
-        for words in (
-            ["linkage", "--plink", prefix, "--out", built],
-            ["score", statistics, "--linkage", built, "--out", weights],
-        ):
-            print("\n$ spectral-gibbs", *words, flush=True)
-            if code := main(words + ["--quiet"] * given.quiet):
-                return code
-        found = np.corrcoef(new @ np.loadtxt(weights, skiprows=1, usecols=2), new @ effects)[0, 1]
-    print(f"\nIn new simulated people, the score explains {found**2:.0%} of the genetic variance.")
-    return 0
+    check_has_cpu()
+    return run_demo(given.folder, lambda words: main(words + ["--quiet"] * given.quiet))
+
+
+def _check_outputs(given: argparse.Namespace, flags: list[str], inputs: list[Path | None]) -> None:
+    """Refuse, before any work, an output that cannot be written or would overwrite another file."""
+    spared = [path.expanduser() for path in inputs if path]
+    for flag in (flag for flag in flags if getattr(given, flag)):
+        spared.append(path := output_path(f"--{flag}", getattr(given, flag), spared))
+        needs_folder = flag != "checkpoint" and (path.is_file() or not path.exists())
+        if needs_folder and not os.access(path.resolve().parent, os.W_OK):
+            raise PermissionError(
+                f"--{flag}: {path.parent} cannot be written to. Choose another folder."
+            )
+
+
+def _for_reports(given: argparse.Namespace) -> Any:
+    """Standard output, unless a file is being written there."""
+    outputs = filter(None, (given.out, getattr(given, "plot", None)))
+    return sys.stderr if any(is_same_file(path, "/dev/stdout") for path in outputs) else sys.stdout
+
+
+def _picture_format(path: Path) -> str:
+    """The one that a path's ending names, or PNG if it has none."""
+    try:
+        from matplotlib.backend_bases import FigureCanvasBase
+    except ImportError as error:
+        raise ImportError("--plot needs matplotlib. Run `pip install matplotlib`.") from error
+    ending = path.suffix[1:].lower() or "png"
+    if ending not in FigureCanvasBase.get_supported_filetypes():
+        raise ValueError(f"--plot: {path} does not end as a picture does. Use .png, .pdf or .svg.")
+    return ending

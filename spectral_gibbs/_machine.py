@@ -11,9 +11,10 @@ from pathlib import Path, PurePosixPath
 
 import psutil
 
-from .. import _platform
+from . import _platform
 
 _PROCESS = Path("/proc/self")
+_TRIFLE = 1e6  # So few bytes are not worth asking the system about.
 
 # The files of version 2 of control groups, and of version 1.
 _MEMORY_LIMITS = ("memory.max", "memory.high", "memory.limit_in_bytes")
@@ -47,8 +48,20 @@ def device_bytes() -> int:
     return (stats or {}).get("bytes_limit") or host_bytes()
 
 
+def check_memory(purpose: str, needed: float, remedy: str = "Use a larger machine.") -> None:
+    """Raise a `MemoryError` now if an allocation of so many bytes would not fit.
+
+    The system may grant such an allocation, and then kill the process when it is filled.
+    """
+    if needed > _TRIFLE and needed > (free := host_bytes()):
+        raise MemoryError(
+            f"{purpose} needs about {gigabytes(needed)} of memory, and {gigabytes(free)} is "
+            f"available. {remedy}"
+        )
+
+
 def gigabytes(size: float) -> str:
-    return f"{size / 1e9:,.1f} GB"
+    return f"{size / 1e9:,.{1 if size >= 1e9 else 3}f} GB"
 
 
 def _bytes_in_use(group: Path) -> int:

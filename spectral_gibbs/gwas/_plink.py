@@ -1,0 +1,170 @@
+"""PLINK's binary files of genotypes: a .bed, with its variants in a .bim and its people in a .fam.
+
+What PLINK 1.9 or 2 accepts in those files has the same meaning here.
+"""
+
+import glob
+import itertools
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import pandas as pd
+
+from .._values.codes import BED_READER
+from . import _text
+from ._support import in_natural_order, slices_of_people
+
+_MAGIC = b"\x6c\x1b"
+_LINES_AT_ONCE = 50_000
+_COLUMNS = ("chromosome", "variant", "cm", "position", "effect_allele", "other_allele")
+_HEADERS = dict(zip(("#CHROM", "ID", "CM", "POS", "ALT", "REF"), _COLUMNS, strict=True))
+
+# For each byte, its four calls as counts of the first allele.
+_CALLS = np.array([2, BED_READER, 1, 0], np.int8)[np.arange(256)[:, None] >> [0, 2, 4, 6] & 3]
+
+
+class FileSet(NamedTuple):
+    """One prefix's three files.
+
+    Attributes:
+        variants: A row for each line of the .bim, with the alleles as text.
+        is_by_variant: Whether the .bed has a variant's calls together, as all but the oldest do.
+    """
+
+    bed: Path
+    variants: pd.DataFrame
+    num_people: int
+    is_by_variant: bool
+
+    @classmethod
+    def open(cls, bed: Path) -> Self:
+        """Read the .bim and the .fam, and check that the .bed has the size that they imply."""
+        bim, fam = bed.with_suffix(".bim"), bed.with_suffix(".fam")
+        variants = _read_bim(bim)
+        with _text.opened("paths", fam) as file:
+            num_people = sum(map(_is_record, file))
+        if num_people < 3:
+            raise ValueError(f"`paths`: {fam} lists {num_people} people. A panel needs many more.")
+        with bed.open("rb") as file:
+            start = file.read(3)
+        if start not in (_MAGIC + b"\0", _MAGIC + b"\1"):
+            raise ValueError(
+                f"`paths`: {bed} is not a PLINK file of genotypes. Make one with `plink2 "
+                "--make-bed`."
+            )
+        lines, calls = (len(variants), num_people)[:: 1 if start[2] else -1]
+        if (size := bed.stat().st_size) != (wanted := 3 + lines * ((calls + 3) // 4)):
+            raise ValueError(
+                f"`paths`: {bed} has {size:,} bytes, but the {len(variants):,} variants of "
+                f"{bim.name} and the {num_people:,} people of {fam.name} need {wanted:,}. One is "
+                "cut short, or was edited apart from the others. Filter them together, with PLINK."
+            )
+        return cls(bed, variants, num_people, bool(start[2]))
+
+    def counts(self, places: np.ndarray) -> Iterator[np.ndarray]:
+        """Some variants' calls as (person, variant), a few thousand people at a time."""
+        if self.is_by_variant:
+            packed = self._read(places, (self.num_people + 3) // 4)
+            for people in slices_of_people(self.num_people, len(places)):
+                calls = _CALLS[packed[:, people.start // 4 : (people.stop + 3) // 4]]
+                yield calls.reshape(len(places), -1)[:, : people.stop - people.start].T
+            return
+        width = (len(self.variants) + 3) // 4
+        for people in slices_of_people(self.num_people, max(width, len(places))):
+            packed = self._read(np.arange(people.start, people.stop), width)
+            yield _CALLS[packed[:, places // 4], places % 4]
+
+    def _read(self, lines: np.ndarray, width: int) -> np.ndarray:
+        """Some of the .bed's lines of packed calls, which have so many bytes each."""
+        packed = np.empty((len(lines), width), np.uint8)
+        with self.bed.open("rb") as file:
+            for line, target in zip(lines.tolist(), packed, strict=True):
+                file.seek(3 + line * width)
+                if file.readinto(target) != width:  # type: ignore[arg-type]
+                    raise ValueError(
+                        f"`paths`: {self.bed} has changed while being read. Try again."
+                    )
+        return packed
+
+
+def _is_record(line: str) -> bool:
+    return line.strip("\x1a \t\n")[:1] not in ("", "#")
+
+
+def _read_bim(path: Path) -> pd.DataFrame:
+    """Its fields are parted by any blanks. It may lack the cM, or have PLINK 2's header."""
+    parts: list[pd.DataFrame] = []
+    with _text.opened("paths", path) as file:
+        records = ((k, x) for k, x in enumerate(file, 1) if _is_record(x) or x.startswith("#CHROM"))
+        if (first := next(records, None)) is None:
+            raise ValueError(
+                f"`paths`: {path} lists no variants. Make the files again, with PLINK."
+            )
+        names = _split(first[1])
+        if names[0] == "#CHROM":
+            places = {_HEADERS[name]: k for k, name in enumerate(names) if name in _HEADERS}
+        else:
+            kept = [name for name in _COLUMNS if name != "cm" or len(names) != 5]
+            places, records = {x: k for k, x in enumerate(kept)}, itertools.chain([first], records)  # type: ignore[assignment]
+        while some := list(itertools.islice(records, _LINES_AT_ONCE)):
+            parts.append(_parsed(path, some, places))
+    if not parts or not set(_COLUMNS) - {"cm"} <= places.keys():
+        raise ValueError(
+            f"`paths`: {path} lacks variants or columns. Make the files again, with PLINK."
+        )
+    return pd.concat(parts, ignore_index=True)
+
+
+def _split(line: str) -> list[str]:
+    """A line of six fields between tabs may have a space within one."""
+    by_tabs = line.strip().split("\t")
+    return by_tabs if len(by_tabs) == 6 and len(line.split()) > 6 else line.split()
+
+
+def _parsed(path: Path, lines: list[tuple[int, str]], places: dict[str, int]) -> pd.DataFrame:
+    """Some numbered lines of a .bim as a frame, given the place of each column."""
+
+    def fault(k: int, what: str) -> ValueError:
+        return ValueError(
+            f"`paths`: line {lines[k][0]} of {path} {what}: {lines[k][1].strip()!r:.60}. Each "
+            "should have a chromosome, an identifier, the cM, a position and two alleles."
+        )
+
+    rows = [_split(line) for _, line in lines]
+    for k in (k for k, row in enumerate(rows) if len(row) <= max(places.values())):
+        raise fault(k, "has too few fields")
+    table = pd.DataFrame(
+        {name: pd.array([row[j] for row in rows], "string") for name, j in places.items()}
+    )
+    for name in table.columns.intersection(["cm", "position"]):
+        table[name] = pd.to_numeric(table[name], errors="coerce").astype(float)
+        for k in np.flatnonzero(~np.isfinite(table[name])).tolist():
+            raise fault(k, f"has no number for its {name}")
+    return table
+
+
+def bed_files(paths: Any) -> list[Path]:
+    """From prefixes or the names of any of the three files, which may have wildcards."""
+    found: list[str] = []
+    for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
+        name = re.sub(r"\.(bed|bim|fam)$", "", os.path.expanduser(path)) + ".bed"
+        matches = [name] if os.path.exists(name) else in_natural_order(glob.glob(name))
+        needed = [each[:-3] + ending for each in matches for ending in ("bim", "fam")]
+        for absent in (each for each in needed or [name] if not os.path.exists(each)):
+            raise FileNotFoundError(
+                f"`paths`: there is no {absent}. Pass the prefix of .bed, .bim and .fam files. "
+                "`plink2 --make-bed` makes them from other formats."
+            )
+        found += matches
+    if not found:
+        raise ValueError("`paths` is empty. Pass the prefix of PLINK files, or a list of such.")
+    return list(map(Path, dict.fromkeys(found)))
+
+
+def all_files(paths: Any) -> list[Path]:
+    """Every file of the sets that `bed_files` finds."""
+    return [bed.with_suffix(end) for bed in bed_files(paths) for end in (".bed", ".bim", ".fam")]
