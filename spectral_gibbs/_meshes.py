@@ -15,8 +15,10 @@ import jax.numpy as jnp
 from jax import Array
 from jax.extend.core import ClosedJaxpr, Primitive, jaxpr_as_fun
 from jax.interpreters import batching, mlir
-from jax.sharding import AbstractMesh, use_abstract_mesh
+from jax.sharding import AbstractMesh, get_abstract_mesh, use_abstract_mesh
 from jax.sharding import PartitionSpec as P
+
+from ._checks import is_traced
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -27,7 +29,11 @@ def per_device(function: F) -> F:
     @wraps(function)
     def call(*args: Any, **named: Any) -> Any:
         leaves, structure = jax.tree.flatten((args, named))
-        if not any(isinstance(x, jax.core.Tracer) and _has_typed_mesh(x) for x in leaves):
+        traced = [x for x in leaves if isinstance(x, jax.core.Tracer)]
+        # After `jax.set_mesh`, whatever the function made would be typed by that mesh.
+        if not (traced and get_abstract_mesh().explicit_axes) and not any(
+            map(_has_typed_mesh, traced)
+        ):
             return function(*args, **named)
 
         def flat(*leaves: Any) -> Any:
@@ -35,6 +41,22 @@ def per_device(function: F) -> F:
             return function(*args, **named)
 
         return _seal(flat, leaves)
+
+    return cast(F, call)
+
+
+def outside_context_mesh(function: F) -> F:
+    """Decorate a function that sets up a model or a state, so that `jax.set_mesh` does not type it.
+
+    A sharded X lies on a mesh of automatic axes, which JAX would not mix with the explicit ones.
+    """
+
+    @wraps(function)
+    def call(*args: Any, **named: Any) -> Any:
+        if not get_abstract_mesh().explicit_axes or is_traced((args, named)):
+            return function(*args, **named)
+        with use_abstract_mesh(AbstractMesh((), ())):
+            return function(*args, **named)
 
     return cast(F, call)
 

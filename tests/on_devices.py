@@ -34,6 +34,10 @@ def chain_methods():
         draws = sg.fit(X, y, num_chains=chains, chain_method=method, **options).draws
         assert_close(draws, {name: x[:chains] for name, x in spread.draws.items()})
     assert page["sharded"].draws["beta"].shape == (1, 3, 203)
+    jax.set_mesh(mesh := page["mesh"])
+    assert_close(sg.fit(X, y, num_chains=5, chain_method="parallel", **options).draws, spread.draws)
+    assert_close(sg.fit(X, y, num_chains=1, mesh=mesh, **options).draws, page["sharded"].draws)
+    assert jax.sharding.get_mesh() == mesh
 
 
 def chains_on_meshes():
@@ -57,6 +61,10 @@ def chains_on_meshes():
     with jax.set_mesh(mesh):
         compiled = jax.jit(jax.vmap(chain)).lower(placed).compile()
         assert_close(found := compiled(placed), wanted)
+        split = sg.logistic_regression(*example(30, 140), mesh=mesh)
+        step, key = jax.jit(sg.build_kernel(sweeps=0)), jax.random.key(0)
+        after = step(key, sg.init({}, split, key), split)[0].position
+    assert_close(after, step(key, sg.init({}, model, key), model)[0].position)
     assert found["beta"].sharding.spec[0] == "a" and "all-gather" not in compiled.as_text()
 
 

@@ -5,8 +5,12 @@ import shutil
 import subprocess
 import sys
 import time
+import tracemalloc
+from functools import partial
 from pathlib import Path
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
@@ -212,3 +216,77 @@ def test_a_second_job_is_refused_until_the_first_is_killed(tmp_path, monkeypatch
     assert 0 < saved < 10**5
     assert_same(run(saved + 20, checkpoint=path), run(saved + 20))
     assert list(tmp_path.iterdir()) == [path]
+
+
+SETTINGS = {"tau": 0.5}
+OWN = {"X": X.iloc[:, :3], "y": X.x5, "family": "linear", "num_chains": 1, "num_warmup": 1}
+OWN |= {"num_samples": 3, "progress": False}
+
+
+def held(key, state, model, tau=None):
+    tau = jnp.sum(jnp.asarray(SETTINGS["tau"] if tau is None else tau))
+    return state._replace(position=state.position | {"tau": tau}), None
+
+
+def test_a_kernel_is_compared_by_what_it_computes(path, monkeypatch):
+    def closure(tau):
+        def held_too(key, state, model):
+            return held(key, state, model, tau)
+
+        held_too.__name__ = "held"
+        return held_too
+
+    sg.fit(**OWN, kernel=partial(held, tau=0.5), checkpoint=path)
+    for same in (held, closure(0.5), closure(np.nextafter(0.5, 1).item())):
+        sg.fit(**OWN, kernel=same, checkpoint=path)
+    monkeypatch.setitem(SETTINGS, "tau", 0.6)
+    for other in (held, partial(held, tau=10.0), closure(0.5001), closure(np.array([0.25, 0.25]))):
+        with pytest.raises(ValueError, match="other data or options: `kernel`"):
+            sg.fit(**OWN, kernel=other, checkpoint=path)
+    assert np.all(sg.fit(**OWN, kernel=held).draws["tau"] == 0.6)  # No stale program runs.
+
+
+def test_so_is_a_prior_and_a_callback_is_said_to_hide_its_work(path, monkeypatch):
+    class Tilted(sg.GlobalPrior):
+        def log_density(self, tau):
+            return -tau / SETTINGS["tau"]
+
+    def through_python(key, state, model):
+        one = jnp.ones((), jnp.float32)
+        return held(key, state, model, jax.pure_callback(np.ones_like, one, one))
+
+    for _ in range(2):
+        sg.fit(**OWN, prior=sg.Ridge(Tilted()), checkpoint=path)
+    monkeypatch.setitem(SETTINGS, "tau", 0.6)
+    with pytest.raises(ValueError, match="other data or options: `prior`"):
+        sg.fit(**OWN, prior=sg.Ridge(Tilted()), checkpoint=path)
+    options = OWN | {"kernel": through_python, "checkpoint": path.with_name("other")}
+    sg.fit(**options)
+    with pytest.warns(UserWarning, match="calls back into Python"):
+        sg.fit(**options)
+
+
+def test_another_processors_rounding_is_no_other_call(path):
+    offset = X.x1.to_numpy()
+    first = run(5, checkpoint=path, offset=offset)
+    second = run(6, checkpoint=path, X=X * (1 + 1e-14), offset=np.nextafter(offset, 9))
+    np.testing.assert_array_equal(second.draws["beta"][:, :5], first.draws["beta"])
+    with pytest.raises(ValueError, match="`offset`"):
+        run(6, checkpoint=path, offset=offset + 1e-8)
+
+
+def test_going_on_holds_the_draws_once(path):
+    options = OWN | {"X": np.random.default_rng(0).normal(size=(20, 1000)), "kernel": held}
+    options |= {"checkpoint": path, "chunk_size": 500}
+    sg.fit(**options | {"num_samples": 5000})
+    tracemalloc.start()
+    longer = sg.fit(**options | {"num_samples": 5010})
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert 1 < peak / longer.draws["beta"].nbytes < 1.6
+
+
+def test_a_pipe_is_no_checkpoint(path):
+    os.mkfifo(path)
+    with pytest.raises(ValueError, match="is a pipe or a device"):
+        run(5, checkpoint=path)

@@ -141,6 +141,7 @@ def test_every_kind_of_panel_gives_the_same_linkage(linkage, tmp_path):
         gwas.Linkage.load(tmp_path / "spoilt")
 
 
+@pytest.mark.filterwarnings("ignore:.*nothing on chromosome 2")
 def test_blocks_from_a_file_or_found_with_gaps_and_constants(tmp_path):
     (tmp_path / "b.bed").write_text(
         "chr \t start \t stop\nchr1 \t 0 \t 300000\nchr1 \t 300000 \t 4e5".replace(
@@ -263,6 +264,7 @@ def test_a_released_linkage_and_checkpoint_open_whole():
     np.testing.assert_array_equal(fit.resume(2, **QUIET).draws["tau"][:, :20], wanted["tau"])
 
 
+@pytest.mark.filterwarnings("ignore:.*cannot be written for PLINK")
 def test_the_files_of_weights(fit, tmp_path):
     fit.write_weights(tmp_path / "w.txt.gz", layout="pgs-catalog", genome_build="GRCh37")
     found = pd.read_csv(tmp_path / "w.txt.gz", sep="\t", comment="#")

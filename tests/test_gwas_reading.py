@@ -1,9 +1,13 @@
 """Files of summary statistics, in each program's format and however they were saved."""
 
 import gzip
+import os
+import tracemalloc
+import warnings
 
 import numpy as np
 import pandas as pd
+import pyarrow
 import pytest
 from scipy import special, stats
 
@@ -33,6 +37,17 @@ VALUES = {
     "cases": 400,
     "add": "ADD",
     "x": 0.3,
+    "f": [0.3, 0.7, 0.3],
+    "percent": [30, 70, 30],
+    "minor": ["A", "C", "TG"],
+    "place": ["7:100:G:A", "7:2000:C:T", "7:3000000:T:TG"],
+    "ids": ["rs1", "rs2,rs20", "rs3"],
+    "half": 600,
+    "size": np.abs(Z),
+    "interval": [
+        f"{np.exp(b - 1.959964 * s)},{np.exp(b + 1.959964 * s)}"
+        for b, s in zip(BETA, SE, strict=True)
+    ],
 }
 FORMATS = {
     "GWAS-SSF": "chromosome:chr base_pair_location:bp effect_allele:ea other_allele:oa "
@@ -165,3 +180,211 @@ def test_an_unclear_effect_allele_is_never_guessed(read, columns, effect):
 def test_bad_files(read, content, message):
     with pytest.raises(ValueError, match=message):
         read(content)
+
+
+def caught(call):
+    """A call's result, and the text of all its warnings."""
+    with warnings.catch_warnings(record=True) as found:
+        warnings.simplefilter("always")
+        return call(), " ".join(str(each.message) for each in found)
+
+
+CONSORTIA = {
+    "Neale lab": "variant:place minor_allele:minor minor_AF:x n_complete_samples:n beta:beta se:se "
+    "tstat:z pval:p",
+    "FinnGen": "#chrom:chr pos:bp ref:oa alt:ea rsids:ids pval:p mlogp:log10p beta:beta sebeta:se "
+    "af_alt:f af_alt_cases:x",
+    "Pan-UKB": "chr:chr pos:bp ref:oa alt:ea af_EUR:f beta_EUR:beta se_EUR:se pval_EUR:beta",
+    "PGC's daner": "CHR:chr SNP:id BP:bp A1:ea A2:oa FRQ_A_400:x FRQ_U_1200:f OR:or SE:se P:p",
+    "PGC": "#CHROM:chr POS:bp ID:id A1:ea A2:oa BETA:beta SE:se FCAS:x FCON:f NEFFDIV2:half",
+    "GIANT 2014": "MarkerName:id Allele1:ea Allele2:oa Freq.Allele1.HapMapCEU:f b:beta SE:se N:n",
+    "GIANT 2015": "SNP:id A1:ea A2:oa Freq1.Hapmap:f b:beta se:se p:p N:n",
+    "GIANT 2018": "CHR:chr POS:bp SNP:id Tested_Allele:ea Other_Allele:oa "
+    "Freq_Tested_Allele_in_HRS:f BETA:beta SE:se N:n",
+    "GLGC": "rsID:id CHROM:chr POS_b37:bp REF:oa ALT:ea N:n N_studies:chr POOLED_ALT_AF:f "
+    "EFFECT_SIZE:beta SE:se pvalue_neg_log10:log10p pvalue_GC:x",
+    "MVP": "SNP_ID:id chrom:chr pos:bp ref:ref alt:alt ea:ea af:f num_samples:total case_af:x "
+    "num_cases:cases num_controls:n or:or ci:interval",
+    "GEMMA": "chr:chr rs:id ps:bp n_miss:chr allele1:ea allele0:oa af:f beta:beta se:se p_wald:p",
+    "SAIGE's survival": "CHR:chr POS:bp MarkerID:id Allele1:oa Allele2:ea AF_Allele2:f BETA:beta "
+    "SE:se Tstat:x AF_event:x N_event:cases N_censor:n",
+    "percent": "SNP:id A1:ea A2:oa FRQ:percent Z:z N:n",
+    "unsigned z": "SNP:id A1:ea A2:oa FRQ:f Z:size BETA:beta N:n",
+}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("name", CONSORTIA)
+def test_each_consortiums_format(read, name):
+    is_sized = name not in ("FinnGen", "Pan-UKB", "GEMMA")
+    if not is_sized:
+        with pytest.raises(ValueError, match="`n` is needed"):
+            read(text_of(CONSORTIA[name]))
+    found = read(text_of(CONSORTIA[name]), None if is_sized else 1200)
+    assert found[["effect_allele", "other_allele"]].T.to_numpy().tolist() == [
+        VALUES["ea"],
+        VALUES["oa"],
+    ]
+    np.testing.assert_allclose(
+        found[["z", "n", "frequency"]], np.c_[Z, [1200] * 3, VALUES["f"]], rtol=1e-6
+    )
+    assert found.variant.tolist() == VALUES["id"] or found.position.tolist() == VALUES["bp"]
+
+
+def test_one_of_several_analyses_is_chosen_aloud_or_by_name(read):
+    text = text_of(CONSORTIA["Pan-UKB"] + " af_AFR:x beta_AFR:se se_AFR:se")
+    with pytest.warns(UserWarning, match="2 analyses, and 'beta_EUR' is read"):
+        np.testing.assert_allclose(read(text, 1200).z, Z)
+    found, said = caught(lambda: read(text, 1200, columns={"beta": "beta_AFR"}))
+    assert (found.z.tolist(), found.frequency.tolist(), said) == ([1] * 3, [0.3] * 3, "")
+
+
+def test_mtag_and_the_minor_allele_do_not_win_wrongly(read):
+    with pytest.warns(UserWarning, match="MTAG's z holds the evidence of more"):
+        np.testing.assert_allclose(read(text_of("SNP:id A1:ea Z:x N:n mtag_z:z")).z, Z)
+    with pytest.raises(ValueError, match="not of the minor allele"):
+        read(text_of(CONSORTIA["Neale lab"]), columns={"effect_allele": "minor_allele"})
+    with pytest.raises(ValueError, match="`n` is needed"):
+        read(text_of("SNP:id A1:ea N:chr P:p P(R):p BETA:beta Q:x I:x"))
+
+
+def test_a_vcf(read):
+    lines = ["##fileformat=VCFv4.2", *(f"##contig=<ID={k}>" for k in range(3000))]
+    lines += ["##SAMPLE=<ID=flu,TotalVariants=3,TotalControls=1200,TotalCases=400>"]
+    lines += ["#CHROM POS ID REF ALT QUAL FILTER INFO FORMAT flu height"]
+    lines += ["7 100 rs1 G A . PASS . ES:SE:LP:AF:SS 0.25:0.125:1.342:0.3 1:1:.:.:900"]
+    lines += ["7 200 . C T . PASS . LP:ES:ID 4.1983:-0.5:rs2 ."]
+    lines += ["7 300 rs3 C T,G . PASS . ES:SE 1,2:1,1 ."]
+    text = "\n".join(lines).replace(" ", "\t")
+    with pytest.warns(UserWarning, match="'flu' is read"):
+        found = read(text)
+    assert found[["variant", "effect_allele", "n"]].to_numpy().tolist() == [
+        ["rs1", "A", 1200],
+        ["rs2", "T", 1200],
+    ]
+    np.testing.assert_allclose(found[["z", "frequency"]], [[2, 0.3], [-4, np.nan]], rtol=1e-4)
+    assert read(text, columns={"beta": "height"})[["z", "n"]].to_numpy().tolist() == [[1, 900]]
+
+
+MANY = np.random.default_rng(0).normal(size=400) * np.linspace(1, 4, 400)
+MANY_P = 2 * stats.norm.sf(np.abs(MANY))
+
+
+def table(**columns):
+    named = {"SNP": [f"rs{j}" for j in range(400)], "A1": "A", "A2": "G", "N": 10**5} | columns
+    return pd.DataFrame(named).dropna(axis=1, how="all").to_csv(sep="\t", index=False)
+
+
+def printed(values, form):
+    return [form % x for x in np.broadcast_to(values, 400)]
+
+
+@pytest.mark.filterwarnings("error")
+def test_z_comes_from_the_most_exact_evidence(read):
+    se = np.resize([0.0026, 0.0034, 0.0044], 400)
+    rough = {"BETA": printed(MANY * se, "%.3f"), "SE": printed(se, "%.3f")}
+    exact = {"BETA": MANY * se, "SE": printed(se, "%.8f")}
+    has_sign = np.abs(MANY * se) > 0.0005
+    for columns in (
+        rough | {"P": printed(MANY_P, "%.4g")},
+        rough | {"LOG10P": -np.log10(MANY_P)},
+        rough | {"Z": MANY, "P": printed(MANY_P, "%.2f")},
+        exact | {"Z": printed(MANY, "%.1f")},
+        exact | {"P": 2 * stats.norm.sf(np.abs(MANY) / 1.1)},  # After genomic control.
+        exact | {"P": 2 * stats.t.sf(np.abs(MANY), 98), "N": 100},
+        exact | {"P": np.maximum(MANY_P, 1e-16)},
+        exact | {"P": "see notes"},
+    ):
+        np.testing.assert_allclose(read(table(**columns)).z[has_sign], MANY[has_sign], atol=2e-3)
+    assert np.abs(read(table(**rough)).z - MANY).max() > 0.5
+
+
+def coded(values, code):
+    return np.where(np.arange(400) % 100 == 0, code, values)
+
+
+@pytest.mark.parametrize(
+    ("columns", "message", "count"),
+    [
+        ({"Z": coded(MANY, -99)}, "-99 in 4 rows of its column 'Z'", 396),
+        ({"Z": coded(MANY / 4, -9)}, "-9 in 4 rows", 396),
+        (
+            {"BETA": coded(MANY / 50, -9), "SE": coded(0.02, -9)},
+            "-9 in 4 rows of its column 'BETA'",
+            396,
+        ),
+        ({"BETA": MANY, "P": np.maximum(MANY_P, 1e-16)}, "floor on P.* 1e-16", 400),
+        ({"Z": np.abs(MANY)}, "same sign", 400),
+        ({"Z": MANY, "BETA": -MANY}, "opposite signs", 400),
+        ({"BETA": MANY, "SE": 2.0, "P": MANY_P}, "factor of about 2.0", 400),
+        ({"Z": np.where(MANY_P < 0.05, MANY, np.nan)}, "cut at some P", np.sum(MANY_P < 0.05)),
+        ({"Z": MANY, "N": 12}, "hardly a sample size", 400),
+        ({"Z": MANY, "Nca": 2000, "Nco": 3000, "Neff": 2400}, "'Neff' .* about half", 400),
+        ({"OR": np.exp(MANY / 50), "SE": 0.02, "FRQ": 0.5, "Neff": 10_000}, "about half", 400),
+        ({"BETA": MANY, "SE": 1.0, "FIRTH?": "N"}, "may count everyone", 400),
+        ({"Z": MANY, "TEST": ["ADD", "ADDxage"] * 200}, "With an interaction", 200),
+    ],
+)
+def test_a_doubtful_file_is_told_of(read, columns, message, count):
+    with pytest.warns(UserWarning, match=message):
+        assert len(read(table(**columns))) == count
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_sound_file_is_not(read):
+    z = np.append(MANY[:-1], -99)
+    assert (
+        read(table(Z=z, LOG10P=-(special.log_ndtr(-np.abs(z)) + np.log(2)) / np.log(10))).z.min()
+        == -99
+    )
+    assert len(read(table(Z=np.round(MANY), Nca=2000, Nco=3000, Neff=4000))) == 400
+    assert len(read(table(Z=MANY, NOTE=['"intron', "exon", '3" end', "utr"] * 100))) == 400
+    assert len(read(table(Z=MANY, NOTE=["exon", "two\nlines"] * 200))) == 400
+
+
+@pytest.mark.parametrize("statistic", ["t", "score"])
+def test_strong_effects_show_which_statistic_z_is(read, statistic):
+    r = np.append(MANY[:-1] / 300, 0.6)
+    se = np.sqrt((1 - r**2 * (statistic == "t")) / (10**5 * 0.42))
+    for frequency in ("FRQ", "AF1"):  # Formats that would be taken for each.
+        found = read(table(BETA=r / 0.42**0.5, SE=se, **{frequency: 0.3}))
+        assert found.attrs["statistic"] == statistic
+    assert read(text_of("REGENIE")).attrs["statistic"] == "score"
+
+
+def test_zstandard_and_pipes(read):
+    packed = pyarrow.compress(CLEAN.encode(), "zstd", asbytes=True)
+    for content in (packed, gzip.compress(CLEAN.encode()), CLEAN.encode("utf-16")):
+        source, sink = os.pipe()
+        os.write(sink, content)
+        os.close(sink)
+        pd.testing.assert_frame_equal(gwas.read(f"/dev/fd/{source}"), read(CLEAN))
+        os.close(source)
+    with pytest.raises(ValueError, match="cut short"):
+        read(packed[:-9])
+
+
+@pytest.mark.parametrize(
+    ("start", "piece", "message"),
+    [
+        ("", "A", "a line of over"),
+        (CLEAN, "A", "a line of over"),
+        ("SNP A1 ", "x ", "a line of over"),
+    ],
+    ids=["first", "later", "fields"],
+)
+def test_an_enormous_line_is_refused_from_its_start(read, start, piece, message):
+    content = gzip.compress((start + piece * 50_000_000).encode(), 1)
+    tracemalloc.start()
+    with pytest.raises(ValueError, match=message):
+        read(content)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 25e6
+
+
+def test_a_wide_header_is_refused_briefly(read):
+    for count, message in ((30_000, "over 20,000 columns"), (10_000, "has no z")):
+        with pytest.raises(ValueError, match=message) as error:
+            read("SNP A1 N " + " ".join(f"x{k}" for k in range(count)))
+        assert len(str(error.value)) < 1000

@@ -214,6 +214,7 @@ def spoil(values, place, value):
         ({"family": "logistic", "y": EVENT, "event": "yes"}, "`event`"),
         ({"family": "negative_binomial"}, "`y` must be whole numbers"),
         ({"family": "student_t", "df": 0}, "`df`"),
+        ({"family": "binomial"}, 'Use "logistic", with `trials`'),
         ({"family": "logit"}, "Did you mean 'logistic'"),
         (
             {"X": FRAME.assign(e=FRAME.a + 1), "unshrunk": ["a", "e"]},

@@ -20,6 +20,7 @@ LAYERS = [
     "_scan",
     "_workflow",
     "gwas",
+    "_cli",
 ]
 
 

@@ -8,6 +8,7 @@ import weakref
 
 import jax
 import numpy as np
+import pandas as pd
 import pytest
 from runs import after_each_chunk, run
 from scipy import sparse
@@ -16,6 +17,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import spectral_gibbs as sg
 from spectral_gibbs import _machine as machine
 from spectral_gibbs import _programs
+from spectral_gibbs._workflow.inputs.frames import Encoding
+from spectral_gibbs._workflow.inputs.tables import read_table
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 
@@ -142,3 +145,39 @@ def test_sparse_folds_share_their_programs(compilations):
         compilations.clear()
         sg.fit(sparse.csr_array(X[rows]), y[rows], family="linear", num_samples=1, progress=False)
         assert bool(compilations) == (k == 0)
+
+
+def test_large_allocations_are_refused_before_they_are_made(monkeypatch, tmp_path):
+    found, rows = run(200), np.zeros((2000, 30))
+    found.save(tmp_path / "fit")
+    site = pd.Categorical.from_codes(np.arange(4000) % 400 - 1, range(399))
+    frame, y = pd.DataFrame({"x": np.arange(4000.0), "site": site}), np.sin(np.arange(4000))
+    monkeypatch.setattr(machine, "host_bytes", lambda: 1e5)
+    monkeypatch.setattr(machine, "_TRIFLE", 0)
+    for use, message in (
+        (lambda: found.predict(rows[:200], draws=True), "400 draws for 200 values"),
+        (lambda: sg.load(tmp_path / "fit"), "Reading the draws"),
+        (lambda: sg.fit(frame, y, family="linear", missing="mean"), "missing categories"),
+        (
+            lambda: sg.fit(frame[site.notna()], y[site.notna()], family="linear", unshrunk="site"),
+            "`unshrunk`",
+        ),
+    ):
+        with pytest.raises(MemoryError, match=message):
+            use()
+
+
+def test_reading_a_category_is_linear_in_its_levels():
+    class Name(str):
+        comparisons = 0
+        __hash__ = str.__hash__
+
+        def __eq__(self, other):
+            Name.comparisons += 1
+            return str.__eq__(self, other)
+
+    levels = pd.Index([Name(k) for k in range(1000)], dtype=object)
+    frame = pd.DataFrame({"person": pd.Categorical.from_codes(np.arange(1000), levels)})
+    Name.comparisons = 0
+    read_table(frame, Encoding(None, None, True, {}))
+    assert Name.comparisons < 20 * 1000

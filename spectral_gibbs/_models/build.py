@@ -10,6 +10,7 @@ from jax.sharding import Mesh
 
 from .._checks import check_flag, check_names, require_x64
 from .._design import make_design, row_slices
+from .._meshes import outside_context_mesh
 from .._survey import is_at_hand
 from .._values import named
 from .._values.codes import Ends
@@ -51,6 +52,7 @@ class Common(TypedDict, total=False):
     mesh: Mesh | None
 
 
+@outside_context_mesh
 def regression(
     X: Any,
     y: Any,

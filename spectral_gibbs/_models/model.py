@@ -20,6 +20,7 @@ from .._checks import (
 from .._collapsed import Moments
 from .._coordinates import block_grams
 from .._design import is_sharded
+from .._meshes import outside_context_mesh
 from .._programs import recently_compiled
 from .._pytree import Pytree, without_weak_types
 from .._survey import Hints, Survey
@@ -79,6 +80,7 @@ class Model(Pytree):
         shape = self._predictors.design.storage.shape
         return f"Model({self.family}, X of shape {shape}, {self.prior})"
 
+    @outside_context_mesh
     def replace(self, **changes: Any) -> "Model":
         """A model with other values, which works inside `jit` and leaves nothing stale.
 
@@ -132,11 +134,13 @@ class Model(Pytree):
             return model._with(_survey=whole_survey(model._target(), look.gamma, hints))
         return model._with(_survey=model._survey.outdated())
 
+    @outside_context_mesh
     def linear_predictor(self, position: dict[str, Array]) -> Array:
         """f = offset + intercept + Xβ + any random intercepts, at a state's position."""
         self._check_precision()
         return self.offset + self._predictors.product(position)
 
+    @outside_context_mesh
     def log_likelihood(self, position: dict[str, Array]) -> Array:
         """log p(yᵢ | position) for each row, with ω integrated out."""
         terms = self.family.log_likelihood(self.y, self.linear_predictor(position), position)

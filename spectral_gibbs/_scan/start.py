@@ -12,7 +12,7 @@ from jax import Array, lax
 from .._chain import Chain, GibbsState, Latents, Tuning, Work, in_turn, looped
 from .._chain.run import run
 from .._checks import check_names, check_values, is_positive, require_x64
-from .._meshes import per_device
+from .._meshes import outside_context_mesh, per_device
 from .._models.families.base import Family, Line
 from .._models.families.expansion import Expansion
 from .._models.model import Model
@@ -32,6 +32,7 @@ _MOST_HALVINGS = 30
 _WIDEST_FIT = 8.0
 
 
+@outside_context_mesh
 def init(position: Mapping[str, Any], model: Model, rng_key: Array | None = None) -> GibbsState:
     """A state that starts from the given values, which may be none.
 

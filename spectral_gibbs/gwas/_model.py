@@ -7,7 +7,7 @@ import jax
 import numpy as np
 import pandas as pd
 
-from .._checks import check_flag, require_x64
+from .._checks import check_flag, require_x64, warn_caller
 from .._design import aligned_zeros
 from .._machine import check_memory
 from .._models.build import assemble
@@ -27,6 +27,7 @@ from ._support import each_block
 
 _LEAST_CONCORDANCE = 0.5
 _LEAST_PAIRS = 30
+_LEAST_VARIANTS = 300  # For a judgement of the panel's ancestry.
 _MOST_EXCESS, _MOST_OUTLIERS = 0.3, 0.02  # Beyond either, a block disagrees with the panel.
 
 
@@ -133,6 +134,8 @@ def prepare(matched: Matched, linkage: Linkage, progress: bool) -> Study:
         )
         found.append(each._replace(X=None))  # type: ignore[arg-type]
     _check_signs(found)
+    if matched.similarity is None:
+        _caution_of_ancestry(found)
     used = np.flatnonzero(is_used)
     stored = StoredBlocks(values[:first], starts[used], stops[used], tops[used], steps[used], top)
     y, weights = (np.concatenate([getattr(x, name) for x in found]) for name in ("y", "weights"))
@@ -148,6 +151,22 @@ def _check_signs(found: list[Rows]) -> None:
             f"they agree {max(linked / paired, 0):.0%} as well as they should. Most likely the "
             "effects are not for the allele that was taken as the effect allele, or they have no "
             "sign, or the rows are in another order. Check the file, and name its `columns`."
+        )
+
+
+def _caution_of_ancestry(found: list[Rows]) -> None:
+    """Warn if the z-scores of most variants fit the panel's LD worse than a right panel's would.
+
+    With a panel of the study's own ancestry, hardly any block has noise beyond the allowance.
+    """
+    sizes = np.array([len(each.agreement.is_outlier) for each in found])
+    share = sizes @ [each.agreement.excess > 0 for each in found] / sizes.sum()
+    if sizes.sum() >= _LEAST_VARIANTS and share > 0.5:
+        warn_caller(
+            f"`statistics` and the panel may be of different ancestries: for {share:.0%} of the "
+            "variants, the z-scores fit the panel's LD worse than they should. The wrong panel can "
+            "halve a score's accuracy. Sample sizes that differ among variants, but are not given, "
+            "have the same look. A column of allele frequencies would tell the two apart."
         )
 
 

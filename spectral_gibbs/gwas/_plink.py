@@ -120,9 +120,13 @@ def _read_bim(path: Path) -> pd.DataFrame:
 
 
 def _split(line: str) -> list[str]:
-    """A line of six fields between tabs may have a space within one."""
-    by_tabs = line.strip().split("\t")
-    return by_tabs if len(by_tabs) == 6 and len(line.split()) > 6 else line.split()
+    """The fields between blanks, or as a spreadsheet or R has left them."""
+    found = line.split()
+    if len(found) == 6 and '"' not in line:
+        return found
+    # A line of six fields between tabs may have a space within one.
+    others = (_text.fields(line.strip(), separator) for separator in "\t,;")
+    return next((x for x in others if len(x) == 6), [x.strip('"') for x in found])
 
 
 def _parsed(path: Path, lines: list[tuple[int, str]], places: dict[str, int]) -> pd.DataFrame:
@@ -141,8 +145,9 @@ def _parsed(path: Path, lines: list[tuple[int, str]], places: dict[str, int]) ->
         {name: pd.array([row[j] for row in rows], "string") for name, j in places.items()}
     )
     for name in table.columns.intersection(["cm", "position"]):
+        is_unmapped = table[name].str.lower().isin(["na", "nan"]) & (name == "cm")
         table[name] = pd.to_numeric(table[name], errors="coerce").astype(float)
-        for k in np.flatnonzero(~np.isfinite(table[name])).tolist():
+        for k in np.flatnonzero(~np.isfinite(table[name]) & ~is_unmapped).tolist():
             raise fault(k, f"has no number for its {name}")
     return table
 

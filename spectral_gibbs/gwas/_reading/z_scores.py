@@ -34,6 +34,7 @@ def z_scores(cells: Cells, n: np.ndarray, audit: Audit) -> np.ndarray:
     ratio, se = (np.where(np.isin(x, MISSING_CODES) & (x < 0), np.nan, x) for x in (ratio, se))
     _refuse_impossible(cells, beta, ratio, se)
     effect = np.where(np.isnan(beta), np.log(ratio), beta)
+    effect[np.isinf(beta)] = np.nan
     log_p = cells.log_p(is_needed=np.isfinite(effect) & ~np.isfinite(z) & ~np.isfinite(effect / se))
     size_by_p = -special.ndtri_exp(log_p - math.log(2))
 

@@ -1,0 +1,104 @@
+"""What the release of format 3 stored opens whole, and its checkpoints go on."""
+
+import pickle
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from released import CALLS, NUMBERS, SHORT
+
+import spectral_gibbs as sg
+from spectral_gibbs import gwas
+
+pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
+
+FIXTURES = Path(__file__).parent / "fixtures"
+RESULTS = dict(np.load(FIXTURES / "version_3_results.npz"))
+needs_pandas_3 = pytest.mark.skipif(pd.__version__ < "3", reason="They hold objects of pandas 3.")
+
+
+def unpickled(name):
+    return pickle.loads((FIXTURES / f"version_3_{name}.pkl").read_bytes())
+
+
+def assert_whole(fit, name):
+    stored = {key.split("/")[1]: x for key, x in RESULTS.items() if key.startswith(f"{name}/")}
+    assert fit.draws.keys() == stored.keys() - {"linear", "rates", "rate_names", "next_tau"}
+    for key, values in fit.draws.items():
+        np.testing.assert_array_equal(values, stored[key])
+    np.testing.assert_allclose(fit.predict(kind="linear"), stored["linear"])
+    rates = fit.acceptance_rates()
+    np.testing.assert_array_equal(rates[stored["rate_names"]], stored["rates"])
+    assert len(rates) == len(stored["rates"])
+
+
+@pytest.mark.parametrize("file", ["weighted", "cox", *(f"{name}_checkpoint" for name in CALLS)])
+def test_files(file):
+    assert_whole(sg.load(FIXTURES / f"version_3_{file}.sgf"), file.partition("_")[0])
+
+
+@needs_pandas_3
+def test_pickles():
+    found = unpickled("pickles")
+    for name in CALLS:
+        assert_whole(found[name], name)
+    for name in ("regressor", "survival"):
+        np.testing.assert_allclose(found[name].predict(NUMBERS), RESULTS[f"{name}/predicted"])
+    np.testing.assert_array_equal(
+        found["classifier"].predict(NUMBERS), RESULTS["classifier/predicted"]
+    )
+    for name, values in found["state"].position.items():
+        np.testing.assert_array_equal(values, RESULTS[f"state/{name}"], strict=True)
+    assert (type(found["info"]), found["status"]) == (sg.GibbsInfo, sg.Status(5))
+    assert found["priors"] == [
+        sg.Horseshoe(sg.HalfCauchy(0.5), 2.0, slab_df=4.0),
+        sg.BetaPrime(0.3, 1.5, sg.HalfStudentT(3.0, 0.1)),
+        sg.Bridge(0.25, global_prior=sg.LogNormal(-1.0, 0.5)),
+        sg.Ridge(sg.Fixed(0.2)),
+        sg.Horseshoe(sg.Uniform(2.0)) + sg.Ridge(),
+        sg.Horseshoe(expected_nonzero=3),
+    ]
+
+
+@needs_pandas_3
+def test_pickles_of_a_study(tmp_path):
+    found = unpickled("study_pickles")
+    np.testing.assert_array_equal(found["fit"].weights().weight, RESULTS["study/weight"])
+    assert "40 variants" in repr(found["fit"].summary())
+    longer = found["fit"].resume(2, progress=False)
+    np.testing.assert_array_equal(longer.draws["tau"][:, :10], RESULTS["study/tau"])
+    longer.write_weights(tmp_path / "weights")
+    loaded = gwas.Linkage.load(FIXTURES / "linkage_1_panel.linkage")
+    pd.testing.assert_frame_equal(found["linkage"].variants, loaded.variants)
+
+
+def test_a_weighted_fit_goes_on_under_the_prior_that_it_was_made_with(tmp_path):
+    def prior_scale(fit):
+        return fit._model._further_priors()["random_scale"].scale
+
+    assert prior_scale(sg.load(FIXTURES / "version_3_weighted.sgf").resume(1, progress=False)) == 1
+    path = shutil.copy(FIXTURES / "version_3_weighted_checkpoint.sgf", tmp_path)
+    for count in (12, 14):  # The second time, the file is of today's format.
+        with pytest.warns(UserWarning, match="under the prior that it was begun with"):
+            longer = sg.fit(**CALLS["weighted"], **SHORT | {"num_samples": count}, checkpoint=path)
+        np.testing.assert_array_equal(longer.draws["tau"][:, :10], RESULTS["weighted/tau"])
+        assert prior_scale(longer) == 1
+    assert prior_scale(sg.fit(**CALLS["weighted"], **SHORT)) < 0.1
+
+
+def test_a_checkpoint_of_a_users_kernel_goes_on_with_a_warning(tmp_path):
+    path = shutil.copy(FIXTURES / "version_3_kernel_checkpoint.sgf", tmp_path)
+    with pytest.warns(UserWarning, match="`kernel` computes could not be compared"):
+        longer = sg.fit(**CALLS["kernel"], **SHORT | {"num_samples": 12}, checkpoint=path)
+    np.testing.assert_array_equal(longer.draws["beta"][:, :10], RESULTS["kernel/beta"])
+
+
+def test_a_checkpoint_of_a_study_goes_on_as_it_began(tmp_path):
+    path = shutil.copy(FIXTURES / "version_3_study_checkpoint.sgf", tmp_path)
+    linkage = gwas.Linkage.load(FIXTURES / "linkage_1_panel.linkage")
+    study = linkage.variants.iloc[:, :5].assign(z=RESULTS["study/z"], n=2000)
+    with pytest.warns(UserWarning, match="read as a score"):
+        longer = gwas.fit(study, linkage, **SHORT | {"num_samples": 12}, checkpoint=path)
+    np.testing.assert_array_equal(longer.draws["tau"][:, :10], RESULTS["study/tau"])
