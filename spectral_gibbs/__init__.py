@@ -16,7 +16,7 @@ Examples:
     >>> state = sg.init({"beta": 0.1}, model, key)
 """
 
-from . import gwas, kernels, random
+from . import _former_names, gwas, kernels, random  # noqa: F401
 from ._chain import GibbsInfo, GibbsState, Status
 from ._models.build import (
     cox_regression,

@@ -4,6 +4,7 @@ import copy
 import datetime
 import os
 import pickle
+import pickletools
 from pathlib import Path
 
 import jax
@@ -157,3 +158,25 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     with pytest.raises(OSError, match="No space"):
         run(6).save(tmp_path / "fit")
     assert [path.read_bytes() for path in tmp_path.iterdir()] == [old]
+
+
+@pytest.mark.parametrize(
+    "place", ["job", "job/X", "job/X/header", "job/model_options", "progress/chains"]
+)
+@pytest.mark.parametrize("fault", ["has the unknown field 'surprise'", "lacks the field"])
+def test_no_stored_field_is_dropped_or_made_up(place, fault):
+    state = run(10).__getstate__()
+    fields = state
+    for key in place.split("/"):
+        fields = fields[key]
+    if "unknown" in fault:
+        fields["surprise"] = 1
+    else:
+        del fields[next(key for key in fields if key in ("thin", "unit", "taken", "y", "tallies"))]
+    with pytest.raises(ValueError, match=fault):
+        sg.Fit.__new__(sg.Fit).__setstate__(state)
+
+
+def test_a_pickled_fit_names_no_private_class():
+    names = {x for _, x, _ in pickletools.genops(pickle.dumps(run(10))) if isinstance(x, str)}
+    assert {name for name in names if name.startswith("spectral_gibbs")} == {sg.Fit.__module__}

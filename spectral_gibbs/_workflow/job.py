@@ -42,7 +42,7 @@ class Job:
     levels: dict[str, tuple[Any, ...]] = field(default_factory=dict)  # Likewise, for each factor.
     kernel_text: str | None = None  # A user's own kernel, as it prints.
     fingerprint: Fingerprint | None = None  # Of the scan that last ran, if it had a user's code.
-    kernel: Move | None = field(default=None, metadata={"stored": False})
+    kernel: Move | None = None
 
     @property
     def family(self) -> Family:

@@ -145,7 +145,7 @@ class Fit:
 
     def acceptance_rates(self) -> pd.Series:
         """Of each Metropolis move, by its name, since warm-up. One with no proposal gets NaN."""
-        tallies = self._progress.chains.get("tallies", {})
+        tallies = self._progress.chains["tallies"]
         totals = pd.DataFrame(
             {name: x.sum(axis=0) for name, x in tallies.items()}, [0, 1], dtype=float
         )

@@ -1,5 +1,6 @@
 """What `gwas.fit` returns."""
 
+import dataclasses
 from functools import partial
 from typing import Any
 
@@ -10,13 +11,16 @@ from .._checks import warn_caller
 from .._files import PathLike, output_path
 from .._models.model import Model
 from .._workflow.driver import drive
-from .._workflow.job import Job, Progress
+from .._workflow.job import Job, Progress, build_model
 from .._workflow.orders import Orders
 from .._workflow.reporting import moments, variance
 from .._workflow.reporting.advice import SamplingWarning
 from .._workflow.reporting.posterior import Posterior
 from .._workflow.reporting.summary import tabulate
+from .._workflow.storing import pickles
 from . import _advice, _plot, _weights
+from ._frequencies import Similarity
+from ._matching import Matched
 from ._model import Study
 from ._panels import DESCRIPTION
 from ._support import on_cpu
@@ -41,6 +45,49 @@ class Fit:
     ) -> None:
         self._study, self._posterior, self._model, self._files = study, posterior, model, files
         self.warning = warning or None
+
+    def __getstate__(self) -> dict[str, Any]:
+        study, (job, progress) = self._study, (self._posterior.job, self._posterior.progress)
+        z, n, counts, similarity, _ = study.matched
+        return {
+            "run": pickles.state_of(job, progress),
+            "kernel": job.kernel,
+            "linkage": study.linkage,
+            "matched": (z, n, counts, similarity and tuple(similarity)),
+            "blocks": study.blocks,
+            "is_outlier": study.is_outlier,
+            "warning": self.warning,
+            "files": self._files,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "_study" in state:  # Version 3 pickled the private objects themselves.
+            linkage, matched, *_, blocks, is_outlier = state["_study"]
+            job, progress = state["_posterior"].job, state["_posterior"].progress
+            run = pickles.state_of_objects(job, progress, version=3)
+            state = {"run": run, "kernel": job.kernel, "warning": state["warning"], "files": ()}
+            state |= {
+                "linkage": linkage,
+                "matched": matched[:4],
+                "blocks": blocks,
+                "is_outlier": is_outlier,
+            }
+        job, progress = pickles.from_state(state["run"])
+        z, n, counts, similarity = state["matched"]
+        matched = Matched(z, n, counts, similarity and Similarity(*similarity))
+        used = np.flatnonzero(np.isfinite(z))
+        study = Study(
+            state["linkage"],
+            matched,
+            used,
+            job.X.stored,  # type: ignore[arg-type]
+            job.model_options["y"],
+            job.model_options["family"].weights,
+            state["blocks"],
+            state["is_outlier"],
+        )  # type: ignore
+        posterior = Posterior(dataclasses.replace(job, kernel=state["kernel"]), progress)
+        Fit.__init__(self, study, posterior, None, state["warning"], state["files"])  # type: ignore
 
     def __repr__(self) -> str:
         study, job, blocks = self._study, self._posterior.job, self._study.blocks
@@ -147,7 +194,14 @@ class Fit:
         with on_cpu():
             orders = Orders.of(num_samples, min_ess, max_seconds, checkpoint, progress)
             orders = orders._replace(num_draws=before.num_draws + orders.num_draws)
-            return run(self._study, job, self._model, before, orders, self._files)
+            return run(
+                self._study,
+                job,
+                self._model or build_model(job.X, job.model_options, None),
+                before,
+                orders,
+                self._files,
+            )
 
 
 def run(

@@ -31,8 +31,8 @@ def mean_draw(posterior: Posterior) -> Named:
 
 
 def _running(posterior: Posterior) -> Arrays:
-    running = posterior.progress.chains.get("moments", {})
-    if posterior.draws and not np.all(running.get("count", 0)):
+    running = posterior.progress.chains["moments"]
+    if posterior.draws and not (running and np.all(running["count"])):
         raise ValueError(
             "This fit has `keep`, and comes from a release that kept no moments of the other "
             "coefficients. `resume` it, to get them from the new draws."

@@ -28,7 +28,7 @@ def explained(posterior: Posterior, term: str | None) -> np.ndarray:
 
 def _variances(posterior: Posterior) -> Named:
     """Earlier releases did not record them, and had only one shrunk term."""
-    job, recorded = posterior.job, dict(posterior.progress.records.get("variances", {}))
+    job, recorded = posterior.job, dict(posterior.progress.records["variances"])
     if recorded and (job.keep is not None or not np.isnan(recorded["total"]).any()):
         return recorded
     draws, rows = posterior.whole_draws("variance_explained"), training_rows(job)

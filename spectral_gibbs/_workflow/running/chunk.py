@@ -60,6 +60,8 @@ def start(index: Array, inputs: Inputs) -> Arrays:
         "status_since_draw": jnp.zeros((), jnp.int32),
         "status_ever": jnp.zeros((), jnp.int32),
         "failed_scans": jnp.zeros((), jnp.int64),
+        "tallies": {},
+        "moments": None,
     }
 
 
@@ -72,7 +74,7 @@ def advance(program: Program, chain: Arrays, span: Array, inputs: Inputs) -> tup
 
     def record(i: Array, chain: Arrays, work: Work, whole: Arrays) -> Arrays:
         draw = whole | {"beta": whole["beta"][inputs.kept]}
-        if "moments" in chain:
+        if chain["moments"]:
             draw.pop(EFFECTS, None)
         stats = {
             "status": chain["status_since_draw"],
@@ -99,7 +101,7 @@ def advance(program: Program, chain: Arrays, span: Array, inputs: Inputs) -> tup
             "failed_scans": chain["failed_scans"] + (work.status != 0),
         }
         whole = whole_draw(chain)
-        if "moments" in chain:
+        if chain["moments"]:
             chain["moments"] = recording.with_draw(chain["moments"], whole, kept)
         # Every scan writes to the open slot, and a kept one closes it.
         new = lax.cond(kept, lambda: record(i, chain, work, whole), lambda: blank)

@@ -42,9 +42,9 @@ class Plan(NamedTuple):
 
     def completed(self, chains: Arrays, job: Job) -> Arrays:
         """With the tallies and the moments. An earlier run may have had other moves, or neither."""
-        earlier, zeros = chains.get("tallies", {}), np.zeros((job.num_chains, 2))
+        earlier, zeros = chains["tallies"], np.zeros((job.num_chains, 2))
         chains = chains | {"tallies": {name: earlier.get(name, zeros) for name in self.rates}}
-        if job.keep is None or "moments" in chains:
+        if job.keep is None or chains["moments"]:
             return chains
         blank = {k: np.zeros_like(x) for k, x in chains["position"].items() if k in MEASURED}
         count = np.zeros(job.num_chains, np.int64)
@@ -127,7 +127,7 @@ def compiled(
         else:
             before = before._replace(chains=plan.completed(before.chains, job))
             before = _with_variances(before, run(before.chains, before.scans, before.scans)[1])
-        if room is None or room.keys() != before.records.keys():
+        if room is None or room["variances"].keys() != before.records["variances"].keys():
             room = before.records
         sampler = Sampler(job, run, before, capacity, chunk_size, room)
         del before, room  # Their draws must go once the sampler has a longer copy.
@@ -155,7 +155,7 @@ def _start(job: Job, inputs: chunk.Inputs, run: Runner, plan: Plan) -> Progress:
 
 def _with_variances(before: Progress, records: Arrays) -> Progress:
     """The draws of an earlier release have none, and get NaN."""
-    if "variances" in before.records:
+    if before.records["variances"]:
         return before
     unknown = dict.fromkeys(records["variances"], np.nan * before.records["draws"]["tau"])
     return before._replace(records=before.records | {"variances": unknown})

@@ -1,21 +1,19 @@
 """Turn values into JSON and arrays, and back. Nothing is imported or run on a file's say-so."""
 
-import dataclasses
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..._models.families.base import Family
-from ..._models.priors.base import LocalPrior
-from ..._models.priors.global_scale import GlobalPrior
 from .records import Record
+from .schema import EXTENSIBLE, is_built_in, object_from_fields, object_to_fields
 
-_PROTOCOLS = (Family, LocalPrior, GlobalPrior)
 
+def encode(value: Any, *, keeps_unknown: bool = False) -> Record:
+    """A value as JSON, with its arrays listed apart.
 
-def encode(value: Any) -> Record:
+    With `keeps_unknown`, an object of a user's own class is passed on as it is, for `pickle`.
+    """
     arrays: list[np.ndarray] = []
 
     def visit(value: Any) -> Any:
@@ -33,13 +31,12 @@ def encode(value: Any) -> Record:
                 return {"dict": {key: visit(item) for key, item in value.items()}}
             case tuple() | list():
                 return [visit(item) for item in value]
-            case _ if isinstance(value, _PROTOCOLS):
-                fields = {
-                    each.name: getattr(value, each.name) for each in dataclasses.fields(value)
-                }
-                return {"object": [_class_name(type(value)), visit(fields)]}
             case None | bool() | int() | float() | str():
                 return value
+            case _ if keeps_unknown and not is_built_in(value):
+                return value
+            case _ if isinstance(value, EXTENSIBLE):
+                return {"object": visit(object_to_fields(value))}
         raise TypeError(
             f"A fit cannot store {value!r:.60}. Use numbers, arrays or text for the attributes "
             "of your own families and priors."
@@ -49,6 +46,8 @@ def encode(value: Any) -> Record:
 
 
 def decode(record: Record) -> Any:
+    """The inverse of `encode`. Lists come back as tuples."""
+
     def visit(node: Any) -> Any:
         match node:
             case list():
@@ -63,30 +62,7 @@ def decode(record: Record) -> Any:
             case {"dict": items}:
                 return {key: visit(item) for key, item in items.items()}
             case {"object": [name, attributes]}:
-                return _find_class(name)(**visit(attributes))
+                return object_from_fields(name, visit(attributes))
         return node
 
     return visit(record.content)
-
-
-def _class_name(cls: type) -> str:
-    """Our own classes go by their bare names, so that their modules are free to move."""
-    ours = cls.__module__.startswith("spectral_gibbs.")
-    return cls.__name__ if ours else f"{cls.__module__}.{cls.__qualname__}"
-
-
-def _descendants(cls: type) -> Iterator[type]:
-    children: list[type] = cls.__subclasses__()
-    for child in children:
-        yield child
-        yield from _descendants(child)
-
-
-def _find_class(name: str) -> type:
-    known = {_class_name(cls): cls for base in _PROTOCOLS for cls in _descendants(base)}
-    if name not in known:
-        raise ValueError(
-            f"The saved fit uses the class {name}, which is not defined here. Define or import it, "
-            "and then load the file."
-        )
-    return known[name]

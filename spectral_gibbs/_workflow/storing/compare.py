@@ -5,6 +5,7 @@ matrix product a little differently, both in the user's own script and here.
 """
 
 import dataclasses
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -57,7 +58,8 @@ def differences(job: Job, stored: Job, version: int) -> list[str]:
 def _arguments(job: Job) -> dict[str, Any]:
     names = [field.name for field in dataclasses.fields(job) if field.name not in _COMPARED_APART]
     fields = {name: getattr(job, name) for name in names} | job.model_options | job.kernel_options
-    fields["kernel"] = fields.pop("kernel_text")
+    # Of a printed kernel, the moves' names and sizes count. What the sizes are called is private.
+    fields["kernel"] = re.sub(r"\w+=", "", fields.pop("kernel_text") or "")
     return fields
 
 

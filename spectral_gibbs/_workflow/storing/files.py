@@ -4,7 +4,7 @@ A saved fit has one record of progress. A checkpoint has several, each with the 
 the draws since the one before.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -15,9 +15,8 @@ from ... import _machine
 from ..._checks import warn_caller
 from ..inputs.stored_blocks import StoredBlocks
 from ..job import Arrays, Job, Progress, some_draws
-from . import labels, records
+from . import labels, migrations, records, schema
 from .codec import decode, encode
-from .fields import from_fields, map_labels, to_fields
 from .records import ArrayOnDisk, Damaged, Record
 
 
@@ -30,11 +29,11 @@ def write(path: Path, run: str, job: Job, *steps: Progress) -> None:
 def step_record(run: str, before: Progress | None, step: Progress) -> Record:
     first, have = (before.scans, before.num_draws) if before else (0, 0)
     new = step._replace(records=some_draws(step.records, have, None))
-    return encode(new._asdict() | {"run": run, "first": first})
+    return encode(schema.progress_to_fields(new) | {"run": run, "first": first})
 
 
 def _job_record(job: Job) -> Record:
-    return encode(map_labels(labels.pack, to_fields(job)))
+    return encode(schema.map_labels(labels.pack, schema.job_to_fields(job)))
 
 
 def read(path: Path) -> tuple[Job, Progress]:
@@ -93,17 +92,14 @@ class SavedRun:
             job: The file's own, or one with the same numbers of chains and scans.
             room: From the number of draws that each chain has, the number to make room for.
         """
-        steps = list(map(decode, self._records[1:]))
-        _check_follow_on(self._path, job, self._reader.run, steps)
-        arrays = self._empty(steps[0]["records"], room(job.draws_after(steps[-1]["scans"])))
+        steps = list(self._steps(job))
+        arrays = self._empty(steps[0].records, room(job.draws_after(steps[-1].scans)))
         count = 0
         for k, step in enumerate(steps):
-            stop = job.draws_after(step["scans"])
+            stop = job.draws_after(step.scans)
             try:
-                jax.tree.map(
-                    ArrayOnDisk.read_into, step["records"], some_draws(arrays, count, stop)
-                )
-                jax.tree.map(ArrayOnDisk.verify, step["chains"])
+                jax.tree.map(ArrayOnDisk.read_into, step.records, some_draws(arrays, count, stop))
+                jax.tree.map(ArrayOnDisk.verify, step.chains)
             except Damaged as error:
                 self._pass_over(error, num_sound=1 + k)
                 break
@@ -111,16 +107,31 @@ class SavedRun:
         if not self._is_whole:
             warn_caller(
                 f"The last record of the checkpoint {self._path} is damaged or unfinished, and was "
-                f"passed over. The {last['scans']:,} scans before it are sound.",
+                f"passed over. The {last.scans:,} scans before it are sound.",
                 UserWarning,
             )
-        chains = jax.tree.map(ArrayOnDisk.read, last["chains"])
-        return Progress(last["scans"], chains, some_draws(arrays, 0, count)), arrays
+        chains = jax.tree.map(ArrayOnDisk.read, last.chains)
+        return Progress(last.scans, chains, some_draws(arrays, 0, count)), arrays
 
     def _job_of(self, record: Record) -> Job:
-        fields = decode(record)
-        fields = map_labels(labels.unpack, fields) if self.version > 1 else fields
-        return from_fields(fields, self.version)
+        fields = migrations.job_fields(decode(record), self.version)
+        return schema.job_from_fields(schema.map_labels(labels.unpack, fields))
+
+    def _steps(self, job: Job) -> Iterator[Progress]:
+        """The records of progress, with their arrays unread. Each must start at the last's end."""
+        scans = 0
+        for k, fields in enumerate(map(decode, self._records[1:])):
+            run, first = fields.pop("run", None), fields.pop("first", scans)
+            step = schema.progress_from_fields(migrations.progress_fields(fields, self.version))
+            shape = job.num_chains, job.draws_after(step.scans) - job.draws_after(scans)
+            follows = (run, first) == (self._reader.run, scans) and (k == 0 or step.scans > scans)
+            if not follows or step.records["draws"]["tau"].shape != shape:
+                cause = (
+                    "its records do not follow on as one run's do, as if two jobs had written to it"
+                )
+                raise Damaged(self._path, cause)
+            yield step
+            scans = step.scans
 
     def _empty(self, like: Arrays, num_draws: int) -> Arrays:
         def shape(array: ArrayOnDisk) -> tuple[int, ...]:
@@ -135,18 +146,3 @@ class SavedRun:
         if num_sound < 2 or not error.at_end:
             raise error
         self._is_whole = False
-
-
-def _check_follow_on(path: Path, job: Job, run: str | None, steps: list[dict[str, Any]]) -> None:
-    scans = 0
-    for k, step in enumerate(steps):
-        expected = job.draws_after(step["scans"]) - job.draws_after(scans)
-        if (
-            step.get("run") != run
-            or step.get("first", scans) != scans
-            or (k > 0 and step["scans"] <= scans)
-            or step["records"]["draws"]["tau"].shape != (job.num_chains, expected)
-        ):
-            cause = "its records do not follow on as one run's do, as if two jobs had written to it"
-            raise Damaged(path, cause)
-        scans = step["scans"]

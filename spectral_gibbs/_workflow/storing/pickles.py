@@ -1,44 +1,59 @@
-"""A pickled fit holds the same versioned fields as a file, and only NumPy arrays."""
+"""Pickled fits. One holds the same versioned fields as a file, and only NumPy arrays."""
 
-import sys
-from types import ModuleType
 from typing import Any
 
-from ..._chain import GibbsState, Tuning
-from ..._design import sparse
 from ..job import Job, Progress
-from .fields import from_fields, to_fields
-from .records import VERSION
+from . import migrations, schema
+from .codec import decode, encode
+from .records import Record
+
+_OBJECTS = ("family", "prior")
 
 
 def state_of(job: Job, progress: Progress) -> dict[str, Any]:
-    return {"version": VERSION, "job": to_fields(job), "progress": progress._asdict()}
+    """The state to pickle. A user's own labels and classes are left for `pickle` to handle."""
+    fields = schema.job_to_fields(job)
+    fields["model_options"] |= {
+        name: tuple(encode(job.model_options[name], keeps_unknown=True)) for name in _OBJECTS
+    }
+    return {
+        "version": schema.VERSION,
+        "job": fields,
+        "progress": schema.progress_to_fields(progress),
+    }
 
 
 def from_state(state: dict[str, Any]) -> tuple[Job, Progress]:
-    if "version" not in state:  # Version 1 pickled the objects themselves.
-        fields = vars(state["_job"]) | {"X": vars(state["_job"].X)}
-        return from_fields(fields, 1), state["_progress"]
-    if state["version"] > VERSION:
+    """The inverse of `state_of`, for a fit that any release has pickled."""
+    if "version" not in state:
+        state = state_of_objects(state["_job"], state["_progress"], version=1)
+    schema.check_keys(state, ("version", "job", "progress"), "pickle")
+    if (version := state["version"]) > schema.VERSION:
         raise ValueError("This fit was pickled by a newer release. Upgrade spectral_gibbs.")
-    return from_fields(state["job"], state["version"]), Progress(**state["progress"])
+    fields = migrations.job_fields(state["job"], version)
+    if version >= 4:
+        fields["model_options"] |= {
+            name: decode(Record(*fields["model_options"][name])) for name in _OBJECTS
+        }
+    progress = migrations.progress_fields(state["progress"], version)
+    return schema.job_from_fields(fields), schema.progress_from_fields(progress)
 
 
-class _Attributes:
-    """Stands in for a private class of version 1."""
+def state_of_objects(job: Any, progress: Any, version: int) -> dict[str, Any]:
+    """A pickle's state, from an earlier release that pickled its private objects themselves.
 
-
-def _answer_to_the_names_of_version_1() -> None:
-    moved: dict[str, dict[str, type]] = {
-        "kernels._state": {"GibbsState": GibbsState, "Tuning": Tuning},
-        "_workflow.matrix": {"Matrix": _Attributes},
-        "_design.sparse_columns": {"SparseColumns": _Attributes},
+    Args:
+        job, progress: Those objects, as `former_names` stands in for them.
+        version: That release's format, whose stored names were its attributes' names.
+    """
+    X = dict(vars(job.X))
+    X.pop("for_new_rows", None)  # It was only a cache, as are the header's other attributes.
+    if version >= 3:
+        names = ("count", "names", "labels", "levels", "referenced", "unused", "taken")
+        X |= {"stored": vars(job.X.stored), "header": {x: getattr(job.X.header, x) for x in names}}
+    fields = {name: x for name, x in vars(job).items() if name != "kernel"} | {"X": X}
+    return {
+        "version": version,
+        "job": fields,
+        "progress": dict(zip(("scans", "chains", "records"), progress, strict=True)),
     }
-    for name, classes in moved.items():
-        module = ModuleType(f"spectral_gibbs.{name}")
-        vars(module).update(classes)
-        sys.modules[module.__name__] = module
-    vars(sparse)["Entries"] = _Attributes
-
-
-_answer_to_the_names_of_version_1()

@@ -20,8 +20,7 @@ import numpy as np
 
 from ... import _files, _machine
 from ..._design import aligned_zeros
-
-VERSION = 4
+from .schema import VERSION
 
 _MAGIC = b"\x89SGIBBS\n"
 _VERSION = struct.Struct("<I")
