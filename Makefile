@@ -1,8 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 
-NATIVE = $(wildcard spectral_gibbs/_native/src/*)
-BUILD = pyproject.toml setup.py spectral_gibbs/_native/recipe.py $(NATIVE)
+NATIVE = $(wildcard spectral_gibbs/_platform/native/src/*)
+BUILD = pyproject.toml setup.py spectral_gibbs/_platform/native/recipe.py $(NATIVE)
 
 .PHONY: demo test lint docs sanitize
 

@@ -8,7 +8,7 @@ from setuptools import Extension, setup
 from setuptools.command.bdist_wheel import bdist_wheel
 from setuptools.command.build_ext import build_ext
 
-FOLDER = Path("spectral_gibbs/_native")
+FOLDER = Path("spectral_gibbs/_platform/native")
 recipe = runpy.run_path(str(FOLDER / "recipe.py"))
 
 
@@ -45,7 +45,9 @@ source = (FOLDER / "src/library.cc").as_posix()
 setup(
     cmdclass={"build_ext": BuildLibraries, "bdist_wheel": WheelForAnyPython},
     ext_modules=[
-        Extension(f"spectral_gibbs._native.level{level}", [source], language="c++", optional=True)
+        Extension(
+            f"spectral_gibbs._platform.native.level{level}", [source], language="c++", optional=True
+        )
         for level in recipe["LEVELS"]
     ],
 )

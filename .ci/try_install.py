@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 import spectral_gibbs as sg
-from spectral_gibbs._native import library, recipe
+from spectral_gibbs._platform.native import library, recipe
 
 if cause := library.obstacle():
     raise SystemExit(f"The native loops cannot run: {cause}")

@@ -21,10 +21,10 @@ import jax
 import numpy as np
 
 import spectral_gibbs as sg
-from spectral_gibbs._chain import Chain, Chosen, Move
-from spectral_gibbs._chain.combinators import Around
-from spectral_gibbs._workflow.reporting.diagnostics import ess
-from spectral_gibbs.kernels._trade import SigmaWithSmall
+from spectral_gibbs._fit.reporting.diagnostics import ess
+from spectral_gibbs.kernels._core.combinators import Around, Deferred
+from spectral_gibbs.kernels._core.move import Chain, Move
+from spectral_gibbs.kernels._global_scale.traded_tau import SplitSigma
 
 from . import workloads
 from .measure import hardware, isolated, log_scales, print_table
@@ -43,7 +43,7 @@ NEEDED = {
 }
 STAND_INS = {
     "split_tau": sg.kernels.noncentered_tau,
-    "traded_tau": SigmaWithSmall(),
+    "traded_tau": SplitSigma(),
     "group_focus": sg.kernels.structure,
 }
 WATCHED = 10
@@ -68,7 +68,7 @@ def without(move: Move, name: str) -> Move:
     return dataclasses.replace(move, update=None) if name in names(move) else move
 
 
-class Lacking(Chosen):
+class Lacking(Deferred):
     name = "default_scan"
     left_out: str
 

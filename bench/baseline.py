@@ -191,11 +191,11 @@ class Baseline:
 
         current = evaluate(chain.tau)
         proposed = evaluate(chain.tau * np.exp(np.exp(chain.log_step) * chain.rng.normal()))
-        chance = np.exp(min(proposed[0] - current[0], 0))
-        _, chain.tau, solved, factor = proposed if chain.rng.random() < chance else current
+        probability = np.exp(min(proposed[0] - current[0], 0))
+        _, chain.tau, solved, factor = proposed if chain.rng.random() < probability else current
         if adapt:
             chain.adapted += 1
-            chain.log_step += 2 * (chance - 0.44) / (chain.adapted + 3) ** 0.7
+            chain.log_step += 2 * (probability - 0.44) / (chain.adapted + 3) ** 0.7
 
         def apply_inverse(x: np.ndarray, _: float) -> np.ndarray:
             return linalg.cho_solve((factor, True), x, check_finite=False)

@@ -52,7 +52,7 @@ def default_fit(name: str, folder: Path | None) -> dict[str, Any]:
 def structured_fit(name: str, folder: Path | None, is_plain: bool) -> dict[str, Any]:
     """The plain model leaves out the ridge, the groups and the random intercepts."""
     import spectral_gibbs as sg
-    from spectral_gibbs._workflow.reporting.diagnostics import Worst
+    from spectral_gibbs._fit.reporting.diagnostics import Worst
 
     warnings.simplefilter("ignore")
     workload = workloads.load(name.removesuffix(BETA_PRIME), folder)

@@ -25,8 +25,8 @@ import numpy as np
 from jax import lax
 
 import spectral_gibbs as sg
-from spectral_gibbs._native.library import SWITCH
-from spectral_gibbs._workflow.reporting.diagnostics import ess
+from spectral_gibbs._fit.reporting.diagnostics import ess
+from spectral_gibbs._platform.native.library import SWITCH
 
 from . import workloads
 from .measure import hardware, print_table

@@ -44,11 +44,11 @@ def build(workload: Workload, warmup: int, starts: list[Any]) -> tuple[Callable,
         return f - f.mean()
 
     groups, levels = map(workload.options.get, ("scale_groups", "random_intercepts"))
-    further = {"tau_ridge": dist.StudentT(3.0, 0.0, p**-0.5)} if workload.ridge else {}
+    other_scales = {"tau_ridge": dist.StudentT(3.0, 0.0, p**-0.5)} if workload.ridge else {}
     if groups is not None:
-        further["group_scale"] = dist.Cauchy(jnp.zeros(groups.max() + 1))
+        other_scales["group_scale"] = dist.Cauchy(jnp.zeros(groups.max() + 1))
     if levels is not None:
-        further["random_scale"] = dist.StudentT(3.0, jnp.zeros(1))
+        other_scales["random_scale"] = dist.StudentT(3.0, jnp.zeros(1))
 
     def prior_sd(values: dict[str, Any]) -> jax.Array:
         stretch = 1.0 if groups is None else values["group_scale"][groups]
@@ -58,7 +58,7 @@ def build(workload: Workload, warmup: int, starts: list[Any]) -> tuple[Callable,
         return values.get("sigma", 1.0) * sd
 
     def model(data: Any) -> None:
-        laws = {"tau": dist.StudentT(workload.tau_df, 0.0, workload.tau_scale)} | further
+        laws = {"tau": dist.StudentT(workload.tau_df, 0.0, workload.tau_scale)} | other_scales
         scales = {k: numpyro.sample(k, dist.FoldedDistribution(law)) for k, law in laws.items()}
         scales["local_scale"] = numpyro.sample("local_scale", dist.HalfCauchy(jnp.ones(p)))
         unit = numpyro.sample("unit", dist.Normal(jnp.zeros(p)))
@@ -84,7 +84,8 @@ def build(workload: Workload, warmup: int, starts: list[Any]) -> tuple[Callable,
 
     def unconstrained(position: dict[str, Any]) -> dict[str, jax.Array]:
         found = {
-            name: jnp.log(position[name]) for name in ("tau", "local_scale", *positive, *further)
+            name: jnp.log(position[name])
+            for name in ("tau", "local_scale", *positive, *other_scales)
         }
         found["unit"] = position["beta"] / prior_sd(position)
         if levels is not None:
@@ -104,7 +105,7 @@ def build(workload: Workload, warmup: int, starts: list[Any]) -> tuple[Callable,
         state = kernel.sample(state, (data,), {})
         beta = state.z["unit"] * prior_sd(jax.tree.map(jnp.exp, state.z))
         return state, (
-            jnp.hstack([state.z[name] for name in ("tau", *further)]),
+            jnp.hstack([state.z[name] for name in ("tau", *other_scales)]),
             beta,
             state.diverging,
         )

@@ -166,8 +166,8 @@ def layers(n: int = 400) -> Workload:
     """Eight groups of 100 to 800 correlated columns. One has many effects, and two have a few."""
     rng, groups = np.random.default_rng(12), np.repeat(np.arange(8), np.arange(100, 900, 100))
     X = signal.lfilter([0.75**0.5], [1, -0.5], rng.normal(size=(n, len(groups))))
-    chances = np.array([0, 0.15, 0, 0.01, 0, 0, 0.005, 0])[groups]
-    f = X @ (rng.normal(size=len(groups)) * (rng.random(len(groups)) < chances))
+    probabilities = np.array([0, 0.15, 0, 0.01, 0, 0, 0.005, 0])[groups]
+    f = X @ (rng.normal(size=len(groups)) * (rng.random(len(groups)) < probabilities))
     return Workload(X, f / f.std() + rng.normal(size=n), "linear", options={"scale_groups": groups})
 
 

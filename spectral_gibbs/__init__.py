@@ -16,8 +16,10 @@ Examples:
     >>> state = sg.init({"beta": 0.1}, model, key)
 """
 
-from . import _former_names, gwas, kernels, random  # noqa: F401
-from ._chain import GibbsInfo, GibbsState, Status
+from . import _former_names, gwas, kernels, random
+from ._fit.fit import fit
+from ._fit.reporting.advice import SamplingWarning
+from ._fit.result import Fit, load
 from ._models.build import (
     cox_regression,
     linear_regression,
@@ -42,10 +44,10 @@ from ._models.priors.global_scale import (
 )
 from ._models.priors.horseshoe import Horseshoe
 from ._models.priors.ridge import Ridge
-from ._scan import build_kernel, gibbs, init
-from ._workflow.fit import fit
-from ._workflow.reporting.advice import SamplingWarning
-from ._workflow.result import Fit, load
+from .kernels._core.state import GibbsInfo, GibbsState
+from .kernels._core.status import Status
+from .kernels._scans.build import build_kernel, gibbs
+from .kernels._scans.start import init
 
 __version__ = "0.2.0"
 

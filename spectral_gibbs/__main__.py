@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from . import fit
+from ._fit.fit import fit
 
 
 def main() -> None:

@@ -11,10 +11,20 @@ from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any, Self
 
-from ._chain import Tuning
+from ._platform.pytree import _restore
+from .kernels._core.state import Adaptation
 
 # Each stands for a module, and for all that were under it.
-_FORMER_MODULES = ["kernels._state", "_workflow.matrix", "_design.sparse_columns"]
+_FORMER_MODULES = """
+    _chain _collapsed _coordinates _design _pytree _scan _survey _workflow gwas._model
+    _models.first_look
+    kernels._anchored kernels._centered kernels._compose kernels._conditionals kernels._cushion
+    kernels._exchange kernels._focus kernels._focused_spectral kernels._group_focus kernels._groups
+    kernels._intercepts kernels._laplace kernels._leap kernels._likelihood_sweep kernels._metropolis
+    kernels._recipes kernels._rescale kernels._rounds kernels._slide kernels._spectral
+    kernels._scan kernels._state kernels._status kernels._structure kernels._sweep kernels._trade
+    kernels._uncollapsed
+""".split()  # noqa: SIM905
 
 
 class StandIn(tuple[Any, ...]):
@@ -28,7 +38,9 @@ def _successor(name: str) -> Any:
     """What a name in a former module means today."""
     if name.startswith("__"):
         raise AttributeError(name)
-    return {"Tuning": Tuning}.get(name) or getattr(sys.modules["spectral_gibbs"], name, StandIn)
+    return {"Tuning": Adaptation, "_restore": _restore}.get(name) or getattr(
+        sys.modules["spectral_gibbs"], name, StandIn
+    )
 
 
 class _Finder(MetaPathFinder, Loader):
@@ -44,4 +56,3 @@ class _Finder(MetaPathFinder, Loader):
 
 
 sys.meta_path.append(_Finder())
-vars(sys.modules["spectral_gibbs._design.sparse"])["Entries"] = StandIn

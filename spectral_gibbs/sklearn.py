@@ -17,14 +17,14 @@ except ImportError as error:
         "The estimators need scikit-learn 1.6.1 or later. Run `pip install -U scikit-learn`."
     ) from error
 
+from ._fit.fit import fit
+from ._fit.reporting import concordance, features
 from ._models.families.base import Family
 from ._models.priors.base import LocalPrior
 from ._values.labelled import check_row_order
 from ._values.numbers import not_finite
 from ._values.rounding import whole
 from ._values.vectors import to_vector
-from ._workflow.fit import fit
-from ._workflow.reporting import concordance, features
 
 __all__ = ["SpectralClassifier", "SpectralCox", "SpectralRegressor"]
 
@@ -221,10 +221,10 @@ class SpectralClassifier(ClassifierMixin, _Spectral):
     ) -> np.ndarray:
         """The posterior mean probability of each class."""
         X = self._checked(X, is_new=True)
-        chance = self.fit_.predict(
+        probability = self.fit_.predict(
             X, offset=offset, random_intercepts=random_intercepts, **row_options
         )
-        return np.column_stack([1 - chance, chance])
+        return np.column_stack([1 - probability, probability])
 
     def predict(
         self, X: Any, *, offset: Any = None, random_intercepts: Any = None, **row_options: Any

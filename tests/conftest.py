@@ -33,7 +33,7 @@ def pytest_runtest_setup(item):
 @pytest.fixture
 def use_path(monkeypatch):
     """A function that switches to the "native" loops or to their "jax" twins."""
-    from spectral_gibbs._native import library
+    from spectral_gibbs._platform.native import library
 
     usual = os.environ.get(library.SWITCH, "")
 

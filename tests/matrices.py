@@ -3,7 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from spectral_gibbs._design import GAP, adopt, make_design
+from spectral_gibbs._linalg.design.build import adopt, make_design
+from spectral_gibbs._linalg.design.host import GAP
 
 FORMS = {
     "float": lambda X: X * 0.3,

@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 
 import spectral_gibbs as sg
-from spectral_gibbs._workflow import bar
+from spectral_gibbs._fit import bar
 
 RNG = np.random.default_rng(0)
 X = pd.DataFrame(RNG.normal(size=(20, 30))).add_prefix("x")

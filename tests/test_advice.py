@@ -7,12 +7,12 @@ import pandas as pd
 import pytest
 
 import spectral_gibbs as sg
+from spectral_gibbs._data.data import read_data
+from spectral_gibbs._fit.job import Job
+from spectral_gibbs._fit.reporting.separation import separating_columns
 from spectral_gibbs._models.families.cox import Cox
 from spectral_gibbs._models.families.logistic import Logistic
 from spectral_gibbs._models.families.poisson import Poisson
-from spectral_gibbs._workflow.inputs.data import read_data
-from spectral_gibbs._workflow.job import Job
-from spectral_gibbs._workflow.reporting.separation import separating_columns
 
 RNG = np.random.default_rng(0)
 X = pd.DataFrame(RNG.normal(size=(80, 4)), columns=[*"abcd"])

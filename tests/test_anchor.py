@@ -8,9 +8,9 @@ from scipy import stats
 
 import spectral_gibbs as sg
 from spectral_gibbs import _platform
-from spectral_gibbs._chain import Move
-from spectral_gibbs._survey import Anchor
-from spectral_gibbs.kernels import _anchored
+from spectral_gibbs._models.tuning.laplace import LaplaceSurrogate
+from spectral_gibbs.kernels._core.move import Move
+from spectral_gibbs.kernels._scans import laplace_rounds
 
 
 def counts(transform=np.asarray, n=2000, rate=5.0):
@@ -31,18 +31,18 @@ def share_moved(move, model, steps=200):
 def test_only_a_likelihood_close_to_a_fixed_quadratic_gets_an_anchor():
     X, y = counts()
     model = sg.poisson_regression(X, y, unshrunk=[1])
-    assert share_moved(_anchored.AnchoredRounds(3), model) > 0.9
+    assert share_moved(laplace_rounds.LaplaceRounds(3), model) > 0.9
     for other in (
         sg.poisson_regression(*counts(lambda X: np.exp(3 * X), rate=0.005 / 4)),
         sg.negative_binomial_regression(X, y),
         sg.logistic_regression(X, y > 5),
     ):
-        assert other._survey.anchor is None
+        assert other._survey.laplace is None
 
 
 def test_an_accelerator_looks_for_no_anchor(monkeypatch):
     monkeypatch.setattr(_platform, "on_accelerator", lambda: True)
-    assert sg.poisson_regression(*counts(n=2001))._survey.anchor is None
+    assert sg.poisson_regression(*counts(n=2001))._survey.laplace is None
 
 
 def test_the_usual_rounds_take_over_from_an_outdated_anchor():
@@ -55,7 +55,7 @@ def test_the_usual_rounds_take_over_from_an_outdated_anchor():
         def _step(self, key, work, target):
             return work._replace(beta=work.beta + 1)
 
-    move = _anchored.Safeguard(Shift(), 0.2)
+    move = laplace_rounds.LaplaceBackup(Shift(), 0.2)
     assert 0.1 < share_moved(move, model.replace(prior=sg.Bridge(1.0))) < 0.3
     outdated = model.replace(offset=X[:, 0])
     assert share_moved(move, outdated) == 1
@@ -74,16 +74,20 @@ def test_the_rounds_are_reversible(both_orders, monkeypatch):
     prior, none = sg.Horseshoe(sg.LogNormal(0.0, 1.0)), jnp.zeros(0)
     model = sg.poisson_regression(np.eye(2), np.ones(2), prior=prior, intercept=False)
     zero, empty = jnp.zeros(2), jnp.zeros((0, 0))
-    anchor = Anchor(zero, none, jnp.asarray(gram), zero, jnp.zeros((0, 2)), none, empty, True)
-    model = model._with(_survey=model._survey._with(anchor=anchor))
-    monkeypatch.setattr(_anchored, "log_excess", lambda *_: 0.0)  # The anchor is the likelihood.
+    laplace = LaplaceSurrogate(
+        zero, none, jnp.asarray(gram), zero, jnp.zeros((0, 2)), none, empty, True
+    )
+    model = model._with(_survey=model._survey._with(laplace=laplace))
+    monkeypatch.setattr(
+        laplace_rounds, "log_excess", lambda *_: 0.0
+    )  # The anchor is the likelihood.
     if not both_orders:
-        monkeypatch.setattr(_anchored, "open_uniform", lambda _, shape: jnp.full(shape, 0.1))
+        monkeypatch.setattr(laplace_rounds, "open_uniform", lambda _, shape: jnp.full(shape, 0.1))
     tuning = sg.init({}, model).tuning
 
     def step(each):
         state = sg.GibbsState(each[1], tuning)
-        return _anchored.AnchoredRounds(1)(each[0], state, model)[0].position
+        return laplace_rounds.LaplaceRounds(1)(each[0], state, model)[0].position
 
     after = jax.lax.map(step, (jax.random.split(jax.random.key(0), size), before))
     a, b = (
@@ -104,6 +108,6 @@ def test_the_rounds_read_the_same_backwards(monkeypatch):
     def writes(digit):
         return lambda key, log, target, **_: 10 * log + digit
 
-    monkeypatch.setattr(_anchored, "gram_split", writes(1))
-    monkeypatch.setattr(_anchored, "through_gram", lambda *_: writes(2))
-    assert _anchored._palindrome(3, None)(jax.random.key(0), 0, None) == 1212121
+    monkeypatch.setattr(laplace_rounds, "gram_split", writes(1))
+    monkeypatch.setattr(laplace_rounds, "through_gram", lambda *_: writes(2))
+    assert laplace_rounds._palindrome(3, None)(jax.random.key(0), 0, None) == 1212121

@@ -18,7 +18,7 @@ from conftest import QUICK_COMPILATION
 from runs import X, Y, after_each_chunk, assert_same, run
 
 import spectral_gibbs as sg
-from spectral_gibbs._workflow.storing import checkpoint, records
+from spectral_gibbs._fit.storing import checkpoint, records
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 

@@ -10,10 +10,13 @@ from reference import dense_posterior, kolmogorov_error, log_tau_density, quadra
 from scipy import stats
 
 import spectral_gibbs as sg
-from spectral_gibbs._chain.gaussian import MOST_ROUNDING, log_evidence
-from spectral_gibbs._chain.run import to_work
-from spectral_gibbs._collapsed import DriftingSpectrum, Tall, Whitened, Wide
-from spectral_gibbs._design import make_design
+from spectral_gibbs._linalg.design.build import make_design
+from spectral_gibbs._linalg.gaussian.tall import Tall
+from spectral_gibbs._linalg.gaussian.whitened import Whitened
+from spectral_gibbs._linalg.gaussian.wide import Wide
+from spectral_gibbs.kernels._core.gaussian import MOST_ROUNDING, log_evidence
+from spectral_gibbs.kernels._core.run import to_work
+from spectral_gibbs.kernels._global_scale.focused_spectrum import FocusedSpectrum
 
 METHODS = ["eigh", "tridiagonal", "cholesky"]
 REFERENCE, SLAB = 0.7, 1.5
@@ -48,7 +51,7 @@ def solve(method, slab, X, U, z, weights, local, scales, tau, keys):
         problem = Tall.of(whitened, whitened.whiten(z), gram, U.T * weights @ X, absolute=True)
     if method == "cholesky":
         factor = problem.factorizer(local, slab)(tau)
-        measure, draw = factor.measure, partial(factor.draw, problem=problem, sigma=2.0)
+        evidence, draw = factor.evidence, partial(factor.draw, problem=problem, sigma=2.0)
     else:
         if isinstance(problem, Tall):
             spectrum = problem.spectrum(local, slab, REFERENCE, method)
@@ -57,8 +60,8 @@ def solve(method, slab, X, U, z, weights, local, scales, tau, keys):
             spectrum = problem.spectrum((1 - held) * local**2, 0.3 * held, method)
         else:
             spectrum = problem.spectrum(local**2, None, method)
-        measure, draw = (
-            spectrum.measure(tau),
+        evidence, draw = (
+            spectrum.evidence(tau),
             partial(spectrum.draw, problem=problem, tau=tau, sigma=2.0),
         )
 
@@ -68,7 +71,7 @@ def solve(method, slab, X, U, z, weights, local, scales, tau, keys):
         return jnp.append(beta, whitened.unshrunk(z - X @ beta, noise)), error
 
     draws, errors = jax.lax.map(both, keys)
-    return measure, errors[0], draws
+    return evidence, errors[0], draws
 
 
 def constant(X, U, z, weights, scales):
@@ -94,18 +97,18 @@ KEYS = jax.random.split(jax.random.key(0), 4000)
 def test_density_and_draws_match_dense_algebra(n, p, scales, slab, method):
     X, U, z, weights, local, scales = data = example(n, p, scales)
     for tau in (1e-4, 30.0, 0.2):
-        measure, error, draws = solve(method, slab, *data, tau, KEYS)
+        evidence, error, draws = solve(method, slab, *data, tau, KEYS)
         variance = variance_at(tau, local, slab, method, p > n)
         log_det, quadratic, mean, covariance = dense_posterior(X, U, z, weights, variance, scales)
         log_det -= constant(X, U, z, weights, scales)
-        np.testing.assert_allclose(measure, [log_det, quadratic], rtol=1e-7, atol=1e-7)
+        np.testing.assert_allclose(evidence, [log_det, quadratic], rtol=1e-7, atol=1e-7)
         assert error < 1e-6
         white = np.linalg.solve(2 * np.linalg.cholesky(covariance), (draws - mean).T)
         assert np.abs(white.mean(axis=1)).max() < 4.5 / len(KEYS) ** 0.5
         assert np.abs(np.cov(white) - np.eye(len(white))).max() < 6.5 / len(KEYS) ** 0.5
 
     unweighted = dense_posterior(X, U, z, np.ones(n), variance, scales)
-    assert abs(unweighted[1] - measure.quadratic) > 1e-3
+    assert abs(unweighted[1] - evidence.quadratic) > 1e-3
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -114,12 +117,12 @@ def test_local_scales_over_sixteen_decades_are_accurate_or_flagged(n, p, scales,
     X, U, z, weights, local, scales = data = example(n, p, scales, decades=8)
     trusted = []
     for tau in np.logspace(-9, 1, 11):
-        measure, error, _ = solve(method, None, *data, tau, KEYS)
+        evidence, error, _ = solve(method, None, *data, tau, KEYS)
         log_det, quadratic, *_ = dense_posterior(X, U, z, weights, (tau * local) ** 2, scales)
         log_det -= constant(X, U, z, weights, scales)
         if error < MOST_ROUNDING:
             trusted.append(tau)
-            np.testing.assert_allclose(measure, [log_det, quadratic], atol=10 * MOST_ROUNDING)
+            np.testing.assert_allclose(evidence, [log_det, quadratic], atol=10 * MOST_ROUNDING)
     assert len(trusted) >= 6
     assert (max(trusted) == 10) == (n > p)  # Only the wide algebra loses the small directions.
 
@@ -134,8 +137,10 @@ def test_a_response_that_drifts_with_tau_matches_dense_algebra(n, p, slab):
         whitened = Whitened.of(make_design(X), weights, U, scales)
         gram, start = whitened.design.inner_gram(weights), whitened.whiten(z - REFERENCE * g)
         problem = Tall.of(whitened, start, gram, U.T * weights @ X, absolute=False)
-        spectrum = DriftingSpectrum.of(problem, whitened.whiten(g), local, slab, REFERENCE)
-        return spectrum.measure(tau), jax.lax.map(lambda key: spectrum.draw(key, tau, 2.0)[0], KEYS)
+        spectrum = FocusedSpectrum.of(problem, whitened.whiten(g), local, slab, REFERENCE)
+        return spectrum.evidence(tau), jax.lax.map(
+            lambda key: spectrum.draw(key, tau, 2.0)[0], KEYS
+        )
 
     def exact(tau, drift=g):
         variance = variance_at(tau, local, slab, "eigh", False)
@@ -143,8 +148,8 @@ def test_a_response_that_drifts_with_tau_matches_dense_algebra(n, p, slab):
 
     origin = np.subtract(solve(1.0)[0], exact(1.0)[:2])
     for tau in (0.02, 0.5, 20.0):
-        (measure, draws), (*wanted, mean, covariance) = solve(tau), exact(tau)
-        np.testing.assert_allclose(measure - origin, wanted, rtol=1e-7)
+        (evidence, draws), (*wanted, mean, covariance) = solve(tau), exact(tau)
+        np.testing.assert_allclose(evidence - origin, wanted, rtol=1e-7)
         white = np.linalg.solve(2 * np.linalg.cholesky(covariance[:p, :p]), (draws - mean[:p]).T)
         assert np.abs(white.mean(axis=1)).max() < 4.5 / len(KEYS) ** 0.5
         assert np.abs(np.cov(white) - np.eye(p)).max() < 6.5 / len(KEYS) ** 0.5
@@ -199,9 +204,9 @@ def test_the_grid_is_within_1e4_on_real_conditionals(family, n, p):
             gram, products = X.design.inner_gram(weights), X.design.rmatvec(weights[None])
             problem = Tall.of(X, X.whiten(z), gram, products, absolute=True)
             spectrum = problem.spectrum(local, None, 0.01, "eigh")
-        evidence = log_evidence(to_work(sg.init({}, model), model, 0, {}), target)
+        log_density = log_evidence(to_work(sg.init({}, model), model, 0, {}), target)
         return sg.random.adaptive_grid(
-            lambda x: x + evidence(spectrum.measure(jnp.exp(x))), -11.0, upper=0.0
+            lambda x: x + log_density(spectrum.evidence(jnp.exp(x))), -11.0, upper=0.0
         )
 
     grid = tabulate(model)

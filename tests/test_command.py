@@ -14,8 +14,8 @@ import pandas as pd
 import pytest
 from conftest import QUICK_COMPILATION
 
-from spectral_gibbs._cli import main
-from spectral_gibbs.gwas._simulation import Population
+from spectral_gibbs._cli.command import main
+from spectral_gibbs._cli.simulation import Population
 
 RNG = np.random.default_rng(0)
 POPULATION = Population.of(RNG, chromosomes=2, length=100)

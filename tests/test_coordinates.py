@@ -5,17 +5,14 @@ import numpy as np
 import pytest
 from matrices import assert_all_close, example
 
-from spectral_gibbs._collapsed import Moments, Whitened
-from spectral_gibbs._coordinates import (
+from spectral_gibbs._linalg.coordinates.coordinates import (
     DataCoordinates,
     GramCoordinates,
-    Offer,
-    Partners,
-    Variances,
     block_grams,
-    swaps,
-    sweep,
 )
+from spectral_gibbs._linalg.coordinates.swaps import Partners, Variances, swaps
+from spectral_gibbs._linalg.coordinates.sweep import Proposal, sweep
+from spectral_gibbs._linalg.gaussian.whitened import Moments, Whitened
 from spectral_gibbs.random._basic import box_muller, open_uniform
 
 KEY, SIGMA = jax.random.key(0), 0.7
@@ -46,7 +43,9 @@ def path(request, use_path, monkeypatch):
     use_path("native" if request.param == "native" else "jax")
     if request.param == "accelerator":
         request.getfixturevalue("on_accelerator")
-        monkeypatch.setattr("spectral_gibbs._coordinates.coordinates.block_size", lambda **_: 70)
+        monkeypatch.setattr(
+            "spectral_gibbs._linalg.coordinates.coordinates.block_size", lambda **_: 70
+        )
 
 
 @pytest.mark.parametrize("form", ["float", "sparse", "gram", "kept"])
@@ -75,7 +74,7 @@ def test_a_sweep_follows_the_slopes_with_the_unshrunk_integrated_out(form, path)
             )
         return beta, accepted
 
-    found = sweep(coordinates, KEY, Offer(start, v, proposed, odds, SIGMA, memory))[1:3]
+    found = sweep(coordinates, KEY, Proposal(start, v, proposed, odds, SIGMA, memory))[1:3]
     assert_all_close(found, plain(gram), 1e-9)
     assert np.any(plain(np.diag(np.diag(gram)))[1] != found[1])  # Earlier steps do matter.
 
@@ -83,7 +82,7 @@ def test_a_sweep_follows_the_slopes_with_the_unshrunk_integrated_out(form, path)
 @pytest.mark.parametrize("form", ["float", "sparse", "gram"])
 def test_swaps_follow_the_collapsed_law_of_each_pair(form, path):
     rng, coordinates, gram, slopes = regression(form)
-    start, (v, appeal) = rng.normal(size=200) / 30, rng.lognormal(-2, 2, (2, 200))
+    start, (v, selection_weights) = rng.normal(size=200) / 30, rng.lognormal(-2, 2, (2, 200))
     linked = np.triu(rng.random((200, 200)) < 0.01, 1)
     linked |= linked.T
     partners = Partners(
@@ -95,9 +94,11 @@ def test_swaps_follow_the_collapsed_law_of_each_pair(form, path):
     def variances(columns, sources):
         return 1 / (1 / (stretches[columns] * v[sources]) + 0.7) + 0.02 * stretches[columns]
 
-    beta, source, tally = start.copy(), np.arange(200), np.zeros(2)
+    beta, source, counts = start.copy(), np.arange(200), np.zeros(2)
     for u in np.asarray(open_uniform(KEY, (150, 7))):
-        j = list(source).index(np.searchsorted(appeal.cumsum(), u[0] * appeal.sum()))
+        j = list(source).index(
+            np.searchsorted(selection_weights.cumsum(), u[0] * selection_weights.sum())
+        )
         if not linked[j].any():
             continue
         pair = [j, np.flatnonzero(linked[j])[int(u[1] * linked[j].sum())]]
@@ -109,9 +110,11 @@ def test_swaps_follow_the_collapsed_law_of_each_pair(form, path):
         noise = SIGMA * np.asarray(box_muller(u[3::2], u[4::2]))
         beta[pair] = np.linalg.solve(P[k], q + np.linalg.cholesky(P[k]) @ noise)
         source[pair] = source[pair[::-1] if k else pair]
-        tally += k, 1
+        counts += k, 1
 
     parts = Variances(v, stretches, 0.7, 0.02)
-    found = swaps(coordinates, KEY, partners, parts, start, appeal, SIGMA, attempts=150)[1:]
-    assert_all_close(found, (beta, source, tally), 1e-9)
+    found = swaps(coordinates, KEY, partners, parts, start, selection_weights, SIGMA, attempts=150)[
+        1:
+    ]
+    assert_all_close(found, (beta, source, counts), 1e-9)
     assert 10 < np.sum(source != np.arange(200)) < 190

@@ -6,7 +6,7 @@ import pytest
 from matrices import assert_all_close, example
 from scipy import sparse
 
-from spectral_gibbs._design import make_design
+from spectral_gibbs._linalg.design.build import make_design
 
 
 @pytest.mark.parametrize("form", ["float", "gaps", "sparse"])

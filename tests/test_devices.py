@@ -16,9 +16,9 @@ from conftest import QUICK_COMPILATION
 from scipy import sparse
 
 import spectral_gibbs as sg
-from spectral_gibbs import _machine as machine
 from spectral_gibbs import _platform
-from spectral_gibbs._workflow.running import chains, memory
+from spectral_gibbs._fit.running import chains, memory
+from spectral_gibbs._platform import machine
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 
@@ -184,7 +184,7 @@ def test_on_an_accelerator_auto_vectorises_as_far_as_memory_allows(monkeypatch):
     X, _ = on_devices.example(20, 30)
     layouts, choose = [], chains.choose_layout
     monkeypatch.setattr(
-        "spectral_gibbs._workflow.running.sampling.choose_layout",
+        "spectral_gibbs._fit.running.sampling.choose_layout",
         lambda *a: layouts.append(choose(*a)) or layouts[-1],
     )
     wanted = on_devices.short_fit("sequential").draws

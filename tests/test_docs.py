@@ -14,7 +14,7 @@ from scipy import special, stats
 
 import spectral_gibbs as sg
 from spectral_gibbs import gwas
-from spectral_gibbs._cli import main
+from spectral_gibbs._cli.command import main
 
 SIZE = 600_000
 PAGES = ["README.md", *(str(path.relative_to(ROOT)) for path in sorted(ROOT.glob("docs/*.md")))]
@@ -199,10 +199,10 @@ def test_the_api_reference_shows_the_real_signatures():
 def test_links_lead_somewhere():
     count = 0
     for page in (ROOT / "README.md", *ROOT.glob("docs/**/*.md")):
-        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+        for file, laplace in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
             target, count = page.parent / file if file else page, count + 1
             assert target.exists(), (page, file)
-            if anchor:
+            if laplace:
                 titles = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
-                assert anchor in [re.sub(r"[^\w-]", "", x.replace(" ", "-")) for x in titles], page
+                assert laplace in [re.sub(r"[^\w-]", "", x.replace(" ", "-")) for x in titles], page
     assert count > 30

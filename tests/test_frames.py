@@ -13,8 +13,8 @@ import pytest
 from scipy import sparse
 
 import spectral_gibbs as sg
+from spectral_gibbs._data.data import read_data
 from spectral_gibbs._models.families.linear import Linear
-from spectral_gibbs._workflow.inputs.data import read_data
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 

@@ -11,7 +11,7 @@ from polyagamma import polyagamma_cdf, random_polyagamma
 from scipy import integrate, stats
 
 from spectral_gibbs import random
-from spectral_gibbs._native import library
+from spectral_gibbs._platform.native import library
 from spectral_gibbs.random import _polya_gamma
 from spectral_gibbs.random._slice import slice_step
 

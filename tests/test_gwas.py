@@ -12,9 +12,9 @@ from pages import ROOT
 
 import spectral_gibbs as sg
 from spectral_gibbs import gwas
-from spectral_gibbs._cli import main
+from spectral_gibbs._cli.command import main
+from spectral_gibbs._cli.simulation import Population
 from spectral_gibbs.gwas._matching import match
-from spectral_gibbs.gwas._simulation import Population
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 

@@ -10,9 +10,9 @@ import pytest
 from bed_reader import to_bed
 
 from spectral_gibbs import gwas
+from spectral_gibbs._cli.simulation import Population
 from spectral_gibbs.gwas._matching import match
-from spectral_gibbs.gwas._model import prepare
-from spectral_gibbs.gwas._simulation import Population
+from spectral_gibbs.gwas._regression import prepare
 
 pytestmark = [
     pytest.mark.filterwarnings("error::UserWarning"),

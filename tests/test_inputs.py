@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 import spectral_gibbs as sg
-from spectral_gibbs._workflow.running import sampling
+from spectral_gibbs._fit.running import sampling
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 

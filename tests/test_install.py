@@ -17,8 +17,8 @@ from conftest import QUICK_COMPILATION
 from pages import ROOT
 
 from spectral_gibbs import _platform, random
-from spectral_gibbs._native import known_answers, library, recipe
-from spectral_gibbs._workflow.settings import for_other_threads
+from spectral_gibbs._platform.native import known_answers, library, recipe
+from spectral_gibbs._platform.settings import for_other_threads
 
 FIT_TWICE = """
 import sys, warnings, numpy as np, spectral_gibbs as sg

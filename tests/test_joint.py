@@ -11,8 +11,11 @@ from scipy import stats
 
 import spectral_gibbs as sg
 from spectral_gibbs import kernels
-from spectral_gibbs._coordinates import Partners
-from spectral_gibbs.kernels import _cushion, _focus, _likelihood_sweep, _trade
+from spectral_gibbs._linalg.coordinates.swaps import Partners
+from spectral_gibbs.kernels._coefficients import collapsed_block
+from spectral_gibbs.kernels._coefficients.likelihood_sweep import likelihood_sweep
+from spectral_gibbs.kernels._core import focus
+from spectral_gibbs.kernels._global_scale.traded_tau import _trade
 
 
 class LogUniform(sg.GlobalPrior):
@@ -86,8 +89,8 @@ def test_rounds_on_two_of_six_columns(family, prior, is_sparse):
 
 
 def test_a_focus_that_ignores_how_it_was_chosen_is_rejected(monkeypatch):
-    choose = _focus.choose
-    monkeypatch.setattr(_focus, "choose", lambda *args: (choose(*args)[0], jnp.ones(2)))
+    choose = focus.choose
+    monkeypatch.setattr(focus, "choose", lambda *args: (choose(*args)[0], jnp.ones(2)))
     with pytest.raises(AssertionError, match="the law changes"):
         test_rounds_on_two_of_six_columns("linear", CAUCHY, False)
 
@@ -95,9 +98,12 @@ def test_a_focus_that_ignores_how_it_was_chosen_is_rejected(monkeypatch):
 def test_each_place_in_a_focus_holds_a_stretched_half_cauchy():
     """The joint test's focus is too small to show a bias from the order of its members."""
     rng, size, p = np.random.default_rng(0), 4000, 200
-    local, appeal = np.abs(rng.standard_cauchy((size, p))), jnp.asarray(rng.lognormal(0, 3, p))
+    local, selection_weights = (
+        np.abs(rng.standard_cauchy((size, p))),
+        jnp.asarray(rng.lognormal(0, 3, p)),
+    )
     keys = jax.random.split(jax.random.key(0), size)
-    choose = jax.vmap(lambda key, local: _focus.choose(key, local, appeal, 20))
+    choose = jax.vmap(lambda key, local: focus.choose(key, local, selection_weights, 20))
     members, stretch = jax.device_get(jax.jit(choose)(keys, local))
     chosen = np.take_along_axis(local, members, axis=1)
 
@@ -106,7 +112,7 @@ def test_each_place_in_a_focus_holds_a_stretched_half_cauchy():
 
     assert least_p_value(chosen / stretch) > 1e-5
     by_rank = np.argsort(
-        -np.take(np.asarray(appeal), members) * chosen**2 / rng.random(chosen.shape)
+        -np.take(np.asarray(selection_weights), members) * chosen**2 / rng.random(chosen.shape)
     )
     assert least_p_value(np.take_along_axis(chosen / stretch, by_rank, axis=1)) < 1e-5
 
@@ -133,7 +139,9 @@ SPARSE_BRIDGE = sg.Bridge(0.5, global_prior=sg.LogNormal(-5.5, 0.5))
 )
 def test_the_default_scan_where_it_has_a_focus_and_swaps(path, family, regime, prior, is_sparse):
     joint = Joint(family, regime, prior, is_sparse, replicates=1500 if path == "native" else 300)
-    joint.with_survey(drags=False, one_sided=jnp.arange(joint.X.shape[1] - 1) % 2 == 0)
+    joint.with_survey(
+        augmentation_is_slow=False, quasi_separated=jnp.arange(joint.X.shape[1] - 1) % 2 == 0
+    )
     found = names(kernels.default_scan(joint.model))
     assert (
         {"focus", "partner_swaps"} <= found
@@ -145,16 +153,16 @@ def test_the_default_scan_where_it_has_a_focus_and_swaps(path, family, regime, p
 
 
 @pytest.mark.parametrize("low_rank", [False, True])
-def test_the_default_scan_for_stiff_data(low_rank):
+def test_the_default_scan_for_stiff_data(is_low_rank):
     joint = Joint("linear", "large wide", SPARSE_SLAB, replicates=300)
-    joint.with_survey(stiff=True, low_rank=low_rank)
+    joint.with_survey(is_ill_conditioned=True, is_low_rank=is_low_rank)
     found = names(kernels.default_scan(joint.model))
-    joints = {"cushioned_sweeps", "focused_spectral_tau"} if low_rank else {"spectral_tau"}
+    joints = {"cushioned_sweeps", "focused_spectral_tau"} if is_low_rank else {"spectral_tau"}
     assert joints <= found
     joint.check(sg.build_kernel(), ["beta", "local_scale"], wrong=wrong_prior)
 
 
-cushioned = _cushion.CushionedSweeps(3, 2)
+cushioned = collapsed_block.CollapsedBlockSweeps(3, 2)
 
 
 @pytest.mark.parametrize(
@@ -172,7 +180,7 @@ def test_sweeping_columns_that_were_chosen_by_their_scales_is_rejected(monkeypat
         order = jnp.argsort(looseness)
         return order[:num_swept], order[-size:]
 
-    monkeypatch.setattr(_cushion, "_choose", by_rank)
+    monkeypatch.setattr(collapsed_block, "_choose", by_rank)
     with pytest.raises(AssertionError, match="the law changes"):
         Joint("linear", "wide", SLAB).check(lambda *args: cushioned(*args), ["beta"])
 
@@ -189,7 +197,7 @@ def test_the_default_scan_on_small_data(regime):
 
 
 def test_swaps_are_exact_and_would_not_be_with_one_sided_partners(path):
-    def one_sided(model):
+    def quasi_separated(model):
         starts, columns = model._survey.partners
         owners = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
         downhill = np.minimum(columns[: len(owners)], np.maximum(owners - 1, 0))
@@ -198,7 +206,7 @@ def test_swaps_are_exact_and_would_not_be_with_one_sided_partners(path):
         return model._with(_survey=model._survey._with(partners=partners))
 
     joint = Joint("linear", "large wide", SPARSE_SLAB, replicates=1500 if path == "native" else 500)
-    joint.check(kernels.partner_swaps, ["intercept"], wrong=one_sided)
+    joint.check(kernels.partner_swaps, ["intercept"], wrong=quasi_separated)
 
 
 @pytest.mark.parametrize(
@@ -213,7 +221,7 @@ def test_the_spectral_update_on_two_columns(family, regime, prior):
 
 
 def test_sigma_moves_with_the_small_coefficients_when_tau_is_fixed():
-    kernel = _trade.SigmaWithSmall()
+    kernel = _trade.SplitSigma()
     Joint("linear", "wide", sg.Horseshoe(sg.Fixed(0.1), 0.7)).check(kernel, ["sigma"], steps=5)
 
 
@@ -253,7 +261,7 @@ def test_each_update_alone(kernel, family, regime, prior, moves, wrong):
 @pytest.mark.parametrize("keeps_latents", [True, False])
 def test_a_chain_redraws_the_latents_that_a_move_has_outdated(keeps_latents, monkeypatch):
     if not keeps_latents:
-        monkeypatch.setattr(_likelihood_sweep.LikelihoodSweep, "_outdates_latents", False)
+        monkeypatch.setattr(likelihood_sweep.LikelihoodSweep, "_outdates_latents", False)
 
     def foreign(key, state, model):
         return kernels.local_scales(key, state, model)[0], None

@@ -9,14 +9,12 @@ from joint import REPLICATES, Joint, name, names, optimised, wrong_prior
 
 import spectral_gibbs as sg
 from spectral_gibbs import kernels
-from spectral_gibbs._models import anchoring
-from spectral_gibbs.kernels import (
-    _anchored,
-    _laplace,
-    _leap,
-    _likelihood_sweep,
-    _slide,
-)
+from spectral_gibbs._models.tuning import laplace_search
+from spectral_gibbs.kernels._coefficients.likelihood_block import likelihood_block
+from spectral_gibbs.kernels._coefficients.likelihood_sweep import likelihood_sweep
+from spectral_gibbs.kernels._coefficients.slides import _slide
+from spectral_gibbs.kernels._global_scale import long_steps
+from spectral_gibbs.kernels._scans import laplace_rounds
 
 SLAB = sg.Horseshoe(sg.HalfStudentT(3.0, 0.5), slab_scale=0.7)
 SPARSE_SLAB = sg.Horseshoe(sg.LogNormal(-3.5, 0.7), slab_scale=0.4)
@@ -72,7 +70,7 @@ def test_the_noncentred_move_leaves_out_the_intercept_that_cox_lacks():
 
 @pytest.mark.parametrize(
     ("module", "part", "kernel"),
-    [(_likelihood_sweep, "_log_weight", SWEEP), (_laplace, "heavy_log_density", BLOCK)],
+    [(likelihood_sweep, "_log_weight", SWEEP), (likelihood_block, "heavy_log_density", BLOCK)],
 )
 def test_a_proposal_left_out_of_the_ratio_is_rejected(module, part, kernel, monkeypatch):
     monkeypatch.setattr(module, part, lambda *_: 0.0)
@@ -82,7 +80,7 @@ def test_a_proposal_left_out_of_the_ratio_is_rejected(module, part, kernel, monk
 
 @pytest.mark.parametrize("family", ["logistic", "cox"])
 def test_long_steps_of_tau(family):
-    kernel = _leap.Leap(0.3)
+    kernel = long_steps.LongSteps(0.3)
     prior = sg.Horseshoe(sg.LogNormal(-2.5, 1.2), slab_scale=0.5)
     Joint(family, "flat", prior).check(kernel, ["tau"], steps=3, wrong=wrong_prior)
 
@@ -91,7 +89,7 @@ def sliding(family, prior, monkeypatch):
     """Any mask is valid. The shrunk columns are centred, so that the intercept moves too."""
     monkeypatch.setattr(_slide, "NUM_SLIDES", 2)  # Fewer than are called.
     joint = Joint(family, "wide", prior, replicates=3 * REPLICATES)
-    joint.with_survey(one_sided=jnp.arange(6) != 2)
+    joint.with_survey(quasi_separated=jnp.arange(6) != 2)
     predictors, center = joint.model._predictors, 0.7 * (np.arange(7) != 1)
     centred = predictors._with(design=predictors.design._with(center=jnp.asarray(center)))
     joint.X, joint.model = joint.X - center, joint.model._with(_predictors=centred)
@@ -116,15 +114,15 @@ def with_anchor(kernel):
     """Each data set gets its own. With so few rows it is poor, so the ratio has much to correct."""
 
     def anchored_kernel(key, state, model):
-        anchor, _ = anchoring._anchor_and_errors(model._target(), model._look.gamma)
-        model = model._with(_survey=model._survey._with(anchor=anchor, drags=True))
+        laplace, _ = laplace_search._anchor_and_errors(model._target(), model._look.gamma)
+        model = model._with(_survey=model._survey._with(laplace=laplace, augmentation_is_slow=True))
         assert "anchored_rounds" in names(kernels.default_scan(model))
         return kernel(key, state, model)
 
     return anchored_kernel
 
 
-anchored = with_anchor(_anchored.AnchoredRounds(2))
+anchored = with_anchor(laplace_rounds.LaplaceRounds(2))
 
 
 @pytest.mark.parametrize(
@@ -143,7 +141,7 @@ def test_anchored_rounds(path, family, prior, is_sparse):
 
 
 def test_anchored_rounds_that_trust_the_anchor_are_rejected(monkeypatch):
-    monkeypatch.setattr(_anchored, "log_excess", lambda *_: 0.0)
+    monkeypatch.setattr(laplace_rounds, "log_excess", lambda *_: 0.0)
     with pytest.raises(AssertionError, match="the law changes"):
         Joint("poisson", "tall", SLAB).check(anchored, [], wrong=lopsided)
 
@@ -167,9 +165,11 @@ def test_the_default_scan_with_an_anchor():
     ids=name,
 )
 def test_the_default_scan(path, family, regime, prior, is_sparse, replicates):
-    joint = Joint(family, regime, prior, is_sparse, replicates=replicates).with_survey(drags=True)
+    joint = Joint(family, regime, prior, is_sparse, replicates=replicates).with_survey(
+        augmentation_is_slow=True
+    )
     if regime == "large wide":
-        joint.with_survey(one_sided=jnp.arange(joint.X.shape[1] - 1) % 2 == 0)
+        joint.with_survey(quasi_separated=jnp.arange(joint.X.shape[1] - 1) % 2 == 0)
     found = names(kernels.default_scan(joint.model))
     assert "likelihood_sweep" in found and ("focus" in found) == regime.startswith("large")
     wrong = lopsided if prior is LASSO else wrong_prior  # No bridge has twice its exponent.

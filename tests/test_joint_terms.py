@@ -9,11 +9,13 @@ from joint import Joint, name, names, wrong_prior
 
 import spectral_gibbs as sg
 from spectral_gibbs import kernels
-from spectral_gibbs._chain import Work
 from spectral_gibbs._models.groups import Groups
-from spectral_gibbs.kernels import _centered, _cushion, _group_focus, _groups, _intercepts, _leap
-from spectral_gibbs.kernels._slide import Slides
-from spectral_gibbs.kernels._sweep import Sweep
+from spectral_gibbs.kernels._coefficients import collapsed_block
+from spectral_gibbs.kernels._coefficients.slides import Slides
+from spectral_gibbs.kernels._coefficients.sweep import Sweep
+from spectral_gibbs.kernels._core.work import Work
+from spectral_gibbs.kernels._global_scale import long_steps
+from spectral_gibbs.kernels._hierarchy import centered, group_focus, group_scales, random_intercepts
 
 RIDGE = sg.Ridge(sg.LogNormal(-1.2, 0.6))
 HORSESHOE = sg.Horseshoe(sg.HalfCauchy(0.3))
@@ -40,9 +42,9 @@ EVERYTHING = {"num_groups": 2, "num_levels": (2,)}
 )
 def test_the_default_scan(family, regime, prior, is_sparse, groups, levels, wanted):
     joint = Joint(family, regime, prior, is_sparse, {}, 600, groups, levels)
-    joint.with_survey(drags=False, stiff=False)
+    joint.with_survey(augmentation_is_slow=False, is_ill_conditioned=False)
     assert wanted in names(kernels.default_scan(joint.model))
-    moves = ["tau", "beta", "local_scale", *joint.model._further_shapes()]
+    moves = ["tau", "beta", "local_scale", *joint.model._other_shapes()]
     joint.check(sg.build_kernel(), moves, wrong=wrong_prior)
 
 
@@ -60,7 +62,7 @@ def test_the_default_scan(family, regime, prior, is_sparse, groups, levels, want
 @pytest.mark.optimised
 def test_the_papers_scans(family, regime, prior, options):
     joint = Joint(family, regime, prior, replicates=3000, **EVERYTHING)
-    moves = ["tau", "beta", *joint.model._further_shapes()]
+    moves = ["tau", "beta", *joint.model._other_shapes()]
     joint.check(sg.build_kernel(**{"sweeps": 0} | options), moves, wrong=wrong_prior)
 
 
@@ -85,34 +87,34 @@ def wrong_groups(model):
         (kernels.local_scales, "linear", SLAB + RIDGE, "local_scale", wrong_groups),
         (IN_FOCUS, "student_t", FIXED, "sigma", wrong_prior),
         (ON_TWO, "linear", SLAB + RIDGE, "tau_ridge", wrong_prior),
-        (_cushion.CushionedSweeps(3, 2), "linear", SLAB + RIDGE, "beta", wrong_groups),
+        (collapsed_block.CollapsedBlockSweeps(3, 2), "linear", SLAB + RIDGE, "beta", wrong_groups),
         (kernels.partner_swaps, "linear", SLAB + RIDGE, "beta", wrong_groups),
         (FEW_SWAPS, "poisson", SLAB + RIDGE, None, wrong_groups),
         (kernels.likelihood_block, "logistic", SLAB + RIDGE, "beta", wrong_groups),
-        (_leap.Leap(0.5), "logistic", SLAB + RIDGE, "tau", wrong_prior),
+        (long_steps.LongSteps(0.5), "logistic", SLAB + RIDGE, "tau", wrong_prior),
         (Slides(), "logistic", SLAB + RIDGE, None, None),
-        (_centered.CenteredScale("slab_scale"), "linear", SLAB + RIDGE, "slab_scale", wrong_prior),
-        (_centered.CenteredScale("tau_ridge"), "linear", SLAB + RIDGE, "tau_ridge", wrong_prior),
-        (_centered.TradedGroups(), "linear", SLAB + RIDGE, "group_scale", wrong_prior),
-        (_groups.GroupScales(2), "logistic", BETA_PRIME + RIDGE, "group_scale", wrong_groups),
-        (_groups.GroupScales(1), "linear", BRIDGE, "group_scale", wrong_groups),
+        (centered.CenteredScale("slab_scale"), "linear", SLAB + RIDGE, "slab_scale", wrong_prior),
+        (centered.CenteredScale("tau_ridge"), "linear", SLAB + RIDGE, "tau_ridge", wrong_prior),
+        (centered.TradedGroups(), "linear", SLAB + RIDGE, "group_scale", wrong_prior),
+        (group_scales.GroupScales(2), "logistic", BETA_PRIME + RIDGE, "group_scale", wrong_groups),
+        (group_scales.GroupScales(1), "linear", BRIDGE, "group_scale", wrong_groups),
     ],
     ids=lambda x: name(x) or getattr(x, "name", None),
 )
 def test_each_move_alone(kernel, family, prior, moved, wrong):
     joint = Joint(family, "wide", prior, replicates=2500, **EVERYTHING)
-    joint.with_survey(one_sided=jnp.ones(6, bool))
+    joint.with_survey(quasi_separated=jnp.ones(6, bool))
     joint.check(kernel, [moved] if moved else [], steps=3, wrong=wrong)
 
 
 @pytest.mark.parametrize(
     ("kernel", "family", "moved"),
     [
-        (_intercepts.Levels(), "student_t", "random_intercepts"),
-        (_intercepts.LevelsAgainstLikelihood(), "logistic", "random_intercepts"),
-        (_intercepts.LevelsAgainstLikelihood(), "cox", "random_intercepts"),
-        (_intercepts.RandomScales(), "linear", "random_scale"),
-        (_intercepts.NestedColumns(), "linear", "random_intercepts"),
+        (random_intercepts.Levels(), "student_t", "random_intercepts"),
+        (random_intercepts.LikelihoodIntercepts(), "logistic", "random_intercepts"),
+        (random_intercepts.LikelihoodIntercepts(), "cox", "random_intercepts"),
+        (random_intercepts.RandomScales(), "linear", "random_scale"),
+        (random_intercepts.NestedColumns(), "linear", "random_intercepts"),
     ],
     ids=lambda x: getattr(x, "name", None),
 )
@@ -134,10 +136,10 @@ def test_a_focus_for_the_groups(fault, monkeypatch):
         sums = Groups.sums
         monkeypatch.setattr(Groups, "sums", lambda own, x: sums(own, x) * (x.size == 2))
     if fault == "no blur":
-        monkeypatch.setattr(_group_focus, "normal", lambda key, shape: jnp.zeros(shape))
+        monkeypatch.setattr(group_focus, "normal", lambda key, shape: jnp.zeros(shape))
     prior = sg.Horseshoe(sg.LogNormal(-1.0, 0.5), 0.2) + sg.Ridge(sg.LogNormal(-3.0, 0.3))
     joint = Joint("linear", "wide", prior, num_groups=2)
-    check = partial(joint.check, _group_focus.GroupFocus(Sweep(), 2, 2), ["group_scale"], steps=5)
+    check = partial(joint.check, group_focus.GroupFocus(Sweep(), 2, 2), ["group_scale"], steps=5)
     if fault is None:
         return check(wrong=wrong_groups)
     with pytest.raises(AssertionError, match="the law changes"):
@@ -153,5 +155,5 @@ def test_a_sigma_that_ignores_the_other_terms_is_rejected(monkeypatch):
 
 def test_the_default_scan_of_an_accelerator(on_accelerator):
     joint = Joint("logistic", "large wide", SPARSE_SLAB + FLOOR, False, {}, 150, 3, (6,))
-    moves = ["tau", "beta", *joint.model._further_shapes()]
-    joint.with_survey(drags=False).check(sg.build_kernel(), moves, wrong=wrong_prior)
+    moves = ["tau", "beta", *joint.model._other_shapes()]
+    joint.with_survey(augmentation_is_slow=False).check(sg.build_kernel(), moves, wrong=wrong_prior)

@@ -8,8 +8,8 @@ import pytest
 from scipy import sparse, stats
 
 import spectral_gibbs as sg
-from spectral_gibbs._chain.run import run
-from spectral_gibbs.kernels import _uncollapsed
+from spectral_gibbs.kernels._core.run import run
+from spectral_gibbs.kernels._paper.uncollapsed_tau import uncollapsed_tau
 
 KEY = jax.random.key(0)
 
@@ -190,7 +190,7 @@ def test_the_uncollapsed_tau_is_a_truncated_gamma():
     state = sg.init({"beta": 1.8, "local_scale": 1.0, "sigma": 2.0}, model)
 
     def draw(key):
-        return run(key, state, model, _uncollapsed.tau_given_beta, [])[0].position["tau"]
+        return run(key, state, model, uncollapsed_tau.tau_given_beta, [])[0].position["tau"]
 
     draws = jax.lax.map(draw, jax.random.split(KEY, 5000)) ** -2
 

@@ -8,7 +8,7 @@ import statsmodels.api as sm
 from scipy import sparse, special
 
 import spectral_gibbs as sg
-from spectral_gibbs._workflow.reporting import diagnostics
+from spectral_gibbs._fit.reporting import diagnostics
 
 pytestmark = pytest.mark.filterwarnings("error::spectral_gibbs.SamplingWarning")
 
@@ -145,7 +145,7 @@ def test_only_columns_whose_carriers_all_agree_are_one_sided(store):
     codes[y, 1], codes[~y, 4], codes[:, 5] = 0, 0, 0
 
     def found(family, X):
-        mask = getattr(sg, f"{family}_regression")(store(X), y)._survey.one_sided
+        mask = getattr(sg, f"{family}_regression")(store(X), y)._survey.quasi_separated
         return None if mask is None else np.flatnonzero(mask).tolist()
 
     assert found("logistic", codes) == [1, 4]
@@ -167,5 +167,8 @@ def test_a_rare_code_with_no_events_crosses_its_plateau():
         keys = jax.random.split(jax.random.key(0), 2000)
         return diagnostics.ess(np.asarray(jax.lax.scan(step, sg.init({}, model), keys)[1])[None])
 
-    with_slides, without = ess(model), ess(model._with(_survey=model._survey._with(one_sided=None)))
+    with_slides, without = (
+        ess(model),
+        ess(model._with(_survey=model._survey._with(quasi_separated=None))),
+    )
     assert with_slides > 200 > 4 * without

@@ -15,10 +15,9 @@ from scipy import sparse
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import spectral_gibbs as sg
-from spectral_gibbs import _machine as machine
-from spectral_gibbs import _programs
-from spectral_gibbs._workflow.inputs.frames import Encoding
-from spectral_gibbs._workflow.inputs.tables import read_table
+from spectral_gibbs._data.frames import Encoding
+from spectral_gibbs._data.tables import read_table
+from spectral_gibbs._platform import machine, programs
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 
@@ -123,14 +122,14 @@ def test_only_recent_programs_are_kept_and_the_users_own_stay(compilations):
         constants.append(weakref.ref(table := np.arange(x.size, dtype=float)))
         return x + table
 
-    ours, theirs = _programs.recently_compiled()(function), jax.jit(lambda x: x + 1)
+    ours, theirs = programs.recently_compiled()(function), jax.jit(lambda x: x + 1)
     theirs(np.ones(1))
     for size in range(100, 130):
         ours(np.ones(size))
     gc.collect()
-    assert sum(each() is not None for each in constants) <= _programs.NUM_KEPT
+    assert sum(each() is not None for each in constants) <= programs.NUM_KEPT
     compilations.clear()
-    theirs(np.ones(1)), ours(np.ones(130 - _programs.NUM_KEPT))
+    theirs(np.ones(1)), ours(np.ones(130 - programs.NUM_KEPT))
     assert not compilations
     ours(np.ones(100))
     assert compilations

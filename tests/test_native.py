@@ -9,19 +9,13 @@ import pytest
 from matrices import FORMS, assert_all_close, example
 from scipy import special, stats
 
-from spectral_gibbs import _native, random
-from spectral_gibbs._collapsed import Moments, Whitened
-from spectral_gibbs._coordinates import (
-    DataCoordinates,
-    GramCoordinates,
-    Offer,
-    Partners,
-    Variances,
-    replay,
-    swaps,
-    sweep,
-)
-from spectral_gibbs._vectors import (
+from spectral_gibbs import random
+from spectral_gibbs._linalg.coordinates.coordinates import DataCoordinates, GramCoordinates
+from spectral_gibbs._linalg.coordinates.swaps import Partners, Variances, swaps
+from spectral_gibbs._linalg.coordinates.sweep import Proposal, replay, sweep
+from spectral_gibbs._linalg.gaussian.whitened import Moments, Whitened
+from spectral_gibbs._platform import native
+from spectral_gibbs._platform.vectors import (
     binomial_total,
     dot,
     highest,
@@ -37,7 +31,7 @@ KEY = jax.random.key(7)
 
 
 @pytest.fixture(autouse=True)
-def native(use_path):
+def use_native(use_path):
     use_path("native")
 
 
@@ -48,11 +42,11 @@ def both(monkeypatch):
     def run(function, *args):
         native = jax.jit(lambda *args: function(*args)).lower(*args)
         with monkeypatch.context() as patch:
-            patch.setenv(_native.library.SWITCH, "0")
-            twin = jax.jit(lambda *args: function(*args)).lower(*args)
+            patch.setenv(native.library.SWITCH, "0")
+            fallback = jax.jit(lambda *args: function(*args)).lower(*args)
         assert "@spectral_gibbs_" in native.as_text()
-        assert "@spectral_gibbs_" not in twin.as_text()
-        return [jax.tree.leaves(each.compile()(*args)) for each in (native, twin)]
+        assert "@spectral_gibbs_" not in fallback.as_text()
+        return [jax.tree.leaves(each.compile()(*args)) for each in (native, fallback)]
 
     return run
 
@@ -68,7 +62,7 @@ def everything(design, weights, beta):
     found = [design.matvec(beta), design.rmatvec(jnp.stack([weights, 1 - weights])), moments]
     found.append(design.matvec_of_few(beta))
     for coordinates in (data, gram):
-        found += sweep(coordinates, KEY, Offer(beta, v, v[::-1] / 2, v, 0.8, -0.5))
+        found += sweep(coordinates, KEY, Proposal(beta, v, v[::-1] / 2, v, 0.8, -0.5))
         found += replay(coordinates, beta)
         found += swaps(
             coordinates, KEY, partners, Variances(v, 1 + v, 0.5, 0.1), beta, v, 0.8, attempts=5
@@ -120,8 +114,8 @@ def test_keys_and_plain_draws_match_their_twins_and_jax(size, both):
         angles = jnp.arctan(_basic.cauchy(key, (size,)))
         return _basic.open_uniform(key, (size,)), *keys, _basic.normal(key, (size,)), angles
 
-    native, twin = both(draws, KEY)
-    assert_all_close(native, twin, 1e-14)
+    native, fallback = both(draws, KEY)
+    assert_all_close(native, fallback, 1e-14)
     np.testing.assert_array_equal(native[0], jax.random.uniform(KEY, (size,)) + 2.0**-53)
     first = jax.random.key_data(_basic.split(jax.random.key(0))[0])
     assert first.tolist() == [0xE220A839, 0x7B1DCDAF]  # SplitMix64's first number from a seed of 0.
@@ -163,8 +157,8 @@ def test_vector_operations_match_their_twins(size, both):
     tied = np.where(rng.random(size) < 0.1, np.nan, rng.integers(0, 9, size))
     for count in {0, size // 7, size - 1}:
         for values in (x, tied):
-            native, twin = both(lambda values, k=count: highest(values, count=k), values)
-            jax.tree.map(np.testing.assert_array_equal, native, twin)
+            native, fallback = both(lambda values, k=count: highest(values, count=k), values)
+            jax.tree.map(np.testing.assert_array_equal, native, fallback)
     x[-1] = np.nan
     assert np.isnan(sum_log1p(x, 0.3))
 
@@ -211,6 +205,6 @@ def test_the_loops_are_pure_under_vmap_scan_and_threads():
 )
 def test_wrong_buffers_are_refused(change, message):
     operands = dict(enumerate([*example((7, 5), "sparse")[1].native_operands(), np.ones(4)]))
-    assert _native.call("matvec", np.zeros(7), *operands.values()).shape == (7,)
+    assert native.call("matvec", np.zeros(7), *operands.values()).shape == (7,)
     with pytest.raises((jax.errors.JaxRuntimeError, ValueError), match=message):
-        _native.call("matvec", np.zeros(7), *(operands | change).values()).block_until_ready()
+        native.call("matvec", np.zeros(7), *(operands | change).values()).block_until_ready()

@@ -7,7 +7,7 @@ import pytest
 from joint import Joint, wrong_prior
 
 import spectral_gibbs as sg
-from spectral_gibbs._workflow.running import sampling
+from spectral_gibbs._fit.running import sampling
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 

@@ -8,7 +8,7 @@ from scipy import sparse
 
 import spectral_gibbs as sg
 from bench import workloads
-from spectral_gibbs._scan import start_at
+from spectral_gibbs.kernels._scans.start import start_at
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 
@@ -92,8 +92,8 @@ def test_a_horseshoe_with_other_methods_is_not_taken_for_the_plain_one():
     class Renamed(sg.Horseshoe):
         pass
 
-    assert not Renamed()._scales().needs_update
-    assert Narrow()._scales().needs_update
+    assert not Renamed()._local_law().needs_update
+    assert Narrow()._local_law().needs_update
 
 
 def test_a_start_on_separable_data_does_not_saturate_the_slab():

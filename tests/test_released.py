@@ -76,7 +76,7 @@ def test_pickles_of_a_study(tmp_path):
 
 def test_a_weighted_fit_goes_on_under_the_prior_that_it_was_made_with(tmp_path):
     def prior_scale(fit):
-        return fit._model._further_priors()["random_scale"].scale
+        return fit._model._other_scale_priors()["random_scale"].scale
 
     assert prior_scale(sg.load(FIXTURES / "version_3_weighted.sgf").resume(1, progress=False)) == 1
     path = shutil.copy(FIXTURES / "version_3_weighted_checkpoint.sgf", tmp_path)

@@ -9,9 +9,9 @@ import pytest
 from runs import after_each_chunk, assert_same, run
 
 import spectral_gibbs as sg
-from spectral_gibbs import _machine as machine
-from spectral_gibbs._workflow import driver
-from spectral_gibbs._workflow.reporting import diagnostics
+from spectral_gibbs._fit import driver
+from spectral_gibbs._fit.reporting import diagnostics
+from spectral_gibbs._platform import machine
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 

@@ -10,7 +10,7 @@ import time
 
 import pytest
 
-from spectral_gibbs import _files, _locks
+from spectral_gibbs._platform import files, locks
 
 
 @pytest.fixture(params=["nameless", "named"])
@@ -21,7 +21,7 @@ def drafts(request, monkeypatch):
 
 
 def write(path, content=b"new"):
-    with _files.replacing(_files.output_path("path", path)) as file:
+    with files.replacing(files.output_path("path", path)) as file:
         file.write(content)
 
 
@@ -32,10 +32,10 @@ def test_an_input_is_spared_under_any_name(tmp_path):
     (tmp_path / "folder").mkdir()
     for name in ("input", "link", "hard", "folder/../input"):
         with pytest.raises(ValueError, match=r"`out` would overwrite .*input"):
-            _files.output_path("out", tmp_path / name, [source])
+            files.output_path("out", tmp_path / name, [source])
     with pytest.raises(ValueError, match="would overwrite"):
-        _files.output_path("out", tmp_path / "future", [tmp_path / "folder/../future"])
-    assert _files.output_path("out", os.devnull, [os.devnull]).is_char_device()
+        files.output_path("out", tmp_path / "future", [tmp_path / "folder/../future"])
+    assert files.output_path("out", os.devnull, [os.devnull]).is_char_device()
 
 
 @pytest.mark.parametrize("mode", [0o600, 0o664, 0o440])
@@ -43,7 +43,7 @@ def test_a_file_keeps_its_mode_and_its_links(tmp_path, drafts, mode):
     (path := tmp_path / ("long" * 60)).write_text("old")
     path.chmod(mode)
     (tmp_path / "link").symlink_to(path)
-    with _files.replacing(_files.output_path("path", tmp_path / "link")) as file:
+    with files.replacing(files.output_path("path", tmp_path / "link")) as file:
         assert stat.S_IMODE(os.fstat(file.fileno()).st_mode) == mode
         file.write(b"new")
     assert (path.read_text(), stat.S_IMODE(path.stat().st_mode)) == ("new", mode)
@@ -62,7 +62,7 @@ def test_a_pipe_is_written_to(tmp_path):
 
 def test_a_failed_write_names_the_file_and_leaves_the_old_one(tmp_path, drafts):
     write(path := tmp_path / "result", b"old")
-    with pytest.raises(OSError, match=r"No space.*result") as caught, _files.replacing(path):
+    with pytest.raises(OSError, match=r"No space.*result") as caught, files.replacing(path):
         raise OSError(errno.ENOSPC, "No space left")
     assert caught.value.errno == errno.ENOSPC
     assert [each.read_text() for each in tmp_path.iterdir()] == ["old"]
@@ -70,11 +70,11 @@ def test_a_failed_write_names_the_file_and_leaves_the_old_one(tmp_path, drafts):
 
 KILLED = """
 import os, pathlib, signal, sys
-from spectral_gibbs import _files
+from spectral_gibbs._platform import files
 for name in sys.argv[1:]:
     if name == "named":
         del os.O_TMPFILE
-    files = [*globals().get("files", []), _files.replacing(pathlib.Path(name).absolute())]
+    files = [*globals().get("files", []), files.replacing(pathlib.Path(name).absolute())]
     files[-1].__enter__().write(b"data")
 os.kill(os.getpid(), signal.SIGKILL)
 """
@@ -95,7 +95,7 @@ def test_a_killed_write_leaves_no_copy_for_long(tmp_path):
 
 
 def test_a_live_writers_draft_is_left_alone(tmp_path, drafts):
-    with _files.replacing(tmp_path / "result") as file:
+    with files.replacing(tmp_path / "result") as file:
         write(tmp_path / "result", b"first")
         file.write(b"second")
     assert (tmp_path / "result").read_text() == "second"
@@ -106,12 +106,12 @@ def test_with_no_flock_only_a_live_local_process_holds_a_lock(tmp_path, monkeypa
         raise OSError(errno.ENOSYS, "Function not implemented")
 
     monkeypatch.setattr(fcntl, "flock", missing)
-    with _locks.lock_file(path := tmp_path / "lock") as obstacle:
+    with locks.lock_file(path := tmp_path / "lock") as obstacle:
         assert "no locks" in obstacle
         signature = path.read_bytes()
-        with pytest.raises(_locks.LockedError), _locks.lock_file(path):
+        with pytest.raises(locks.LockedError), locks.lock_file(path):
             pass
     path.write_bytes(signature + b"-another-node")
-    with _locks.lock_file(path):
+    with locks.lock_file(path):
         assert path.read_bytes() == signature
     assert not path.exists()

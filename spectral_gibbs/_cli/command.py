@@ -12,9 +12,12 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from .._files import OverwriteError, is_same_file, output_path, replacing
-from ..gwas import Linkage, _panels, _plink, _weights, fit, read
-from ..gwas._reading import ROLES
+from .._platform.files import OverwriteError, is_same_file, output_path, replacing
+from ..gwas import _panels, _plink, _weights
+from ..gwas._fit import fit
+from ..gwas._linkage import Linkage
+from ..gwas._reading.formats import ROLES
+from ..gwas._reading.read import read
 from ..gwas._support import check_has_cpu
 from .annotations import read_annotations
 from .demo import run_demo

@@ -8,11 +8,11 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 from jax.sharding import Mesh
 
-from .._checks import check_flag, check_names, require_x64
-from .._design import make_design, row_slices
-from .._meshes import outside_context_mesh
-from .._survey import is_at_hand
+from .._linalg.design.build import make_design
+from .._linalg.design.host import row_slices
+from .._platform.meshes import outside_context_mesh
 from .._values import named
+from .._values.checks import check_flag, check_names, require_x64
 from .._values.codes import Ends
 from .._values.labelled import check_row_order, mask_by_label, scales_by_label
 from .._values.levels import Coded, check_groups, read_factor, read_groups
@@ -27,6 +27,7 @@ from .families.student_t import StudentT
 from .model import Model
 from .predictors import Predictors, check_unshrunk_fit
 from .priors.base import LocalPrior
+from .tuning.profile import is_at_hand
 
 FAMILIES: dict[str, type[Family]] = {
     "linear": Linear,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._checks import is_traced, warn_caller
+from .._values.checks import is_traced, warn_caller
 from .._values.codes import outcome_code
 from .._values.labels import show
 from .._values.levels import factor_option
@@ -50,7 +50,7 @@ def unidentified_factors(model: Model, names: Sequence[str]) -> Iterator[str]:
     if not factors or is_traced(factors):
         return
     codes = {name: np.asarray(factor.codes) for name, factor in factors.items()}
-    circles = model.family._circles(model.y)
+    components = model.family._risk_components(model.y)
     for name, own in codes.items():
         num_levels = own.max() + 1
         if len(own) - num_levels < _LEAST_REPEATS and model.family._absorbs_row_effects():
@@ -59,7 +59,9 @@ def unidentified_factors(model: Model, names: Sequence[str]) -> Iterator[str]:
                 "level, the data cannot tell the intercepts from the noise, and more draws will "
                 "not help. Leave that factor out."
             )
-        elif circles is not None and _determines(circles[circles >= 0], own[circles >= 0]):
+        elif components is not None and _determines(
+            components[components >= 0], own[components >= 0]
+        ):
             yield (
                 f"`{name}` is constant within strata, or among the rows at risk together, so it "
                 "cancels from the partial likelihood. Its intercepts and its share of the variance "

@@ -6,10 +6,11 @@ import jax
 import numpy as np
 from jax import Array
 
-from .._design import Design, pick
-from .._programs import recently_compiled
-from .._pytree import Pytree, static
-from .._survey import is_at_hand
+from .._linalg.design.design import Design
+from .._linalg.design.storage import pick
+from .._platform.programs import recently_compiled
+from .._platform.pytree import Pytree, static
+from .tuning.profile import is_at_hand
 
 _ROUNDING = 1e-11
 

@@ -7,8 +7,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._design import Design, pick
-from .._pytree import Pytree
+from .._linalg.design.design import Design
+from .._linalg.design.storage import pick
+from .._platform.pytree import Pytree
 
 
 class Groups(Pytree):

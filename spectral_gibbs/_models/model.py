@@ -8,7 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._checks import (
+from .._linalg.coordinates.coordinates import block_grams
+from .._linalg.design.sharded import is_sharded
+from .._linalg.gaussian.whitened import Moments
+from .._platform.meshes import outside_context_mesh
+from .._platform.programs import recently_compiled
+from .._platform.pytree import Pytree, without_weak_types
+from .._values.checks import (
     check_float64,
     check_names,
     check_rows,
@@ -17,27 +23,21 @@ from .._checks import (
     is_traced,
     require_x64,
 )
-from .._collapsed import Moments
-from .._coordinates import block_grams
-from .._design import is_sharded
-from .._meshes import outside_context_mesh
-from .._programs import recently_compiled
-from .._pytree import Pytree, without_weak_types
-from .._survey import Hints, Survey
 from .._values.labelled import check_row_order, scales_by_label
 from .._values.numbers import to_numbers
 from .._values.vectors import to_vector
 from .families.base import Family
-from .first_look import FirstLook, first_look
-from .names import EFFECTS, GROUP_SCALE, RANDOM_SCALE, RIDGE_SCALE, SLAB_SCALE
+from .names import GROUP_SCALE, RANDOM_INTERCEPTS, RANDOM_SCALE, RIDGE_SCALE, SLAB_SCALE
 from .predictors import Predictors
 from .priors.base import LocalPrior
 from .priors.global_scale import GlobalPrior, HalfCauchy, HalfStudentT
 from .priors.horseshoe import Horseshoe
+from .priors.scale_prior import ScalePrior
 from .priors.slab import SlabPrior
-from .priors.tau import TauPrior
-from .second_look import whole_survey
 from .target import Target
+from .tuning.likelihood_profile import whole_survey
+from .tuning.pilot import PilotFit, pilot_fit
+from .tuning.profile import DataProfile, Hints
 
 REPLACEABLE = ("y", "offset", "prior", "family", "intercept_scale", "unshrunk_scale")
 
@@ -69,9 +69,9 @@ class Model(Pytree):
     intercept_scale: Array
     unshrunk_scale: Array
     _predictors: Predictors
-    _survey: Survey
+    _survey: DataProfile
     _response: Any
-    _look: FirstLook
+    _look: PilotFit
     _moments: Moments | None
     _gram: Array | None
     _blocks: Array | None
@@ -149,7 +149,7 @@ class Model(Pytree):
     def _target(self) -> Target:
         self._check_precision()
         predictors = self._predictors
-        look = self._look or FirstLook(*jnp.ones(3))  # A stand-in, while that is being taken.
+        look = self._look or PilotFit(*jnp.ones(3))  # A stand-in, while that is being taken.
         first, *ridge = self.prior._terms()
         return Target(
             y=self.y,
@@ -159,16 +159,18 @@ class Model(Pytree):
             design=predictors.design,
             unshrunk=predictors.unshrunk,
             unshrunk_scales=self._unshrunk_scales(jnp),
-            scales=first._scales(),
+            scales=first._local_law(),
             slab=first._slab(),
-            tau_prior=TauPrior(first.global_prior),
-            other=(ridge[0]._scales(), ridge[0]._slab()) if ridge else None,
-            further={name: TauPrior(prior) for name, prior in self._further_priors().items()},
+            tau_prior=ScalePrior(first.global_prior),
+            other=(ridge[0]._local_law(), ridge[0]._slab()) if ridge else None,
+            other_scales={
+                name: ScalePrior(prior) for name, prior in self._other_scale_priors().items()
+            },
             groups=predictors.groups,
             factors=predictors.factors,
             row_weight=look.weight,
             information=predictors.norms * look.weight,
-            appeal=look.appeal,
+            selection_weights=look.selection_weights,
             survey=self._survey,
             fixed_moments=self._moments,
             fixed_gram=self._gram,
@@ -176,7 +178,7 @@ class Model(Pytree):
             has_intercept=predictors.has_intercept,
         )
 
-    def _further_priors(self) -> dict[str, GlobalPrior]:
+    def _other_scale_priors(self) -> dict[str, GlobalPrior]:
         """Of the scales beyond τ, λ and σ."""
         first, *ridge = self.prior._terms()
         priors = {RIDGE_SCALE: ridge[0].global_prior} if ridge else {}
@@ -188,14 +190,14 @@ class Model(Pytree):
             priors[RANDOM_SCALE] = HalfStudentT(3.0, self._predictors.factors[0].unit)
         return priors
 
-    def _further_shapes(self) -> dict[str, tuple[int, ...]]:
+    def _other_shapes(self) -> dict[str, tuple[int, ...]]:
         """Of those scales, and of the random intercepts."""
         groups, factors = self._predictors.groups, self._predictors.factors
-        shapes: dict[str, tuple[int, ...]] = dict.fromkeys(self._further_priors(), ())
+        shapes: dict[str, tuple[int, ...]] = dict.fromkeys(self._other_scale_priors(), ())
         if groups is not None:
             shapes[GROUP_SCALE] = (groups.number,)
         if factors:
-            shapes |= {RANDOM_SCALE: (len(factors),), EFFECTS: (factors[-1].levels.stop,)}
+            shapes |= {RANDOM_SCALE: (len(factors),), RANDOM_INTERCEPTS: (factors[-1].levels.stop,)}
         return shapes
 
     def _bare(self) -> "Model":
@@ -250,7 +252,7 @@ class Model(Pytree):
     def _check_flat(self, flat: np.ndarray, n: int) -> None:
         self._predictors.check_identified(flat)
         if len(flat) > 1 and not is_traced(self.y):
-            self._predictors.check_varies_within(flat, self.family._circles(self.y))
+            self._predictors.check_varies_within(flat, self.family._risk_components(self.y))
         noise_prior = self.family.sigma_prior()
         if noise_prior is not None and float(noise_prior[0]) + (n - len(flat)) / 2 <= 0:
             raise ValueError(
@@ -278,9 +280,9 @@ def _fixed_products(model: Model) -> tuple[Moments, Array | None, Array | None]:
 
 
 @recently_compiled()
-def _look_at(model: Model) -> tuple[Any, FirstLook, Hints]:
+def _look_at(model: Model) -> tuple[Any, PilotFit, Hints]:
     response = model.family._response(model.y)
-    return response, *first_look(model._with(_response=response)._target(), model._predictors.norms)
+    return response, *pilot_fit(model._with(_response=response)._target(), model._predictors.norms)
 
 
 def _full(n: int, value: Array) -> Any:

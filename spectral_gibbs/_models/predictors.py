@@ -8,14 +8,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._checks import is_traced
-from .._design import Design, pick, spread
-from .._machine import check_memory
-from .._programs import recently_compiled
-from .._pytree import Pytree, static
+from .._linalg.design.design import Design
+from .._linalg.design.storage import pick, spread
+from .._platform.machine import check_memory
+from .._platform.programs import recently_compiled
+from .._platform.pytree import Pytree, static
+from .._values.checks import is_traced
 from .factors import Factor
 from .groups import Groups
-from .names import EFFECTS
+from .names import RANDOM_INTERCEPTS
 
 _COPIES_OF_UNSHRUNK = 4  # The model's own, and those that its checks and a chain make.
 
@@ -117,20 +118,20 @@ class Predictors(Pytree):
         # With no choice of columns, a sparse product can be differentiated in reverse.
         beta = spread(beta, self.design.chosen, self.design.storage.shape[1])
         fixed = self.design._with(chosen=None).matvec(beta) + self.unshrunk @ gamma
-        return fixed + sum(factor.product(position[EFFECTS]) for factor in self.factors)
+        return fixed + sum(factor.product(position[RANDOM_INTERCEPTS]) for factor in self.factors)
 
     def check_identified(self, flat: np.ndarray) -> None:
         """The posterior is improper unless the data determine the columns of U with flat priors."""
         columns = np.asarray(self.unshrunk)[:, flat]
         self._check_rank(flat, columns, np.hypot.reduce(columns), CollinearError)
 
-    def check_varies_within(self, flat: np.ndarray, circles: np.ndarray | None) -> None:
-        """Likewise, where the likelihood sees only differences within `circles` of rows."""
-        if circles is None:
+    def check_varies_within(self, flat: np.ndarray, components: np.ndarray | None) -> None:
+        """Likewise, where the likelihood sees only differences within `components` of rows."""
+        if components is None:
             return
-        flat, rows = flat[flat >= self.has_intercept], circles >= 0
+        flat, rows = flat[flat >= self.has_intercept], components >= 0
         columns = np.asarray(self.unshrunk)[rows][:, flat]
-        _, firsts, codes = np.unique(circles[rows], return_index=True, return_inverse=True)
+        _, firsts, codes = np.unique(components[rows], return_index=True, return_inverse=True)
         self._check_rank(
             flat, columns - columns[firsts[codes]], np.hypot.reduce(columns), StratumError
         )

@@ -5,20 +5,22 @@ from typing import Any, Self
 import jax.numpy as jnp
 from jax import Array
 
-from .._collapsed import Moments, Regression, Tall, Whitened
-from .._coordinates import block_grams
-from .._design import Design, pick
-from .._pytree import Pytree, static
-from .._survey import Survey
-from .._vectors import total
+from .._linalg.coordinates.coordinates import block_grams
+from .._linalg.design.design import Design
+from .._linalg.design.storage import pick
+from .._linalg.gaussian.tall import Tall
+from .._linalg.gaussian.whitened import Moments, Regression, Whitened
+from .._platform.pytree import Pytree, static
+from .._platform.vectors import total
 from .factors import Factor
 from .families.base import Family, Latents
 from .families.expansion import Expansion
 from .groups import Groups
 from .names import RIDGE_SCALE
-from .priors.scales import Scales
+from .priors.local_law import LocalScaleLaw
+from .priors.scale_prior import ScalePrior
 from .priors.slab import Slab
-from .priors.tau import TauPrior
+from .tuning.profile import DataProfile
 
 
 class Target(Pytree):
@@ -47,17 +49,17 @@ class Target(Pytree):
     design: Design
     unshrunk: Array
     unshrunk_scales: Array
-    scales: Scales
+    scales: LocalScaleLaw
     slab: Slab
-    tau_prior: TauPrior
-    other: tuple[Scales, Slab] | None
-    further: dict[str, TauPrior]
+    tau_prior: ScalePrior
+    other: tuple[LocalScaleLaw, Slab] | None
+    other_scales: dict[str, ScalePrior]
     groups: Groups | None
     factors: tuple[Factor, ...]
     row_weight: Array
     information: Array
-    appeal: Array
-    survey: Survey
+    selection_weights: Array
+    survey: DataProfile
     fixed_moments: Moments | None
     fixed_gram: Array | None
     fixed_blocks: Array | None
@@ -75,12 +77,14 @@ class Target(Pytree):
     @property
     def uses_likelihood(self) -> bool:
         """Whether the default scan moves against the real likelihood, and not given ω."""
-        return not self.family._is_augmented or (self.survey.drags and self.family._is_expandable)
+        return not self.family._is_augmented or (
+            self.survey.augmentation_is_slow and self.family._is_expandable
+        )
 
     @property
-    def term_priors(self) -> list[TauPrior]:
+    def term_priors(self) -> list[ScalePrior]:
         """Of each term's global scale."""
-        return [self.tau_prior, *([self.further[RIDGE_SCALE]] if self.other else [])]
+        return [self.tau_prior, *([self.other_scales[RIDGE_SCALE]] if self.other else [])]
 
     @property
     def ridge_scale(self) -> str | None:
@@ -88,12 +92,12 @@ class Target(Pytree):
         return RIDGE_SCALE if self.other else "tau" if self.scales.is_constant else None
 
     @property
-    def suits_anchor(self) -> bool:
+    def suits_laplace(self) -> bool:
         """An anchor is laid for a sparse β, with nothing else in f that moves."""
         return self.ridge_scale is None and not self.factors
 
-    def prior_of(self, scale: str) -> TauPrior:
-        return self.tau_prior if scale == "tau" else self.further[scale]
+    def prior_of(self, scale: str) -> ScalePrior:
+        return self.tau_prior if scale == "tau" else self.other_scales[scale]
 
     def turned(self) -> Self:
         """With the two terms of a sum in each other's places."""
@@ -101,9 +105,9 @@ class Target(Pytree):
         return self._with(
             scales=self.other[0],
             slab=self.other[1],
-            tau_prior=self.further[RIDGE_SCALE],
+            tau_prior=self.other_scales[RIDGE_SCALE],
             other=(self.scales, self.slab),
-            further=self.further | {RIDGE_SCALE: self.tau_prior},
+            other_scales=self.other_scales | {RIDGE_SCALE: self.tau_prior},
         )
 
     def take(self, members: Array) -> Self:
@@ -117,7 +121,7 @@ class Target(Pytree):
             scales=self.scales.take(members),
             groups=self.groups and self.groups.take(members),
             information=pick(self.information, members),
-            appeal=pick(self.appeal, members),
+            selection_weights=pick(self.selection_weights, members),
             fixed_moments=self.fixed_moments and self.fixed_moments.take(members),
             fixed_gram=None
             if self.fixed_gram is None
@@ -154,7 +158,7 @@ class Target(Pytree):
         gram, products = self.design.inner_gram(X.weights), self.new_moments(X.weights).products
         return Tall.of(X, X.whiten(z), gram, products, absolute=False)
 
-    def sag(self, weights: Array, latents: Latents) -> Array:
+    def intercept_correction(self, weights: Array, latents: Latents) -> Array:
         """How far γ should fall below a surrogate's answer, for each unit of Σwᵢ(change in fᵢ)².
 
         Under a log link, a spread in f raises the mean response, which the quadratic misses and

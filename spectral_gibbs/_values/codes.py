@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from .._checks import warn_caller
+from .checks import warn_caller
 
 BED_READER = -127
 

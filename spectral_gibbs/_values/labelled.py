@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import suggestion, warn_caller
+from .checks import suggestion, warn_caller
 from .labels import find_among, show
 
 

@@ -7,7 +7,7 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
-from .._checks import warn_caller
+from .checks import warn_caller
 from .spellings import are_different_texts, meanings, type_of
 
 _LAST_BITS = 1e-14  # Two floats so close, for their size, may be one number computed in two ways.

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._checks import is_traced, warn_caller
+from .checks import is_traced, warn_caller
 from .labelled import by_label
 from .labels import factorize, in_order, show
 from .vectors import to_labels

@@ -7,7 +7,7 @@ from typing import Any
 import narwhals as nw
 import pandas as pd
 
-from .._checks import suggestion, warn_caller
+from .checks import suggestion, warn_caller
 from .levels import UNNAMED, factor_option
 from .vectors import combined
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import is_traced
+from .checks import is_traced
 from .vectors import to_vector
 
 

@@ -5,8 +5,8 @@ Reading files needs the `gwas` extra.
 
 from ._fit import fit
 from ._linkage import Linkage
-from ._model import summary_regression
-from ._reading import read
+from ._reading.read import read
+from ._regression import summary_regression
 from ._result import Fit
 
 __all__ = ["Fit", "Linkage", "fit", "read", "summary_regression"]

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._fit.reporting import advice, variance
+from .._fit.reporting.diagnostics import LEAST_DRAWS, r_hat
+from .._fit.reporting.posterior import Posterior
 from .._models.model import Model
-from .._programs import recently_compiled
-from .._workflow.reporting import advice, variance
-from .._workflow.reporting.diagnostics import LEAST_DRAWS, r_hat
-from .._workflow.reporting.posterior import Posterior
-from ._model import Study
+from .._platform.programs import recently_compiled
+from ._regression import Study
 
 _MOST_ERROR = 0.05  # The share of the score's variance that may be Monte Carlo error.
 _MOST_R_HAT = 1.1  # Of the variance explained.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import warn_caller
+from .._values.checks import warn_caller
 from .._values.labels import factorize, show
 from .._values.vectors import to_labels
 from . import _text, _variants

@@ -5,21 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from .._chain import Kernel, as_move
-from .._checks import check_integer, warn_caller
-from .._files import PathLike
+from .._data.header import Header
+from .._data.source import Matrix
+from .._fit.control import RunControl
+from .._fit.job import Job, build_model, resolved_options
+from .._fit.storing.checkpoint import OtherRunError
 from .._models.cautions import caution
 from .._models.families.summaries import Summaries
 from .._models.priors.base import LocalPrior
-from .._scan import KERNEL_DEFAULTS
-from .._workflow.inputs.header import Header
-from .._workflow.inputs.matrix import Matrix
-from .._workflow.job import Job, build_model, resolved_options
-from .._workflow.orders import Orders
-from .._workflow.storing.checkpoint import OtherRunError
+from .._platform.files import PathLike
+from .._values.checks import check_integer, warn_caller
+from ..kernels._core.combinators import as_move
+from ..kernels._core.move import Kernel
+from ..kernels._scans.build import KERNEL_DEFAULTS
 from ._linkage import Linkage
 from ._matching import Matched, match
-from ._model import Study, prepare
+from ._regression import Study, prepare
 from ._result import Fit, run
 from ._support import on_cpu
 
@@ -80,7 +81,7 @@ def fit(
         else ()
     )
 
-    def sample(matched: Matched, orders: Orders) -> Fit:
+    def sample(matched: Matched, control: RunControl) -> Fit:
         study = prepare(matched, linkage, progress)
         usual = int(np.clip(_UPDATES / len(study.used), _LEAST_DRAWS, _MOST_DRAWS))
         groups = None if scale_groups is None else study.groups(scale_groups)
@@ -113,24 +114,24 @@ def fit(
             kernel_text=None if own is None else repr(own),
             kernel=own,
         )
-        return run(study, job, model, None, orders._replace(num_draws=num_samples or usual), files)
+        return run(study, job, model, None, control._replace(num_draws=num_samples or usual), files)
 
     with on_cpu():
         asked = 1 if num_samples is None else num_samples
-        orders = Orders.of(asked, min_ess, max_seconds, checkpoint, progress)
+        control = RunControl.of(asked, min_ess, max_seconds, checkpoint, progress)
         matched = match(statistics, linkage, statistic)
         if progress:
             print(matched, file=sys.stderr)
         try:
-            return sample(matched, orders)
+            return sample(matched, control)
         except OtherRunError:
             if statistic is not None or not matched.is_converted:
                 raise
         # Before format 4 every z was read as a score. Such a checkpoint goes on as it began.
-        found = sample(match(statistics, linkage, "score"), orders)
+        found = sample(match(statistics, linkage, "score"), control)
     if np.nanmax(matched.z**2 / matched.n) > _STRONG:
         warn_caller(
-            f"`checkpoint` {orders.checkpoint} goes on as it was begun, with each z read as a "
+            f"`checkpoint` {control.checkpoint} goes on as it was begun, with each z read as a "
             "score and not as a t. That overstates this study's strongest effects. Start afresh "
             "with another path."
         )

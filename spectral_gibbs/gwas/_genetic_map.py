@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from .._checks import warn_caller
+from .._values.checks import warn_caller
 
 _BASES_A_CM = 1e6  # Where there is no map.
 

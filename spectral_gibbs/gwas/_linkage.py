@@ -9,9 +9,9 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from .._checks import check_flag, check_integer
-from .._files import PathLike, as_path, output_path
-from .._machine import check_memory
+from .._platform.files import PathLike, as_path, output_path
+from .._platform.machine import check_memory
+from .._values.checks import check_flag, check_integer
 from . import _blocks, _linkage_file, _panels, _variants, _weights
 from ._roots import Root, root_of
 from ._support import each_block

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._files import is_stream, replacing
+from .._platform.files import is_stream, replacing
 
 VERSION = 1
 
@@ -60,7 +60,7 @@ def read(path: Path) -> Contents:
     )
     names, entries = header["columns"], header["arrays"]
     columns, roots = (
-        _Arrays(file, first, x) for x in (entries[: len(names)], entries[len(names) :])
+        _BlocksOnDisk(file, first, x) for x in (entries[: len(names)], entries[len(names) :])
     )
     roots[-1]  # A file that was cut short shows it at once.
     variants = pd.DataFrame(dict(zip(names, map(_decoded, columns), strict=True)))
@@ -99,7 +99,7 @@ class _OpenFile:
         return raw
 
 
-class _Arrays(Sequence[np.ndarray]):
+class _BlocksOnDisk(Sequence[np.ndarray]):
     """Each is read and checked when it is asked for."""
 
     def __init__(self, file: _OpenFile, first: int, entries: list[Any]) -> None:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._checks import check_choice, check_values
 from .._values import named
+from .._values.checks import check_choice, check_values
 from .._values.numbers import to_numbers
 from .._values.vectors import to_vector
 from . import _coverage, _variants

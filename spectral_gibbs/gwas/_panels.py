@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from .._checks import warn_caller
+from .._values.checks import warn_caller
 from .._values.codes import BED_READER
 from .._values.labelled import by_label
 from .._values.labels import show

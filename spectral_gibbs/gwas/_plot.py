@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._workflow.reporting.plots import literal, new_axes
-from ._model import Study
+from .._fit.reporting.plots import literal, new_axes
+from ._regression import Study
 
 
 def plot_genome(study: Study, means: np.ndarray, ax: Any) -> Any:

@@ -7,22 +7,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import warn_caller
-from .._files import PathLike, output_path
+from .._fit.control import RunControl
+from .._fit.driver import drive
+from .._fit.job import Job, Progress, build_model
+from .._fit.reporting import moments, variance
+from .._fit.reporting.advice import SamplingWarning
+from .._fit.reporting.posterior import Posterior
+from .._fit.reporting.summary import tabulate
+from .._fit.storing import pickles
 from .._models.model import Model
-from .._workflow.driver import drive
-from .._workflow.job import Job, Progress, build_model
-from .._workflow.orders import Orders
-from .._workflow.reporting import moments, variance
-from .._workflow.reporting.advice import SamplingWarning
-from .._workflow.reporting.posterior import Posterior
-from .._workflow.reporting.summary import tabulate
-from .._workflow.storing import pickles
+from .._platform.files import PathLike, output_path
+from .._values.checks import warn_caller
 from . import _advice, _plot, _weights
 from ._frequencies import Similarity
 from ._matching import Matched
-from ._model import Study
 from ._panels import DESCRIPTION
+from ._regression import Study
 from ._support import on_cpu
 
 
@@ -192,14 +192,14 @@ class Fit:
         """A new fit with `num_samples` more draws in each chain, as if the run had not stopped."""
         job, before = self._posterior.job, self._posterior.progress
         with on_cpu():
-            orders = Orders.of(num_samples, min_ess, max_seconds, checkpoint, progress)
-            orders = orders._replace(num_draws=before.num_draws + orders.num_draws)
+            control = RunControl.of(num_samples, min_ess, max_seconds, checkpoint, progress)
+            control = control._replace(num_draws=before.num_draws + control.num_draws)
             return run(
                 self._study,
                 job,
                 self._model or build_model(job.X, job.model_options, None),
                 before,
-                orders,
+                control,
                 self._files,
             )
 
@@ -209,11 +209,11 @@ def run(
     job: Job,
     model: Model,
     before: Progress | None,
-    orders: Orders,
+    control: RunControl,
     files: tuple[PathLike, ...],
 ) -> Fit:
     advise = partial(_advice.problems, study)
-    posterior, model, problems = drive(job, model, before, orders, advise)
+    posterior, model, problems = drive(job, model, before, control, advise)
     if problems:
         warn_caller(problems, SamplingWarning)
-    return Fit(study, posterior, model, problems, (*files, *filter(None, [orders.checkpoint])))
+    return Fit(study, posterior, model, problems, (*files, *filter(None, [control.checkpoint])))

@@ -12,8 +12,8 @@ import jax
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from .. import _machine
-from .._workflow.settings import own_settings
+from .._platform import machine
+from .._platform.settings import own_settings
 
 T = TypeVar("T")
 R = TypeVar("R")
@@ -53,7 +53,7 @@ def each_block(
     function: Callable[[T], R], blocks: Sequence[T], title: str, progress: bool
 ) -> Iterator[R]:
     """In order. Each has one BLAS thread, so its result does not depend on the number of cores."""
-    pool = ThreadPoolExecutor(min(_machine.num_cores(), _MOST_THREADS))
+    pool = ThreadPoolExecutor(min(machine.num_cores(), _MOST_THREADS))
     try:
         with threadpool_limits(1, "blas"):
             results = pool.map(function, blocks)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._checks import warn_caller
+from .._values.checks import warn_caller
 
 MISSING_CODES = (-99999, -9999, -999, -99, -9, 99, 999, 9999, 99999)
 

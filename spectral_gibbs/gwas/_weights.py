@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from .._checks import check_choice, warn_caller
-from .._files import replacing
+from .._platform.files import replacing
+from .._values.checks import check_choice, warn_caller
 
 _PLINK = {"variant": "ID", "effect_allele": "A1", "weight": "WEIGHT", "other_allele": "A2"}
 _CATALOG = {

@@ -6,20 +6,20 @@ and `local_scales`. For a family with no augmentation, it needs `likelihood_swee
 With groups, random intercepts or a sampled slab, it needs `structure` too.
 """
 
-from ._compose import acceptance_rates, chain, repeat, sometimes
-from ._conditionals import coefficients, latents, local_scales, noise_scale
-from ._focused_spectral import focused_spectral_tau
-from ._laplace import likelihood_block
-from ._likelihood_sweep import likelihood_sweep
-from ._metropolis import metropolis_tau
-from ._recipes import default_scan
-from ._rescale import noncentered_tau, split_tau
-from ._rounds import focused_rounds
-from ._spectral import spectral_tau
-from ._structure import structure
-from ._sweep import coordinate_sweep, partner_swaps
-from ._trade import traded_tau
-from ._uncollapsed import uncollapsed_tau
+from ._coefficients.likelihood_block import likelihood_block
+from ._coefficients.likelihood_sweep import likelihood_sweep
+from ._coefficients.sweep import coordinate_sweep, partner_swaps
+from ._core.compose import acceptance_rates, chain, repeat, sometimes
+from ._global_scale.focused_spectral_tau import focused_spectral_tau
+from ._global_scale.split_tau import noncentered_tau, split_tau
+from ._global_scale.traded_tau import traded_tau
+from ._paper.conditionals import coefficients, latents, local_scales, noise_scale
+from ._paper.metropolis_tau import metropolis_tau
+from ._paper.spectral_tau import spectral_tau
+from ._paper.uncollapsed_tau import uncollapsed_tau
+from ._scans.rounds import focused_rounds
+from ._scans.selection import default_scan
+from ._scans.structure import structure
 
 __all__ = [
     "acceptance_rates",

@@ -14,8 +14,8 @@ import numpy as np
 from jax import Array, ShapeDtypeStruct, lax
 from jax.typing import ArrayLike
 
-from .. import _native
-from .._platform import twin_of
+from .._platform import native
+from .._platform.fallbacks import fallback_for
 
 Shape = tuple[int, ...]
 
@@ -34,10 +34,10 @@ def as_key(words: Array) -> Array:
 
 
 def _native_children(words: Array, first: Array, *, count: int) -> list[Array]:
-    return _native.call("split", [words] * count, words, first.astype(jnp.int64))
+    return native.call("split", [words] * count, words, first.astype(jnp.int64))
 
 
-@twin_of(_native_children)
+@fallback_for(_native_children)
 def _children(words: Array, first: ArrayLike, *, count: int) -> list[Array]:
     seed = words[0].astype("u8") << 32 | words[1].astype("u8")
     mixed = seed + (jnp.asarray(first).astype("u8") + np.arange(1, count + 1, dtype="u8")) * _STEP
@@ -67,10 +67,10 @@ def fold_in(key: Array, number: ArrayLike) -> Array:
 
 
 def _native_draws(name: str) -> Any:
-    return lambda words, shape: _native.call(name, ShapeDtypeStruct(shape, "float64"), words)
+    return lambda words, shape: native.call(name, ShapeDtypeStruct(shape, "float64"), words)
 
 
-@twin_of(_native_draws("uniform"))
+@fallback_for(_native_draws("uniform"))
 def _uniform(words: Array, *, shape: Shape) -> Array:
     high, low = (x.astype("u8") for x in _threefry(words, jnp.arange(math.prod(shape), dtype="u8")))
     bits = high << 20 | low >> 12 | np.uint64(0x3FF0000000000000)
@@ -80,12 +80,12 @@ def _uniform(words: Array, *, shape: Shape) -> Array:
     return jnp.sqrt(u * (4 * u)) / 2
 
 
-@twin_of(_native_draws("normal"))
+@fallback_for(_native_draws("normal"))
 def _normal(words: Array, *, shape: Shape) -> Array:
     return box_muller(*_uniform(words, shape=(2, *shape)))
 
 
-@twin_of(_native_draws("cauchy"))
+@fallback_for(_native_draws("cauchy"))
 def _cauchy(words: Array, *, shape: Shape) -> Array:
     return jnp.tan(math.pi * (_uniform(words, shape=shape) - 0.5))
 

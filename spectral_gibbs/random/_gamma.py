@@ -5,8 +5,8 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._meshes import per_device
-from .._platform import twin_of
+from .._platform.fallbacks import fallback_for
+from .._platform.meshes import per_device
 from ._lanes import as_float64, native_loop, normal_from, rejection_sample
 
 
@@ -24,7 +24,7 @@ def gamma(key: Array, a: ArrayLike) -> Array:
     return _gamma(key, *as_float64(a))
 
 
-@twin_of(native_loop("gamma"))
+@fallback_for(native_loop("gamma"))
 def _gamma(key: Array, a: Array) -> Array:
     return rejection_sample(key, _propose, [jnp.where(a > 0, a, jnp.nan)], num_uniforms=3)
 

@@ -16,8 +16,8 @@ from jax import Array, lax
 from jax.scipy.special import logsumexp
 from jax.typing import ArrayLike
 
-from .._checks import check_integer, check_positive
-from .._pytree import Pytree
+from .._platform.pytree import Pytree
+from .._values.checks import check_integer, check_positive
 from ._basic import open_uniform
 from ._lanes import as_float64
 

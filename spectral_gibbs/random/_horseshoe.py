@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from .._meshes import per_device
+from .._platform.meshes import per_device
 from ._lanes import as_float64, rejection_sample
 
 
@@ -48,9 +48,9 @@ def _propose(
     in_body = piece < body_share
     root = jnp.where(in_body, body, knee * jnp.sqrt(1 - jnp.log(u)))
     slab = jnp.hypot(1, g / root)
-    chance = jnp.where(
+    probability = jnp.where(
         in_body,
         jnp.exp(-((root / knee) ** 2)) * slab / (1 + g / root),
         (1 + knee**2) / (1 + root**2) * slab / jnp.hypot(1, g / knee),
     )
-    return jnp.where(jnp.isnan(body_share), jnp.nan, 1 / root), trial < chance
+    return jnp.where(jnp.isnan(body_share), jnp.nan, 1 / root), trial < probability

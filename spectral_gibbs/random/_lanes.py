@@ -10,15 +10,16 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .. import _native, _platform
-from .._checks import require_x64
+from .. import _platform
+from .._platform import native
+from .._values.checks import require_x64
 from ._basic import fold_in, key_words, open_uniform
 
 _LEAST_LANES = 256
 _LONGEST_QUEUE = 32
 _STEPS_PER_ELEMENT = 1000
 
-Step = Callable[..., tuple[Sequence[Array], Array]]
+LaneStep = Callable[..., tuple[Sequence[Array], Array]]
 
 
 def as_float64(*values: ArrayLike) -> list[Array]:
@@ -28,11 +29,11 @@ def as_float64(*values: ArrayLike) -> list[Array]:
 
 def native_loop(name: str) -> Callable[..., Array]:
     """The native form of a generator, whose parameters all have the shape of the draws."""
-    return lambda key, *parameters: _native.call(name, parameters[0], key_words(key), *parameters)
+    return lambda key, *parameters: native.call(name, parameters[0], key_words(key), *parameters)
 
 
 def run_lanes(
-    key: Array, step: Step, parameters: Sequence[Array], *, num_uniforms: int, num_carried: int
+    key: Array, step: LaneStep, parameters: Sequence[Array], *, num_uniforms: int, num_carried: int
 ) -> Array:
     """For each element, repeat `carried, done = step(uniforms, carried, *parameters)`.
 

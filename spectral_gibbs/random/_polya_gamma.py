@@ -17,9 +17,9 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._meshes import per_device
-from .._platform import twin_of
-from .._pytree import select
+from .._platform.fallbacks import fallback_for
+from .._platform.meshes import per_device
+from .._platform.pytree import select
 from ._lanes import as_float64, native_loop, normal_from, run_lanes
 
 _ENVELOPE = 1.26  # C: `_jump_density` peaks at 1.2591.
@@ -53,7 +53,7 @@ def polya_gamma(key: Array, b: ArrayLike, c: ArrayLike) -> Array:
     return jnp.where((b >= 0) & jnp.isfinite(c), jnp.where(b == 0, 0.0, draw), jnp.nan)
 
 
-@twin_of(native_loop("jumps"))
+@fallback_for(native_loop("jumps"))
 def _jumps(key: Array, *parameters: Array) -> Array:
     return run_lanes(key, _add_jump, parameters, num_uniforms=3, num_carried=2)
 

@@ -18,8 +18,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .._meshes import per_device
-from .._platform import twin_of
+from .._platform.fallbacks import fallback_for
+from .._platform.meshes import per_device
 from ._lanes import as_float64, native_loop, rejection_sample
 
 _LARGEST_STRENGTH = 1e22  # Here the relative spread is 1e-11, and rounding takes over.
@@ -46,7 +46,7 @@ def log_tilted_stable(key: Array, index: Array, log_tilt: Array) -> Array:
     return _log_tilted_stable(key, *as_float64(index, log_tilt))
 
 
-@twin_of(native_loop("log_tilted_stable"))
+@fallback_for(native_loop("log_tilted_stable"))
 def _log_tilted_stable(key: Array, index: Array, log_tilt: Array) -> Array:
     return rejection_sample(key, _propose, [index, log_tilt], num_uniforms=4)
 
@@ -68,10 +68,12 @@ def _propose(uniforms: Array, alpha: Array, log_tilt: Array) -> tuple[Array, Arr
     step = jnp.where(inside, step, 0.0)
     tilted = jnp.log(alpha) + (alpha - 1) * log_tilt + log_zeta - power * jnp.log1p(step)
     excess = jnp.expm1(log_zeta) + jnp.exp(log_zeta) * _phi(alpha, step)
-    log_chance = log_zeta - strength * excess + (decay * angle) ** 2 - log_cover
+    log_probability = log_zeta - strength * excess + (decay * angle) ** 2 - log_cover
 
-    log_chance = jnp.where(weak, -jnp.exp(log_tilt + untilted), log_chance)
-    return jnp.where(weak, untilted, tilted), (weak | inside) & (jnp.log(uniforms[3]) < log_chance)
+    log_probability = jnp.where(weak, -jnp.exp(log_tilt + untilted), log_probability)
+    return jnp.where(weak, untilted, tilted), (weak | inside) & (
+        jnp.log(uniforms[3]) < log_probability
+    )
 
 
 def _propose_step(u: Array, piece: Array, alpha: Array, strength: Array) -> tuple[Array, Array]:

@@ -9,14 +9,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._checks import check_scalar, is_traced
-from ..._pytree import Pytree
+from ..._platform.pytree import Pytree
+from ..._platform.vectors import dot, total
+from ..._values.checks import check_scalar, is_traced
 from ..._values.rounding import whole
-from ..._vectors import dot, total
 from .expansion import Expander, by_autodiff
 
 Latents = dict[str, Array]
-Line = Callable[[Array], Array]
+LineFunction = Callable[[Array], Array]
 NoisePrior = tuple[Any, Any]
 
 DEFAULT_NOISE_PRIOR = (-1.0, 0.0)
@@ -130,7 +130,7 @@ class Family(Pytree):
         """Whether a random intercept for each single row would pass for the family's own noise."""
         return self.sigma_prior() is not None
 
-    def _circles(self, y: Array) -> np.ndarray | None:
+    def _risk_components(self, y: Array) -> np.ndarray | None:
         """Codes for the sets of rows whose f may shift together unseen, and −1 for a lone row."""
         return None
 
@@ -141,7 +141,7 @@ class Family(Pytree):
     def _total(self, y: Any, f: Array, latents: Latents) -> Array:
         return total(self.log_likelihood(y, f, latents))
 
-    def _along(self, y: Any, f: Array, direction: Array, latents: Latents) -> Line:
+    def _along(self, y: Any, f: Array, direction: Array, latents: Latents) -> LineFunction:
         """step ↦ the log-likelihood at f + step·direction, up to a constant."""
         start = self.log_likelihood(y, f, latents)  # Differences keep large counts accurate.
         return lambda step: total(self.log_likelihood(y, f + step * direction, latents) - start)
@@ -150,7 +150,7 @@ class Family(Pytree):
         """A likelihood with independent rows, for a move from f. With no key, roughly that."""
         return partial(by_autodiff, lambda f: self.log_likelihood(y, f, latents))
 
-    def _drag(self, y: Array, f: Array) -> Array:
+    def _augmentation_inefficiency(self, y: Array, f: Array) -> Array:
         """About how many times the augmentation slows a scan, near this f."""
         return jnp.ones(())
 

@@ -6,16 +6,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._checks import check_choice, check_rows, check_values, is_traced, warn_caller
-from ..._pytree import static
+from ..._platform.pytree import static
+from ..._platform.vectors import dot, log
+from ..._values.checks import check_choice, check_rows, check_values, is_traced, warn_caller
 from ..._values.labels import factorize
 from ..._values.rounding import tied
 from ..._values.times import read_survival
 from ..._values.vectors import to_labels
-from ..._vectors import dot, log
-from ...random import gamma
+from ...random._gamma import gamma
 from . import expansion
-from .base import Family, Latents, Line
+from .base import Family, Latents, LineFunction
 from .risk_sets import RiskSets
 from .timeline import Timeline
 
@@ -120,8 +120,8 @@ class Cox(Family):
     def _timeline(self, y: Array) -> Timeline:
         return Timeline.of(y, self.observed, self.strata, self.entry)
 
-    def _circles(self, y: Array) -> np.ndarray:
-        return self._timeline(y).circles()
+    def _risk_components(self, y: Array) -> np.ndarray:
+        return self._timeline(y).components()
 
     def _caution(self, y: Array, given: dict[str, Any]) -> None:
         if given.get("ties") is not None:
@@ -157,7 +157,7 @@ class Cox(Family):
         total = dot(sets.observed, f) - dot(sets.deaths, log(sets.rates(jnp.exp(f))))
         return jnp.where(total == jnp.inf, -jnp.inf, total)  # A whole risk set has underflowed.
 
-    def _along(self, sets: RiskSets, f: Array, direction: Array, latents: Latents) -> Line:
+    def _along(self, sets: RiskSets, f: Array, direction: Array, latents: Latents) -> LineFunction:
         return lambda step: self._total(sets, f + step * direction, latents)
 
 

@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..._vectors import log1p
+from ..._platform.vectors import log1p
 
 _LARGEST_RESIDUAL = 1e4
 
@@ -47,10 +47,10 @@ def binomial(successes: Array, failures: Array, logit: Array) -> Expansion:
     """In a form in which nothing cancels, however near 0 or 1 the rate is."""
     small, above = jnp.exp(-jnp.abs(logit)), logit > 0
     likely = 1 / (1 + small)
-    chance, rest = likely * jnp.where(above, 1.0, small), likely * jnp.where(above, small, 1.0)
+    probability, rest = likely * jnp.where(above, 1.0, small), likely * jnp.where(above, small, 1.0)
     value = jnp.where(above, -failures, successes) * logit - (successes + failures) * log1p(small)
-    slope = successes * rest - failures * chance
-    return Expansion(value, slope, (successes + failures) * chance * rest)
+    slope = successes * rest - failures * probability
+    return Expansion(value, slope, (successes + failures) * probability * rest)
 
 
 def poisson(counts: Array, exposure: Array | float, f: Array) -> Expansion:

@@ -7,13 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._checks import check_rows, check_values, is_positive
-from ..._vectors import dot
+from ..._platform.vectors import dot
+from ..._values.checks import check_rows, check_values, is_positive
 from .base import (
     DEFAULT_NOISE_PRIOR,
     Family,
     Latents,
-    Line,
+    LineFunction,
     NoisePrior,
     check_noise_prior,
     identity_mean,
@@ -70,7 +70,7 @@ class Linear(Family):
         variances = 1 / np.asarray(self.weights, float)
         return float(np.average(variances, weights=self._row_shares())) ** 0.5
 
-    def _along(self, y: Array, f: Array, direction: Array, latents: Latents) -> Line:
+    def _along(self, y: Array, f: Array, direction: Array, latents: Latents) -> LineFunction:
         slope, curvature = (dot(direction, x, self.weights) for x in (y - f, direction))
         return lambda step: step * (slope - step * curvature / 2) / latents["sigma"] ** 2
 

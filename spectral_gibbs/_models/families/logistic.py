@@ -9,11 +9,11 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
-from ..._checks import check_rows, check_values, is_count, is_traced
-from ..._vectors import binomial_total, softplus
-from ...random import polya_gamma
+from ..._platform.vectors import binomial_total, softplus
+from ..._values.checks import check_rows, check_values, is_count, is_traced
+from ...random._polya_gamma import polya_gamma
 from . import expansion
-from .base import Family, Latents, Line, polya_gamma_response
+from .base import Family, Latents, LineFunction, polya_gamma_response
 
 
 class Logistic(Family):
@@ -59,7 +59,7 @@ class Logistic(Family):
             return super()._total(y, f, latents)
         return self._along(y, f, f, latents)(jnp.zeros(()))
 
-    def _along(self, y: Array, f: Array, direction: Array, latents: Latents) -> Line:
+    def _along(self, y: Array, f: Array, direction: Array, latents: Latents) -> LineFunction:
         if jnp.ndim(self.trials):
             return super()._along(y, f, direction, latents)
         return partial(binomial_total, y, jnp.asarray(self.trials, float), f, direction)
@@ -78,7 +78,7 @@ class Logistic(Family):
     def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
         return np.pi**2 / 3
 
-    def _drag(self, y: Array, f: Array) -> Array:
+    def _augmentation_inefficiency(self, y: Array, f: Array) -> Array:
         """The mean of ω over the information, times the cost of ω, which grows with the trials."""
         size = jnp.maximum(jnp.abs(f), 1e-6)
         weights = self.trials * jnp.tanh(size / 2) / (2 * size)

@@ -8,9 +8,10 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
-from ..._checks import check_positive, check_values, is_count
-from ...random import gamma, polya_gamma
+from ..._values.checks import check_positive, check_values, is_count
 from ...random._basic import split
+from ...random._gamma import gamma
+from ...random._polya_gamma import polya_gamma
 from ...random._slice import slice_step
 from . import expansion
 from .base import Family, Latents, polya_gamma_response
@@ -101,7 +102,7 @@ class NegativeBinomial(Family):
     def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
         return np.log1p(1 / y.mean() + 1 / draws.get("dispersion", self.dispersion))
 
-    def _drag(self, y: Array, f: Array) -> Array:
+    def _augmentation_inefficiency(self, y: Array, f: Array) -> Array:
         """ω is either far above the information or dear to draw, and often both."""
         return jnp.full((), jnp.inf)
 

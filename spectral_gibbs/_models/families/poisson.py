@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
-from ..._checks import check_values, is_count
+from ..._values.checks import check_values, is_count
 from . import expansion
 from .base import Family, Latents
 

@@ -5,7 +5,7 @@ from typing import NamedTuple, Self
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..._vectors import running_sum
+from ..._platform.vectors import running_sum
 
 
 class Tails(NamedTuple):

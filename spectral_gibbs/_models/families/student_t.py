@@ -8,8 +8,8 @@ import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
 
-from ..._checks import check_positive, check_scalar
-from ...random import gamma
+from ..._values.checks import check_positive, check_scalar
+from ...random._gamma import gamma
 from .base import DEFAULT_NOISE_PRIOR, Family, Latents, NoisePrior, check_noise_prior, identity_mean
 
 

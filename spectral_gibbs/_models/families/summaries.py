@@ -6,8 +6,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._vectors import dot
-from .base import Latents, Line
+from ..._platform.vectors import dot
+from .base import Latents, LineFunction
 from .linear import Linear, check_weights
 
 
@@ -33,7 +33,7 @@ class Summaries(Linear):
     def sample(self, key: Array, f: Array, latents: Latents) -> Array:
         return super().sample(key, f, _unit())
 
-    def _along(self, y: Array, f: Array, direction: Array, latents: Latents) -> Line:
+    def _along(self, y: Array, f: Array, direction: Array, latents: Latents) -> LineFunction:
         return super()._along(y, f, direction, _unit())
 
     def _row_shares(self) -> None:

@@ -38,7 +38,7 @@ class Timeline(NamedTuple):
         at_risk = self.over_risk_sets(np.ones(len(self.start)))
         return float(np.mean((counts[moments] - 1) / (2 * at_risk)))
 
-    def circles(self) -> np.ndarray:
+    def components(self) -> np.ndarray:
         """A code that rows share if a chain of risk sets links them, or −1 for a row in none."""
         is_at_risk = self.start < self.stop
         links = self._replace(stop=self.stop - is_at_risk).over_risk_sets(np.ones(len(self.start)))

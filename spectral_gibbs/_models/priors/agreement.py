@@ -8,8 +8,8 @@ import numpy as np
 from jax import Array, lax
 from scipy import special
 
-from ..._checks import is_traced, warn_caller
-from ..._programs import recently_compiled
+from ..._platform.programs import recently_compiled
+from ..._values.checks import is_traced, warn_caller
 from ...random._basic import fold_in, normal, split
 from .base import LocalPrior
 from .from_density import NODES, grid_cdf
@@ -22,7 +22,7 @@ _NODES = NODES[:: len(NODES) // 1024] + 1e-6  # Off any round value where λ mig
 
 def check_agreement(prior: LocalPrior) -> None:
     is_built_in = type(prior).__module__.startswith("spectral_gibbs.")
-    if is_built_in or is_traced((prior, jax.device_put(0))) or not prior._is_alike():
+    if is_built_in or is_traced((prior, jax.device_put(0))) or not prior._is_exchangeable():
         return
     for fault, distance in _distances(prior):
         if not distance < _MOST_DISTANCE:

@@ -7,11 +7,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..._checks import check_positive, check_scalar
-from ..._pytree import Pytree
+from ..._platform.pytree import Pytree
+from ..._values.checks import check_positive, check_scalar
 from . import from_density
 from .global_scale import GlobalPrior, HalfCauchy
-from .scales import Scales
+from .local_law import LocalScaleLaw
 from .slab import Slab
 
 
@@ -103,7 +103,7 @@ class LocalPrior(Pytree):
                 f"{type(self).__name__} must define `{method}`, or else `log_density`."
             )
 
-    def _is_alike(self) -> bool:
+    def _is_exchangeable(self) -> bool:
         """Whether every column has the same law, so that it serves any number of them."""
         try:
             draws = jax.eval_shape(lambda own: own.sample(jax.random.key(0), (1,)), self)
@@ -111,8 +111,8 @@ class LocalPrior(Pytree):
             return False
         return draws.shape == (1,)
 
-    def _scales(self) -> Scales:
-        return Scales(self)
+    def _local_law(self) -> LocalScaleLaw:
+        return LocalScaleLaw(self)
 
     def _slab(self) -> Slab:
         return Slab()

@@ -5,8 +5,8 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from ..._checks import check_positive
-from ..._vectors import log, log1p
+from ..._platform.vectors import log, log1p
+from ..._values.checks import check_positive
 from .capped import Capped
 from .global_scale import GlobalPrior
 

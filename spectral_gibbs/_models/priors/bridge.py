@@ -6,9 +6,9 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from ..._checks import check_scalar
-from ...random import gamma
+from ..._values.checks import check_scalar
 from ...random._basic import split
+from ...random._gamma import gamma
 from ...random._tilted_stable import log_tilted_stable
 from .base import LocalPrior
 

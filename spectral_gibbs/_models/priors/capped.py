@@ -3,7 +3,7 @@
 import dataclasses
 from typing import Any
 
-from ..._checks import check_positive
+from ..._values.checks import check_positive
 from .base import LocalPrior
 from .slab import Slab
 

@@ -7,8 +7,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._checks import check_positive, check_scalar
-from ..._pytree import Pytree
+from ..._platform.pytree import Pytree
+from ..._values.checks import check_positive, check_scalar
 
 
 class GlobalPrior(Pytree):

@@ -6,11 +6,11 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from ...random import horseshoe_local_scale
 from ...random._basic import open_uniform
+from ...random._horseshoe import horseshoe_local_scale
 from .capped import Capped
 from .global_scale import GlobalPrior
-from .scales import HalfCauchyScales, Scales
+from .local_law import HalfCauchyLaw, LocalScaleLaw
 
 
 class Horseshoe(Capped):
@@ -43,5 +43,7 @@ class Horseshoe(Capped):
     def log_density(self, local_scale: Array) -> Array:
         return math.log(2 / math.pi) - jnp.log(1 + local_scale**2)
 
-    def _scales(self) -> Scales:
-        return Scales(self) if self._defines("log_density", Horseshoe) else HalfCauchyScales(self)
+    def _local_law(self) -> LocalScaleLaw:
+        return (
+            LocalScaleLaw(self) if self._defines("log_density", Horseshoe) else HalfCauchyLaw(self)
+        )

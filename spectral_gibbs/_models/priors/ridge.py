@@ -7,7 +7,7 @@ from jax import Array
 
 from .base import LocalPrior, sum_error
 from .global_scale import GlobalPrior, HalfStudentT
-from .scales import ConstantScales, Scales
+from .local_law import ConstantLaw, LocalScaleLaw
 
 
 class Ridge(LocalPrior):
@@ -43,8 +43,8 @@ class Ridge(LocalPrior):
     def update(self, key: Array, local_scale: Array, beta: Array, tau: Array) -> Array:
         return jnp.ones_like(local_scale)
 
-    def _scales(self) -> Scales:
-        return ConstantScales(self)
+    def _local_law(self) -> LocalScaleLaw:
+        return ConstantLaw(self)
 
     def _resolved(self, n: int, p: int, latent_scale: float) -> Self:
         return self._with(

@@ -6,20 +6,20 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from ..._collapsed import prior_variance
-from ..._pytree import Pytree
-from ..._vectors import sum_log1p, total
+from ..._linalg.gaussian.problem import prior_variance
+from ..._platform.pytree import Pytree
+from ..._platform.vectors import sum_log1p, total
 from .global_scale import GlobalPrior
 
 
-class Tie(Pytree):
+class SlabFactor(Pytree):
     """The factor on τ's density from coefficients that keep λⱼ and βⱼ/στ. Without a slab, 1."""
 
     def log_density(self, tau: Array) -> Array | float:
         return 0.0
 
 
-class _SlabTie(Tie):
+class _SlabTie(SlabFactor):
     widths: Array  # (λⱼ/c)²
     squares: Array  # Σ(βⱼ/στc)²
 
@@ -43,10 +43,10 @@ class Slab(Pytree):
     def variance(self, tau: Array, local: Array) -> Array:
         return prior_variance(tau, local, self.scale)
 
-    def tie(self, local: Array, unit: Array, among: ArrayLike = True) -> Tie:
+    def tie(self, local: Array, unit: Array, among: ArrayLike = True) -> SlabFactor:
         """For the coefficients `among` all, where `unit` is β/στ."""
         if self.scale is None:
-            return Tie()
+            return SlabFactor()
         widths, squares = (jnp.where(among, x**2 * self.precision, 0.0) for x in (local, unit))
         return _SlabTie(widths, total(squares))
 

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from .columns import Columns
+from .columns import ColumnRoles
 
 LEAST_ROWS = 20  # For a judgement of what a column holds.
 
@@ -31,7 +31,7 @@ class Audit:
     """
 
     path: Path
-    columns: Columns
+    columns: ColumnRoles
     num_unusable: int = 0
     num_signed: int = 0
     num_opposed: int = 0

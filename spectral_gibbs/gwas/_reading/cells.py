@@ -12,7 +12,7 @@ import pandas as pd
 from .. import _variants
 from .._support import require
 from . import vcf
-from .columns import Columns
+from .columns import ColumnRoles
 
 _MISSING = ["", ".", "-", "na", "#na", "n/a", "#n/a", "nan", "-nan", "null", "none", "?"]
 _FRACTIONS = ("z", "beta", "ratio", "se", "p", "log10p", "frequency")
@@ -33,12 +33,12 @@ class Cells:
     """
 
     texts: dict[str, Any]
-    columns: Columns
+    columns: ColumnRoles
     path: Path
     other_tests: set[str]
 
     @classmethod
-    def of(cls, table: Any, columns: Columns, path: Path) -> Self:
+    def of(cls, table: Any, columns: ColumnRoles, path: Path) -> Self:
         """Without empty rows, repeats of the header, and tests other than the additive one."""
         pc, other_tests = require("pyarrow.compute"), set()
         texts = {role: pc.utf8_trim_whitespace(table[str(k)]) for role, k in columns.places.items()}

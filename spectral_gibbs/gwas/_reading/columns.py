@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
-from ..._checks import check_names, suggestion, warn_caller
+from ..._values.checks import check_names, suggestion, warn_caller
 from .formats import (
     FORMATS,
     MULTIPLIERS,
@@ -16,7 +16,7 @@ from .formats import (
     USUAL_HEADERS,
     Format,
 )
-from .tables import Header
+from .tables import HeaderLine
 
 _LONGEST_LISTING = 400  # Of a header, in a message.
 _PAIRS = (("allele1", "allele2"), ("allele0", "allele1"), ("a1", "a2"))
@@ -26,7 +26,7 @@ _PATTERNS += [text for each in FORMATS for text in (each.signature, *each.header
 _KNOWN = re.compile("|".join(x for text in _PATTERNS for x in text.split() if "{" not in x))
 
 
-class Columns(NamedTuple):
+class ColumnRoles(NamedTuple):
     """What a file's header says of it.
 
     Attributes:
@@ -67,7 +67,7 @@ def check_roles(given: Mapping[str, str]) -> None:
     check_names("`columns`", given, ROLES)
 
 
-def recognize(path: Path, header: Header, given: Mapping[str, str]) -> Columns:
+def recognize(path: Path, header: HeaderLine, given: Mapping[str, str]) -> ColumnRoles:
     """Give roles to a header's columns. Those that the user has `given` come first.
 
     Raises:
@@ -99,7 +99,7 @@ def recognize(path: Path, header: Header, given: Mapping[str, str]) -> Columns:
     is_binary = bool({"ratio", "cases"} & {*roles, *totals} or _first(SIGNS_OF_CASES, keys))
     is_binary |= "obsct" in keys and "zstat" in keys  # PLINK 2 gives a linear model a T_STAT.
     is_binary |= ".logistic" in path.name.lower() and layout.name.startswith("PLINK")
-    return Columns(
+    return ColumnRoles(
         layout, places, {role: names[k] for role, k in places.items()}, totals, is_binary
     )
 
@@ -109,7 +109,9 @@ def _first(patterns: str, keys: list[str]) -> str | None:
     return next((key for x in patterns.split() for key in keys if re.fullmatch(x, key)), None)
 
 
-def _roles(path: Path, layout: Format, header: Header, chosen: dict[str, str]) -> dict[str, str]:
+def _roles(
+    path: Path, layout: Format, header: HeaderLine, chosen: dict[str, str]
+) -> dict[str, str]:
     """The key of each role's column."""
     keys = list(map(_key, header.names))
     free = [key for key in keys if key not in chosen.values()]
@@ -161,7 +163,7 @@ def _roles(path: Path, layout: Format, header: Header, chosen: dict[str, str]) -
 
 
 def _of_one_analysis(
-    path: Path, layout: Format, header: Header, chosen: dict[str, str]
+    path: Path, layout: Format, header: HeaderLine, chosen: dict[str, str]
 ) -> dict[str, str]:
     """The format's headers, for the analysis whose effects the user has named, or else its best."""
     keys = list(map(_key, header.names))
@@ -177,7 +179,7 @@ def _of_one_analysis(
 
 
 def _of_a_vcf(
-    path: Path, header: Header, roles: dict[str, str], chosen: dict[str, str]
+    path: Path, header: HeaderLine, roles: dict[str, str], chosen: dict[str, str]
 ) -> dict[str, str]:
     """A VCF has a column for each trait, after the one that names the fields within those."""
     keys = list(map(_key, header.names))

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import union_categoricals
 
-from ..._checks import check_positive, warn_caller
-from ..._files import PathLike, as_path
+from ..._platform.files import PathLike, as_path
+from ..._values.checks import check_positive, warn_caller
 from .. import _text, _variants
 from .audit import Audit
 from .cells import Cells
-from .columns import Columns, check_roles, count_known, recognize
+from .columns import ColumnRoles, check_roles, count_known, recognize
 from .tables import find_header, tables
 from .z_scores import z_scores
 
@@ -112,7 +112,7 @@ def _part(cells: Cells, size: float | None, audit: Audit) -> dict[str, Any]:
 
 def _sample_sizes(cells: Cells, audit: Audit) -> np.ndarray:
     """Each row's effective n, or else that of its cases and controls, or else its total."""
-    columns: Columns = cells.columns
+    columns: ColumnRoles = cells.columns
     roles = {*cells.texts, *columns.totals}
     if len(cells) and not roles & {"n", "effective_n"} and not {"cases", "controls"} <= roles:
         raise ValueError(

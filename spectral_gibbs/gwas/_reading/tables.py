@@ -15,7 +15,7 @@ _MOST_CHARACTERS_ABOVE = 2**24
 _CHARACTERS_AT_ONCE = 2**24
 
 
-class Header(NamedTuple):
+class HeaderLine(NamedTuple):
     """A table's column names and separator, and the text above them."""
 
     names: list[str]
@@ -23,7 +23,9 @@ class Header(NamedTuple):
     notes: str = ""
 
 
-def find_header(path: Path, file: Lines, score: Callable[[list[str]], int], least: int) -> Header:
+def find_header(
+    path: Path, file: Lines, score: Callable[[list[str]], int], least: int
+) -> HeaderLine:
     """The first line that some separator makes a header of. The file then stands after it.
 
     A note may well mention the names of columns, so the line after must have as many fields.
@@ -40,7 +42,7 @@ def find_header(path: Path, file: Lines, score: Callable[[list[str]], int], leas
         if not line.startswith("##"):
             num_tried += 1
             _check_width(path, line, number)
-            candidates = (Header(fields(line, x), x) for x in SEPARATORS)
+            candidates = (HeaderLine(fields(line, x), x) for x in SEPARATORS)
             best = max(candidates, key=lambda header: score(header.names[:_WIDEST_HEADER]))
             if score(best.names) >= least:
                 if header := _confirmed(file, best, score):
@@ -67,7 +69,9 @@ def _check_width(path: Path, line: str, number: int) -> None:
         )
 
 
-def _confirmed(file: Lines, header: Header, score: Callable[[list[str]], int]) -> Header | None:
+def _confirmed(
+    file: Lines, header: HeaderLine, score: Callable[[list[str]], int]
+) -> HeaderLine | None:
     """The header, if the next row fits it. A row may have blanks where the header has tabs."""
     line = next((line for line in file if not is_no_row(line)), "")
     if not line:
@@ -76,7 +80,7 @@ def _confirmed(file: Lines, header: Header, score: Callable[[list[str]], int]) -
     for separator in dict.fromkeys([header.separator, " "]):
         names, row = _trimmed(header.names), fields(line, separator)
         if len(_trimmed(row)) <= len(names) <= len(row) and score(row) < score(names):
-            return Header(names + [""] * (len(row) - len(names)), separator)
+            return HeaderLine(names + [""] * (len(row) - len(names)), separator)
     return None
 
 
@@ -84,7 +88,7 @@ def _trimmed(row: list[str]) -> list[str]:
     return row[: max((k + 1 for k, x in enumerate(row) if x), default=0)]
 
 
-def tables(path: Path, file: Lines, header: Header, wanted: list[int]) -> Iterator[Any]:
+def tables(path: Path, file: Lines, header: HeaderLine, wanted: list[int]) -> Iterator[Any]:
     """The rest of the file in Arrow tables of text, whose columns are named by their places."""
     arrow, reader = require("pyarrow"), require("pyarrow.csv")
     faults: list[Any] = []
@@ -115,7 +119,7 @@ def tables(path: Path, file: Lines, header: Header, wanted: list[int]) -> Iterat
         yield table
 
 
-def _without_lone_quotes(text: str, header: Header) -> str:
+def _without_lone_quotes(text: str, header: HeaderLine) -> str:
     """Drop the quotes of a row that opens one and never closes it, or it would swallow the next.
 
     A quoted cell may truly run over several lines, but then those are not all whole rows.

@@ -1,0 +1,84 @@
+"""Turn a user's y into the numbers that a family needs."""
+
+from typing import Any
+
+import numpy as np
+
+from .._models.families.base import Family
+from .._models.families.logistic import Logistic
+from .._models.families.negative_binomial import NegativeBinomial
+from .._models.families.poisson import Poisson
+from .._values.labels import factorize, find_among, in_order, show
+from .._values.numbers import to_numbers
+from .._values.rounding import whole
+from .._values.vectors import declared_order
+from .row_values import read_vector
+from .tables import Table
+
+
+def read_response(
+    given: Any, table: Table, family: Family, trials: Any, event: Any, flat_intercept: bool
+) -> tuple[np.ndarray, Any]:
+    """y as floats, and the label that counts as 1 if y is binary."""
+    y = read_vector("y", given, table)
+    trials = None if trials is None else whole(trials)
+    binary = isinstance(family, Logistic) and (trials is None or np.all(np.equal(trials, 1)))
+    if event is not None and not binary:
+        raise ValueError(
+            "`event` applies only to logistic regression without `trials`. Drop it. A Cox model "
+            "takes its events as `observed`."
+        )
+    if binary and (trials is None or y.dtype.kind not in "iuf" or event is not None):
+        y, event = _encode_labels(y, declared_order(given), event, flat_intercept)
+    else:
+        y = family._rounded(to_numbers("y", y).astype(float))[1]
+
+    is_constant = y.min() == y.max()
+    if family.sigma_prior() is not None and is_constant:
+        raise ValueError(f"`y` is constant ({y[0]:g}), so there is nothing to explain. Check `y`.")
+    if isinstance(family, Logistic):
+        is_extreme = not y.any() or bool(np.all(y == trials))
+    else:
+        is_extreme = not y.any() if isinstance(family, Poisson | NegativeBinomial) else is_constant
+    if is_extreme and flat_intercept:
+        raise _one_class(f"it is {y[0]:g} in every row" if is_constant else "every trial succeeds")
+    return y, event
+
+
+def _encode_labels(
+    y: np.ndarray, order: list[Any] | None, event: Any, flat_intercept: bool
+) -> tuple[np.ndarray, Any]:
+    codes, found = factorize(whole(y))
+    labels = [label for label in order if label in found] if order else in_order(found)
+    if len(labels) > 2:
+        raise ValueError(
+            f"`y` has {len(labels)} different values ({show(labels)}), and logistic regression "
+            "needs two. Recode it, or pass `trials` if it counts successes."
+        )
+    if len(labels) == 1:
+        if flat_intercept:
+            raise _one_class(f"it is {labels[0]!r} in every row")
+        labels = _both_classes(labels[0], order, event)
+    if event is None:
+        event = labels[1]
+    (place,) = find_among([event.item() if getattr(event, "ndim", 1) == 0 else event], labels)
+    if place < 0:
+        raise ValueError(f"`event` is {event!r}, which is not in `y`. Choose one of {labels}.")
+    return np.array([label == labels[place] for label in found], float)[codes], labels[place]
+
+
+def _both_classes(label: Any, order: list[Any] | None, event: Any) -> list[Any]:
+    if event is not None:
+        return [label, event]
+    if order and len(order) == 2:
+        return order
+    if label in (0, 1):
+        return [type(label)(0), type(label)(1)]
+    raise ValueError(f"`y` is {label!r} in every row. Say with `event` which label counts as 1.")
+
+
+def _one_class(detail: str) -> ValueError:
+    return ValueError(
+        f"`y` has one class only: {detail}. A flat intercept then has no posterior. Include other "
+        "rows, or give a finite `intercept_scale`."
+    )

@@ -1,0 +1,198 @@
+"""One call for the whole job."""
+
+import dataclasses
+import inspect
+import re
+from typing import Any
+
+from jax.sharding import Mesh
+
+from .._data.data import read_data
+from .._models.build import FAMILIES, Common
+from .._models.cautions import caution, caution_of_copies
+from .._models.families.base import Family
+from .._models.priors.base import LocalPrior
+from .._platform.files import PathLike
+from .._platform.settings import own_settings
+from .._values.checks import check_choice, check_flag, check_integer, check_names, check_scalar
+from ..kernels._core.combinators import as_move
+from ..kernels._core.move import Kernel
+from ..kernels._scans.build import KERNEL_DEFAULTS, build_kernel, check_options
+from .control import RunControl
+from .driver import drive, warn
+from .job import Job, build_model, resolved_options
+from .result import Fit
+from .running.chains import CHAIN_METHODS
+
+_OTHER_NAMES = {
+    other: ours
+    for ours, others in {
+        '"logistic", with `trials` if y counts successes': "binomial bernoulli binary",
+        '"linear"': "gaussian normal ols",
+        '"negative_binomial"': "nb nbinom nbinom2 negbin negbinomial",
+        '"cox"': "coxph survival",
+    }.items()
+    for other in others.split()
+}
+
+
+def fit(
+    X: Any,
+    y: Any,
+    *,
+    family: str | Family,
+    prior: LocalPrior | None = None,
+    kernel: Kernel | None = None,
+    standardize: bool = True,
+    event: Any = None,
+    missing: str | None = None,
+    num_chains: int = 4,
+    num_warmup: int = 500,
+    num_samples: int = 1000,
+    thin: int = 1,
+    min_ess: float | None = None,
+    max_seconds: float | None = None,
+    seed: int = 0,
+    keep: Any = None,
+    keep_local_scale: bool = False,
+    chain_method: str = "auto",
+    checkpoint: PathLike | None = None,
+    progress: bool = True,
+    chunk_size: int | None = None,
+    **options: Any,
+) -> Fit:
+    """Sample the posterior of a sparse regression, whatever JAX's precision setting is.
+
+    Ctrl-C returns the draws so far. A `SamplingWarning` says if they should not be trusted.
+
+    Args:
+        X: An array, a list of rows, a SciPy sparse matrix, or a pandas or Polars frame.
+            A frame's categorical columns are encoded.
+        y: One response for each row. For logistic regression, any two values will do. For a
+            Cox model, times or durations, or scikit-survival's records.
+        family: "linear", "logistic", "negative_binomial", "student_t", "poisson", "cox", or a
+            `Family`.
+        prior: None means `Horseshoe()`, with `slab_scale=2` for logistic, Poisson and Cox models.
+            To predict a trait of many small effects, add `Ridge()` to it.
+        kernel: A scan of your own, in place of `build_kernel`'s. It sees the standardised model.
+        standardize: Put the priors on centred columns of unit variance; with no intercept, on
+            columns of unit mean square. The draws are in the units of X either way.
+        event: The value of a binary y to model the probability of. None means the greater.
+        missing: "mean" fills what is missing in X with its column's mean. None refuses it.
+        num_chains, num_warmup: How many chains, and how many scans each discards at first.
+        num_samples, thin: Each chain stores `num_samples` draws, one every `thin` scans.
+        min_ess: Go on past `num_samples` until the scalars and the 20 largest effects have this
+            bulk ESS, and R̂ below 1.01.
+        max_seconds: Stop after so long, compilation included, and keep the draws so far.
+        seed: With a chain's index, it fixes that chain's random numbers.
+        keep: The columns whose draws to store, as names, indices or a mask. None means all.
+            Of the others, and of random intercepts, it keeps only the means and the variances.
+        keep_local_scale: Whether to store λ too.
+        chain_method: "sequential", "vectorized", "parallel" (over all devices), or "auto": a
+            chain for each core of a CPU, or as many at once as an accelerator's memory holds.
+        checkpoint: A file that follows the run. The same call picks it up after a kill.
+        progress: Whether to show a progress bar.
+        chunk_size: The scans between updates of the bar and the checkpoint. None aims at a second.
+        **options: Those of the family's model (see `regression` and its siblings), and those of
+            `build_kernel`. `unshrunk` takes names too. Whatever has a value for each row, y
+            included, may be the name of a column of X, which is then no predictor.
+
+    Examples:
+        >>> fit = sg.fit(X, y, family="linear", progress=False)
+        >>> fit.select()
+        [0]
+    """
+    for name, count, least in (
+        ("num_chains", num_chains, 1),
+        ("num_warmup", num_warmup, 0),
+        ("thin", thin, 1),
+        ("seed", seed, 0),
+    ):
+        check_integer(name, count, least)
+    check_scalar("seed", float(seed), lambda seed: seed < 2.0**63, "below 2⁶³")
+    check_flag("standardize", standardize)
+    check_flag("keep_local_scale", keep_local_scale)
+    if missing is not None:
+        check_choice("missing", missing, ["mean"])
+    check_choice("chain_method", chain_method, CHAIN_METHODS)
+    if not isinstance(family, Family):
+        _refuse_other_names(family)
+        check_choice("family", family, FAMILIES)
+        family = FAMILIES[family]()
+    model_options, kernel_options = _sort_options(options, family, num_warmup)
+    own = None if kernel is None else as_move("kernel", kernel)
+    for name in options.keys() & KERNEL_DEFAULTS.keys() if own else ():
+        raise ValueError(f"`{name}` cannot apply to your own `kernel`. Give it to `build_kernel`.")
+    mesh = model_options.pop("mesh", None)
+    _check_mesh(mesh, chain_method)
+
+    with own_settings():
+        control = RunControl.of(num_samples, min_ess, max_seconds, checkpoint, progress, chunk_size)
+        data = read_data(
+            X,
+            y,
+            family,
+            model_options | {"prior": prior},
+            standardize=standardize,
+            event=event,
+            keep=keep,
+            fill_missing=missing is not None,
+        )
+        model = build_model(data.X, data.model_options, mesh)
+        caution(model, model_options, list(data.levels))
+        caution_of_copies(
+            model.family._outcomes(model.y), data.X.stored.columns, data.X.header.as_text
+        )
+        job = Job(
+            data.X,
+            resolved_options(model, data.model_options),
+            kernel_options,
+            data.event,
+            data.strata,
+            num_chains=int(num_chains),
+            num_warmup=int(num_warmup),
+            thin=int(thin),
+            seed=int(seed),
+            keep=data.keep,
+            keep_local_scale=bool(keep_local_scale),
+            chain_method=chain_method,
+            in_days=data.in_days,
+            groups=data.groups,
+            levels=data.levels,
+            kernel_text=None if own is None else repr(own),
+            kernel=own,
+        )
+        posterior, model, problems = drive(job, model, None, control)
+    warn(problems)
+    return Fit(posterior, model)
+
+
+def _sort_options(options: dict[str, Any], family: Family, num_warmup: int) -> tuple[dict, dict]:
+    """Split the options into the model's and the kernel's, and refuse any others."""
+    for_model = [*Common.__annotations__, *(field.name for field in dataclasses.fields(family))]
+    own = [name for name in inspect.signature(fit).parameters if name != "options"]
+    check_names("`fit`, with this family,", options, {*own, *for_model, *KERNEL_DEFAULTS})
+    kernel = {name: options.get(name, default) for name, default in KERNEL_DEFAULTS.items()}
+    if kernel["tau_update"] == "metropolis":
+        kernel["num_adaptation_steps"] = options.get("num_adaptation_steps", num_warmup)
+    build_kernel(**kernel)
+    check_options(family, kernel)
+    if kernel["tau_update"] == "metropolis" and kernel["num_adaptation_steps"] > num_warmup:
+        raise ValueError("`num_adaptation_steps` exceeds `num_warmup`. Lower it, or leave it out.")
+    return {name: options[name] for name in for_model if options.get(name) is not None}, kernel
+
+
+def _refuse_other_names(family: Any) -> None:
+    """Point from the name that R or statsmodels gives a family to ours."""
+    if ours := _OTHER_NAMES.get(re.sub(r"[\W_]", "", str(family)).lower()):
+        raise ValueError(f"`family` is {family!r}, which has another name here. Use {ours}.")
+
+
+def _check_mesh(mesh: Any, chain_method: str) -> None:
+    if not isinstance(mesh, Mesh | None):
+        raise TypeError(f"`mesh` is a {type(mesh).__name__}. Pass a `jax.sharding.Mesh`.")
+    if mesh is not None and chain_method == "parallel":
+        raise ValueError(
+            '`mesh` spreads X over the devices, and `chain_method="parallel"` spreads the chains. '
+            "Use one of the two."
+        )

@@ -1,0 +1,159 @@
+"""What is wrong with a run, and what would mend it."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..._models.cautions import unidentified_factors
+from ..._models.families.negative_binomial import NegativeBinomial
+from ..._models.families.poisson import Poisson
+from ..._models.model import Model
+from ..._models.names import GROUP_SCALE, RANDOM_SCALE, SLAB_SCALE
+from ..._values.labels import show
+from ...kernels._core.status import Status
+from .diagnostics import LEAST_DRAWS, LEAST_ESS, MOST_R_HAT, STRICT_R_HAT
+from .dispersion import excess_variance
+from .posterior import Posterior
+from .separation import separating_columns
+
+_SEPARATED_SHARE = 0.01
+_WILD_EFFECT = 25.0  # On a log scale, for a standard deviation of the column.
+_COLLAPSED_SIGMA = 0.02  # Of y's standard deviation.
+_NOTICEABLE_OVERDISPERSION = 0.1
+_MOST_VARIANCE_RATIO, _MOST_VARIANCE_Z = 1.25, 4.0  # Counts must pass both to be overdispersed.
+_MOST_FITTED_SHARE = 0.6  # Beyond it, a sparse fit has taken up whatever extra variance there was.
+
+
+class SamplingWarning(UserWarning):
+    """A fit's draws should not be trusted as they are. The message says why, and what to do."""
+
+
+def problems(model: Model, posterior: Posterior, min_ess: float | None) -> Iterator[str]:
+    """More draws are suggested only if no cause is found in the model."""
+    yield from failed_scans(posterior)
+    if posterior.progress.num_draws < LEAST_DRAWS:
+        yield "There are too few draws to tell whether the chains have converged."
+        return
+    causes = [*no_posterior(posterior), *_running_off(posterior), *_held_dispersion(posterior)]
+    causes += [*_overdispersion(posterior), *_unmoved(posterior)]
+    yield from causes
+    worst = posterior.worst_listed if min_ess else posterior.worst
+    most_r_hat, least_ess = (STRICT_R_HAT, min_ess) if min_ess else (MOST_R_HAT, LEAST_ESS)
+    if worst and not worst.meets(most_r_hat, least_ess):
+        causes += (unidentified := [*unidentified_factors(model, list(posterior.job.levels))])
+        yield from unidentified
+        remedy = "Draw more with `resume`, or pass `min_ess=400` to go on until they have."
+        if causes or min_ess:
+            remedy = "Mend the model first." if causes else "`resume` takes `min_ess` too."
+        yield (
+            f"The chains have not converged: R̂ is {worst.r_hat:.3f} for {worst.r_hat_of} (below "
+            f"{most_r_hat} is wanted) and the ESS is {worst.ess:.0f} for {worst.ess_of} (at least "
+            f"{least_ess:g}). {remedy}"
+        )
+
+
+def failed_scans(posterior: Posterior) -> Iterator[str]:
+    job, progress = posterior.job, posterior.progress
+    if failed := progress.chains["failed_scans"].sum():
+        status = Status(int(np.bitwise_or.reduce(progress.chains["status_ever"])))
+        yield (
+            f"{failed} of {progress.scans * job.num_chains} scans, warm-up included, set the "
+            f"status {status.name}. {status.explain()}"
+        )
+
+
+def no_posterior(posterior: Posterior) -> list[str]:
+    """The causes under which chains never converge."""
+    return [*_separating_columns(posterior), *_collapsed_sigma(posterior)]
+
+
+def _separating_columns(posterior: Posterior) -> Iterator[str]:
+    if columns := separating_columns(posterior.job):
+        names = show(posterior.job.X.header.as_text(columns))
+        subject = f"column {names} separates" if len(columns) == 1 else f"columns {names} separate"
+        yield (
+            f"The unshrunk {subject} the outcome: the likelihood rises for ever in one direction, "
+            "so a flat prior leaves no posterior. Give a finite `unshrunk_scale`, such as 2, or "
+            "shrink such columns with the rest."
+        )
+
+
+def _collapsed_sigma(posterior: Posterior) -> Iterator[str]:
+    job, y = posterior.job, posterior.job.model_options["y"]
+    if (noise_prior := job.family.sigma_prior()) is None or noise_prior[1] > 0:
+        return
+    values, counts = np.unique(y, return_counts=True)
+    sigma = (
+        posterior.draws["sigma"][:, -1].min() / np.mean(getattr(job.family, "weights", 1)) ** 0.5
+    )
+    if counts.max() > len(y) / 2 and sigma < _COLLAPSED_SIGMA * y.std():
+        yield (
+            f"σ (sigma) has collapsed towards 0, because {counts.max() / len(y):.0%} of `y` equals "
+            f"{values[counts.argmax()]:g} and is fitted exactly. Model whether y differs from that "
+            "with logistic regression and the other rows apart, use a family for counts, or keep "
+            "σ from 0 with a proper `noise_prior`."
+        )
+
+
+def _running_off(posterior: Posterior) -> Iterator[str]:
+    """Separation shows in the draws that classify every row, or in coefficients past belief."""
+    job, remedy = posterior.job, "Use `Horseshoe(slab_scale=2)`, on standardised columns."
+    separated = posterior.progress.records["stats"].get("separated", np.zeros(1)).mean()
+    if separated > _SEPARATED_SHARE and not separating_columns(job):
+        yield (
+            f"{separated:.0%} of the draws separate the data and the prior has no slab, so only "
+            f"the prior's tails limit the coefficients. {remedy}"
+        )
+    elif job.family._has_log_scale:
+        places = posterior.watched_places[np.isin(job.kept[posterior.watched_places], job.shrunk)]
+        effects = np.abs(posterior.draws["beta"][..., places]) * posterior.spread[places]
+        wild = places[np.quantile(effects, 0.975, axis=(0, 1)) > _WILD_EFFECT]
+        if len(wild):
+            yield (
+                f"The coefficients of {show(job.X.header.as_text(job.kept[wild]))} run off, as "
+                f"they do where columns separate the data and only the prior limits them. {remedy}"
+            )
+
+
+def _unmoved(posterior: Posterior) -> Iterator[str]:
+    """A user's own scan may lack the moves of the further scales."""
+    draws, own = posterior.draws, (GROUP_SCALE, RANDOM_SCALE, SLAB_SCALE)
+    if names := [x for x in own if x in draws and not np.ptp(draws[x], axis=1).any()]:
+        yield f"The `kernel` never moves {show(names)}. Add `kernels.structure` to its chain."
+
+
+def _held_dispersion(posterior: Posterior) -> Iterator[str]:
+    """The prior holds r down if its pull on log r is over a posterior standard deviation."""
+    family, y = posterior.job.family, posterior.job.model_options["y"]
+    if not isinstance(family, NegativeBinomial) or family.dispersion is not None:
+        return
+    size, (shape, rate) = posterior.draws["dispersion"], family.dispersion_prior
+    pull = (rate * size.mean() - shape) * np.log(size).std()
+    if pull > 1 and y.mean() / size.mean() > _NOTICEABLE_OVERDISPERSION:
+        yield (
+            f"The dispersion, near {np.median(size):.0f}, is held down by its prior: the counts "
+            'vary less than that implies, so intervals are too wide. Use `family="poisson"`, or a '
+            "`dispersion_prior` with a lower rate, such as (1, 1e-4)."
+        )
+
+
+def _overdispersion(posterior: Posterior) -> Iterator[str]:
+    if (excess := excess_variance(posterior)) is None:
+        return
+    law, remedy = "Poisson", 'Use `family="negative_binomial"`.'
+    if not isinstance(posterior.job.family, Poisson):
+        law = "binomial"
+        remedy = (
+            'If successes are rare, use `family="negative_binomial"` with `offset=np.log(trials)`. '
+            "Otherwise write a beta-binomial `Family`."
+        )
+    if excess.ratio > _MOST_VARIANCE_RATIO and excess.z > _MOST_VARIANCE_Z:
+        yield (
+            f"`y` is overdispersed: about the fit, it varies {excess.ratio:.1f} times as much as a "
+            f"{law} law allows. So intervals are too narrow, and nulls are selected. {remedy}"
+        )
+    elif excess.fitted_share > _MOST_FITTED_SHARE and not posterior.job.has_ridge:
+        yield (
+            f"`y` may be overdispersed: the fit needs {excess.fitted_share:.1f} free coefficients "
+            f"a row to match it with a {law} law. If so, it selects nulls. {remedy}"
+        )

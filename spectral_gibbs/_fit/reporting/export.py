@@ -1,0 +1,61 @@
+"""Hand a fit over to ArviZ, of either version."""
+
+from typing import Any
+
+import numpy as np
+
+from ..._models.names import GROUP_SCALE, RANDOM_INTERCEPTS, RANDOM_SCALE
+from ..._values.checks import check_flag
+from .diagnostics import import_arviz
+from .posterior import Posterior
+from .prediction import for_own_rows
+
+_MOST_DEFAULT_LOG_LIKELIHOODS = 10**8
+
+
+def to_arviz(
+    posterior: Posterior, log_likelihood: bool | None, dim: str, posterior_predictive: bool
+) -> Any:
+    check_flag("posterior_predictive", posterior_predictive)
+    job, draws, y = posterior.job, posterior.draws, posterior.job.model_options["y"]
+    stats = posterior.progress.records["stats"]
+    taken = ["group"] * bool(job.groups) + ["factor", "level"] * bool(job.levels)
+    if not isinstance(dim, str) or dim in ("", "chain", "draw", "row", "y", *taken, *draws, *stats):
+        raise ValueError(f'`dim` is {dim!r}, which is not a free name. Pass one like "predictor".')
+    if log_likelihood is None:
+        is_small = draws["tau"].size * y.size <= _MOST_DEFAULT_LOG_LIKELIHOODS
+        log_likelihood = is_small and job.keep is None
+
+    groups = {"posterior": draws, "sample_stats": stats, "observed_data": {"y": y}}
+    if log_likelihood:
+        groups["log_likelihood"] = {
+            "y": for_own_rows("log_likelihood", posterior, "log_likelihood")
+        }
+    if posterior_predictive:
+        new = for_own_rows("observation", posterior, "posterior_predictive")
+        # ArviZ picks its plots by the type.
+        are_counts = all(np.all((x == np.rint(x)) & (np.abs(x) < 2.0**62)) for x in (y, new))
+        kind = int if are_counts else float
+        groups["observed_data"] = {"y": y.astype(kind)}
+        groups["posterior_predictive"] = {"y": new.astype(kind, copy=False)}
+
+    names = job.X.header.as_text
+    axes = {
+        "beta": (dim, names(job.kept)),
+        "local_scale": (f"shrunk_{dim}", names(job.shrunk)),
+        GROUP_SCALE: ("group", list(map(str, job.groups or ()))),
+        RANDOM_SCALE: ("factor", list(job.levels)),
+        RANDOM_INTERCEPTS: (
+            "level",
+            [f"{name}={x}" for name, own in job.levels.items() for x in own],
+        ),
+    }
+    axes = {name: axis for name, axis in axes.items() if name in draws}
+    labels = {
+        "coords": dict(axes.values()),
+        "dims": {name: [axis] for name, (axis, _) in axes.items()} | {"y": ["row"]},
+    }
+    arviz = import_arviz()
+    if arviz.__version__.startswith("0."):
+        return arviz.from_dict(**groups, **labels)
+    return arviz.from_dict(groups, **labels)

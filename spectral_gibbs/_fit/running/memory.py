@@ -1,0 +1,47 @@
+"""The memory that a run needs."""
+
+from ..._linalg.coordinates.coordinates import block_size
+from ..._linalg.design.gram import panel_limit
+from ..._linalg.design.pieces import entries_at_once
+from ..._platform import machine
+from ..._platform.machine import gigabytes
+from ..job import Job
+
+
+def chain_bytes(n: int, p: int, side: int) -> int:
+    """An upper estimate of the working memory of a chain that decomposes matrices of this side."""
+    panels = 4 * side * min(panel_limit(side or 1), max(n, p)) + min(entries_at_once(), n * p)
+    return 8 * (9 * side**2 + panels + 2 * block_size(is_kept=True) * n + 60 * (n + p))
+
+
+def check_chains_fit(n: int, p: int, side: int, chains_at_once: int) -> None:
+    needed = chains_at_once * chain_bytes(n, p, side)
+    if needed <= (free := machine.device_bytes()):
+        return
+    remedies = ['use `chain_method="sequential"`'] if chains_at_once > 1 else []
+    if chain_bytes(n, p, side) > 2 * chain_bytes(n, p, 0):
+        remedies.append("leave `sweeps` and `tau_update` at their defaults, which decompose less")
+    remedies.append("move to a machine with more memory")
+    raise MemoryError(
+        f"`X` of shape {n:,} × {p:,} needs about {gigabytes(needed)} for {side:,} × {side:,} Gram "
+        f"matrices and the chains' vectors, and {gigabytes(free)} of memory is available. To fit, "
+        f"{', or '.join(remedies)}."
+    )
+
+
+def draw_width(job: Job) -> int:
+    """About how many numbers a draw has."""
+    levels = sum(map(len, job.levels.values())) if job.keep is None else 0
+    scales = len(job.groups or ()) + job.keep_local_scale * job.X.shape[1]
+    return len(job.kept) + levels + scales + 8
+
+
+def check_draws_fit(job: Job, num_draws: int, share: float = 1.0) -> None:
+    """Raise if they would take more than a share of the free memory."""
+    needed = 8 * job.num_chains * num_draws * draw_width(job)
+    if needed > share * (free := machine.host_bytes()):
+        raise MemoryError(
+            f"`num_samples`: {job.num_chains} chains of {num_draws:,} draws need "
+            f"{gigabytes(needed)} of memory, and {gigabytes(free)} is available. Lower "
+            "`num_samples` and raise `thin`, or store only chosen coefficients with `keep`."
+        )

@@ -1,0 +1,167 @@
+"""Take the chains forward chunk by chunk, and collect their draws."""
+
+import math
+import time
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import NamedTuple, Self
+
+import jax
+import numpy as np
+
+from ..._models.model import Model
+from ..._platform.settings import for_other_threads
+from ...kernels._core.costs import Costs
+from ...kernels._core.move import Move
+from ..job import Arrays, Job, Progress, some_draws
+from . import chunk, memory
+from .chains import Runner, choose_layout, runner
+from .recording import MEASURED
+
+_CHUNK_SECONDS = 1.0
+_CHUNK_NUMBERS = 2**19
+_LOCKSTEP_SCANS = 20
+
+
+class Plan(NamedTuple):
+    """What a kernel will do on a model."""
+
+    side: int  # Of the largest matrix that it decomposes.
+    rates: list[str]  # The names of its Metropolis moves.
+
+    @classmethod
+    def of(cls, kernel: Move, model: Model) -> Self:
+        found = []
+
+        def look(model: Model) -> None:
+            plan, target = kernel._whole_plan(model), model._target()
+            found.append(cls(plan._side(Costs.of(target)), list(plan._rates(target))))
+
+        jax.eval_shape(look, model)
+        return found[0]
+
+    def completed(self, chains: Arrays, job: Job) -> Arrays:
+        """With the tallies and the moments. An earlier run may have had other moves, or neither."""
+        earlier, zeros = chains["acceptance"], np.zeros((job.num_chains, 2))
+        chains = chains | {"acceptance": {name: earlier.get(name, zeros) for name in self.rates}}
+        if job.keep is None or chains["moments"]:
+            return chains
+        blank = {k: np.zeros_like(x) for k, x in chains["position"].items() if k in MEASURED}
+        count = np.zeros(job.num_chains, np.int64)
+        return chains | {"moments": {"count": count, "means": blank, "squares": blank}}
+
+
+class Sampler:
+    """Compiled chains. `reached` is always whole, so that an interrupt may come at any time."""
+
+    def __init__(
+        self,
+        job: Job,
+        run: Runner,
+        reached: Progress,
+        capacity: int,
+        chunk_size: int | None,
+        records: Arrays,
+    ) -> None:
+        """`records` begin with the draws of `reached`, and any room after those may be filled."""
+        self.reached, self._job, self._run, self._capacity = reached, job, run, capacity
+        self._chunk_size, self._pace = chunk_size, 0.0
+        self._records = records
+
+    @property
+    def room(self) -> int:
+        """How many draws each chain can have with no more memory."""
+        return self._records["draws"]["tau"].shape[1]
+
+    def chunks(self, num_draws: int, deadline: float) -> Iterator[Progress]:
+        """Go on until each chain has `num_draws` in all. No chunk runs far past the deadline."""
+        job, total = self._job, self._job.scans_for(num_draws)
+        if self.reached.scans >= total:
+            return
+        if self.room < num_draws:
+            self._records = jax.tree.map(
+                lambda x: np.empty((len(x), num_draws, *x.shape[2:]), x.dtype), self._records
+            )
+            _store(self._records, self.reached.records, 0)
+        records = self._records
+        while (first := self.reached.scans) < total:
+            have = self.reached.num_draws
+            last = min(
+                first + self._next_size(deadline), total, job.scans_for(have + self._capacity)
+            )
+            clock = time.monotonic()
+            chains, new = self._run(self.reached.chains, first, last)
+            self._pace = (last - first) / max(time.monotonic() - clock, 1e-6)
+            count = job.draws_after(last)
+            _store(records, some_draws(new, 0, count - have), have)
+            self.reached = Progress(last, chains, some_draws(records, 0, count))
+            yield self.reached
+
+    def _next_size(self, deadline: float) -> int:
+        if jax.process_count() > 1:  # They must agree on the chunks, and their clocks would not.
+            return self._chunk_size or _LOCKSTEP_SCANS
+        size = self._chunk_size or self._pace * _CHUNK_SECONDS
+        if deadline < math.inf:
+            size = min(size, self._pace * (deadline - time.monotonic()))
+        return max(int(size), 1)
+
+
+@contextmanager
+def compiled(
+    job: Job, model: Model, before: Progress | None, chunk_size: int | None, room: Arrays | None
+) -> Iterator[Sampler]:
+    """A sampler whose chains stand where they did `before`, or else at their starts.
+
+    `room`, if given, is a set of arrays that begin with the draws so far, for it to go on filling.
+    """
+    capacity = int(np.clip(_CHUNK_NUMBERS // memory.draw_width(job), 1, 1024))
+    program = chunk.Program(job.scan, job.keep_local_scale, capacity, job.fingerprint)
+    numbers = map(np.int64, (job.seed, job.num_warmup, job.thin))
+    inputs = chunk.Inputs(
+        model, job.X.center, job.X.factor, job.kept, job.family._row_shares(), *numbers
+    )
+    plan = Plan.of(job.scan, model)
+    with runner(program, inputs, choose_layout(job, model, plan.side), job.num_chains) as run:
+        if before is None:
+            before = _start(job, inputs, run, plan)
+        else:
+            before = before._replace(chains=plan.completed(before.chains, job))
+            before = _with_variances(before, run(before.chains, before.scans, before.scans)[1])
+        if room is None or room["variances"].keys() != before.records["variances"].keys():
+            room = before.records
+        sampler = Sampler(job, run, before, capacity, chunk_size, room)
+        del before, room  # Their draws must go once the sampler has a longer copy.
+        yield sampler
+
+
+def _start(job: Job, inputs: chunk.Inputs, run: Runner, plan: Plan) -> Progress:
+    """The start and the scan compile side by side, unless devices must agree on an order."""
+    num_chains = job.num_chains
+
+    @for_other_threads
+    def start_all() -> Arrays:
+        chains = [jax.device_get(chunk.start(np.int64(i), inputs)) for i in range(num_chains)]
+        return jax.tree.map(lambda *each: np.stack(each), *chains)
+
+    shapes = jax.eval_shape(lambda inputs: chunk.start(np.int64(0), inputs), inputs)
+    blank = jax.tree.map(lambda x: np.zeros((num_chains, *x.shape), x.dtype), shapes)
+    with ThreadPoolExecutor(1) as pool:
+        chains = pool.submit(start_all)
+        if jax.device_count() > 1:
+            chains.result()
+        _, records = run(plan.completed(blank, job), 0, 0)
+        return Progress(0, plan.completed(chains.result(), job), some_draws(records, 0, 0))
+
+
+def _with_variances(before: Progress, records: Arrays) -> Progress:
+    """The draws of an earlier release have none, and get NaN."""
+    if before.records["variances"]:
+        return before
+    unknown = dict.fromkeys(records["variances"], np.nan * before.records["draws"]["tau"])
+    return before._replace(records=before.records | {"variances": unknown})
+
+
+def _store(records: Arrays, new: Arrays, at: int) -> None:
+    for target, source in zip(jax.tree.leaves(records), jax.tree.leaves(new), strict=True):
+        target[:, at : at + source.shape[1]] = source

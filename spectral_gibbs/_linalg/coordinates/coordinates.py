@@ -1,0 +1,236 @@
+"""The log-likelihood of β, a concave quadratic, as a loop over its coordinates sees it."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ... import _platform
+from ..._platform import native
+from ..._platform.pytree import Pytree
+from ..._platform.vectors import dot, total
+from ..design.design import Design, is_native
+from ..design.pieces import Pieces
+from ..design.storage import pick
+from ..gaussian.whitened import Moments, Whitened
+
+
+class Block(NamedTuple):
+    """Some coordinates: their slopes, their part of the curvature, and step ↦ the new cursor."""
+
+    slope: Array
+    curvature: Array
+    move: Callable[[Array], Any]
+
+    def slopes_met(self, step: Array) -> Array:
+        """Each coordinate's slope once those before it have moved."""
+        return self.slope - jnp.tril(self.curvature, -1) @ step
+
+
+Fetch = Callable[[Any, Array], Block]  # From a cursor and a block's number.
+
+
+def block_size(*, is_kept: bool) -> int:
+    """A block's Gram matrix costs as many passes over it as it has columns, unless it is kept.
+
+    On a CPU, XLA makes one kernel of the loop through a block only if the block is small.
+    """
+    return (512 if is_kept else 256) if _platform.on_accelerator() else 16
+
+
+def block_grams(design: Design, weights: Array) -> Array | None:
+    """Each block's XᵀWX, for the twin of a sweep whose weights never change, if that pays."""
+    if not (design.storage.suits_blocks or _platform.on_accelerator()):
+        return None
+    blocks = Pieces.of(design.shape[1], block_size(is_kept=True))
+    return blocks.stack(lambda i: design.take(blocks.places(i)).inner_gram(weights))
+
+
+class Coordinates(Pytree):
+    """`curvature` is the diagonal of XᵀX, and `start` is a vector that gives the slopes Xᵀ(z − Xβ).
+
+    A twin keeps that up to date in a *cursor*, as `cursors.h` does.
+    """
+
+    curvature: Array
+    start: Array
+
+    def cursor(self) -> Any:
+        return self.start
+
+    def end(self, cursor: Any) -> Array:
+        """What `start` has become."""
+        return cursor
+
+    def slope(self, cursor: Any, j: Array) -> Array:
+        raise NotImplementedError
+
+    def move(self, cursor: Any, j: Array, step: Array) -> Any:
+        raise NotImplementedError
+
+    def cross(self, cursor: Any, j: Array, k: Array) -> Array:
+        """The curvature's entry for two columns."""
+        raise NotImplementedError
+
+    def blocks(self) -> Pieces | None:
+        """How a sweep goes, or None for one coordinate at a time."""
+        blocks = Pieces.of(self.curvature.size, block_size(is_kept=False))
+        return blocks if _platform.on_accelerator() else None
+
+    def fetcher(self, blocks: Pieces) -> Fetch:
+        """Call it outside the loop over the blocks, to prepare what they share."""
+        raise NotImplementedError
+
+    def is_native(self) -> bool:
+        return True
+
+    def call(self, name: str, results: list[Any], *operands: Any) -> tuple[Array, ...]:
+        """Run a native loop. What `start` has become comes before the other results."""
+        own = self.curvature, *self._native_operands(), self.start
+        return tuple(native.call(name, [self.start, *results], *own, *operands))
+
+    def _native_operands(self) -> tuple[Any, ...]:
+        raise NotImplementedError
+
+
+class GramCoordinates(Coordinates):
+    """With XᵀX at hand, the cursor is the slopes themselves and a sweep costs O(p²)."""
+
+    gram: Array
+
+    @classmethod
+    def of(cls, gram: Array, slopes: Array) -> Self:
+        return cls(jnp.maximum(jnp.diag(gram), 0.0), slopes, gram)
+
+    def slope(self, cursor: Array, j: Array) -> Array:
+        return cursor[j]
+
+    def move(self, cursor: Array, j: Array, step: Array) -> Array:
+        return cursor - step * self.gram[j]
+
+    def cross(self, cursor: Any, j: Array, k: Array) -> Array:
+        return self.gram[j, k]
+
+    def fetcher(self, blocks: Pieces) -> Fetch:
+        def fetch(cursor: Array, i: Array) -> Block:
+            rows = blocks.get(self.gram, i)
+            return Block(
+                blocks.get(cursor, i), blocks.get(rows, i, 1), lambda step: cursor - step @ rows
+            )
+
+        return fetch
+
+    def _native_operands(self) -> tuple[Any, ...]:
+        return (self.gram,)
+
+
+class _Residual(NamedTuple):
+    """It is `values` plus a shift, so that centring leaves sparse columns sparse.
+
+    Attributes:
+        totals: That shift, the weighted sum of `values`, and then B times the steps so far.
+    """
+
+    values: Array
+    totals: Array
+    weight: Array  # Of all the rows.
+
+
+class _ColumnTerms(NamedTuple):
+    """One column or several, along the last axis, and how they meet a cursor's totals."""
+
+    place: Array
+    factor: Array
+    reads: Array  # What each total adds to the slope.
+    growth: Array  # Of the totals, for a unit step.
+
+
+class DataCoordinates(Coordinates):
+    """`start` is the residual, and a sweep costs one pass over the stored columns.
+
+    Integrating out the unshrunk coefficients changes XᵀWX only by a term of low rank, −BᵀB, so
+    sparse columns stay sparse.
+    """
+
+    design: Design
+    weights: Array
+    sums: Array
+    overlap: Array  # B
+    grams: Array | None  # From `block_grams`.
+
+    @classmethod
+    def of(cls, X: Whitened, moments: Moments, residual: Array, grams: Array | None = None) -> Self:
+        """From z − Xβ. It starts at the conditional mean of the unshrunk coefficients."""
+        residual = residual - X.columns @ X.unshrunk_mean(residual)
+        overlap = X.overlap(moments.products)
+        curvature = jnp.maximum(moments.squares - jnp.sum(overlap**2, axis=0), 0.0)
+        return cls(curvature, residual, X.design, X.weights, moments.sums, overlap, grams)
+
+    def cursor(self) -> _Residual:
+        totals = jnp.zeros(2 + len(self.overlap))
+        return _Residual(
+            self.start, totals.at[1].set(dot(self.weights, self.start)), total(self.weights)
+        )
+
+    def end(self, cursor: _Residual) -> Array:
+        return cursor.values + cursor.totals[0]
+
+    def slope(self, cursor: _Residual, j: Array) -> Array:
+        column = self._columns(j, cursor.weight)
+        product = self.design.storage.column_dot(column.place, self.weights, cursor.values)
+        return column.factor * product + jnp.sum(cursor.totals * column.reads)
+
+    def move(self, cursor: _Residual, j: Array, step: Array) -> _Residual:
+        column = self._columns(j, cursor.weight)
+        values = self.design.storage.column_add(column.place, -step * column.factor, cursor.values)
+        return cursor._replace(values=values, totals=cursor.totals + step * column.growth)
+
+    def cross(self, cursor: Any, j: Array, k: Array) -> Array:
+        zero = _Residual(jnp.zeros_like(self.start), jnp.zeros_like(cursor.totals), cursor.weight)
+        return -self.slope(self.move(zero, j, jnp.ones(())), k)
+
+    def blocks(self) -> Pieces | None:
+        if self.grams is not None:
+            return Pieces(self.curvature.size, *self.grams.shape[:2])
+        if not self.is_native():  # A column at a time would be too slow to fetch.
+            return Pieces.of(self.curvature.size, block_size(is_kept=False))
+        return super().blocks()
+
+    def fetcher(self, blocks: Pieces) -> Fetch:
+        every = self._columns(jnp.arange(blocks.length), total(self.weights))
+
+        def fetch(cursor: _Residual, i: Array) -> Block:
+            own = _ColumnTerms(*(blocks.get(x, i, x.ndim - 1) for x in every))
+            storage, chosen = self.design.storage.part(own.place, self.design.chosen is None)
+            products = storage.rmatvec((self.weights * cursor.values)[None], chosen)[0]
+            slope = own.factor * products + jnp.sum(cursor.totals[:, None] * own.reads, axis=0)
+            if self.grams is None:
+                gram = self.design.take(blocks.places(i)).inner_gram(self.weights)
+            else:
+                gram = self.grams[i]
+
+            def move(step: Array) -> _Residual:
+                values = cursor.values - storage.matvec(own.factor * step, chosen)
+                totals = cursor.totals + jnp.sum(own.growth * step, axis=1)
+                return cursor._replace(values=values, totals=totals)
+
+            overlap = own.reads[2:]
+            return Block(slope, gram - jnp.sum(overlap[:, None] * overlap[..., None], axis=0), move)
+
+        return fetch
+
+    def is_native(self) -> bool:
+        return is_native(self.design)
+
+    def _columns(self, j: Array, weight: Array) -> _ColumnTerms:
+        place, factor, origin = self.design.stored(j)
+        sums, overlap = pick(self.sums, j), pick(self.overlap, j)
+        reads = jnp.concatenate([sums[None], -origin[None], overlap])
+        growth = jnp.concatenate([origin[None], -(sums + origin * weight)[None], overlap])
+        return _ColumnTerms(place, factor, reads, growth)
+
+    def _native_operands(self) -> tuple[Any, ...]:
+        no_gram = np.zeros(0)
+        return no_gram, *self.design.native_operands(), self.weights, self.sums, self.overlap

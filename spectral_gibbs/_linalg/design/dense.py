@@ -1,0 +1,122 @@
+"""Dense X, in float64 or in a small integer type that is widened a piece at a time."""
+
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from ... import _platform
+from .gram import panel_gram
+from .host import GAP
+from .pieces import Pieces, entries_at_once
+from .storage import IN_BOUNDS, ColumnIndices, Storage, pick
+
+_AT_ONCE = 8
+
+
+class Dense(Storage):
+    """X, held as its transpose so that each column is contiguous.
+
+    With `fill`, the type is int8, and each `GAP` in a column stands for that column's fill.
+    """
+
+    columns: Array
+    fill: Array | None = None
+
+    suits_blocks: ClassVar[bool] = True
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.columns.shape[1], self.columns.shape[0]
+
+    def native_operands(self) -> tuple[ArrayLike, ...]:
+        return self.columns, np.zeros(0) if self.fill is None else self.fill
+
+    def on_host(self, rows: np.ndarray | slice) -> np.ndarray:
+        """Gaps get the nearest whole number."""
+        values = np.ascontiguousarray(np.asarray(self.columns)[:, rows])
+        if self.fill is None:
+            return values
+        return np.where(
+            values == GAP, np.rint(np.asarray(self.fill)).astype(np.int8)[:, None], values
+        )
+
+    def matvec(self, coefficients: Array, chosen: ColumnIndices) -> Array:
+        if self.columns.dtype != jnp.float64 and not _platform.on_accelerator():
+            return self.matvec_of_few(coefficients, chosen, None)
+        pieces = self._pieces(chosen)
+        return pieces.sum(
+            lambda i: pieces.fresh(coefficients, i) @ self._piece(chosen, pieces, i), self.shape[0]
+        )
+
+    def matvec_of_few(
+        self, coefficients: Array, chosen: ColumnIndices, count: Array | None
+    ) -> Array:
+        """Of the first `count` chosen. On a CPU, this is faster than a product that must widen."""
+        size = self.count(chosen)
+        chosen = (jnp.arange(size) if chosen is None else chosen).astype("u4")
+        chosen, coefficients = (jnp.pad(x, (0, -size % _AT_ONCE)) for x in (chosen, coefficients))
+
+        def add(i: Array, total: Array) -> Array:
+            for k in range(_AT_ONCE):
+                place = i.astype("u4") * _AT_ONCE + k
+                total = self.column_add(chosen[place], coefficients[place], total)
+            return total
+
+        turns = -(-(size if count is None else count) // _AT_ONCE)
+        return lax.fori_loop(0, turns, add, jnp.zeros(self.shape[0]))
+
+    def rmatvec(self, vectors: Array, chosen: ColumnIndices, power: int = 1) -> Array:
+        pieces = self._pieces(chosen)
+        return pieces.join(lambda i: (self._piece(chosen, pieces, i) ** power @ vectors.T).T)
+
+    def inner_gram(self, weights: Array, chosen: ColumnIndices) -> Array:
+        def panel(rows: Pieces, i: Array) -> Array:
+            if chosen is None:
+                return self._widened(rows.get(self.columns, i, axis=1), None)
+            corner = jax.vmap(
+                lambda j: lax.dynamic_slice(self.columns, (j, rows.first(i)), (1, rows.size))[0]
+            )
+            return self._widened(corner(chosen), chosen)
+
+        return panel_gram(panel, weights, self.count(chosen))
+
+    def outer_gram(self, weights: Array, chosen: ColumnIndices) -> Array:
+        return panel_gram(lambda *piece: self._piece(chosen, *piece).T, weights, self.shape[0])
+
+    def column_dot(self, j: Array, weights: Array, vector: Array) -> Array:
+        return self._column(j) @ (weights * vector)
+
+    def column_add(self, j: Array, multiple: Array, vector: Array) -> Array:
+        return vector + multiple * self._column(j)
+
+    def part(self, chosen: Array, are_adjacent: bool) -> tuple[Storage, ColumnIndices]:
+        if not are_adjacent:
+            return Dense(self._gathered(chosen)), None
+        columns = lax.dynamic_slice_in_dim(self.columns, chosen[0], chosen.size)
+        return Dense(self._widened(columns, chosen)), None
+
+    def _column(self, j: Array) -> Array:
+        return self._widened(lax.dynamic_index_in_dim(self.columns, j), j[None])[0]
+
+    def _gathered(self, chosen: Array) -> Array:
+        return self._widened(jnp.asarray(self.columns).at[chosen].get(**IN_BOUNDS), chosen)
+
+    def _pieces(self, chosen: ColumnIndices) -> Pieces:
+        as_it_is = chosen is None and self.columns.dtype == jnp.float64
+        most = self.shape[1] if as_it_is else entries_at_once() // self.shape[0]
+        return Pieces.of(self.count(chosen), most)
+
+    def _piece(self, chosen: ColumnIndices, pieces: Pieces, i: Array) -> Array:
+        if chosen is None:
+            return self._widened(pieces.get(self.columns, i), pieces.places(i))
+        return self._gathered(pieces.get(chosen, i))
+
+    def _widened(self, values: Array, chosen: ColumnIndices) -> Array:
+        floats = values.astype(jnp.float64)
+        if self.fill is None:
+            return floats
+        return jnp.where(values == GAP, pick(self.fill, chosen)[:, None], floats)

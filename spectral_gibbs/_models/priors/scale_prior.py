@@ -1,0 +1,44 @@
+"""The prior on τ, or on another scale, as the updates of its log need it."""
+
+import jax.numpy as jnp
+from jax import Array
+
+from ..._platform.pytree import Pytree
+from .global_scale import Fixed, GlobalPrior
+from .slab import SlabFactor
+
+
+class ScalePrior(Pytree):
+    """The model's prior on τ, times the `ties` of any coefficients that stand by."""
+
+    base: GlobalPrior
+    ties: tuple[SlabFactor, ...] = ()
+
+    @property
+    def is_fixed(self) -> bool:
+        return isinstance(self.base, Fixed)
+
+    def tied(self, tie: SlabFactor) -> "ScalePrior":
+        return self._with(ties=(*self.ties, tie))
+
+    def clip(self, tau: Array) -> Array:
+        return jnp.clip(tau, *self.base.bounds())
+
+    def log_bounds(self) -> tuple[Array, Array]:
+        lower, upper = self.base.bounds()
+        return jnp.log(lower * 1.0), jnp.log(upper * 1.0)
+
+    def to_tau(self, log_tau: Array) -> Array:
+        """exp, kept within the bounds in spite of rounding."""
+        return self.clip(jnp.exp(log_tau))
+
+    def log_density_within(self, log_tau: Array) -> Array:
+        """The log density of log τ, for a value known to be within the bounds."""
+        tau = self.to_tau(log_tau)
+        ties = sum(tie.log_density(tau) for tie in self.ties)
+        return self.base.log_density(tau) + log_tau + ties
+
+    def log_density(self, log_tau: Array) -> Array:
+        lower, upper = self.log_bounds()
+        inside = (lower <= log_tau) & (log_tau <= upper)
+        return jnp.where(inside, self.log_density_within(log_tau), -jnp.inf)

@@ -1,0 +1,54 @@
+"""A quadratic that stands in for the log-likelihood throughout the posterior."""
+
+from typing import Self
+
+import jax.numpy as jnp
+from jax import Array
+
+from ..._linalg.gaussian.lapack import solve_lower
+from ..._platform.pytree import Pytree
+
+
+class LaplaceSurrogate(Pytree):
+    """The expansion at a fixed point (`beta`, `gamma`). It only shapes proposals.
+
+    Attributes:
+        gram, slope: The curvature in β, with γ integrated out, and the slope at β = 0.
+        follow: How γ's mean changes with β.
+        sag: How far that mean falls besides, for each unit of the step's squared length in `gram`.
+        spread: The upper triangular map from standard noise to γ.
+        is_current: False once the model has other data or another family.
+    """
+
+    beta: Array
+    gamma: Array
+    gram: Array
+    slope: Array
+    follow: Array
+    intercept_correction: Array
+    spread: Array
+    is_current: Array
+
+    def log_likelihood(self, beta: Array) -> Array:
+        step = beta - self.beta
+        return step @ (self.slope - self.gram @ (self.beta + step / 2))
+
+    def unshrunk(self, beta: Array, noise: Array) -> Array:
+        step = beta - self.beta
+        mean = (
+            self.gamma + self.follow @ step - self.intercept_correction * (step @ self.gram @ step)
+        )
+        return mean + self.spread @ noise
+
+    def unshrunk_noise(self, beta: Array, gamma: Array) -> Array:
+        deviation = gamma - self.unshrunk(beta, jnp.zeros_like(gamma))
+        return solve_lower(self.spread.T, deviation, transposed=True)
+
+    def in_order(self, order: Array) -> Self:
+        """The same quadratic, with the columns permuted."""
+        return self._with(
+            beta=self.beta[order],
+            gram=self.gram[order][:, order],
+            slope=self.slope[order],
+            follow=self.follow[:, order],
+        )

@@ -1,0 +1,185 @@
+"""Summary statistics as one regression, whose X is block-diagonal."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+import pandas as pd
+
+from .._data.block_diagonal import StoredBlocks
+from .._linalg.design.host import aligned_zeros
+from .._models.build import assemble
+from .._models.cautions import caution
+from .._models.families.summaries import Summaries
+from .._models.model import Model, resolve_prior
+from .._models.predictors import Predictors
+from .._models.priors.base import LocalPrior
+from .._models.priors.horseshoe import Horseshoe
+from .._models.priors.ridge import Ridge
+from .._platform.machine import check_memory
+from .._values.checks import check_flag, require_x64, warn_caller
+from .._values.levels import Coded, check_groups, read_groups
+from ._linkage import Linkage
+from ._matching import Matched, match
+from ._mismatch import BlockRegression, rows_of
+from ._support import each_block
+
+_LEAST_CONCORDANCE = 0.5
+_LEAST_PAIRS = 30
+_LEAST_VARIANTS = 300  # For a judgement of the panel's ancestry.
+_MOST_EXCESS, _MOST_OUTLIERS = 0.3, 0.02  # Beyond either, a block disagrees with the panel.
+
+
+class Study(NamedTuple):
+    """The regression on the `used` variants."""
+
+    linkage: Linkage
+    matched: Matched
+    used: np.ndarray
+    stored: StoredBlocks
+    y: np.ndarray
+    weights: np.ndarray
+    blocks: pd.DataFrame
+    is_outlier: np.ndarray  # For each of the linkage's variants.
+
+    def prior(self, given: Any) -> LocalPrior:
+        """Its defaults are those for the study's people as rows."""
+        n = np.median(self.matched.n[self.used])
+        given = Horseshoe() + Ridge() if given is None else given
+        return resolve_prior(given, Summaries(), n, len(self.used))
+
+    def groups(self, given: Any) -> Coded:
+        names = self.linkage._variants.variant
+        names = [] if names.isna().any() else names.tolist()
+        codes, labels = read_groups(given, names, np.ones(len(self.linkage), bool))
+        groups = Coded(codes[self.used], labels)
+        check_groups(groups, (), np.array(names or range(len(codes)), object)[self.used])
+        return groups
+
+
+def summary_regression(
+    statistics: Any,
+    linkage: Linkage,
+    *,
+    statistic: str | None = None,
+    prior: LocalPrior | None = None,
+    scale_groups: Any = None,
+    progress: bool = False,
+) -> Model:
+    """The model that `fit` samples, for the kernels. The arguments are as there.
+
+    A position's `beta` has each of the linkage's variants, for standardised genotypes, and is 0 for
+    the unused. Its `local_scale` has only the used.
+
+    Examples:
+        >>> panel = rng.binomial(2, 0.3, (200, 40))
+        >>> linkage = sg.gwas.Linkage.from_genotypes(panel, cm=np.arange(40), progress=False)
+        >>> study = pd.DataFrame({"z": rng.normal(size=40), "n": 5000})
+        >>> model = sg.gwas.summary_regression(study, linkage)
+        >>> state, info = K.coordinate_sweep(key, sg.init({}, model), model)
+    """
+    require_x64()
+    check_flag("progress", progress)
+    study = prepare(match(statistics, linkage, statistic), linkage, progress)
+
+    def spread(values: np.ndarray) -> np.ndarray:
+        whole = np.zeros(len(linkage), values.dtype)
+        whole[study.used] = values
+        return whole
+
+    places: dict[str, Any] = {
+        name: spread(getattr(study.stored, name)) for name in ("starts", "stops", "tops", "steps")
+    }
+    design = dataclasses.replace(study.stored, **places).design(None)
+    predictors = Predictors.of(design, (), False, None)
+    used = jax.device_put(study.used)
+    predictors = predictors._with(design=design._with(chosen=used), norms=predictors.norms[used])
+    groups = None if scale_groups is None else study.groups(scale_groups).codes
+    options = {"y": study.y, "family": Summaries(weights=study.weights), "intercept_scale": np.inf}
+    model = assemble(predictors.structured(groups, ()), prior=study.prior(prior), **options)
+    caution(model, {})
+    return model
+
+
+def prepare(matched: Matched, linkage: Linkage, progress: bool) -> Study:
+    is_used = np.isfinite(matched.z)
+    blocks = [k for k, members in enumerate(linkage._members) if is_used[members].any()]
+
+    def rows(k: int) -> BlockRegression:
+        members = linkage._members[k]
+        S, own = linkage._root(k).floats()[is_used[members]], members[is_used[members]]
+        return rows_of(S, matched.z[own], matched.n[own], linkage.size, linkage.in_sample)
+
+    # Only the pages that get written take memory.
+    most = sum(is_used[linkage._members[k]].sum() ** 2 for k in blocks)
+    # A block keeps about as many rows as its root in the linkage has columns, which is a half or
+    # so.
+    check_memory("The study's blocks of LD", most, "Use a panel with fewer variants.")
+    values, (starts, stops, tops) = (
+        aligned_zeros((most,), np.int16),
+        np.zeros((3, len(linkage)), int),
+    )
+    steps, is_outlier, found = np.zeros(len(linkage)), np.zeros(len(linkage), bool), []
+    first = top = 0
+    for k, each in zip(blocks, each_block(rows, blocks, "allowance", progress), strict=True):
+        own, height = linkage._members[k][is_used[linkage._members[k]]], len(each.y)
+        values[first : first + each.X.values.size] = each.X.values.ravel()
+        starts[own] = first + height * np.arange(len(own))
+        stops[own], tops[own], steps[own] = starts[own] + height, top, each.X.steps
+        is_outlier[own], first, top = (
+            each.agreement.is_outlier,
+            first + height * len(own),
+            top + height,
+        )
+        found.append(each._replace(X=None))  # type: ignore[arg-type]
+    _check_signs(found)
+    if matched.similarity is None:
+        _caution_of_ancestry(found)
+    used = np.flatnonzero(is_used)
+    stored = StoredBlocks(values[:first], starts[used], stops[used], tops[used], steps[used], top)
+    y, weights = (np.concatenate([getattr(x, name) for x in found]) for name in ("y", "weights"))
+    table = _tabulate(linkage._variants.assign(is_outlier=is_outlier)[is_used], found, linkage.size)
+    return Study(linkage, matched, used, stored, y, weights, table, is_outlier)
+
+
+def _check_signs(found: list[BlockRegression]) -> None:
+    linked, paired = np.sum([(x.agreement.linked, x.agreement.paired) for x in found], axis=0)
+    if paired > _LEAST_PAIRS and linked < _LEAST_CONCORDANCE * paired:
+        raise ValueError(
+            "The signs of `statistics` disagree with the panel wholesale: among linked neighbours "
+            f"they agree {max(linked / paired, 0):.0%} as well as they should. Most likely the "
+            "effects are not for the allele that was taken as the effect allele, or they have no "
+            "sign, or the rows are in another order. Check the file, and name its `columns`."
+        )
+
+
+def _caution_of_ancestry(found: list[BlockRegression]) -> None:
+    """Warn if the z-scores of most variants fit the panel's LD worse than a right panel's would.
+
+    With a panel of the study's own ancestry, hardly any block has noise beyond the allowance.
+    """
+    sizes = np.array([len(each.agreement.is_outlier) for each in found])
+    share = sizes @ [each.agreement.excess > 0 for each in found] / sizes.sum()
+    if sizes.sum() >= _LEAST_VARIANTS and share > 0.5:
+        warn_caller(
+            f"`statistics` and the panel may be of different ancestries: for {share:.0%} of the "
+            "variants, the z-scores fit the panel's LD worse than they should. The wrong panel can "
+            "halve a score's accuracy. Sample sizes that differ among variants, but are not given, "
+            "have the same look. A column of allele frequencies would tell the two apart."
+        )
+
+
+def _tabulate(variants: pd.DataFrame, found: list[BlockRegression], size: int) -> pd.DataFrame:
+    table = variants.groupby("block").agg(
+        chromosome=("chromosome", "first"),
+        start=("position", "min"),
+        end=("position", "max"),
+        variants=("sd", "size"),
+        outliers=("is_outlier", "sum"),
+    )
+    # By chance alone, a panel's errors can add signal/size to the variance of each z.
+    excess = np.array([x.agreement.excess - x.agreement.signal / size for x in found])
+    has_many = table.outliers > np.maximum(_MOST_OUTLIERS * table.variants, 1)
+    disagrees = (excess > _MOST_EXCESS) | has_many
+    return table.assign(nugget=[each.nugget for each in found], disagrees=disagrees)

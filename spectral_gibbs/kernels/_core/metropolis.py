@@ -1,0 +1,16 @@
+"""The accept step of every Metropolis–Hastings move."""
+
+from typing import TypeVar
+
+import jax.numpy as jnp
+from jax import Array
+
+from ..._platform.pytree import select
+
+T = TypeVar("T")
+
+
+def metropolis(uniform: Array, log_ratio: Array, proposed: T, current: T) -> tuple[T, Array]:
+    """The one that is kept, and the chance that it was the proposed. A NaN rejects."""
+    probability = jnp.where(log_ratio < 0, jnp.exp(log_ratio), 1.0 * (log_ratio >= 0))
+    return select(uniform < probability, proposed, current), probability

@@ -1,0 +1,98 @@
+"""Run a step as a kernel: from a state to its working form, and back."""
+
+from collections.abc import Iterable
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ..._models.model import Model
+from ..._models.names import RANDOM_INTERCEPTS
+from ..._platform.pytree import select
+from ..._platform.vectors import are_finite
+from ..._values.checks import check_float64, require_x64
+from .state import GibbsInfo, GibbsState
+from .status import Status
+from .work import Acceptance, Step, Work
+
+_NOT_LATENT = ("beta", "intercept", "tau", "local_scale")
+
+
+def run(
+    key: Array, state: GibbsState, model: Model, step: Step, rates: Iterable[str]
+) -> tuple[GibbsState, Work]:
+    """The new state, in both forms. If anything is non-finite, the state is kept."""
+    start = to_work(state, model, jnp.zeros((), jnp.int32), dict.fromkeys(rates, jnp.zeros(2)))
+    work = step(key, start, model._target())
+    moved = to_state(work, model)
+    work = work.flag(~are_finite(*jax.tree.leaves(moved)), Status.NON_FINITE)
+    kept = state, start._replace(status=work.status, acceptance=work.acceptance)
+    return select(work.status & int(Status.NON_FINITE) > 0, kept, (moved, work))
+
+
+def info_of(work: Work) -> GibbsInfo:
+    """The rate is the mean of those of the moves that made proposals."""
+    probabilities, counts = jnp.array([(0.0, 0.0), *work.acceptance.values()]).T
+    used = jnp.sum(counts > 0)
+    rates = probabilities / jnp.where(counts > 0, counts, 1.0)
+    return GibbsInfo(work.status, jnp.where(used > 0, rates.sum() / used, 1.0))
+
+
+def to_work(state: GibbsState, model: Model, status: Array, acceptance: Acceptance) -> Work:
+    position, target = state.position, model._target()
+    beta, gamma = model._predictors.split(position)
+    own = *_NOT_LATENT, *model._other_shapes()
+    return Work(
+        beta,
+        gamma,
+        tau=target.tau_prior.clip(position["tau"]),
+        local=position["local_scale"],
+        latents={name: value for name, value in position.items() if name not in own},
+        other_scales={
+            name: prior.clip(position[name]) for name, prior in target.other_scales.items()
+        },
+        effects=position[RANDOM_INTERCEPTS] if target.factors else jnp.zeros(0),
+        fitted=target.design.matvec(beta),
+        tuning=state.tuning,
+        status=status,
+        acceptance=acceptance,
+    )
+
+
+def to_state(work: Work, model: Model) -> GibbsState:
+    scales = {"tau": work.tau, "local_scale": work.local} | work.other_scales
+    coefficients = model._predictors.join(work.beta, work.gamma)
+    effects = {RANDOM_INTERCEPTS: work.effects} if work.effects.size else {}
+    return GibbsState(coefficients | effects | scales | work.latents, work.tuning)
+
+
+def check_model(model: Model) -> None:
+    require_x64()
+    if not isinstance(model, Model):
+        raise TypeError(
+            f"`model` is a {type(model).__name__}. Build one with `linear_regression` or a "
+            "sibling, and call `kernel(key, state, model)`."
+        )
+
+
+def check_fits(state: GibbsState, model: Model) -> None:
+    check_model(model)
+    if not isinstance(state, GibbsState):
+        raise TypeError(f"`state` is a {type(state).__name__}. Make one with `init`.")
+    own = [state.position.get(name) for name in (*_NOT_LATENT, "sigma")]
+    check_float64("state", own, "Pass its position to `init` to start afresh from there.")
+    found = state.position["beta"].shape, state.position["local_scale"].shape
+    design, has_sigma = model._predictors.design, model.family.sigma_prior() is not None
+    wanted = design.storage.shape[1:], design.shape[1:]
+    if found != wanted or ("sigma" in state.position) != has_sigma:
+        raise ValueError(
+            f"`state` does not fit `model`: its beta and local_scale have shapes {found}, and the "
+            f"model needs {wanted}, with{'' if has_sigma else 'out'} sigma. Make it with "
+            "`init` from this model, and use `jax.vmap` for several chains."
+        )
+    for name, shape in model._other_shapes().items():
+        if name not in state.position or state.position[name].shape != shape:
+            raise ValueError(
+                f"`state` does not fit `model`, which needs a `position[{name!r}]` of shape "
+                f"{shape}. Make it with `init` from this model, and pass that the values to keep."
+            )

@@ -1,0 +1,185 @@
+"""Where a chain starts."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..._models.families.base import Family, LineFunction
+from ..._models.families.expansion import Expansion
+from ..._models.model import Model
+from ..._models.names import OTHER_SCALES, RANDOM_INTERCEPTS, RANDOM_SCALE, RIDGE_SCALE, SLAB_SCALE
+from ..._models.target import Target
+from ..._platform.meshes import outside_context_mesh, per_device
+from ..._platform.programs import recently_compiled
+from ..._values.checks import check_names, check_values, is_positive, require_x64
+from ...random._basic import fold_in, normal, open_uniform, split
+from .._coefficients.likelihood_sweep import propose
+from .._core.move import Chain, DrawLatents
+from .._core.run import run
+from .._core.state import Adaptation, GibbsState
+from .._core.work import Work, in_turn, looped
+from .._global_scale.split_tau import SplitTau
+from .._hierarchy.random_intercepts import LikelihoodIntercepts
+
+_APPROACH_ROUNDS = 60
+_MOST_HALVINGS = 30
+
+# The greatest prior sd of Xβ at the start, on a link's scale. From β = 0, moves of τ are the
+# quickest way to a wider fit. They would saturate the slab everywhere, where steps are tiny.
+_WIDEST_FIT = 8.0
+
+
+@outside_context_mesh
+def init(position: Mapping[str, Any], model: Model, rng_key: Array | None = None) -> GibbsState:
+    """A state that starts from the given values, which may be none.
+
+    Otherwise the shrunk coefficients start at 0, λ comes from its prior, and τ is random: between
+    the values at which the data would just notice one coefficient, and most of them. σ and the
+    unshrunk coefficients start at their own best fit. For a model whose scan works on the real
+    likelihood, such as one of counts, some approximate sweeps then bring all of these near the
+    data, unless `beta` is given.
+
+    Examples:
+        >>> state = sg.init({"tau": 0.1}, model, key)
+        >>> sorted(state.position)
+        ['beta', 'intercept', 'local_scale', 'sigma', 'tau']
+    """
+    require_x64()
+    if not isinstance(position, Mapping):
+        raise TypeError(f"`position` is a {type(position).__name__}. Pass a dict; it may be empty.")
+    key = jax.random.key(0) if rng_key is None else rng_key
+    return start_at(
+        position, model, key, per_device(lambda key: open_uniform(fold_in(key, 3)))(key)
+    )
+
+
+def start_at(position: Mapping[str, Any], model: Model, key: Array, density: Array) -> GibbsState:
+    """`density` says where τ starts, from 0 for a sparse model to 1 for a dense one."""
+    start = _default_position("beta" not in position, key, density, model)
+    check_names("`position`", position, start)
+    for name, value in position.items():
+        if np.shape(value) not in ((), start[name].shape):
+            raise ValueError(
+                f"`position[{name!r}]` has shape {np.shape(value)}. Pass one number, or an array "
+                f"of shape {start[name].shape}."
+            )
+        check_values(f"position[{name!r}]", value, np.isfinite, "finite")
+        if name in ("tau", "local_scale", "sigma", "dispersion", *OTHER_SCALES):
+            check_values(f"position[{name!r}]", value, is_positive, "positive")
+        start[name] = jnp.zeros_like(start[name]) + jnp.asarray(value, start[name].dtype)
+    return GibbsState(start, jax.device_put(_untuned()))
+
+
+def _untuned() -> Adaptation:
+    return Adaptation(np.log(0.5), np.int32(0))  # type: ignore[arg-type]
+
+
+@recently_compiled(num_static=1)
+def _default_position(approach: bool, key: Array, density: Array, model: Model) -> dict[str, Array]:
+    scales_key, approach_key = split(key)
+    target = model._target()
+    n, p = target.design.shape
+    latents = target.family._starting_latents(target.y)
+    if target.has_sigma:
+        X, z = target.regression(latents)
+        spread = jnp.linalg.norm(X.whiten(z)) / n**0.5
+        latents = latents | {"sigma": jnp.where(spread > 0, spread, 1.0)}
+
+    position = model._predictors.join(jnp.zeros(p), model._look.gamma) | latents
+    position |= _starting_scales(scales_key, density, model)
+    position = {name: value.astype(value.dtype) for name, value in position.items()}  # Not weak.
+    if not (approach and target.uses_likelihood):
+        return position
+    others = Chain.of(LikelihoodIntercepts() if target.factors else None, DrawLatents())
+    rounds = looped(_APPROACH_ROUNDS, in_turn(_rough_round, others._step))
+    state = GibbsState(position, _untuned())
+    return run(approach_key, state, model, rounds, others._rates(target))[0].position
+
+
+def _starting_scales(key: Array, density: Array, model: Model) -> dict[str, Array]:
+    """With the random intercepts at 0."""
+    target, shapes = model._target(), {"tau": ()} | model._other_shapes()
+    (n, p), information = target.design.shape, target.information.sum()
+    noticeable = lax.rsqrt(jnp.where(information > 0, information, 1))
+    # A sum's ridge starts high in every chain. Among very many columns, a τ that took all of the
+    # fit at first would leave the ridge near 0 for hundreds of scans.
+    span = min(n, p) if target.scales.is_constant else p**0.5 if target.other else p
+    middles: dict[str, Any] = {
+        "tau": noticeable * span ** (density / 2),
+        RIDGE_SCALE: noticeable * min(n, p) ** 0.5 / (2 + 2 * density),
+        SLAB_SCALE: target.slab.scale,
+        RANDOM_SCALE: target.factors[0].unit if target.factors else None,
+    }
+    local_key, *keys = split(key, len(shapes) + 1)
+    found = {"local_scale": target.scales.prior.sample(local_key, (p,))}
+    for key, (name, shape) in zip(keys, shapes.items(), strict=True):
+        if name == RANDOM_INTERCEPTS:
+            found[name] = jnp.zeros(shape)
+        else:
+            value = middles.get(name, 1.0) * jnp.exp(normal(key, shape) / 2)
+            value = jnp.minimum(value, _widest_tau(model)) if name == "tau" else value
+            found[name] = target.prior_of(name).clip(value)
+    return found
+
+
+def _widest_tau(model: Model) -> Array | float:
+    target = model._target()
+    if not target.may_separate or target.slab.scale is None:
+        return jnp.inf
+    # A horseshoe's p variances add up to about pτc under a slab c, or to (pτ)² if that is less.
+    most = _WIDEST_FIT * jnp.maximum(_WIDEST_FIT / target.slab.scale, 1.0)
+    return most * target.y.size / model._predictors.norms.sum()
+
+
+class _Tempered(Family):
+    """Another family's likelihood, raised to a power."""
+
+    family: Family
+    power: Array
+
+    def _along(self, y: Any, f: Array, direction: Array, latents: dict[str, Array]) -> LineFunction:
+        along = self.family._along(y, f, direction, latents)
+        return lambda step: self.power * along(step)
+
+    def _information_factor(self, y: Array, latents: dict[str, Array]) -> Array:
+        return self.power * self.family._information_factor(y, latents)
+
+
+def _rough_round(key: Array, work: Work, target: Target) -> Work:
+    """The likelihood is tempered by the overdispersion that is left, as σ would temper it.
+
+    Otherwise large counts would at once be fitted by many wrong columns, and the chain would stay.
+    """
+    f = work.predictor(target)
+    here = target.family._expander(None, target.response, f, work.latents)(f)
+    power = jnp.fmin(1.5 * here.as_regression()[1].sum() / (here.slope @ here.slope), 1.0)
+    sweep = partial(_rough_sweep, here=Expansion(*(power * x for x in here)))
+    return in_turn(sweep, SplitTau()._step)(
+        key, work, target._with(family=_Tempered(target.family, power))
+    )
+
+
+def _rough_sweep(key: Array, work: Work, target: Target, here: Expansion) -> Work:
+    """A sweep on the surrogate with no correction, cut short if the likelihood falls too far.
+
+    Exact moves of this kind are rejected when they start far off, since the way back is unlikely.
+    """
+    f = work.predictor(target)
+    end = propose(key, work, target, here, jnp.zeros(())).end
+    along = target.family._along(target.response, f, end.predictor(target) - f, work.latents)
+    floor = along(jnp.zeros(())) - 5 - min(target.design.shape) ** 0.5
+    least = 0.5**_MOST_HALVINGS
+    share = lax.while_loop(
+        lambda t: ~(along(t) > floor) & (t > least), lambda t: t / 2, jnp.ones(())
+    )
+
+    def between(name: str) -> Array:
+        old, new = getattr(work, name), getattr(end, name)
+        return jnp.where(share > least, old + share * (new - old), old)
+
+    return end._replace(beta=between("beta"), gamma=between("gamma"), fitted=between("fitted"))
