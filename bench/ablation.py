@@ -22,7 +22,7 @@ import numpy as np
 
 import spectral_gibbs as sg
 from spectral_gibbs._fit.reporting.diagnostics import ess
-from spectral_gibbs.kernels._core.combinators import Around, Deferred
+from spectral_gibbs.kernels._core.combinators import Deferred, Wrapper
 from spectral_gibbs.kernels._core.move import Chain, Move
 from spectral_gibbs.kernels._global_scale.traded_tau import SplitSigma
 
@@ -63,7 +63,7 @@ def without(move: Move, name: str) -> Move:
         return sg.kernels.chain(STAND_INS[name]) if name in STAND_INS else Chain(())
     if isinstance(move, Chain):
         return Chain(tuple(without(part, name) for part in move.moves))
-    if isinstance(move, Around):
+    if isinstance(move, Wrapper):
         return dataclasses.replace(move, body=without(move.body, name))
     return dataclasses.replace(move, update=None) if name in names(move) else move
 

@@ -17,9 +17,7 @@ Examples:
 """
 
 from . import _former_names, gwas, kernels, random
-from ._fit.fit import fit
-from ._fit.reporting.advice import SamplingWarning
-from ._fit.result import Fit, load
+from ._fit import Fit, SamplingWarning, fit, load
 from ._models.build import (
     cox_regression,
     linear_regression,
@@ -44,10 +42,9 @@ from ._models.priors.global_scale import (
 )
 from ._models.priors.horseshoe import Horseshoe
 from ._models.priors.ridge import Ridge
-from .kernels._core.state import GibbsInfo, GibbsState
-from .kernels._core.status import Status
-from .kernels._scans.build import build_kernel, gibbs
-from .kernels._scans.start import init
+from ._values.checks import InputWarning
+from .kernels._core import GibbsInfo, GibbsState, Status
+from .kernels._scans import build_kernel, gibbs, init
 
 __version__ = "0.2.0"
 
@@ -63,6 +60,7 @@ __all__ = [
     "HalfCauchy",
     "HalfStudentT",
     "Horseshoe",
+    "InputWarning",
     "LocalPrior",
     "LogNormal",
     "Model",

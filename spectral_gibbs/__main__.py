@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ._fit.fit import fit
+from . import fit
 
 
 def main() -> None:

@@ -6,13 +6,23 @@ and otherwise with a `StandIn`, from which the owner's `__setstate__` takes what
 """
 
 import sys
+from functools import partial
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
 from types import ModuleType
 from typing import Any, Self
 
-from ._platform.pytree import _restore
-from .kernels._core.state import Adaptation
+from ._data import _Label
+from ._fit import Summary
+from ._platform.pytree import _restore, descendants
+from .kernels._coefficients.collapsed_block import CollapsedBlockSweeps
+from .kernels._coefficients.likelihood_swaps import LikelihoodSwaps
+from .kernels._coefficients.sweep import Sweep
+from .kernels._core import Adaptation, DrawLatents, Move, UserKernel
+from .kernels._global_scale.long_steps import LongSteps
+from .kernels._global_scale.traded_tau import SplitSigma
+from .kernels._hierarchy.random_intercepts import GibbsIntercepts, LikelihoodIntercepts
+from .kernels._scans import LaplaceBackup, LaplaceRounds
 
 # Each stands for a module, and for all that were under it.
 _FORMER_MODULES = """
@@ -34,13 +44,54 @@ class StandIn(tuple[Any, ...]):
         return super().__new__(cls, items)
 
 
-def _successor(name: str) -> Any:
+# The former names of classes that are still pickled as themselves, and of their fields.
+_CLASSES = {
+    "Tuning": Adaptation,
+    "_restore": _restore,
+    "_Label": _Label,
+    "Summary": Summary,
+    "AnchoredRounds": LaplaceRounds,
+    "CushionedSweeps": CollapsedBlockSweeps,
+    "Exchanges": LikelihoodSwaps,
+    "Foreign": UserKernel,
+    "Latents": DrawLatents,
+    "Leap": LongSteps,
+    "Levels": GibbsIntercepts,
+    "LevelsAgainstLikelihood": LikelihoodIntercepts,
+    "Safeguard": LaplaceBackup,
+    "SigmaWithSmall": SplitSigma,
+}
+_FIELDS = {
+    "memory": "noise_correlation",
+    "cushion": "block_size",
+    "least_chance": "least_probability",
+}
+
+
+def _successor(module: str, name: str) -> Any:
     """What a name in a former module means today."""
-    if name.startswith("__"):
+    package = sys.modules["spectral_gibbs"]
+    public = [package.gwas] if ".gwas." in module else [package, package.kernels]
+    known = {x: getattr(each, x) for each in public for x in each.__all__}
+    found = (known | {move.__name__: move for move in descendants(Move)} | _CLASSES).get(name)
+    if found is None and not name.lstrip("_")[:1].isupper():
         raise AttributeError(name)
-    return {"Tuning": Adaptation, "_restore": _restore}.get(name) or getattr(
-        sys.modules["spectral_gibbs"], name, StandIn
+    return (
+        _with_former_fields(found)
+        if found in (Sweep, CollapsedBlockSweeps, LongSteps)
+        else found or StandIn
     )
+
+
+def _with_former_fields(move: type) -> type:
+    """A class whose instance turns into this move as it is unpickled, with its fields renamed."""
+
+    class Former:
+        def __setstate__(self, state: dict[str, Any]) -> None:
+            vars(self).update({_FIELDS.get(name, name): x for name, x in state.items()})
+            self.__class__ = move
+
+    return Former
 
 
 class _Finder(MetaPathFinder, Loader):
@@ -52,7 +103,7 @@ class _Finder(MetaPathFinder, Loader):
         return None
 
     def exec_module(self, module: ModuleType) -> None:
-        vars(module)["__getattr__"] = _successor
+        vars(module)["__getattr__"] = partial(_successor, module.__name__)
 
 
 sys.meta_path.append(_Finder())

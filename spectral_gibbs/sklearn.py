@@ -7,6 +7,8 @@ import narwhals as nw
 import numpy as np
 import pandas as pd
 
+from ._fit import concordance_of_rows, importances
+
 try:
     from sklearn.base import BaseEstimator, ClassifierMixin, RegressorMixin
     from sklearn.metrics import accuracy_score, r2_score
@@ -17,8 +19,7 @@ except ImportError as error:
         "The estimators need scikit-learn 1.6.1 or later. Run `pip install -U scikit-learn`."
     ) from error
 
-from ._fit.fit import fit
-from ._fit.reporting import concordance, features
+from ._fit import fit
 from ._models.families.base import Family
 from ._models.priors.base import LocalPrior
 from ._values.labelled import check_row_order
@@ -60,7 +61,7 @@ class _Spectral(BaseEstimator):
     def feature_importances_(self) -> np.ndarray:
         """For each of X's own columns, the standard deviation of its part of the prediction."""
         check_is_fitted(self)
-        return features.importances(self.fit_._posterior)
+        return importances(self.fit_._posterior)
 
     def _fit(self, X: Any, y: Any, **more: Any) -> Self:
         options = self.get_params(deep=False)
@@ -327,4 +328,4 @@ class SpectralCox(_Spectral):
         risk = self.predict(X, offset=offset, random_intercepts=random_intercepts, **row_options)
         check_row_order({"X": X, "y": y, "observed": observed, "entry": entry, "strata": strata})
         outcome = {"y": self._checked_y(y), "observed": observed, "entry": entry, "strata": strata}
-        return concordance.of_rows(self.fit_._job, X, risk, _given(outcome))
+        return concordance_of_rows(self.fit_._job, X, risk, _given(outcome))

@@ -14,9 +14,10 @@ from spectral_gibbs._linalg.design.build import make_design
 from spectral_gibbs._linalg.gaussian.tall import Tall
 from spectral_gibbs._linalg.gaussian.whitened import Whitened
 from spectral_gibbs._linalg.gaussian.wide import Wide
-from spectral_gibbs.kernels._core.gaussian import MOST_ROUNDING, log_evidence
+from spectral_gibbs.kernels._core.gaussian import log_evidence
 from spectral_gibbs.kernels._core.run import to_work
 from spectral_gibbs.kernels._global_scale.focused_spectrum import FocusedSpectrum
+from spectral_gibbs.kernels._paper.collapsed import MOST_ROUNDING
 
 METHODS = ["eigh", "tridiagonal", "cholesky"]
 REFERENCE, SLAB = 0.7, 1.5

@@ -89,10 +89,10 @@ def test_swaps_follow_the_collapsed_law_of_each_pair(form, path):
         np.r_[0, linked.sum(1).cumsum()].astype("i4"), linked.nonzero()[1].astype("i4")
     )
 
-    stretches = rng.lognormal(0, 1, 200)
+    group_squares = rng.lognormal(0, 1, 200)
 
     def variances(columns, sources):
-        return 1 / (1 / (stretches[columns] * v[sources]) + 0.7) + 0.02 * stretches[columns]
+        return 1 / (1 / (group_squares[columns] * v[sources]) + 0.7) + 0.02 * group_squares[columns]
 
     beta, source, counts = start.copy(), np.arange(200), np.zeros(2)
     for u in np.asarray(open_uniform(KEY, (150, 7))):
@@ -112,7 +112,7 @@ def test_swaps_follow_the_collapsed_law_of_each_pair(form, path):
         source[pair] = source[pair[::-1] if k else pair]
         counts += k, 1
 
-    parts = Variances(v, stretches, 0.7, 0.02)
+    parts = Variances(v, group_squares, 0.7, 0.02)
     found = swaps(coordinates, KEY, partners, parts, start, selection_weights, SIGMA, attempts=150)[
         1:
     ]

@@ -115,7 +115,7 @@ def test_from_plink_files_to_findings(tmp_path, monkeypatch):
     assert np.corrcoef(page["predicted"], page["y"][350:])[0, 1] > 0.3
     genetic = np.var(0.6 * page["truth"][:, 42] - 0.5 * page["truth"][:, 217])
     assert page["heritability"].mean() == pytest.approx(genetic / (genetic + 1), abs=0.08)
-    assert page["fit"]._job.X.stored.values.dtype == np.int8
+    assert page["fit"]._job.X.values.dtype == np.int8
 
 
 @pytest.mark.filterwarnings("error::spectral_gibbs.SamplingWarning")

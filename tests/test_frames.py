@@ -186,7 +186,7 @@ def test_sparse_columns_and_many_levels_are_never_made_dense():
     for frame in (mixed, pd.DataFrame({"code": codes.astype("category"), "age": y**2})):
         tracemalloc.start()
         options = {"standardize": True, "event": None, "keep": None, "fill_missing": False}
-        stored = read_data(frame, y, Linear(), {}, **options).X.stored
+        stored = read_data(frame, y, Linear(), {}, **options).X
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert peak < wanted.size
@@ -212,7 +212,7 @@ def test_missing_values_get_the_means_of_the_training_rows(form, size, tmp_path)
     result = fit(form(GAPS), missing="mean")
     wanted = fit(FILLED * (0.3 if size == 8 and form is not sparse.csr_array else 1))
     assert_same_model(result, wanted)
-    assert result._job.X.stored.values.dtype.itemsize == size
+    assert result._job.X.values.dtype.itemsize == size
     for each in (result, reloaded(result, tmp_path)):
         assert f"{np.isnan(GAPS).sum()} missing values filled" in repr(each)
         np.testing.assert_allclose(each.predict(form(GAPS[:9])), wanted.predict()[:9], atol=1e-8)
@@ -236,7 +236,7 @@ def test_unshrunk_covariates_leave_the_rest_at_one_byte_an_entry(tmp_path):
     frame = pd.DataFrame(GAPS[:, 1:]).assign(age=age)
     result = fit(frame, unshrunk="age", missing="mean")
     wanted = fit(frame.fillna(frame.mean()), unshrunk="age")
-    assert (result._job.X.stored.num_bytes, wanted._job.X.stored.num_bytes) == (300, 2400)
+    assert (result._job.X.num_bytes, wanted._job.X.num_bytes) == (300, 2400)
     assert_same_model(result, wanted)
     assert_same_model(*(x.resume(3, progress=False) for x in (reloaded(result, tmp_path), wanted)))
     np.testing.assert_allclose(result.predict(frame[5:9]), wanted.predict()[5:9])

@@ -5,23 +5,21 @@ weights were written but a warning puts them in doubt, and 130 after Ctrl-C.
 """
 
 import argparse
+import glob
 import os
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from .._platform.files import OverwriteError, is_same_file, output_path, replacing
-from ..gwas import _panels, _plink, _weights
 from ..gwas._fit import fit
 from ..gwas._linkage import Linkage
-from ..gwas._reading.formats import ROLES
-from ..gwas._reading.read import read
-from ..gwas._support import check_has_cpu
-from .annotations import read_annotations
+from ..gwas._reading import read
 from .demo import run_demo
 from .messages import Messages
+from .outputs import check_outputs, is_standard_output, picture_format, save_picture
 
 _BAD_INPUT, _DOUBTFUL, _INTERRUPTED = 1, 3, 130
 
@@ -36,8 +34,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         with messages.showing_warnings():
             code = given.run(given)
-    except OverwriteError as error:
-        given.parser.error(str(error).replace("`", ""))
+    except FileExistsError as error:
+        given.parser.error(str(error))
     except (ValueError, TypeError, OSError, ImportError, MemoryError) as error:
         messages.say("error", error)
         return _BAD_INPUT
@@ -77,11 +75,11 @@ def _parser() -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar="ROLE=HEADER",
-        help=f"ROLE is one of {', '.join(ROLES)}",
+        help="such as z=Score, n=Total or effect_allele=A1",
     )
     add("--statistic", choices=("t", "score"), help="what z is, if its format does not show that")
     add("--annotations", type=Path, metavar="FILE", help="a variant and its class on each line")
-    add("--layout", choices=_weights.LAYOUTS, default="plink")
+    add("--layout", choices=("plink", "pgs-catalog"), default="plink")
     add("--genome-build", help="of the panel, such as GRCh37, for the layout pgs-catalog")
     add("--checkpoint", type=Path, metavar="FILE", help="the same command picks it up after a kill")
     add("--chains", type=int, default=2)
@@ -98,8 +96,7 @@ def linkage(given: argparse.Namespace) -> int:
     """Build the linkage of a reference panel, once for any number of studies."""
     if (given.blocks or given.in_sample) if given.prscs else given.size is not None:
         given.parser.error("--blocks and --in-sample go with --plink, and --size with --prscs")
-    inputs = _panels.prscs_files(given.prscs) if given.prscs else _plink.all_files(given.plink)
-    _check_outputs(given, ["out"], [*inputs, given.blocks])
+    check_outputs(given, ["out"], [*_panel_files(given), given.blocks])
     options: dict[str, Any] = {"progress": not given.quiet}
     if given.prscs:
         options |= {} if given.size is None else {"size": given.size}
@@ -116,19 +113,17 @@ def score(given: argparse.Namespace) -> int:
     if len(given.n or ()) > 2 or not all("=" in pair for pair in given.column):
         given.parser.error("--n takes one number or two, and --column takes ROLE=HEADER")
     inputs = [given.statistics, given.linkage, given.annotations]
-    _check_outputs(given, ["out", "plot", "checkpoint"], inputs)
-    check_has_cpu()
-    picture_format = given.plot and _picture_format(given.plot)
+    check_outputs(given, ["out", "plot", "checkpoint"], inputs)
+    if given.plot:
+        picture_format(given.plot)
     panel = Linkage.load(given.linkage)
-    variants = panel.variants
-    _weights.check(variants[variants.block >= 0], given.layout, given.genome_build)
-    groups = given.annotations and read_annotations(given.annotations, panel)
+    panel.check_writable(layout=given.layout, genome_build=given.genome_build)
     n = given.n[0] if len(given.n or ()) == 1 else given.n
     found = fit(
         read(given.statistics, n, columns=dict(pair.split("=", 1) for pair in given.column)),
         panel,
         statistic=given.statistic,
-        scale_groups=groups,
+        scale_groups=given.annotations,
         num_chains=given.chains,
         num_warmup=given.warmup,
         num_samples=given.samples,
@@ -136,7 +131,7 @@ def score(given: argparse.Namespace) -> int:
         checkpoint=given.checkpoint,
         progress=not given.quiet,
     )
-    if "was interrupted" in (found.warning or ""):
+    if found.interrupted:
         return _INTERRUPTED
     found.write_weights(given.out, layout=given.layout, genome_build=given.genome_build)
     print(found.summary(), file=(reports := _for_reports(given)))
@@ -145,42 +140,24 @@ def score(given: argparse.Namespace) -> int:
             f"\nThe blocks that disagree with the panel:\n{blocks[blocks.disagrees]}", file=reports
         )
     if given.plot:
-        with replacing(output_path("--plot", given.plot)) as file:
-            found.plot_genome().figure.savefig(file, format=picture_format, dpi=150)
+        save_picture(found.plot_genome().figure, given.plot.expanduser())
     return 0
 
 
 def demo(given: argparse.Namespace) -> int:
     """Simulate a panel and a study, run both commands on their files, and score new people."""
-    check_has_cpu()
     return run_demo(given.folder, lambda words: main(words + ["--quiet"] * given.quiet))
-
-
-def _check_outputs(given: argparse.Namespace, flags: list[str], inputs: list[Path | None]) -> None:
-    """Refuse, before any work, an output that cannot be written or would overwrite another file."""
-    spared = [path.expanduser() for path in inputs if path]
-    for flag in (flag for flag in flags if getattr(given, flag)):
-        spared.append(path := output_path(f"--{flag}", getattr(given, flag), spared))
-        needs_folder = flag != "checkpoint" and (path.is_file() or not path.exists())
-        if needs_folder and not os.access(path.resolve().parent, os.W_OK):
-            raise PermissionError(
-                f"--{flag}: {path.parent} cannot be written to. Choose another folder."
-            )
 
 
 def _for_reports(given: argparse.Namespace) -> Any:
     """Standard output, unless a file is being written there."""
-    outputs = filter(None, (given.out, getattr(given, "plot", None)))
-    return sys.stderr if any(is_same_file(path, "/dev/stdout") for path in outputs) else sys.stdout
+    outputs = given.out, getattr(given, "plot", None)
+    return sys.stderr if any(map(is_standard_output, outputs)) else sys.stdout
 
 
-def _picture_format(path: Path) -> str:
-    """The one that a path's ending names, or PNG if it has none."""
-    try:
-        from matplotlib.backend_bases import FigureCanvasBase
-    except ImportError as error:
-        raise ImportError("--plot needs matplotlib. Run `pip install matplotlib`.") from error
-    ending = path.suffix[1:].lower() or "png"
-    if ending not in FigureCanvasBase.get_supported_filetypes():
-        raise ValueError(f"--plot: {path} does not end as a picture does. Use .png, .pdf or .svg.")
-    return ending
+def _panel_files(given: argparse.Namespace) -> list[Path]:
+    """The files that a panel is likely to be read from. `Linkage.save` spares the very ones."""
+    if given.prscs:
+        return [x for name in ("snpinfo*", "ldblk*") for x in given.prscs.expanduser().glob(name)]
+    prefixes = (re.sub(r"\.(bed|bim|fam)$", "", os.path.expanduser(x)) for x in given.plink)
+    return [Path(x) for prefix in prefixes for x in glob.glob(f"{prefix}.[bf][eia][dm]")]

@@ -6,8 +6,6 @@ from typing import NamedTuple, Self
 import numpy as np
 import pandas as pd
 
-from ..gwas._support import require
-
 _FOUNDERS = 12
 _SEGMENT = 60  # The mean number of variants that a haplotype copies from one founder.
 _SPACING = 3000  # In base pairs.
@@ -60,4 +58,10 @@ class Population(NamedTuple):
         names = {"variant": "sid", "chromosome": "chromosome", "position": "bp_position"}
         names |= {"effect_allele": "allele_1", "other_allele": "allele_2"}
         properties = {own: self.variants[name].tolist() for name, own in names.items()}
-        require("bed_reader").to_bed(f"{prefix}.bed", G, properties)
+        try:
+            from bed_reader import to_bed
+        except ImportError as error:
+            raise ImportError(
+                "This needs the extra `gwas`. Run `pip install bed-reader h5py pyarrow`."
+            ) from error
+        to_bed(f"{prefix}.bed", G, properties)

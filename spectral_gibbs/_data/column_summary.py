@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import sparse
 
-from .._linalg.design.host import row_slices
+from .._linalg.design import row_slices
 from .._values.codes import Ends
 from .._values.numbers import not_finite
 from .tables import Table

@@ -7,10 +7,9 @@ import numpy as np
 
 from .._models.build import refuse_cox_intercept
 from .._models.families.base import Family
-from .._models.families.cox import Cox
-from .._models.families.linear import Linear, check_weights
-from .._models.model import check_intercept_scale
+from .._models.families.linear import check_weights
 from .._models.predictors import check_unshrunk_fit
+from .._models.values import check_intercept_scale
 from .._values import named
 from .._values.checks import check_flag
 from .._values.labelled import check_row_order
@@ -19,20 +18,21 @@ from .._values.times import read_survival
 from .frames import Encoding
 from .response import read_response
 from .row_values import ROW_OPTIONS, read_labels, read_row_option
-from .source import Matrix
+from .source import DataSource
+from .standardize import read_matrix
 from .structure import read_column_groups, read_factors, read_unshrunk_scale
 from .tables import read_table
 
 
 class Data(NamedTuple):
-    X: Matrix
+    X: DataSource
     model_options: dict[str, Any]
-    event: Any
-    strata: tuple[Any, ...] | None
-    keep: np.ndarray | None
-    in_days: bool
-    groups: tuple[Any, ...] | None
-    levels: dict[str, tuple[Any, ...]]
+    event: Any = None
+    strata: tuple[Any, ...] | None = None
+    keep: np.ndarray | None = None
+    in_days: bool = False
+    groups: tuple[Any, ...] | None = None
+    levels: dict[str, tuple[Any, ...]] = {}  # noqa: RUF012
 
 
 def read_data(
@@ -47,17 +47,17 @@ def read_data(
     fill_missing: bool,
 ) -> Data:
     """What is cheap to check comes before the copy of X."""
-    is_cox = isinstance(family, Cox)
-    if is_cox:
+    is_survival = family._has_risk_sets
+    if is_survival:
         refuse_cox_intercept(options)
     options = {"intercept": True, "intercept_scale": math.inf} | options
     check_flag("intercept", options["intercept"])
     check_intercept_scale(options["intercept_scale"])
-    intercept = bool(options["intercept"]) or is_cox  # A Cox model's baseline takes its place.
+    intercept = bool(options["intercept"]) or is_survival  # A Cox model's baseline takes its place.
 
     by_row, in_days = ["y", "offset", *family._numeric_options()], False
     options, taken = named.take_columns(X, options | {"y": y}, by_row)
-    if is_cox:
+    if is_survival:
         options, in_days = read_survival(options)
 
     table = read_table(X, Encoding(options.get("unshrunk"), keep, intercept, taken))
@@ -69,14 +69,11 @@ def read_data(
             options["unshrunk_scale"], table.header, unshrunk
         )
     kept = None if keep is None else np.array(table.header.choose("keep", keep), int)
-    for name in options.keys() & {
-        "offset",
-        *ROW_OPTIONS,
-        *(["observed", "entry"] if is_cox else []),
-    }:
+    numeric = {"offset", *ROW_OPTIONS, *["observed", "entry"] * is_survival}
+    for name in options.keys() & numeric:
         options[name] = read_row_option(name, options[name], table)
     strata = None
-    if is_cox and "strata" in options:
+    if is_survival and "strata" in options:
         labelled = read_labels("strata", options["strata"], table)
         options["strata"], labels = factorize(labelled, "strata")
         strata = tuple(labels)
@@ -84,17 +81,17 @@ def read_data(
     groups = options.setdefault("scale_groups", None)
     if groups is not None:
         options["scale_groups"], groups = read_column_groups(groups, table.header, unshrunk)
-    flat_intercept = intercept and not is_cox and np.isinf(options["intercept_scale"])
+    flat_intercept = intercept and not is_survival and np.isinf(options["intercept_scale"])
     y, event = read_response(
         options["y"], table, family, options.get("trials"), event, flat_intercept
     )
 
-    weights = options.get("weights", family.weights) if isinstance(family, Linear) else 1.0
+    weights = (vars(family) | options)["weights"] if family._has_precisions else 1.0
     check_weights(weights, table.shape[0])
-    if standardize and levels and isinstance(family, Linear):
-        options["random_scale_unit"] = Linear(weights=weights)._noise_unit()
+    if standardize and levels and family._has_precisions:
+        options["random_scale_unit"] = family._with(weights=weights)._noise_unit()
     check_unshrunk_fit(table.shape[0], len(unshrunk))
-    matrix = Matrix.of(
+    matrix = read_matrix(
         table,
         unshrunk,
         standardize=standardize,

@@ -1,26 +1,33 @@
 """A private copy of X, as small as holds it exactly."""
 
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from jax.sharding import Mesh
 from scipy import sparse
 
-from .. import _platform
-from .._linalg.design.build import adopt, make_design
-from .._linalg.design.design import Design
-from .._linalg.design.host import GAP, aligned_zeros, compact, row_slices, stored_dtype
-from .._platform import machine
-from .._values.codes import BED_READER, Ends
+from .._linalg.design import (
+    GAP,
+    Design,
+    adopt,
+    aligned_zeros,
+    compact,
+    make_design,
+    row_slices,
+    stored_dtype,
+)
+from .._platform import current_device, machine
+from .._values.codes import BED_READER
 from .column_summary import ColumnSummary
+from .source import DataSource
 from .tables import Table
 
 _BYTES_PER_NONZERO = 36  # While it is being copied.
 
 
-@dataclass(frozen=True)
-class Stored:
+@dataclass(frozen=True, kw_only=True)
+class HostMatrix(DataSource):
     """An array in Fortran order, or a CSC array, and what a small type cannot hold.
 
     Attributes:
@@ -46,12 +53,10 @@ class Stored:
         return _BYTES_PER_NONZERO * self.values.nnz if self.is_sparse else self.values.nbytes
 
     def pieces(self) -> list[slice]:
-        """Of the columns, each small enough to take as floats."""
         n, p = self.shape
         return list(row_slices(p, self.values.nnz // p if self.is_sparse else n))
 
     def columns(self, chosen: Any, rows: Any = slice(None)) -> Any:
-        """As floats. They are sparse if the matrix is, and may be a view."""
         block = self.values[rows, chosen].astype(float, copy=False)
         if self.fill is not None:
             block = np.where(block == GAP, self.fill[chosen], block)
@@ -60,62 +65,50 @@ class Stored:
             block[:, found] = self.apart[rows][:, own]
         return block
 
-    def dense_columns(self, chosen: Any) -> np.ndarray:
-        block = self.columns(chosen)
-        return block.toarray() if self.is_sparse else block
-
-    def design(self, mesh: Mesh | None) -> Design:
-        if _platform.on_accelerator():
+    def _stored_design(self, mesh: Mesh | None) -> Design:
+        if current_device().has_own_memory:
             _check_fits(self.num_bytes // (mesh.size if mesh else 1), machine.device_bytes())
         if mesh is None:
             return adopt(self.values, self.fill)
         return make_design(self.values if self.fill is None else self.columns(slice(None)), mesh)
 
 
-class Earlier(NamedTuple):
-    """What new rows take from the rows of a fit."""
-
-    mean: np.ndarray
-    ends: Ends
-    num_rows: int
-
-
 def store(
-    table: Table, allow_missing: bool, unshrunk: tuple[int, ...], earlier: Earlier | None = None
-) -> tuple[Stored, ColumnSummary]:
+    table: Table, allow_missing: bool, unshrunk: tuple[int, ...], earlier: DataSource | None = None
+) -> tuple[HostMatrix, ColumnSummary]:
     """Missing values get their column's mean."""
     if table.sparse is not None:
         _check_fits(_BYTES_PER_NONZERO * table.sparse.nnz, machine.host_bytes())
         table = table._replace(sparse=compact(table.sparse))
-    profile = ColumnSummary.of(table, allow_missing)
-    ends = profile.ends.beside(earlier.ends) if earlier else profile.ends
-    code = ends.code(table.shape[0] + (earlier.num_rows if earlier else 0))
+    summary = ColumnSummary.of(table, allow_missing)
+    ends = summary.ends.beside(earlier.ends) if earlier else summary.ends
+    code = ends.code(table.shape[0] + (earlier.shape[0] if earlier else 0))
     if code is not None and code.value == BED_READER and allow_missing:
         table = table.without(code.value, code.columns)
-        profile = ColumnSummary.of(table, allow_missing)
+        summary = ColumnSummary.of(table, allow_missing)
     elif code is not None:
         first = "" if code.value == BED_READER else "Make those entries NaN. "
         code.warn(f'{first}Fit with `missing="mean"`, or impute them.')
 
-    fill = earlier.mean if earlier else profile.mean
-    for name in table.header.as_text(np.flatnonzero(np.isnan(fill) & (profile.missing > 0))):
+    fill = earlier.mean if earlier else summary.mean
+    for name in table.header.as_text(np.flatnonzero(np.isnan(fill) & (summary.missing > 0))):
         raise ValueError(f"`X` column {name!r} is all missing, so it has no mean. Drop it.")
     if table.read is not None:
-        return _store_dense(table, profile, fill, unshrunk), profile
+        return _store_dense(table, summary, fill, unshrunk), summary
     values = table.sparse
-    gaps = np.flatnonzero(np.isnan(values.data)) if profile.missing.any() else np.zeros(0, int)
+    gaps = np.flatnonzero(np.isnan(values.data)) if summary.missing.any() else np.zeros(0, int)
     values.data[gaps] = fill[np.searchsorted(values.indptr, gaps, "right") - 1]
-    return Stored(values), profile
+    return HostMatrix.unstandardized(table.header, table.shape[1], values=values), summary
 
 
 def _store_dense(
-    table: Table, profile: ColumnSummary, fill: np.ndarray, unshrunk: tuple[int, ...]
-) -> Stored:
+    table: Table, summary: ColumnSummary, fill: np.ndarray, unshrunk: tuple[int, ...]
+) -> HostMatrix:
     (n, p), read = table.shape, table.read
     assert read is not None
     shrunk = np.setdiff1d(np.arange(p), unshrunk)
-    ends = np.where(profile.is_whole, [-profile.ends.bottom.value, profile.ends.top.value], np.nan)
-    ends, has_gaps = ends[:, shrunk], profile.missing[shrunk].any()
+    ends = np.where(summary.is_whole, [-summary.ends.bottom.value, summary.ends.top.value], np.nan)
+    ends, has_gaps = ends[:, shrunk], summary.missing[shrunk].any()
     dtype = stored_dtype(ends)
     if has_gaps and (dtype != np.int8 or np.min(ends) == GAP):
         dtype = np.dtype(float)
@@ -123,14 +116,16 @@ def _store_dense(
 
     def filled(piece: slice, stand_in: Any) -> np.ndarray:
         block = read(piece)
-        return np.where(np.isnan(block), stand_in, block) if profile.missing[piece].any() else block
+        return np.where(np.isnan(block), stand_in, block) if summary.missing[piece].any() else block
 
     values, is_small = aligned_zeros((p, n), dtype).T, dtype.kind != "f"
     is_apart = np.isin(np.arange(p), unshrunk) & is_small
     for piece in row_slices(p, n):
         block = filled(piece, GAP if is_small else fill[piece])
         values[:, piece] = np.where(is_apart[piece], 0, block) if is_apart[piece].any() else block
-    stored = Stored(values, fill if is_small and has_gaps else None)
+    stored = HostMatrix.unstandardized(
+        table.header, p, values=values, fill=fill if is_small and has_gaps else None
+    )
     if not is_apart.any():
         return stored
     apart = np.hstack([filled(slice(j, j + 1), fill[j]) for j in unshrunk], dtype=float)

@@ -5,9 +5,6 @@ from typing import Any
 import numpy as np
 
 from .._models.families.base import Family
-from .._models.families.logistic import Logistic
-from .._models.families.negative_binomial import NegativeBinomial
-from .._models.families.poisson import Poisson
 from .._values.labels import factorize, find_among, in_order, show
 from .._values.numbers import to_numbers
 from .._values.rounding import whole
@@ -22,7 +19,7 @@ def read_response(
     """y as floats, and the label that counts as 1 if y is binary."""
     y = read_vector("y", given, table)
     trials = None if trials is None else whole(trials)
-    binary = isinstance(family, Logistic) and (trials is None or np.all(np.equal(trials, 1)))
+    binary = family._counts_successes and (trials is None or np.all(np.equal(trials, 1)))
     if event is not None and not binary:
         raise ValueError(
             "`event` applies only to logistic regression without `trials`. Drop it. A Cox model "
@@ -36,10 +33,7 @@ def read_response(
     is_constant = y.min() == y.max()
     if family.sigma_prior() is not None and is_constant:
         raise ValueError(f"`y` is constant ({y[0]:g}), so there is nothing to explain. Check `y`.")
-    if isinstance(family, Logistic):
-        is_extreme = not y.any() or bool(np.all(y == trials))
-    else:
-        is_extreme = not y.any() if isinstance(family, Poisson | NegativeBinomial) else is_constant
+    is_extreme = (not y.any() or np.all(y == trials)) if "y" in family._whole else is_constant
     if is_extreme and flat_intercept:
         raise _one_class(f"it is {y[0]:g} in every row" if is_constant else "every trial succeeds")
     return y, event

@@ -1,15 +1,23 @@
-"""The one-call workflow: `inputs` become a job, for `running`, `storing` and `reporting`."""
+"""Run a fit, store it and report on it.
+
+`sample` is the one way in. It takes `Data`, `ChainSettings` and a `RunControl`, and returns a
+`Fit`. The fronts use only the names below. `running`, `storing` and `reporting` each work on a
+`Job` and its `Progress`, without importing one another, and `driver` joins them.
+"""
 
 from .control import RunControl
-from .driver import drive
-from .fit import fit
-from .job import Job, Progress, build_model, resolved_options
-from .reporting import advice, concordance, features, moments, variance
-from .reporting.advice import SamplingWarning
+from .driver import Advice, Run
+from .entry import ChainSettings, sample
+from .one_call import fit
+from .reporting.advice import SamplingWarning, failed_scans, problems
+from .reporting.concordance import concordance_of_rows
 from .reporting.diagnostics import LEAST_DRAWS, r_hat
+from .reporting.features import importances
+from .reporting.moments import mean_and_sd, running_moments
 from .reporting.plots import literal, new_axes
 from .reporting.posterior import Posterior
-from .reporting.summary import tabulate
+from .reporting.summary import Summary, tabulate
+from .reporting.variance import variance_explained
 from .result import Fit, load
-from .storing import pickles
 from .storing.checkpoint import OtherRunError
+from .storing.pickles import from_state, state_of_objects

@@ -4,16 +4,17 @@ import dataclasses
 import itertools
 import math
 import time
-import warnings
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack
 from functools import partial
+from typing import NamedTuple
 
 import jax
 import numpy as np
 from jax.experimental import multihost_utils
 
 from .._models.model import Model
+from .._values.checks import warn_caller
 from .bar import Bar
 from .control import RunControl
 from .fingerprint import Fingerprint
@@ -30,18 +31,29 @@ _MEMORY_SHARE = 0.7  # Of what is free, that a longer copy of the draws may take
 Advice = Callable[[Model, Posterior, float | None], Iterator[str]]  # The last is `min_ess`.
 
 
+class Run(NamedTuple):
+    """A run's draws, and how it ended.
+
+    Attributes:
+        model: The model that they are from, or None if it has not been built since a load.
+        warning: The text of the run's one `SamplingWarning`, which is empty if there was none.
+        is_interrupted: Whether Ctrl-C stopped it.
+    """
+
+    posterior: Posterior
+    model: Model | None = None
+    warning: str = ""
+    is_interrupted: bool = False
+
+
 def drive(
-    job: Job,
-    model: Model,
-    before: Progress | None,
-    control: RunControl,
-    advise: Advice = advice.problems,
-) -> tuple[Posterior, Model, str]:
-    """The draws, the model that they are from, and the text of the one warning, if any."""
+    job: Job, model: Model, before: Progress | None, control: RunControl, advise: Advice
+) -> Run:
+    """Take a job's chains from where they were `before` to their goal, and warn of what is wrong."""
     memory.check_draws_fit(job, control.num_draws)
     if job.users_code:
         job = dataclasses.replace(job, fingerprint=Fingerprint.of(job.scan, model))
-    sampler, notes, room = None, [], None
+    sampler, notes, room, is_interrupted = None, [], None, False
     posterior: Posterior | None = None
     try:
         with ExitStack() as stack:
@@ -66,7 +78,8 @@ def drive(
     except (KeyboardInterrupt, Exception) as error:
         if sampler is None or not _must_keep(error, sampler.reached.scans > first_scan):
             raise
-        cause = "was interrupted" if isinstance(error, KeyboardInterrupt) else f"met {error!r}"
+        is_interrupted = isinstance(error, KeyboardInterrupt)
+        cause = "was interrupted" if is_interrupted else f"met {error!r}"
         notes.append(_stopped(cause, sampler.reached, control))
     assert sampler is not None
     posterior = posterior or Posterior(job, sampler.reached)
@@ -74,7 +87,9 @@ def drive(
         notes.extend(advise(model, posterior, control.min_ess))
     except (KeyboardInterrupt, Exception) as error:
         notes.append(f"The draws are kept, but their convergence was not checked: {error!r}.")
-    return posterior, model, "\n".join(notes)
+    if warning := "\n".join(notes):
+        warn_caller(warning, advice.SamplingWarning)
+    return Run(posterior, model, warning, is_interrupted)
 
 
 def _must_keep(error: BaseException, has_moved: bool) -> bool:
@@ -153,9 +168,3 @@ def _stopped(cause: str, reached: Progress, control: RunControl) -> str:
         f"Sampling {cause} after {reached.num_draws}{of} draws a chain. They are kept, and "
         "`resume` goes on from there."
     )
-
-
-def warn(text: str) -> None:
-    """From the line that called `fit` or `resume`."""
-    if text:
-        warnings.warn(text, advice.SamplingWarning, stacklevel=3)

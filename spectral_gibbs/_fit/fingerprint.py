@@ -16,10 +16,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal
 
-from .. import _platform
 from .._models.model import Model
-from ..kernels._core.move import Move
-from ..kernels._scans.start import start_at
+from .._platform import default_device
+from ..kernels._core import Move
+from ..kernels._scans import start_at
 
 _ROUNDING = 1e-11
 _CALLBACKS = ("pure_callback", "io_callback", "buffer_callback")
@@ -49,7 +49,7 @@ class Fingerprint(NamedTuple):
         summary = _Digest()
         summary.add(jax.make_jaxpr(lambda *arguments: scan(*arguments))(key, state, model))
         design = model._predictors.design
-        software = f"{_own_source()} jax {jax.__version__} {_platform.default_device().platform}"
+        software = f"{_own_source()} jax {jax.__version__} {default_device().platform}"
         software += f" {getattr(design.storage, 'mesh', None)}"
         numbers = tuple(summary.sums), tuple(summary.sizes)
         return cls(software, summary.digest.hexdigest(), *numbers, summary.calls_python)

@@ -7,15 +7,13 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
-from .._data.source import Matrix
-from .._models.build import assemble
+from .._data import DataSource
 from .._models.families.base import Family
-from .._models.model import Model
+from .._models.model import Model, assemble
 from .._models.predictors import CollinearError, Predictors
-from .._models.priors.ridge import Ridge
 from .._platform.pytree import Pytree, without_weak_types
-from ..kernels._core.move import Move
-from ..kernels._scans.build import build_kernel
+from ..kernels._core import Move
+from ..kernels._scans import build_kernel
 from .fingerprint import Fingerprint
 
 Arrays = dict[str, Any]
@@ -25,7 +23,7 @@ Arrays = dict[str, Any]
 class Job:
     """Everything that determines the draws, with every default filled in."""
 
-    X: Matrix
+    X: DataSource
     model_options: dict[str, Any]  # The arguments of `regression`, y among them.
     kernel_options: dict[str, Any]
     event: Any
@@ -42,7 +40,7 @@ class Job:
     levels: dict[str, tuple[Any, ...]] = field(default_factory=dict)  # Likewise, for each factor.
     kernel_text: str | None = None  # A user's own kernel, as it prints.
     fingerprint: Fingerprint | None = None  # Of the scan that last ran, if it had a user's code.
-    kernel: Move | None = None
+    kernel: Move | None = None  # A user's own. It is the one attribute that is not stored.
 
     @property
     def family(self) -> Family:
@@ -50,7 +48,7 @@ class Job:
 
     @property
     def has_ridge(self) -> bool:
-        return isinstance(self.model_options["prior"]._terms()[-1], Ridge)
+        return self.model_options["prior"]._terms()[-1]._local_law().is_constant
 
     @property
     def scan(self) -> Move:
@@ -107,7 +105,7 @@ def some_draws(records: Arrays, start: int, stop: int | None) -> Arrays:
     return jax.tree.map(lambda x: x[:, start:stop], records)
 
 
-def build_model(X: Matrix, options: dict[str, Any], mesh: Mesh | None) -> Model:
+def build_model(X: DataSource, options: dict[str, Any], mesh: Mesh | None) -> Model:
     """Python numbers become arrays, so that a loaded fit needs no new compilation."""
     options = options | {"intercept_scale": options["intercept_scale"] / X.unit}
     unshrunk, intercept = options.pop("unshrunk"), options.pop("intercept")

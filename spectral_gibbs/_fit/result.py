@@ -6,17 +6,25 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from .._models.model import Model
 from .._models.priors.base import LocalPrior
 from .._platform.files import PathLike, as_path, output_path
 from .._platform.settings import own_settings
 from .._values.checks import check_choice, check_flag, check_integer
-from ..kernels._core.combinators import as_move
-from ..kernels._core.move import Kernel
+from ..kernels._core import Kernel, as_move
 from .control import RunControl
-from .driver import drive, warn
+from .driver import Advice, Run, drive
 from .job import build_model
-from .reporting import export, features, groups, moments, plots, prediction, survival, variance
+from .reporting import (
+    advice,
+    export,
+    features,
+    groups,
+    moments,
+    plots,
+    prediction,
+    survival,
+    variance,
+)
 from .reporting.posterior import Posterior
 from .reporting.rows import read_rows
 from .reporting.summary import heading, summarize
@@ -40,15 +48,15 @@ class Fit:
         (4, 1000, 2)
     """
 
-    def __init__(self, posterior: Posterior, model: Model | None = None) -> None:
-        self._posterior, self._model = posterior, model
-        self._job, self._progress = posterior.job, posterior.progress
+    def __init__(self, run: Run) -> None:
+        self._run, self._posterior = run, run.posterior
+        self._job, self._progress = run.posterior.job, run.posterior.progress
 
     def __getstate__(self) -> dict[str, Any]:
         return pickles.state_of(self._job, self._progress)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        Fit.__init__(self, Posterior(*pickles.from_state(state)))
+        Fit.__init__(self, Run(Posterior(*pickles.from_state(state))))
 
     def __repr__(self) -> str:
         return heading(self._posterior)
@@ -113,7 +121,9 @@ class Fit:
         - `least_correlation`: the least absolute correlation of two members, at least 0.5.
         - `shares`: each member's part of the mean effect.
         """
-        return groups.tabulate(self._posterior, groups.find_groups(self._posterior, level), level)
+        return groups.group_table(
+            self._posterior, groups.find_groups(self._posterior, level), level
+        )
 
     def moments(self) -> pd.DataFrame:
         """The posterior `mean` and `sd` of every column's coefficient, whatever `keep` was."""
@@ -134,7 +144,7 @@ class Fit:
             term: "sparse", "ridge" or "unshrunk" gives that part of the share. These add up to it.
                 "random_intercepts", or a factor's name, gives their share of the same whole.
         """
-        return variance.explained(self._posterior, term)
+        return variance.variance_explained(self._posterior, term)
 
     def shrinkage(self) -> pd.Series:
         """The posterior mean of κⱼ = 1/(1 + vⱼsⱼ) for every column: 1 is removed, 0 is left alone.
@@ -272,18 +282,24 @@ class Fit:
         after a kill. A loaded fit that ran a `kernel` of your own needs it again.
         """
         with own_settings():
-            job, control = (
-                self._job,
-                RunControl.of(num_samples, min_ess, max_seconds, checkpoint, progress),
-            )
-            if kernel is not None:
-                own = as_move("kernel", kernel)
-                job = dataclasses.replace(job, kernel=own, kernel_text=repr(own))
-            control = control._replace(num_draws=self._progress.num_draws + control.num_draws)
-            self._model = self._model or build_model(job.X, job.model_options, None)
-            posterior, model, problems = drive(job, self._model, self._progress, control)
-        warn(problems)
-        return Fit(posterior, model)
+            control = RunControl.of(num_samples, min_ess, max_seconds, checkpoint, progress)
+            return self._continued(control, advice.problems, kernel)
+
+    def _continued(
+        self, control: RunControl, advise: Advice, kernel: Kernel | None = None
+    ) -> "Fit":
+        """Go on for `control.num_draws` more draws. Call it under `own_settings`."""
+        job, control = (
+            self._job,
+            control._replace(num_draws=self._progress.num_draws + control.num_draws),
+        )
+        if kernel is not None:
+            own = as_move("kernel", kernel)
+            job = dataclasses.replace(job, kernel=own, kernel_text=repr(own))
+        self._run = self._run._replace(
+            model=(model := self._run.model or build_model(job.X, job.model_options, None))
+        )
+        return Fit(drive(job, model, self._progress, control, advise))
 
     def save(self, path: PathLike) -> None:
         """Write the draws, the data and the chains' states to one file, atomically."""
@@ -300,4 +316,4 @@ def load(path: PathLike) -> Fit:
         >>> sg.load("example.sgf").resume(50, progress=False).draws["tau"].shape
         (4, 1050)
     """
-    return Fit(Posterior(*files.read(as_path("path", path))))
+    return Fit(Run(Posterior(*files.read(as_path("path", path)))))

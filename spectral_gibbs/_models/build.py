@@ -1,6 +1,5 @@
 """The functions that build models."""
 
-import dataclasses
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any, TypedDict, Unpack
@@ -8,8 +7,7 @@ from typing import Any, TypedDict, Unpack
 import numpy as np
 from jax.sharding import Mesh
 
-from .._linalg.design.build import make_design
-from .._linalg.design.host import row_slices
+from .._linalg.design import make_design, row_slices
 from .._platform.meshes import outside_context_mesh
 from .._values import named
 from .._values.checks import check_flag, check_names, require_x64
@@ -24,7 +22,7 @@ from .families.logistic import Logistic
 from .families.negative_binomial import NegativeBinomial
 from .families.poisson import Poisson
 from .families.student_t import StudentT
-from .model import Model
+from .model import Model, assemble
 from .predictors import Predictors, check_unshrunk_fit
 from .priors.base import LocalPrior
 from .tuning.profile import is_at_hand
@@ -174,13 +172,6 @@ def taken_error(argument: str, name: str, taken: dict[str, str]) -> ValueError:
         f"`{argument}` has the column {name!r}, which `{option}` takes out of the predictors. "
         f"Leave it out of `{argument}`."
     )
-
-
-def assemble(predictors: Predictors, **values: Any) -> Model:
-    """`replace` checks and converts the values that a user gives, now as later."""
-    unset: dict[str, Any] = dict.fromkeys(field.name for field in dataclasses.fields(Model))
-    defaults = {"offset": None, "prior": None, "unshrunk_scale": math.inf}
-    return Model(**unset)._with(_predictors=predictors).replace(**defaults | values)
 
 
 def linear_regression(

@@ -6,8 +6,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from .._linalg.design.design import Design
-from .._linalg.design.storage import pick
+from .._linalg.design import Design, pick
 from .._platform.programs import recently_compiled
 from .._platform.pytree import Pytree, static
 from .tuning.profile import is_at_hand

@@ -7,8 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._linalg.design.design import Design
-from .._linalg.design.storage import pick
+from .._linalg.design import Design, pick
 from .._platform.pytree import Pytree
 
 

@@ -8,8 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._linalg.design.design import Design
-from .._linalg.design.storage import pick, spread
+from .._linalg.design import Design, pick, spread
 from .._platform.machine import check_memory
 from .._platform.programs import recently_compiled
 from .._platform.pytree import Pytree, static
@@ -97,6 +96,12 @@ class Predictors(Pytree):
             found.append(Factor.of(codes, first, unit, *own))
         grouped = None if groups is None else Groups.of(groups, self.unshrunk_indices)
         return self._with(groups=grouped, factors=tuple(found))
+
+    def prior_scales(self, intercept_scale: Array, unshrunk_scale: Array) -> Array:
+        """The prior scale of each column of U. It is computed in NumPy unless they are traced."""
+        xp: Any = jnp if is_traced((intercept_scale, unshrunk_scale)) else np
+        others = xp.broadcast_to(unshrunk_scale, (len(self.unshrunk_indices),))
+        return xp.append(intercept_scale, others) if self.has_intercept else others
 
     def split(self, position: dict[str, Array]) -> tuple[Array, Array]:
         """The coefficients of the shrunk columns, and those of U."""

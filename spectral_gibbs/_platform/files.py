@@ -25,10 +25,6 @@ _ABANDONED_SECONDS = 3600  # A draft that has not grown for so long has no write
 _DESCRIPTOR = re.compile(r"/dev/(stdout|stderr|fd/\d+)|/proc/\w+/fd/\d+")
 
 
-class OverwriteError(ValueError):
-    """An output would take the place of an input, or of another output."""
-
-
 def as_path(name: str, path: Any) -> Path:
     """The argument `name` as a path, with a leading ~ expanded."""
     if not isinstance(path, str | os.PathLike):
@@ -54,7 +50,7 @@ def output_path(name: str, path: Any, spared: Iterable[PathLike] = ()) -> Path:
         spared: The call's inputs and its other outputs.
 
     Raises:
-        OverwriteError: If the path is one of the `spared` files, under any name.
+        ValueError: If the path is one of the `spared` files, under any name.
         OSError: If it is a folder, or lies in no folder.
     """
     path = as_path(name, path)
@@ -68,7 +64,7 @@ def output_path(name: str, path: Any, spared: Iterable[PathLike] = ()) -> Path:
         return path
     for other in spared:
         if is_same_file(path, other):
-            raise OverwriteError(
+            raise ValueError(
                 f"`{name}` would overwrite {other}, which this job also reads or writes. Choose "
                 "another path."
             )

@@ -11,7 +11,7 @@ from pathlib import Path, PurePosixPath
 
 import psutil
 
-from .. import _platform
+from . import current_device, default_device
 
 _PROCESS = Path("/proc/self")
 _TRIFLE = 1e6  # So few bytes are not worth asking the system about.
@@ -44,7 +44,7 @@ def host_bytes() -> int:
 
 def device_bytes() -> int:
     """The size of one device's memory; on a CPU, what is free."""
-    stats = _platform.default_device().memory_stats() if _platform.on_accelerator() else None
+    stats = default_device().memory_stats() if current_device().has_own_memory else None
     return (stats or {}).get("bytes_limit") or host_bytes()
 
 

@@ -1,7 +1,7 @@
 """A base class that makes its subclasses immutable dataclasses and JAX pytrees."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
 import jax
@@ -92,3 +92,11 @@ def without_weak_types(tree: T) -> T:
 def select(condition: jax.Array, if_true: T, if_false: T) -> T:
     """Choose between two trees, passing through the leaves that they share without a copy."""
     return jax.tree.map(lambda a, b: a if a is b else jnp.where(condition, a, b), if_true, if_false)
+
+
+def descendants(cls: type) -> Iterator[type]:
+    """Every subclass of a class that is defined so far, at any depth."""
+    children: list[type] = cls.__subclasses__()
+    for child in children:
+        yield child
+        yield from descendants(child)

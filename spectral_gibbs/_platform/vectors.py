@@ -7,8 +7,7 @@ import numpy as np
 from jax import Array, ShapeDtypeStruct, lax
 from jax.typing import ArrayLike
 
-from .. import _platform
-from . import native
+from . import current_device, native
 from .fallbacks import fallback_for
 
 _SCALAR = ShapeDtypeStruct((), "float64")
@@ -116,5 +115,5 @@ def running_sum(x: Array, restarts: Array | None) -> Array:
 def weighted_picks(weights: Array, uniforms: Array) -> Array:
     """For each uniform, a place with a chance in proportion to its weight."""
     cumulative = running_sum(weights, None)
-    method = "scan_unrolled" if _platform.on_accelerator() else "scan"
+    method = "scan" if current_device().has_cheap_steps else "scan_unrolled"
     return jnp.searchsorted(cumulative[:-1], uniforms * cumulative[-1], method=method)

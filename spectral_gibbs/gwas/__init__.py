@@ -5,7 +5,7 @@ Reading files needs the `gwas` extra.
 
 from ._fit import fit
 from ._linkage import Linkage
-from ._reading.read import read
+from ._reading import read
 from ._regression import summary_regression
 from ._result import Fit
 

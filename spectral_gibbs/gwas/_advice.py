@@ -1,12 +1,20 @@
 """What is wrong with a fit to summary statistics."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from .._fit.reporting import advice, variance
-from .._fit.reporting.diagnostics import LEAST_DRAWS, r_hat
-from .._fit.reporting.posterior import Posterior
+from .._fit import (
+    LEAST_DRAWS,
+    Advice,
+    Posterior,
+    failed_scans,
+    problems,
+    r_hat,
+    running_moments,
+    variance_explained,
+)
 from .._models.model import Model
 from .._platform.programs import recently_compiled
 from ._regression import Study
@@ -17,13 +25,16 @@ _MOST_DISAGREEING = 0.1  # Of the blocks.
 _MOST_GROWTH, _SPARE_ERRORS = 3.0, 5.0  # A joint effect, beside the greatest lone one of its block.
 
 
-def problems(
+def study_advice(study: Study) -> Advice:
+    """The checks of a fit to this study, in the form that the runner takes."""
+    return partial(_problems, study)
+
+
+def _problems(
     study: Study, model: Model, posterior: Posterior, min_ess: float | None
 ) -> Iterator[str]:
     """It is the score that must converge; and the scales only if `min_ess` asks."""
-    yield from (
-        advice.problems(model, posterior, min_ess) if min_ess else advice.failed_scans(posterior)
-    )
+    yield from (problems(model, posterior, min_ess) if min_ess else failed_scans(posterior))
     if not posterior.progress.num_draws:
         return
     yield from _blown_up(study, posterior)
@@ -36,7 +47,7 @@ def problems(
     if posterior.progress.num_draws < LEAST_DRAWS:
         yield "There are too few draws to tell whether the chains have converged."
         return
-    error, worst = score_error(model, posterior), r_hat(variance.explained(posterior, None))
+    error, worst = score_error(model, posterior), r_hat(variance_explained(posterior, None))
     if error > _MOST_ERROR or worst > _MOST_R_HAT:
         yield (
             f"The chains have not converged: R̂ is {worst:.3f} for the variance explained (below "
@@ -47,9 +58,7 @@ def problems(
 
 def score_error(model: Model, posterior: Posterior) -> float:
     """From how far the chains' own scores differ. It is NaN for one chain."""
-    scores = np.array(
-        [_score(model, x) for x in posterior.progress.chains["moments"]["means"]["beta"]]
-    )
+    scores = np.array([_score(model, x) for x in running_moments(posterior)["means"]["beta"]])
     if len(scores) == 1:
         return np.nan
     return float(scores.var(axis=0, ddof=1).sum() / len(scores) / np.sum(scores.mean(axis=0) ** 2))
@@ -62,7 +71,7 @@ def _score(model: Model, beta: np.ndarray) -> np.ndarray:
 
 def _blown_up(study: Study, posterior: Posterior) -> Iterator[str]:
     causes = "Most likely `n` is too small, or the panel is not like the study. Do not use them."
-    if (explained := np.median(variance.explained(posterior, None))) > 1:
+    if (explained := np.median(variance_explained(posterior, None))) > 1:
         yield (
             f"The weights have blown up: they explain {explained:.1f} times the trait's variance. "
             f"{causes}"
@@ -73,7 +82,7 @@ def _blown_up(study: Study, posterior: Posterior) -> Iterator[str]:
         np.zeros(len(study.linkage._roots)),
     )
     np.maximum.at(most, blocks, (_MOST_GROWTH * np.abs(z) + _SPARE_ERRORS) / n**0.5)
-    means = posterior.progress.chains["moments"]["means"]["beta"].mean(axis=0)
+    means = running_moments(posterior)["means"]["beta"].mean(axis=0)
     if len(wild := np.unique(blocks[~(np.abs(means) <= most[blocks])])):
         yield (
             f"The weights have blown up in {len(wild)} of the blocks, the first being {wild[0]}: "

@@ -30,7 +30,7 @@ def find(panel: Panel, given: Any, progress: bool) -> list[np.ndarray]:
         labels = _from_labels(panel.blocks if given is None else given, panel)
     chromosomes = variants.chromosome.cat.codes.to_numpy()
     order = np.lexsort((variants.cm.fillna(0), labels, chromosomes))
-    stretches = np.split(
+    group_squares = np.split(
         order, 1 + np.flatnonzero(np.diff(labels[order]) | np.diff(chromosomes[order]))
     )
 
@@ -38,7 +38,9 @@ def find(panel: Panel, given: Any, progress: bool) -> list[np.ndarray]:
         is_whole = labels[members[0]] >= 0 and len(members) <= _MOST_GIVEN
         return [members] if is_whole else list(_cut_up(panel, members))
 
-    found = each_block(cut_up, stretches, "finding blocks", progress and bool(np.any(labels < 0)))
+    found = each_block(
+        cut_up, group_squares, "finding blocks", progress and bool(np.any(labels < 0))
+    )
     return sorted((np.sort(block) for blocks in found for block in blocks), key=min)
 
 

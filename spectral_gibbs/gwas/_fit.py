@@ -1,27 +1,22 @@
 """One call from a study and a linkage to the posterior."""
 
+import os
 import sys
 from typing import Any
 
 import numpy as np
 
-from .._data.header import Header
-from .._data.source import Matrix
-from .._fit.control import RunControl
-from .._fit.job import Job, build_model, resolved_options
-from .._fit.storing.checkpoint import OtherRunError
-from .._models.cautions import caution
-from .._models.families.summaries import Summaries
+from .._data import Data
+from .._fit import ChainSettings, OtherRunError, RunControl, sample
 from .._models.priors.base import LocalPrior
 from .._platform.files import PathLike
-from .._values.checks import check_integer, warn_caller
-from ..kernels._core.combinators import as_move
-from ..kernels._core.move import Kernel
-from ..kernels._scans.build import KERNEL_DEFAULTS
+from .._values.checks import warn_caller
+from ..kernels._core import Kernel
+from ._advice import study_advice
 from ._linkage import Linkage
 from ._matching import Matched, match
-from ._regression import Study, prepare
-from ._result import Fit, run
+from ._regression import prepare
+from ._result import Fit
 from ._support import on_cpu
 
 # By default a chain makes about so many updates of single variants, within these counts of draws.
@@ -71,50 +66,33 @@ def fit(
         >>> int(sg.gwas.fit(study, linkage, progress=False).moments()["mean"].idxmax())
         7
     """
-    for name, count, least in (("num_chains", num_chains, 1), ("seed", seed, 0)):
-        check_integer(name, count, least)
-    check_integer("num_warmup", num_warmup or 0, 0)
-    own = None if kernel is None else as_move("kernel", kernel)
-    files = (
-        (*linkage._files, *filter(None, [getattr(statistics, "attrs", {}).get("path")]))
-        if isinstance(linkage, Linkage)
-        else ()
-    )
+    warmup = 0 if num_warmup is None else num_warmup
+    chains = ChainSettings.of(kernel, num_chains=num_chains, num_warmup=warmup, seed=seed)
 
-    def sample(matched: Matched, control: RunControl) -> Fit:
-        study = prepare(matched, linkage, progress)
-        usual = int(np.clip(_UPDATES / len(study.used), _LEAST_DRAWS, _MOST_DRAWS))
+    def run(matched: Matched, control: RunControl) -> Fit:
+        study, X, options = prepare(matched, linkage, progress)
         groups = None if scale_groups is None else study.groups(scale_groups)
-        options = {
-            "y": study.y,
-            "family": Summaries(weights=study.weights),
-            "prior": study.prior(prior),
-            "intercept": False,
-            "intercept_scale": np.inf,
-            "unshrunk": (),
-            "scale_groups": groups and groups.codes,
-            "random_intercepts": None,
-        }
-        model = build_model(X := _matrix(study), options, None)
-        caution(model, {})
-        job = Job(
-            X,
-            resolved_options(model, options),
-            dict(KERNEL_DEFAULTS),
-            event=None,
-            strata=None,
-            num_chains=int(num_chains),
-            num_warmup=int(min(usual // 2, _MOST_WARMUP) if num_warmup is None else num_warmup),
-            thin=1,
-            seed=int(seed),
-            keep=np.zeros(0, int),
-            keep_local_scale=False,
-            chain_method="auto",
-            groups=groups and groups.labels,
-            kernel_text=None if own is None else repr(own),
-            kernel=own,
+        options |= {"prior": study.prior(prior), "scale_groups": groups and groups.codes}
+        options |= {"intercept": False, "unshrunk": (), "random_intercepts": None}
+        data = Data(
+            X.take(study.used), options, keep=np.zeros(0, int), groups=groups and groups.labels
         )
-        return run(study, job, model, None, control._replace(num_draws=num_samples or usual), files)
+        usual = int(np.clip(_UPDATES / len(study.used), _LEAST_DRAWS, _MOST_DRAWS))
+        own = (
+            chains._replace(num_warmup=min(usual // 2, _MOST_WARMUP))
+            if num_warmup is None
+            else chains
+        )
+        found = sample(
+            data, own, control._replace(num_draws=num_samples or usual), study_advice(study)
+        )
+        files = (
+            *linkage._files,
+            getattr(statistics, "attrs", {}).get("path"),
+            scale_groups,
+            control.checkpoint,
+        )
+        return Fit(study, found, tuple(x for x in files if isinstance(x, str | os.PathLike)))
 
     with on_cpu():
         asked = 1 if num_samples is None else num_samples
@@ -123,12 +101,12 @@ def fit(
         if progress:
             print(matched, file=sys.stderr)
         try:
-            return sample(matched, control)
+            return run(matched, control)
         except OtherRunError:
             if statistic is not None or not matched.is_converted:
                 raise
         # Before format 4 every z was read as a score. Such a checkpoint goes on as it began.
-        found = sample(match(statistics, linkage, "score"), control)
+        found = run(match(statistics, linkage, "score"), control)
     if np.nanmax(matched.z**2 / matched.n) > _STRONG:
         warn_caller(
             f"`checkpoint` {control.checkpoint} goes on as it was begun, with each z read as a "
@@ -136,8 +114,3 @@ def fit(
             "with another path."
         )
     return found
-
-
-def _matrix(study: Study) -> Matrix:
-    zero = np.zeros(len(study.used))
-    return Matrix(study.stored, Header(len(zero)), zero, zero, zero + 1, zero, zero + 1)

@@ -108,6 +108,22 @@ class Linkage:
         panel = _panels.of_prscs(Path(folder).expanduser(), int(size))
         return cls._of(panel, None, False, progress)
 
+    def check_writable(self, *, layout: str = "plink", genome_build: str | None = None) -> None:
+        """Check, before a long fit, that `Fit.write_weights` could write these variants' weights.
+
+        Args:
+            layout: "plink" or "pgs-catalog".
+            genome_build: That of the panel's positions, such as "GRCh37", for a scoring file.
+
+        Raises:
+            ValueError: If identifiers or alleles are missing, repeated or unsafe in a table, or if
+                the layout or the build is unknown.
+
+        Examples:
+            >>> linkage.check_writable()
+        """
+        _weights.check(self._variants[self._variants.block >= 0], layout, genome_build)
+
     def save(self, path: PathLike) -> None:
         """Write it to one file, atomically."""
         settings = {"size": self.size, "in_sample": self.in_sample}

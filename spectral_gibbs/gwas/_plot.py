@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from .._fit.reporting.plots import literal, new_axes
+from .._fit import literal, new_axes
 from ._regression import Study
 
 

@@ -1,25 +1,27 @@
 """Summary statistics as one regression, whose X is block-diagonal."""
 
-import dataclasses
+import os
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 import pandas as pd
 
-from .._data.block_diagonal import StoredBlocks
-from .._linalg.design.host import aligned_zeros
-from .._models.build import assemble
+from .._data import BlockDiagonal, Header
+from .._linalg.design import aligned_zeros
 from .._models.cautions import caution
 from .._models.families.summaries import Summaries
-from .._models.model import Model, resolve_prior
+from .._models.model import Model, assemble
 from .._models.predictors import Predictors
 from .._models.priors.base import LocalPrior
 from .._models.priors.horseshoe import Horseshoe
 from .._models.priors.ridge import Ridge
+from .._models.values import resolve_prior
+from .._platform.files import as_path
 from .._platform.machine import check_memory
 from .._values.checks import check_flag, require_x64, warn_caller
 from .._values.levels import Coded, check_groups, read_groups
+from ._annotations import read_annotations
 from ._linkage import Linkage
 from ._matching import Matched, match
 from ._mismatch import BlockRegression, rows_of
@@ -37,9 +39,6 @@ class Study(NamedTuple):
     linkage: Linkage
     matched: Matched
     used: np.ndarray
-    stored: StoredBlocks
-    y: np.ndarray
-    weights: np.ndarray
     blocks: pd.DataFrame
     is_outlier: np.ndarray  # For each of the linkage's variants.
 
@@ -51,6 +50,10 @@ class Study(NamedTuple):
 
     def groups(self, given: Any) -> Coded:
         names = self.linkage._variants.variant
+        if isinstance(given, str | os.PathLike):
+            given = read_annotations(
+                as_path("scale_groups", given), names.astype("string").fillna("")
+            )
         names = [] if names.isna().any() else names.tolist()
         codes, labels = read_groups(given, names, np.ones(len(self.linkage), bool))
         groups = Coded(codes[self.used], labels)
@@ -81,28 +84,20 @@ def summary_regression(
     """
     require_x64()
     check_flag("progress", progress)
-    study = prepare(match(statistics, linkage, statistic), linkage, progress)
-
-    def spread(values: np.ndarray) -> np.ndarray:
-        whole = np.zeros(len(linkage), values.dtype)
-        whole[study.used] = values
-        return whole
-
-    places: dict[str, Any] = {
-        name: spread(getattr(study.stored, name)) for name in ("starts", "stops", "tops", "steps")
-    }
-    design = dataclasses.replace(study.stored, **places).design(None)
-    predictors = Predictors.of(design, (), False, None)
-    used = jax.device_put(study.used)
-    predictors = predictors._with(design=design._with(chosen=used), norms=predictors.norms[used])
+    study, X, outcome = prepare(match(statistics, linkage, statistic), linkage, progress)
+    predictors, used = Predictors.of(X.design(None), (), False, None), jax.device_put(study.used)
+    predictors = predictors._with(
+        design=predictors.design._with(chosen=used), norms=predictors.norms[used]
+    )
     groups = None if scale_groups is None else study.groups(scale_groups).codes
-    options = {"y": study.y, "family": Summaries(weights=study.weights), "intercept_scale": np.inf}
-    model = assemble(predictors.structured(groups, ()), prior=study.prior(prior), **options)
+    model = assemble(predictors.structured(groups, ()), prior=study.prior(prior), **outcome)
     caution(model, {})
     return model
 
 
-def prepare(matched: Matched, linkage: Linkage, progress: bool) -> Study:
+def prepare(
+    matched: Matched, linkage: Linkage, progress: bool
+) -> tuple[Study, BlockDiagonal, dict[str, Any]]:
     is_used = np.isfinite(matched.z)
     blocks = [k for k, members in enumerate(linkage._members) if is_used[members].any()]
 
@@ -137,10 +132,14 @@ def prepare(matched: Matched, linkage: Linkage, progress: bool) -> Study:
     if matched.similarity is None:
         _caution_of_ancestry(found)
     used = np.flatnonzero(is_used)
-    stored = StoredBlocks(values[:first], starts[used], stops[used], tops[used], steps[used], top)
+    places = {"starts": starts, "stops": stops, "tops": tops, "steps": steps, "num_rows": top}
+    X = BlockDiagonal.unstandardized(
+        Header(len(linkage)), len(linkage), values=values[:first], **places
+    )
     y, weights = (np.concatenate([getattr(x, name) for x in found]) for name in ("y", "weights"))
     table = _tabulate(linkage._variants.assign(is_outlier=is_outlier)[is_used], found, linkage.size)
-    return Study(linkage, matched, used, stored, y, weights, table, is_outlier)
+    outcome = {"y": y, "family": Summaries(weights=weights), "intercept_scale": np.inf}
+    return Study(linkage, matched, used, table, is_outlier), X, outcome
 
 
 def _check_signs(found: list[BlockRegression]) -> None:

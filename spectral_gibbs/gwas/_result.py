@@ -1,24 +1,26 @@
 """What `gwas.fit` returns."""
 
 import dataclasses
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from .._fit.control import RunControl
-from .._fit.driver import drive
-from .._fit.job import Job, Progress, build_model
-from .._fit.reporting import moments, variance
-from .._fit.reporting.advice import SamplingWarning
-from .._fit.reporting.posterior import Posterior
-from .._fit.reporting.summary import tabulate
-from .._fit.storing import pickles
-from .._models.model import Model
+from .._fit import Fit as RegressionFit
+from .._fit import (
+    Posterior,
+    Run,
+    RunControl,
+    from_state,
+    mean_and_sd,
+    running_moments,
+    state_of_objects,
+    tabulate,
+    variance_explained,
+)
 from .._platform.files import PathLike, output_path
-from .._values.checks import warn_caller
-from . import _advice, _plot, _weights
+from . import _plot, _weights
+from ._advice import study_advice
 from ._frequencies import Similarity
 from ._matching import Matched
 from ._panels import DESCRIPTION
@@ -33,61 +35,37 @@ class Fit:
         warning: The text of its `SamplingWarning`, or None.
     """
 
-    _files: tuple[PathLike, ...] = ()  # Those that it was made from, and its checkpoints.
-
-    def __init__(
-        self,
-        study: Study,
-        posterior: Posterior,
-        model: Model,
-        warning: str,
-        files: tuple[PathLike, ...],
-    ) -> None:
-        self._study, self._posterior, self._model, self._files = study, posterior, model, files
-        self.warning = warning or None
+    def __init__(self, study: Study, fit: RegressionFit, files: tuple[PathLike, ...]) -> None:
+        self._study, self._fit, self._posterior = study, fit, fit._posterior
+        self._files = files  # Those that it was made from, and its checkpoints.
+        self.warning, self.interrupted = fit._run.warning or None, fit._run.is_interrupted
 
     def __getstate__(self) -> dict[str, Any]:
-        study, (job, progress) = self._study, (self._posterior.job, self._posterior.progress)
-        z, n, counts, similarity, _ = study.matched
+        linkage, (z, n, counts, similarity, _), _, blocks, is_outlier = self._study
         return {
-            "run": pickles.state_of(job, progress),
-            "kernel": job.kernel,
-            "linkage": study.linkage,
-            "matched": (z, n, counts, similarity and tuple(similarity)),
-            "blocks": study.blocks,
-            "is_outlier": study.is_outlier,
-            "warning": self.warning,
+            "fit": self._fit.__getstate__(),
+            "study": (
+                linkage,
+                (z, n, counts, similarity and tuple(similarity)),
+                blocks,
+                is_outlier,
+            ),
+            "kernel": self._posterior.job.kernel,
+            "ending": (self.warning, self.interrupted),
             "files": self._files,
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if "_study" in state:  # Version 3 pickled the private objects themselves.
-            linkage, matched, *_, blocks, is_outlier = state["_study"]
-            job, progress = state["_posterior"].job, state["_posterior"].progress
-            run = pickles.state_of_objects(job, progress, version=3)
-            state = {"run": run, "kernel": job.kernel, "warning": state["warning"], "files": ()}
-            state |= {
-                "linkage": linkage,
-                "matched": matched[:4],
-                "blocks": blocks,
-                "is_outlier": is_outlier,
-            }
-        job, progress = pickles.from_state(state["run"])
-        z, n, counts, similarity = state["matched"]
+        if "_study" in state:
+            state = _state_of_version_3(state)
+        linkage, (z, n, counts, similarity), blocks, is_outlier = state["study"]
         matched = Matched(z, n, counts, similarity and Similarity(*similarity))
-        used = np.flatnonzero(np.isfinite(z))
-        study = Study(
-            state["linkage"],
-            matched,
-            used,
-            job.X.stored,  # type: ignore[arg-type]
-            job.model_options["y"],
-            job.model_options["family"].weights,
-            state["blocks"],
-            state["is_outlier"],
-        )  # type: ignore
+        study = Study(linkage, matched, np.flatnonzero(np.isfinite(z)), blocks, is_outlier)
+        job, progress = from_state(state["fit"])
         posterior = Posterior(dataclasses.replace(job, kernel=state["kernel"]), progress)
-        Fit.__init__(self, study, posterior, None, state["warning"], state["files"])  # type: ignore
+        Fit.__init__(
+            self, study, RegressionFit(Run(posterior, None, *state["ending"])), state["files"]
+        )
 
     def __repr__(self) -> str:
         study, job, blocks = self._study, self._posterior.job, self._study.blocks
@@ -135,7 +113,7 @@ class Fit:
         Args:
             term: "sparse" or "ridge" gives that part of it.
         """
-        return variance.explained(self._posterior, term)
+        return variance_explained(self._posterior, term)
 
     def moments(self) -> pd.DataFrame:
         """A row for each of the linkage's variants, in its order, for its standardised genotype.
@@ -143,8 +121,8 @@ class Fit:
         The `mean` and the `sd` are 0 for one that is not `used`. `r_hat` compares the chains.
         An `outlier` is one whose z its neighbours belie, so that only they inform its effect.
         """
-        study, (mean, sd) = self._study, moments.of(self._posterior, "beta")
-        chains = self._posterior.progress.chains["moments"]["means"]["beta"]
+        study, (mean, sd) = self._study, mean_and_sd(self._posterior, "beta")
+        chains = running_moments(self._posterior)["means"]["beta"]
         between = chains.var(axis=0) if len(chains) > 1 else np.nan
         with np.errstate(all="ignore"):
             r_hat = np.sqrt(1 + between * len(chains) / max(len(chains) - 1, 1) / (sd**2 - between))
@@ -160,7 +138,7 @@ class Fit:
         It is in standard deviations of the trait, and goes by the genotypes' spread in the panel.
         """
         variants = self._study.linkage._variants.iloc[self._study.used]
-        weight = moments.of(self._posterior, "beta")[0] / variants.sd
+        weight = mean_and_sd(self._posterior, "beta")[0] / variants.sd
         return variants[list(DESCRIPTION)].assign(weight=weight)
 
     def write_weights(
@@ -178,7 +156,7 @@ class Fit:
 
     def plot_genome(self, *, ax: Any = None) -> Any:
         """Plot the mean effects along the genome, and return the matplotlib axes."""
-        return _plot.plot_genome(self._study, moments.of(self._posterior, "beta")[0], ax)
+        return _plot.plot_genome(self._study, mean_and_sd(self._posterior, "beta")[0], ax)
 
     def resume(
         self,
@@ -190,30 +168,19 @@ class Fit:
         max_seconds: float | None = None,
     ) -> "Fit":
         """A new fit with `num_samples` more draws in each chain, as if the run had not stopped."""
-        job, before = self._posterior.job, self._posterior.progress
         with on_cpu():
             control = RunControl.of(num_samples, min_ess, max_seconds, checkpoint, progress)
-            control = control._replace(num_draws=before.num_draws + control.num_draws)
-            return run(
-                self._study,
-                job,
-                self._model or build_model(job.X, job.model_options, None),
-                before,
-                control,
-                self._files,
-            )
+            longer = self._fit._continued(control, study_advice(self._study))
+        return Fit(self._study, longer, (*self._files, *filter(None, [control.checkpoint])))
 
 
-def run(
-    study: Study,
-    job: Job,
-    model: Model,
-    before: Progress | None,
-    control: RunControl,
-    files: tuple[PathLike, ...],
-) -> Fit:
-    advise = partial(_advice.problems, study)
-    posterior, model, problems = drive(job, model, before, control, advise)
-    if problems:
-        warn_caller(problems, SamplingWarning)
-    return Fit(study, posterior, model, problems, (*files, *filter(None, [control.checkpoint])))
+def _state_of_version_3(state: dict[str, Any]) -> dict[str, Any]:
+    """A pickle's state, from the release that pickled its private objects themselves."""
+    (linkage, matched, *_, blocks, is_outlier), posterior = state["_study"], state["_posterior"]
+    return {
+        "fit": state_of_objects(posterior.job, posterior.progress, version=3),
+        "study": (linkage, matched[:4], blocks, is_outlier),
+        "kernel": posterior.job.kernel,
+        "ending": (state["warning"], "was interrupted" in (state["warning"] or "")),
+        "files": (),
+    }

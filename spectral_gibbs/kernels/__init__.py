@@ -8,18 +8,20 @@ With groups, random intercepts or a sampled slab, it needs `structure` too.
 
 from ._coefficients.likelihood_block import likelihood_block
 from ._coefficients.likelihood_sweep import likelihood_sweep
-from ._coefficients.sweep import coordinate_sweep, partner_swaps
-from ._core.compose import acceptance_rates, chain, repeat, sometimes
+from ._coefficients.swaps import partner_swaps
+from ._coefficients.sweep import coordinate_sweep
+from ._core import acceptance_rates, chain, repeat, sometimes
 from ._global_scale.focused_spectral_tau import focused_spectral_tau
 from ._global_scale.split_tau import noncentered_tau, split_tau
 from ._global_scale.traded_tau import traded_tau
-from ._paper.conditionals import coefficients, latents, local_scales, noise_scale
+from ._paper.coefficients import coefficients
+from ._paper.local_scales import local_scales
 from ._paper.metropolis_tau import metropolis_tau
+from ._paper.noise import noise_scale
+from ._paper.scan import latents
 from ._paper.spectral_tau import spectral_tau
 from ._paper.uncollapsed_tau import uncollapsed_tau
-from ._scans.rounds import focused_rounds
-from ._scans.selection import default_scan
-from ._scans.structure import structure
+from ._scans import default_scan, focused_rounds, structure
 
 __all__ = [
     "acceptance_rates",

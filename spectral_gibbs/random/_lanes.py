@@ -10,13 +10,11 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from .. import _platform
-from .._platform import native
+from .._platform import current_device, native
 from .._values.checks import require_x64
 from ._basic import fold_in, key_words, open_uniform
 
 _LEAST_LANES = 256
-_LONGEST_QUEUE = 32
 _STEPS_PER_ELEMENT = 1000
 
 LaneStep = Callable[..., tuple[Sequence[Array], Array]]
@@ -44,7 +42,7 @@ def run_lanes(
     shape, size = parameters[0].shape, parameters[0].size
     if size == 0:
         return jnp.zeros(shape)
-    depth = 1 if _platform.on_accelerator() else min(max(size // _LEAST_LANES, 1), _LONGEST_QUEUE)
+    depth = min(max(size // _LEAST_LANES, 1), current_device().longest_queue)
     width = -(-size // depth)
     flat = [parameter.ravel() for parameter in parameters]
 

@@ -6,11 +6,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .. import _platform
+from .._platform import current_device
 from ._basic import open_uniform
 
 _MOST_POINTS = 60
-_AT_ONCE = 12  # On an accelerator. Nearly every step ends within so many points.
 
 
 def slice_step(key: Array, log_density: Callable[[Array], Array], width: float) -> Array:
@@ -21,7 +20,7 @@ def slice_step(key: Array, log_density: Callable[[Array], Array], width: float) 
     So an accelerator tries several at once, and ends at the same one.
     """
     uniforms = open_uniform(key, (_MOST_POINTS + 1,))
-    batch = _AT_ONCE if _platform.on_accelerator() else 1
+    batch = current_device().slice_points
 
     def shrink(loop: Array) -> Array:
         """The first point is 0 and sets the level, so that the density compiles only once."""

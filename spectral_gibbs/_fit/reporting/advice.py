@@ -5,23 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._models.cautions import unidentified_factors
-from ..._models.families.negative_binomial import NegativeBinomial
-from ..._models.families.poisson import Poisson
 from ..._models.model import Model
 from ..._models.names import GROUP_SCALE, RANDOM_SCALE, SLAB_SCALE
 from ..._values.labels import show
-from ...kernels._core.status import Status
+from ...kernels._core import Status
 from .diagnostics import LEAST_DRAWS, LEAST_ESS, MOST_R_HAT, STRICT_R_HAT
-from .dispersion import excess_variance
+from .dispersion import overdispersion
 from .posterior import Posterior
 from .separation import separating_columns
 
 _SEPARATED_SHARE = 0.01
 _WILD_EFFECT = 25.0  # On a log scale, for a standard deviation of the column.
 _COLLAPSED_SIGMA = 0.02  # Of y's standard deviation.
-_NOTICEABLE_OVERDISPERSION = 0.1
-_MOST_VARIANCE_RATIO, _MOST_VARIANCE_Z = 1.25, 4.0  # Counts must pass both to be overdispersed.
-_MOST_FITTED_SHARE = 0.6  # Beyond it, a sparse fit has taken up whatever extra variance there was.
 
 
 class SamplingWarning(UserWarning):
@@ -34,8 +29,9 @@ def problems(model: Model, posterior: Posterior, min_ess: float | None) -> Itera
     if posterior.progress.num_draws < LEAST_DRAWS:
         yield "There are too few draws to tell whether the chains have converged."
         return
-    causes = [*no_posterior(posterior), *_running_off(posterior), *_held_dispersion(posterior)]
-    causes += [*_overdispersion(posterior), *_unmoved(posterior)]
+    causes = [*no_posterior(posterior), *_running_off(posterior)]
+    causes += posterior.job.family._doubts(posterior.job.model_options["y"], posterior.draws)
+    causes += [*overdispersion(posterior), *_unmoved(posterior)]
     yield from causes
     worst = posterior.worst_listed if min_ess else posterior.worst
     most_r_hat, least_ess = (STRICT_R_HAT, min_ess) if min_ess else (MOST_R_HAT, LEAST_ESS)
@@ -120,40 +116,3 @@ def _unmoved(posterior: Posterior) -> Iterator[str]:
     draws, own = posterior.draws, (GROUP_SCALE, RANDOM_SCALE, SLAB_SCALE)
     if names := [x for x in own if x in draws and not np.ptp(draws[x], axis=1).any()]:
         yield f"The `kernel` never moves {show(names)}. Add `kernels.structure` to its chain."
-
-
-def _held_dispersion(posterior: Posterior) -> Iterator[str]:
-    """The prior holds r down if its pull on log r is over a posterior standard deviation."""
-    family, y = posterior.job.family, posterior.job.model_options["y"]
-    if not isinstance(family, NegativeBinomial) or family.dispersion is not None:
-        return
-    size, (shape, rate) = posterior.draws["dispersion"], family.dispersion_prior
-    pull = (rate * size.mean() - shape) * np.log(size).std()
-    if pull > 1 and y.mean() / size.mean() > _NOTICEABLE_OVERDISPERSION:
-        yield (
-            f"The dispersion, near {np.median(size):.0f}, is held down by its prior: the counts "
-            'vary less than that implies, so intervals are too wide. Use `family="poisson"`, or a '
-            "`dispersion_prior` with a lower rate, such as (1, 1e-4)."
-        )
-
-
-def _overdispersion(posterior: Posterior) -> Iterator[str]:
-    if (excess := excess_variance(posterior)) is None:
-        return
-    law, remedy = "Poisson", 'Use `family="negative_binomial"`.'
-    if not isinstance(posterior.job.family, Poisson):
-        law = "binomial"
-        remedy = (
-            'If successes are rare, use `family="negative_binomial"` with `offset=np.log(trials)`. '
-            "Otherwise write a beta-binomial `Family`."
-        )
-    if excess.ratio > _MOST_VARIANCE_RATIO and excess.z > _MOST_VARIANCE_Z:
-        yield (
-            f"`y` is overdispersed: about the fit, it varies {excess.ratio:.1f} times as much as a "
-            f"{law} law allows. So intervals are too narrow, and nulls are selected. {remedy}"
-        )
-    elif excess.fitted_share > _MOST_FITTED_SHARE and not posterior.job.has_ridge:
-        yield (
-            f"`y` may be overdispersed: the fit needs {excess.fitted_share:.1f} free coefficients "
-            f"a row to match it with a {law} law. If so, it selects nulls. {remedy}"
-        )

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._linalg.design.host import row_slices
+from ..._linalg.design import row_slices
 from ..._models.families.cox import Cox
 from ..._models.families.timeline import Timeline
 from ..._values import named
@@ -14,7 +14,7 @@ from ..._values.vectors import to_vector
 from ..job import Job
 
 
-def of_rows(job: Job, X: Any, risk: np.ndarray, outcome: dict[str, Any]) -> float:
+def concordance_of_rows(job: Job, X: Any, risk: np.ndarray, outcome: dict[str, Any]) -> float:
     """`outcome` has y and any of Cox's options. By default those are the fit's columns."""
     own = {
         k: name for k, name in job.X.header.taken.items() if k in ("observed", "entry", "strata")

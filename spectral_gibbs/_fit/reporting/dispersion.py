@@ -4,42 +4,40 @@ Under the model, a draw of f fits the data as well as the true f would. So each 
 position gives a score test for extra variance, with no allowance needed for what was fitted.
 """
 
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
-from scipy import special
 
-from ..._models.families.logistic import Logistic
-from ..._models.families.poisson import Poisson
 from .posterior import Posterior
 from .rows import training_rows
 
-
-class Excess(NamedTuple):
-    ratio: float  # Of the variance to the law's.
-    z: float
-    fitted_share: float  # The effective number of coefficients, over the number of rows.
+_MOST_VARIANCE_RATIO, _MOST_VARIANCE_Z = 1.25, 4.0  # Counts must pass both to be overdispersed.
+_MOST_FITTED_SHARE = 0.6  # Beyond it, a sparse fit has taken up whatever extra variance there was.
 
 
-def excess_variance(posterior: Posterior) -> Excess | None:
-    """None for a family with a dispersion of its own, or with single trials."""
+def overdispersion(posterior: Posterior) -> Iterator[str]:
+    """A message if y is overdispersed, or if the fit has so many coefficients that it may be."""
     job, position = posterior.job, posterior.progress.chains["position"]
-    family, y = job.family, job.model_options["y"]
-    if not isinstance(family, Poisson | Logistic) or np.all(getattr(family, "trials", 2) < 2):
-        return None
-    beta = position["beta"] * job.X.factor
+    beta, y = position["beta"] * job.X.factor, job.model_options["y"]
+    if job.family._variance_test(y, np.zeros_like(y)) is None:  # This spares a pass over X.
+        return
     intercept = position.get("intercept", 0.0) - beta @ job.X.center
     f = training_rows(job).predictor(position | {"beta": beta, "intercept": intercept})
-    if isinstance(family, Logistic):
-        probability, trials = special.expit(f), family.trials
-        mean, variance = trials * probability, trials * probability * special.expit(-f)
-        singly = y * (1 - probability) ** 2 + (trials - y) * probability**2
-        spread = 2 * variance**2 * (1 - 1 / np.maximum(trials, 1))
-    else:
-        mean = variance = np.exp(f)
-        singly, spread = y, 2 * mean**2
-    weights = 1 / (1 + variance)  # Neither tiny means nor huge ones may rule the sum.
-    score = np.sum(weights * ((y - mean) ** 2 - singly), axis=1)
-    ratios = 1 + score / np.sum(weights * variance, axis=1)
-    z = score / np.sum(weights**2 * spread, axis=1) ** 0.5
-    return Excess(np.median(ratios), np.median(z), np.sum(1 - posterior.shrinkage) / len(y))
+    test = job.family._variance_test(y, f)
+    assert test is not None
+    weights = 1 / (1 + test.variance)  # Neither tiny means nor huge ones may rule the sum.
+    score = np.sum(weights * test.excess, axis=1)
+    ratio = np.median(1 + score / np.sum(weights * test.variance, axis=1))
+    z = np.median(score / np.sum(weights**2 * test.variance_of_excess, axis=1) ** 0.5)
+    fitted_share = np.sum(1 - posterior.shrinkage) / len(y)
+    if ratio > _MOST_VARIANCE_RATIO and z > _MOST_VARIANCE_Z:
+        yield (
+            f"`y` is overdispersed: about the fit, it varies {ratio:.1f} times as much as a "
+            f"{test.law} law allows. So intervals are too narrow, and nulls are selected. "
+            f"{test.remedy}"
+        )
+    elif fitted_share > _MOST_FITTED_SHARE and not job.has_ridge:
+        yield (
+            f"`y` may be overdispersed: the fit needs {fitted_share:.1f} free coefficients a row "
+            f"to match it with a {test.law} law. If so, it selects nulls. {test.remedy}"
+        )

@@ -148,7 +148,7 @@ def _grow(
     return near[_pruned(members, aligned, tail)].tolist()
 
 
-def tabulate(posterior: Posterior, groups: list[Group], level: float) -> pd.DataFrame:
+def group_table(posterior: Posterior, groups: list[Group], level: float) -> pd.DataFrame:
     job, rows = posterior.job, []
     for places, signs, least_correlation in groups:
         aligned = signs[:, None] * _effects(posterior, places) / posterior.spread[places[0]]

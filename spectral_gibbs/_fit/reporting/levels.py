@@ -6,9 +6,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from scipy import special
 
-from ..._data.row_values import read_labels
-from ..._data.tables import Table
-from ..._linalg.design.host import row_slices
+from ..._data import Table, read_labels
+from ..._linalg.design import row_slices
 from ..._models.names import RANDOM_INTERCEPTS, RANDOM_SCALE
 from ..._values import named
 from ..._values.checks import check_names, warn_caller

@@ -3,20 +3,20 @@
 import numpy as np
 import pandas as pd
 
-from ..._linalg.design.host import row_slices
+from ..._linalg.design import row_slices
 from ..._models.names import RANDOM_INTERCEPTS
 from ..job import Arrays
 from .posterior import Named, Posterior
 
 
-def of(posterior: Posterior, name: str) -> tuple[np.ndarray, np.ndarray]:
+def mean_and_sd(posterior: Posterior, name: str) -> tuple[np.ndarray, np.ndarray]:
     """Over all chains and draws, for the whole of a vector."""
     if posterior.job.keep is None:
         values = posterior.draws[name]
         pieces = row_slices(values.shape[-1], values[..., 0].size)
         sd = np.concatenate([values[..., piece].std(axis=(0, 1)) for piece in pieces])
         return values.mean(axis=(0, 1)), sd
-    running = _running(posterior)
+    running = running_moments(posterior)
     means, squares = running["means"][name], running["squares"][name]
     within = squares.sum(axis=0) / running["count"].sum()
     return means.mean(axis=0), np.sqrt(within + means.var(axis=0))
@@ -25,12 +25,12 @@ def of(posterior: Posterior, name: str) -> tuple[np.ndarray, np.ndarray]:
 def mean_draw(posterior: Posterior) -> Named:
     """The means of all that f is linear in, as a lone draw."""
     is_whole = posterior.job.keep is None
-    found = posterior.draws if is_whole else _running(posterior)["means"]
+    found = posterior.draws if is_whole else running_moments(posterior)["means"]
     axes = (0, 1) if is_whole else 0
     return {name: x.mean(axis=axes)[None] for name, x in found.items() if name != "local_scale"}
 
 
-def _running(posterior: Posterior) -> Arrays:
+def running_moments(posterior: Posterior) -> Arrays:
     running = posterior.progress.chains["moments"]
     if posterior.draws and not (running and np.all(running["count"])):
         raise ValueError(
@@ -41,7 +41,7 @@ def _running(posterior: Posterior) -> Arrays:
 
 
 def of_columns(posterior: Posterior) -> pd.DataFrame:
-    X, (mean, sd) = posterior.job.X, of(posterior, "beta")
+    X, (mean, sd) = posterior.job.X, mean_and_sd(posterior, "beta")
     return pd.DataFrame({"mean": mean, "sd": sd}, X.header.identify(range(X.shape[1])))
 
 
@@ -52,5 +52,5 @@ def of_levels(posterior: Posterior) -> pd.DataFrame:
     pairs = [(name, level) for name, levels in job.levels.items() for level in levels]
     index = pd.MultiIndex.from_tuples(pairs, names=["factor", "level"])
     rows = np.concatenate(list(map(np.bincount, job.model_options[RANDOM_INTERCEPTS])))
-    mean, sd = of(posterior, RANDOM_INTERCEPTS)
+    mean, sd = mean_and_sd(posterior, RANDOM_INTERCEPTS)
     return pd.DataFrame({"mean": mean, "sd": sd, "rows": rows}, index)

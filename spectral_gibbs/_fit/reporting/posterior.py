@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._linalg.design.host import row_slices
+from ..._linalg.design import row_slices
 from ..._models.names import GROUP_SCALE, RANDOM_SCALE
 from ..._values.checks import check_integer
 from ..job import Job, Progress

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._linalg.design.host import row_slices
+from ..._linalg.design import row_slices
 from ..._values.checks import check_scalar
 
 

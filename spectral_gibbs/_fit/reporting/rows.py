@@ -7,13 +7,9 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from ..._data.block_diagonal import StoredBlocks
-from ..._data.host_matrix import Stored, store
-from ..._data.row_values import ROW_OPTIONS, read_labels, read_row_option
-from ..._data.tables import read_new_table
-from ..._linalg.design.host import row_slices
+from ..._data import ROW_OPTIONS, DataSource, read_labels, read_new_table, read_row_option, store
+from ..._linalg.design import row_slices
 from ..._models.families.base import Family
-from ..._models.families.cox import Cox
 from ..._models.names import RANDOM_INTERCEPTS
 from ..._values import named
 from ..._values.checks import check_names, check_values
@@ -25,9 +21,9 @@ from .levels import Levels, left_out_factors, new_factors
 
 
 class Rows(NamedTuple):
-    """X is `stored` + `shift`."""
+    """X is `X` + `shift`."""
 
-    stored: Stored | StoredBlocks
+    X: DataSource
     shift: np.ndarray
     offset: np.ndarray
     family: Family
@@ -41,8 +37,8 @@ class Rows(NamedTuple):
         """f as (draw, row), from draws whose chains are joined."""
         beta = draws["beta"]
         f = self.offset + (beta @ self.shift + draws.get("intercept", 0.0))[:, None]
-        for piece in self.stored.pieces():
-            f += (self.stored.columns(piece) @ beta[:, piece].T).T
+        for piece in self.X.pieces():
+            f += (self.X.columns(piece) @ beta[:, piece].T).T
         return f if self.levels is None else f + self.levels.effects(draws)
 
     def seeded(self, seed: int) -> "Rows":
@@ -53,14 +49,15 @@ class Rows(NamedTuple):
 
 def training_rows(job: Job, left_out: frozenset[str] = frozenset()) -> Rows:
     y, offset = job.model_options["y"], job.model_options["offset"]
-    rows = Rows(job.X.stored, job.X.shift, offset, job.family, y)
+    rows = Rows(job.X, job.X.shift, offset, job.family, y)
     has_factors = len(left_out) < len(job.levels)
     rows = rows._replace(
         levels=Levels.of_fit(job, left_out) if has_factors else None, left_out=left_out
     )
-    if not isinstance(job.family, Cox):
+    if not job.family._has_risk_sets:
         return rows
-    return rows._replace(strata=np.broadcast_to(job.family.strata, y.shape), entry=job.family.entry)
+    own = vars(job.family)
+    return rows._replace(strata=np.broadcast_to(own["strata"], y.shape), entry=own["entry"])
 
 
 def read_rows(job: Job, X: Any, options: dict[str, Any]) -> Rows:
@@ -78,7 +75,7 @@ def read_rows(job: Job, X: Any, options: dict[str, Any]) -> Rows:
 
     own = [field.name for field in dataclasses.fields(job.family) if field.name in ROW_OPTIONS]
     known = ["offset", *own, *(["strata"] if job.strata else [])]
-    known += ["entry"] if isinstance(job.family, Cox) else []
+    known += ["entry"] if job.family._has_risk_sets else []
     check_names("`predict`", options, [*known, *([RANDOM_INTERCEPTS] if job.levels else [])])
     options = (
         _defaults(job, X, known)
@@ -92,7 +89,7 @@ def read_rows(job: Job, X: Any, options: dict[str, Any]) -> Rows:
     factors = options.pop(RANDOM_INTERCEPTS)
     levels = Levels.read(job, factors, table) if factors else None
     (n, p), unshrunk = table.shape, job.model_options["unshrunk"]
-    stored, _ = store(table, job.X.num_filled is not None, unshrunk, job.X.for_new_rows)
+    source, _ = store(table, job.X.num_filled is not None, unshrunk, job.X)
     if "entry" in options:
         options["entry"] = read_times(job, "entry", options["entry"])
     strata = None if job.strata else np.zeros(n)
@@ -114,7 +111,7 @@ def read_rows(job: Job, X: Any, options: dict[str, Any]) -> Rows:
     check_values("entry", given.get("entry", 0.0), np.isfinite, "finite")
     offset = np.broadcast_to(offset, (n,))
     return Rows(
-        stored, np.zeros(p), offset, family, None, strata, given.get("entry"), levels, left_out
+        source, np.zeros(p), offset, family, None, strata, given.get("entry"), levels, left_out
     )
 
 

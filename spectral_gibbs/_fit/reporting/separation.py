@@ -11,7 +11,6 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from scipy import optimize
 
-from ..._models.families.cox import Cox
 from ..job import Job
 
 _TOLERANCE = 1e-6
@@ -52,12 +51,11 @@ class _Cone(NamedTuple):
 
 def _cone(job: Job, U: np.ndarray) -> _Cone:
     family, y = job.family, job.model_options["y"]
-    if not isinstance(family, Cox):
+    if (timeline := family._timeline(y)) is None:
         A = np.vstack([U[y > 0], -U[y < getattr(family, "trials", np.inf)]])
         return _Cone(A.sum(axis=0), lambda _: A)
 
     # An event's f must be the greatest of those at risk, so A has a row for each such pair.
-    timeline = family._timeline(y)
     means = timeline.over_risk_sets(U) / timeline.over_risk_sets(np.ones((len(U), 1)))
     gain = np.sum(U[timeline.events] - means, axis=0)
     return _Cone(gain, lambda direction: U[timeline.lowest_event(U @ direction)] - U)

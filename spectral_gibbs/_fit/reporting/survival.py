@@ -67,7 +67,7 @@ def listed_times(job: Job, times: Any) -> np.ndarray:
 
 
 def check_has_curves(job: Job) -> None:
-    if not isinstance(job.family, Cox):
+    if not job.family._has_risk_sets:
         raise ValueError('Survival curves need a fit with `family="cox"`. Use another `kind`.')
 
 

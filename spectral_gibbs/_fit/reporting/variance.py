@@ -9,7 +9,7 @@ from .prediction import collect
 from .rows import in_batches, training_rows
 
 
-def explained(posterior: Posterior, term: str | None) -> np.ndarray:
+def variance_explained(posterior: Posterior, term: str | None) -> np.ndarray:
     """The parts of Xβ are correlated, so they divide its share in the ratio of their variances."""
     job, draws, parts = posterior.job, posterior.draws, _variances(posterior)
     total, levels = (

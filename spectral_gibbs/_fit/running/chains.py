@@ -14,10 +14,9 @@ from jax.sharding import Mesh, NamedSharding
 from jax.sharding import PartitionSpec as P
 from threadpoolctl import ThreadpoolController
 
-from ... import _platform
-from ..._linalg.design.sharded import is_sharded
+from ..._linalg.design import is_sharded
 from ..._models.model import Model
-from ..._platform import machine
+from ..._platform import current_device, default_device, machine
 from ..._platform.programs import recently_compiled
 from ..._platform.settings import for_other_threads
 from ..job import Arrays, Job
@@ -47,15 +46,15 @@ class Layout(NamedTuple):
 def choose_layout(job: Job, model: Model, side: int) -> Layout:
     method, chains, (n, p) = job.chain_method, job.num_chains, model._predictors.design.shape
     memory.check_chains_fit(n, p, side, chains if method == "vectorized" else 1)
-    each, data = memory.chain_bytes(n, p, side), job.X.stored.num_bytes
+    each, data = memory.chain_bytes(n, p, side), job.X.num_bytes
     if method == "vectorized":
         return Layout(batch=chains)
     if method == "sequential" or is_sharded(model._predictors.design):
         return Layout()
 
-    devices = jax.devices(_platform.default_device().platform)
+    devices = jax.devices(default_device().platform)
     mesh = Mesh(devices, ("chains",)) if method == "parallel" else None
-    if _platform.on_accelerator():
+    if not current_device().has_cheap_steps:
         wanted = chains if mesh is None else -(-chains // mesh.size)
         most = max((machine.device_bytes() - data) // each, 1)
         calls = -(-wanted // most)

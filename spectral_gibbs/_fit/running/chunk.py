@@ -9,11 +9,8 @@ from jax import Array, lax
 from ..._models.model import Model
 from ..._models.names import RANDOM_INTERCEPTS
 from ..._platform.programs import recently_compiled
-from ...kernels._core.move import Move
-from ...kernels._core.run import info_of, to_work
-from ...kernels._core.state import Adaptation, GibbsState
-from ...kernels._core.work import Work
-from ...kernels._scans.start import start_at
+from ...kernels._core import Adaptation, GibbsState, Move, Work, info_of, to_work
+from ...kernels._scans import start_at
 from ...random._basic import fold_in, split
 from ..fingerprint import Fingerprint
 from ..job import Arrays

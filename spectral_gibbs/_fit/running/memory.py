@@ -1,17 +1,17 @@
 """The memory that a run needs."""
 
-from ..._linalg.coordinates.coordinates import block_size
-from ..._linalg.design.gram import panel_limit
-from ..._linalg.design.pieces import entries_at_once
-from ..._platform import machine
+from ..._linalg.design import panel_limit
+from ..._platform import current_device, machine
 from ..._platform.machine import gigabytes
 from ..job import Job
 
 
 def chain_bytes(n: int, p: int, side: int) -> int:
     """An upper estimate of the working memory of a chain that decomposes matrices of this side."""
-    panels = 4 * side * min(panel_limit(side or 1), max(n, p)) + min(entries_at_once(), n * p)
-    return 8 * (9 * side**2 + panels + 2 * block_size(is_kept=True) * n + 60 * (n + p))
+    panels = 4 * side * min(panel_limit(side or 1), max(n, p)) + min(
+        current_device().entries_at_once, n * p
+    )
+    return 8 * (9 * side**2 + panels + 2 * current_device().kept_sweep_block * n + 60 * (n + p))
 
 
 def check_chains_fit(n: int, p: int, side: int, chains_at_once: int) -> None:

@@ -6,11 +6,9 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..._models.families.logistic import Logistic
 from ..._models.model import Model
 from ..._models.names import OTHER_SCALES, RANDOM_INTERCEPTS
-from ...kernels._core.terms import drawn_apart
-from ...kernels._core.work import Work
+from ...kernels._core import Work, split_terms
 from ..job import Arrays
 
 MEASURED = ("beta", "intercept", RANDOM_INTERCEPTS)  # What has running moments.
@@ -41,9 +39,8 @@ def with_draw(moments: Arrays, draw: Arrays, is_kept: Array) -> Arrays:
 def variances(key: Array, work: Work, model: Model, row_shares: Array | None) -> Arrays:
     """Over the rows: of Xβ, of its parts if it has several, and of each factor's intercepts."""
     target, first = model._target(), int(model._predictors.has_intercept)
-    apart, parts = drawn_apart(key, work, target), {}
-    if target.other is not None:
-        parts = {"sparse": apart.fitted, "ridge": apart.turned().fitted}
+    fits = [term.fitted for term in split_terms(key, work, target).values()]
+    parts = dict(zip(("sparse", "ridge"), fits, strict=True)) if target.ridge_law else {}
     unshrunk = target.unshrunk[:, first:] @ work.gamma[first:]
     if model._predictors.unshrunk_indices:
         parts = (parts or {"shrunk": work.fitted}) | {"unshrunk": unshrunk}
@@ -51,7 +48,7 @@ def variances(key: Array, work: Work, model: Model, row_shares: Array | None) ->
     found = {name: variance(x) for name, x in (parts | {"total": work.fitted + unshrunk}).items()}
     if target.factors:
         found[RANDOM_INTERCEPTS] = jnp.array(
-            [variance(each.product(work.effects)) for each in target.factors]
+            [variance(each.product(work.random_intercepts)) for each in target.factors]
         )
     return found
 
@@ -59,17 +56,17 @@ def variances(key: Array, work: Work, model: Model, row_shares: Array | None) ->
 def shrinkage(work: Work, model: Model) -> Array:
     target = model._target()
     if target.uses_likelihood:
-        weight = target.row_weight * target.family._information_factor(target.y, work.latents)
+        weight = target.tuning.row_weight * target.family._information_factor(
+            target.y, work.latents
+        )
     else:
         weight = jnp.mean(target.family.working_response(target.y, work.latents)[1])
-    return 1 / (1 + work.variance(target) * weight * model._predictors.norms)
+    return 1 / (1 + work.prior(target).variance * weight * model._predictors.norms)
 
 
 def separation(work: Work, model: Model) -> Arrays:
     """Whether the draw classifies every row correctly, where nothing bounds the coefficients."""
     target = model._target()
-    is_bounded = target.slab.scale is not None or target.scales.is_constant
-    if not isinstance(model.family, Logistic) or is_bounded:
-        return {}
-    likelier = jnp.where(work.predictor(target) > 0, model.family.trials, 0.0)
-    return {"separated": jnp.all(model.y == likelier)}
+    is_bounded = target.slab.scale is not None or target.local_law.is_constant
+    separates = None if is_bounded else model.family._separates(model.y, work.predictor(target))
+    return {} if separates is None else {"separated": separates}

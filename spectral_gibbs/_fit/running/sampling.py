@@ -12,8 +12,7 @@ import numpy as np
 
 from ..._models.model import Model
 from ..._platform.settings import for_other_threads
-from ...kernels._core.costs import Costs
-from ...kernels._core.move import Move
+from ...kernels._core import Costs, Move
 from ..job import Arrays, Job, Progress, some_draws
 from . import chunk, memory
 from .chains import Runner, choose_layout, runner
@@ -36,7 +35,9 @@ class Plan(NamedTuple):
 
         def look(model: Model) -> None:
             plan, target = kernel._whole_plan(model), model._target()
-            found.append(cls(plan._side(Costs.of(target)), list(plan._rates(target))))
+            found.append(
+                cls(plan._matrix_side(Costs.of(target)), list(plan._acceptance_names(target)))
+            )
 
         jax.eval_shape(look, model)
         return found[0]

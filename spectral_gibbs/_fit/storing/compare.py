@@ -11,8 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._data.block_diagonal import StoredBlocks
-from ..._data.source import Matrix
+from ..._data import BlockDiagonal, DataSource
 from ..job import Job
 from .codec import encode
 
@@ -42,7 +41,7 @@ def differences(job: Job, stored: Job, version: int) -> list[str]:
     del wanted["random_scale_unit"]  # It follows from the weights, and the file's own is kept.
     if version == 1 and job.kernel_options["sweeps"] == "auto":
         del wanted["sweeps"]  # That version stored the number that "auto" chose.
-    if isinstance(job.X.stored, StoredBlocks):
+    if isinstance(job.X, BlockDiagonal):
         del wanted["y"], wanted["family"], wanted["offset"]
         data = [] if _have_same_likelihood(job, stored) else ["statistics", "linkage"]
     elif not _have_same_values(job.X, stored.X):
@@ -77,15 +76,15 @@ def _are_close(first: np.ndarray, second: np.ndarray) -> bool:
     return np.allclose(first, second, rtol=_OF_SIZE, atol=_OF_SPREAD * spread, equal_nan=True)
 
 
-def _have_same_values(a: Matrix, b: Matrix) -> bool:
+def _have_same_values(a: DataSource, b: DataSource) -> bool:
     """Whether two matrices hold the same values under the same names, whatever their shifts."""
     everything = range(a.shape[1])
-    if isinstance(b.stored, StoredBlocks) or a.shape != b.shape:
+    if isinstance(b, BlockDiagonal) or a.shape != b.shape:
         return False
     if a.header.as_text(everything) != b.header.as_text(everything):
         return False
-    for piece in (b if a.stored.is_sparse else a).stored.pieces():
-        first, second = a.stored.columns(piece), b.stored.columns(piece)
+    for piece in (b if a.is_sparse else a).pieces():
+        first, second = a.columns(piece), b.columns(piece)
         gap, size = first - second, _dense(abs(first).max(axis=0)) + np.abs(a.shift[piece])
         ends = np.stack([_dense(gap.min(axis=0)), _dense(gap.max(axis=0))])
         allowed = _OF_SIZE * size + _OF_SPREAD * a.spread[piece]
@@ -94,7 +93,7 @@ def _have_same_values(a: Matrix, b: Matrix) -> bool:
     return True
 
 
-def _are_alike_in_units(a: Matrix, b: Matrix) -> bool:
+def _are_alike_in_units(a: DataSource, b: DataSource) -> bool:
     close = np.abs(a.center - b.center) <= 1e-9 * (a.spread + np.abs(a.mean))
     return bool(close.all()) and np.all(a.factor == 1) == np.all(b.factor == 1)
 
@@ -105,7 +104,7 @@ def _have_same_likelihood(a: Job, b: Job) -> bool:
     Their rows come from eigenvectors, whose signs and rotations are the processor's choice. But
     the likelihood depends only on XᵀWy and XᵀWX. The second is tried on one random vector.
     """
-    if not isinstance(b.X.stored, StoredBlocks) or a.X.shape[1] != b.X.shape[1]:
+    if not isinstance(b.X, BlockDiagonal) or a.X.shape[1] != b.X.shape[1]:
         return False
     for first, second in zip(_statistics(a), _statistics(b), strict=False):
         (columns, values, allowed), (other_columns, others, _) = first, second
@@ -116,9 +115,9 @@ def _have_same_likelihood(a: Job, b: Job) -> bool:
 
 def _statistics(job: Job) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
     """For each block: its columns; XᵀWy beside XᵀWXv, for a fixed v; and their rounding error."""
-    assert isinstance(job.X.stored, StoredBlocks)
+    assert isinstance(job.X, BlockDiagonal)
     y, weights = job.model_options["y"], job.model_options["family"].weights
-    for rows, columns, block in job.X.stored.blocks():
+    for rows, columns, block in job.X.blocks():
         probe = np.random.default_rng(0).normal(size=len(columns))
         weighted = weights[rows] * np.stack([y[rows], block @ probe])
         sizes = np.outer(np.linalg.norm(weighted, axis=1), np.linalg.norm(block, axis=0))

@@ -11,7 +11,7 @@ from typing import Any, BinaryIO
 import jax
 import numpy as np
 
-from ..._data.block_diagonal import StoredBlocks
+from ..._data import BlockDiagonal
 from ..._platform import machine
 from ..._values.checks import warn_caller
 from ..job import Arrays, Job, Progress, some_draws
@@ -73,7 +73,7 @@ class SavedRun:
         """
         large = [array for array in _job_record(other).arrays if array.ndim]
         shared = {repr(records.describe(array)): array for array in large}
-        is_blocks = isinstance(other.X.stored, StoredBlocks)
+        is_blocks = isinstance(other.X, BlockDiagonal)
 
         def fetch(array: ArrayOnDisk) -> Any:
             stays = is_blocks and array.dtype == np.int16 and len(array.shape) == 1

@@ -18,7 +18,7 @@ from typing import Any, BinaryIO, NamedTuple, Self
 
 import numpy as np
 
-from ..._linalg.design.host import aligned_zeros
+from ..._linalg.design import aligned_zeros
 from ..._platform import files, machine
 from .schema import VERSION
 

@@ -6,13 +6,10 @@ is stored, raise `VERSION`, add a step to `migrations`, and add files to the tes
 """
 
 import dataclasses
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any
 
-from ..._data.block_diagonal import StoredBlocks
-from ..._data.header import Header
-from ..._data.host_matrix import Stored
-from ..._data.source import Matrix
+from ..._data import BlockDiagonal, Header, HostMatrix
 from ..._models.build import FAMILIES
 from ..._models.families.base import Family
 from ..._models.families.summaries import Summaries
@@ -29,6 +26,7 @@ from ..._models.priors.global_scale import (
 )
 from ..._models.priors.horseshoe import Horseshoe
 from ..._models.priors.ridge import Ridge, Sum
+from ..._platform.pytree import descendants
 from ..fingerprint import Fingerprint
 from ..job import Job, Progress
 
@@ -46,7 +44,7 @@ _JOB = _table(
     "X model_options kernel_options event strata num_chains num_warmup thin seed keep "
     "keep_local_scale chain_method in_days groups levels kernel_text fingerprint"
 )
-_X = _table("stored header shift center factor mean spread unit num_filled")
+_X = _table("header shift center factor mean spread unit num_filled")
 _MATRIX = _table("values fill apart apart_indices")
 _BLOCK_DIAGONAL = _table("values starts stops tops steps num_rows")
 _HEADER = _table("count names labels levels referenced unused taken")
@@ -97,11 +95,8 @@ EXTENSIBLE = (Family, LocalPrior, GlobalPrior)
 
 def job_to_fields(job: Job) -> Fields:
     """A job under its stored names. Its family, its prior and its labels are still objects."""
-    is_blocks = isinstance(job.X.stored, StoredBlocks)
-    X = _stored(job.X, _X) | {
-        "stored": _stored(job.X.stored, _BLOCK_DIAGONAL if is_blocks else _MATRIX),
-        "header": _stored(job.X.header, _HEADER),
-    }
+    values = _stored(job.X, _BLOCK_DIAGONAL if isinstance(job.X, BlockDiagonal) else _MATRIX)
+    X = _stored(job.X, _X) | {"stored": values, "header": _stored(job.X.header, _HEADER)}
     return _stored(job, _JOB) | {
         "X": X,
         "model_options": _stored(job.model_options, _MODEL_OPTIONS),
@@ -113,11 +108,12 @@ def job_to_fields(job: Job) -> Fields:
 def job_from_fields(fields: Fields) -> Job:
     """The inverse of `job_to_fields`, for fields of the current version."""
     job = _restored(fields, _JOB, "job")
-    X = _restored(fields["X"], _X, "X")
-    kind, table = (StoredBlocks, _BLOCK_DIAGONAL) if "tops" in X["stored"] else (Stored, _MATRIX)
-    X["stored"] = kind(**_restored(X["stored"], table, "X"))
+    X = dict(fields["X"])
+    values = X.pop("stored")
+    kind, table = (BlockDiagonal, _BLOCK_DIAGONAL) if "tops" in values else (HostMatrix, _MATRIX)
+    X = _restored(X, _X, "X") | _restored(values, table, "X")
     X["header"] = Header(**_restored(X["header"], _HEADER, "header"))
-    job["X"] = Matrix(**X)
+    job["X"] = kind(**X)
     job["model_options"] = _restored(fields["model_options"], _MODEL_OPTIONS, "model")
     job["kernel_options"] = _restored(fields["kernel_options"], _KERNEL_OPTIONS, "kernel")
     if fields["fingerprint"] is not None:
@@ -206,7 +202,7 @@ def object_to_fields(value: Any) -> tuple[str, Fields]:
 
 def object_from_fields(name: str, attributes: Fields) -> Any:
     """The inverse of `object_to_fields`. A user's class must already be defined."""
-    known = {_full_name(cls): cls for base in EXTENSIBLE for cls in _descendants(base)} | _CLASSES
+    known = {_full_name(cls): cls for base in EXTENSIBLE for cls in descendants(base)} | _CLASSES
     if name not in known:
         raise ValueError(
             f"The saved fit uses the class {name}, which is not defined here. Define or import it, "
@@ -220,10 +216,3 @@ def object_from_fields(name: str, attributes: Fields) -> Any:
 
 def _full_name(cls: type) -> str:
     return f"{cls.__module__}.{cls.__qualname__}"
-
-
-def _descendants(cls: type) -> Iterator[type]:
-    children: list[type] = cls.__subclasses__()
-    for child in children:
-        yield child
-        yield from _descendants(child)

@@ -1,5 +1,5 @@
 """Loops over single coefficients, and pairs of them, in a Gaussian regression."""
 
-from .coordinates import Coordinates, DataCoordinates, GramCoordinates, block_grams, block_size
+from .coordinates import Coordinates, DataCoordinates, GramCoordinates, block_grams
 from .swaps import Partners, Variances, swaps
 from .sweep import Proposal, replay, sweep

@@ -7,14 +7,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ... import _platform
-from ..._platform import native
+from ..._platform import current_device, native
 from ..._platform.pytree import Pytree
 from ..._platform.vectors import dot, total
-from ..design.design import Design, is_native
-from ..design.pieces import Pieces
-from ..design.storage import pick
-from ..gaussian.whitened import Moments, Whitened
+from ..design import Design, Pieces, is_native, pick
+from ..gaussian import Moments, Whitened
 
 
 class Block(NamedTuple):
@@ -32,19 +29,11 @@ class Block(NamedTuple):
 Fetch = Callable[[Any, Array], Block]  # From a cursor and a block's number.
 
 
-def block_size(*, is_kept: bool) -> int:
-    """A block's Gram matrix costs as many passes over it as it has columns, unless it is kept.
-
-    On a CPU, XLA makes one kernel of the loop through a block only if the block is small.
-    """
-    return (512 if is_kept else 256) if _platform.on_accelerator() else 16
-
-
 def block_grams(design: Design, weights: Array) -> Array | None:
     """Each block's XᵀWX, for the twin of a sweep whose weights never change, if that pays."""
-    if not (design.storage.suits_blocks or _platform.on_accelerator()):
+    if not (design.storage.suits_blocks or not current_device().has_cheap_steps):
         return None
-    blocks = Pieces.of(design.shape[1], block_size(is_kept=True))
+    blocks = Pieces.of(design.shape[1], current_device().kept_sweep_block)
     return blocks.stack(lambda i: design.take(blocks.places(i)).inner_gram(weights))
 
 
@@ -76,8 +65,8 @@ class Coordinates(Pytree):
 
     def blocks(self) -> Pieces | None:
         """How a sweep goes, or None for one coordinate at a time."""
-        blocks = Pieces.of(self.curvature.size, block_size(is_kept=False))
-        return blocks if _platform.on_accelerator() else None
+        blocks = Pieces.of(self.curvature.size, current_device().sweep_block)
+        return None if current_device().has_cheap_steps else blocks
 
     def fetcher(self, blocks: Pieces) -> Fetch:
         """Call it outside the loop over the blocks, to prepare what they share."""
@@ -195,7 +184,7 @@ class DataCoordinates(Coordinates):
         if self.grams is not None:
             return Pieces(self.curvature.size, *self.grams.shape[:2])
         if not self.is_native():  # A column at a time would be too slow to fetch.
-            return Pieces.of(self.curvature.size, block_size(is_kept=False))
+            return Pieces.of(self.curvature.size, current_device().sweep_block)
         return super().blocks()
 
     def fetcher(self, blocks: Pieces) -> Fetch:

@@ -39,12 +39,12 @@ class Variances(NamedTuple):
     """What a column's prior variance would be, with any column's λ."""
 
     squares: Array  # (τλ)², which moves.
-    stretches: Array  # κ², which stays.
+    group_squares: Array  # κ², which stays.
     precision: Array  # Of the slab.
     floor: Array
 
     def at(self, columns: Array, sources: Array) -> Array:
-        square, stretch = self.squares[sources], self.stretches[columns]
+        square, stretch = self.squares[sources], self.group_squares[columns]
         return stretch * (square / (1 + self.precision * stretch * square) + self.floor)
 
 

@@ -12,10 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, ShapeDtypeStruct, lax
 
-from ... import _platform
+from ..._platform import current_device
 from ..._platform.fallbacks import fallback_for
 from ...random._basic import box_muller, key_words, open_uniform
-from ..gaussian.lapack import solve_lower
+from ..gaussian import solve_lower
 from .coordinates import Block, Coordinates
 
 _SURE_GUESSES = 4  # On an accelerator, so many are made before it stops to ask if they were right.
@@ -47,7 +47,7 @@ def _native_sweep(coordinates: Coordinates, key: Array, proposal: Proposal) -> t
 def sweep(coordinates: Coordinates, key: Array, proposal: Proposal) -> tuple[Array, ...]:
     """The residual or slopes at the end, the new β, which offers were taken, and the slopes met."""
     choices = _choices(key, coordinates.curvature, proposal)
-    resolve = _by_guesses if _platform.on_accelerator() else _by_turns
+    resolve = _by_turns if current_device().has_cheap_steps else _by_guesses
 
     def visit_one(cursor: Any, j: Array) -> tuple[Any, Array]:
         found = _Choice(*choices[:, j]).outcome(coordinates.slope(cursor, j))

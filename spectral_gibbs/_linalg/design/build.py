@@ -8,7 +8,7 @@ import numpy as np
 from jax.sharding import Mesh
 from scipy import sparse
 
-from ... import _platform
+from ..._platform import current_device
 from ..._values.numbers import to_array, to_numbers
 from .dense import Dense
 from .design import Design
@@ -62,7 +62,7 @@ def adopt(X: Any, fill: np.ndarray | None = None) -> Design:
 
 
 def _is_mostly_zero(X: np.ndarray) -> bool:
-    is_worth_a_look = X.size >= _LEAST_SIZE and not _platform.on_accelerator()
+    is_worth_a_look = X.size >= _LEAST_SIZE and current_device().has_cheap_steps
     return is_worth_a_look and bool(np.count_nonzero(X) <= _MOST_DENSITY * X.size)
 
 

@@ -8,10 +8,10 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from ... import _platform
+from ..._platform import current_device
 from .gram import panel_gram
 from .host import GAP
-from .pieces import Pieces, entries_at_once
+from .pieces import Pieces
 from .storage import IN_BOUNDS, ColumnIndices, Storage, pick
 
 _AT_ONCE = 8
@@ -45,7 +45,7 @@ class Dense(Storage):
         )
 
     def matvec(self, coefficients: Array, chosen: ColumnIndices) -> Array:
-        if self.columns.dtype != jnp.float64 and not _platform.on_accelerator():
+        if self.columns.dtype != jnp.float64 and current_device().has_cheap_steps:
             return self.matvec_of_few(coefficients, chosen, None)
         pieces = self._pieces(chosen)
         return pieces.sum(
@@ -107,7 +107,7 @@ class Dense(Storage):
 
     def _pieces(self, chosen: ColumnIndices) -> Pieces:
         as_it_is = chosen is None and self.columns.dtype == jnp.float64
-        most = self.shape[1] if as_it_is else entries_at_once() // self.shape[0]
+        most = self.shape[1] if as_it_is else current_device().entries_at_once // self.shape[0]
         return Pieces.of(self.count(chosen), most)
 
     def _piece(self, chosen: ColumnIndices, pieces: Pieces, i: Array) -> Array:

@@ -8,8 +8,7 @@ import numpy as np
 from jax import Array, ShapeDtypeStruct
 from jax.typing import ArrayLike
 
-from ... import _platform
-from ..._platform import native
+from ..._platform import current_device, native
 from ..._platform.fallbacks import fallback_for
 from ..._platform.pytree import Pytree
 from .gram import mirror
@@ -79,7 +78,7 @@ class Design(Pytree):
     @fallback_for(lambda X, b: X.matvec(b), is_native)
     def matvec_of_few(self, coefficients: Array) -> Array:
         """The same, where most of them are 0."""
-        if _platform.on_accelerator() or not is_native(self):
+        if not current_device().has_cheap_steps or not is_native(self):
             return self.matvec(coefficients)
         size, is_used = coefficients.size, coefficients != 0
         ranks = jnp.where(is_used, jnp.cumsum(is_used) - 1, size)  # Sorting would take far longer.

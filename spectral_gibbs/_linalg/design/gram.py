@@ -8,8 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ... import _platform
-from .pieces import Pieces, entries_at_once
+from ..._platform import current_device
+from .pieces import Pieces
 
 _MOST_STRIPS = 6
 _LEAST_STRIP = 70
@@ -17,10 +17,8 @@ _LEAST_STRIP = 70
 
 def panel_limit(side: int) -> int:
     """How many vectors of length `side` go in a panel."""
-    in_cache = int(np.clip(max(4 * side, entries_at_once() // side), 512, 2048))
-    return (
-        max(in_cache, entries_at_once() // (4 * side)) if _platform.on_accelerator() else in_cache
-    )
+    in_cache = int(np.clip(max(4 * side, current_device().entries_at_once // side), 512, 2048))
+    return max(in_cache, current_device().panel_entries // side)
 
 
 def panel_gram(panel: Callable[[Pieces, Array], Array], weights: Array, side: int) -> Array:

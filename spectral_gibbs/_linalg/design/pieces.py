@@ -7,13 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ... import _platform
-
-
-def entries_at_once() -> int:
-    """As many float64 numbers as fit in a CPU's cache, or as keep a GPU busy."""
-    return 2**26 if _platform.on_accelerator() else 2**16
-
 
 class Pieces(NamedTuple):
     """`number` pieces of one `size` cover a `length`. The last slides back to fit."""

@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ... import _platform
+from ..._platform import current_device
 from .gram import panel_gram
-from .pieces import Pieces, entries_at_once
+from .pieces import Pieces
 from .storage import IN_BOUNDS, ColumnIndices, Storage, pick
 
 _LEAST_TILES = 64  # At once.
@@ -103,7 +103,7 @@ class Tiled(Storage):
 
     def _column_tile(self) -> int:
         """It holds most columns whole."""
-        usual = self.values.size / self.shape[1] * (8 if _platform.on_accelerator() else 1.25)
+        usual = self.values.size / self.shape[1] * current_device().tile_slack
         return min(8 * math.ceil(usual / 8), self.values.size)
 
     def _fold_column(self, add: Callable[..., Array], total: Array, j: Array) -> Array:
@@ -123,7 +123,7 @@ class Tiled(Storage):
         starts, finishes = self._spans(places)
         lengths = (finishes - starts + size - 1) // size
         ends, usual = jnp.cumsum(lengths), capacity * count // (p * size) + count
-        at_once = max(min(usual, entries_at_once() // (width * size)), _LEAST_TILES)
+        at_once = max(min(usual, current_device().entries_at_once // (width * size)), _LEAST_TILES)
 
         def add_tiles(i: Array, total: Array) -> Array:
             passed = (

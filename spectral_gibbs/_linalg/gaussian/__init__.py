@@ -4,9 +4,8 @@
 β ~ N(0, σ² diag(v)), which `Wide` solves on the n × n side and `Tall` on the p × p side.
 """
 
-from .lapack import cho_solve, solve_lower
-from .pencil import DECOMPOSITIONS, Eigen
-from .problem import EPSILON, Cholesky, Evidence, Problem, Spectrum, prior_variance
-from .tall import Quadratic, Tall, TallCholesky, TallSpectrum
+from .lapack import cho_solve, eigh, solve_lower, tridiagonal_solve, tridiagonalize
+from .problem import EPSILON, Cholesky, Evidence, Problem, prior_variance, solve_with_probe
+from .tall import Quadratic, Tall, TallCholesky
 from .whitened import Moments, Regression, Whitened
-from .wide import Wide
+from .wide import Wide, WideCholesky

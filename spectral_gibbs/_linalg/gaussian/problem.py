@@ -30,17 +30,6 @@ class Cholesky(Pytree):
         raise NotImplementedError
 
 
-class Spectrum(Pytree):
-    """A decomposition that serves every v on a path indexed by τ."""
-
-    def evidence(self, tau: Array) -> Evidence:
-        raise NotImplementedError
-
-    def draw(self, key: Array, problem: "Problem", tau: Array, sigma: Array) -> tuple[Array, Array]:
-        """A draw of β, and an estimate of the rounding error in `measure(tau)`."""
-        raise NotImplementedError
-
-
 class Problem(Pytree):
     """The regression z ~ N(Xβ, σ²I), β ~ N(0, σ² diag(v)), after whitening."""
 

@@ -7,8 +7,7 @@ from jax import Array, lax
 
 from ..._platform.pytree import Pytree
 from ..._platform.vectors import dot
-from ..design.design import Design
-from ..design.storage import pick
+from ..design import Design, pick
 from .lapack import cholesky, solve_lower
 
 

@@ -1,9 +1,9 @@
 """The family protocol."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -14,12 +14,30 @@ from ..._platform.vectors import dot, total
 from ..._values.checks import check_scalar, is_traced
 from ..._values.rounding import whole
 from .expansion import Expander, by_autodiff
+from .timeline import Timeline
 
 Latents = dict[str, Array]
 LineFunction = Callable[[Array], Array]
 NoisePrior = tuple[Any, Any]
 
 DEFAULT_NOISE_PRIOR = (-1.0, 0.0)
+
+
+class VarianceTest(NamedTuple):
+    """A score test of whether counts vary more than their law allows.
+
+    Attributes:
+        law, remedy: The law's name, and what to do if they do.
+        variance: Each row's variance under the law.
+        excess, variance_of_excess: Each row's score, whose mean is 0 under the law, and its
+            variance.
+    """
+
+    law: str
+    remedy: str
+    variance: np.ndarray
+    excess: np.ndarray
+    variance_of_excess: np.ndarray
 
 
 class Family(Pytree):
@@ -45,13 +63,18 @@ class Family(Pytree):
 
     fixed_weights: ClassVar[bool] = False
     latent_scale: ClassVar[float] = 1.0
-    _default_slab: ClassVar[float | None] = None
+
+    # The private members are what the library asks of its own families. Each default suits any.
+    _default_slab: ClassVar[float | None] = None  # The slab of the default horseshoe.
+    _whole: ClassVar[tuple[str, ...]] = ()  # Which of "y" and the attributes are whole numbers.
     _has_log_scale: ClassVar[bool] = False  # Whether f is the log of a rate or of odds.
-    _ignores_level: ClassVar[bool] = False  # Whether a shift of all f changes nothing.
     _may_separate: ClassVar[bool] = (
         True  # Whether, with no σ, the likelihood may stay high far out.
     )
-    _whole: ClassVar[tuple[str, ...]] = ()  # Which of "y" and the attributes are whole numbers.
+    _ignores_level: ClassVar[bool] = False  # Whether a shift of all f changes nothing.
+    _has_risk_sets: ClassVar[bool] = False  # Whether it takes `observed`, `strata` and `entry`.
+    _counts_successes: ClassVar[bool] = False  # Whether y counts successes in `trials`.
+    _has_precisions: ClassVar[bool] = False  # Whether its `weights` are the rows' precisions.
 
     def sigma_prior(self) -> NoisePrior | None:
         """(a, b) of an inverse gamma prior on σ², or None if σ is 1."""
@@ -91,6 +114,8 @@ class Family(Pytree):
         """New observations."""
         raise NotImplementedError(f"Define `{type(self).__name__}.sample` to predict observations.")
 
+    # What the choice of scan asks.
+
     @property
     def _is_augmented(self) -> bool:
         return type(self).working_response is not Family.working_response
@@ -103,6 +128,8 @@ class Family(Pytree):
     def _is_expandable(self) -> bool:
         """Whether the default scan may differentiate the likelihood."""
         return not self._is_augmented or type(self)._expander is not Family._expander
+
+    # What the readers of data ask.
 
     def _numeric_options(self) -> list[str]:
         return [each.name for each in dataclasses.fields(self) if not each.metadata.get("static")]
@@ -130,9 +157,18 @@ class Family(Pytree):
         """Whether a random intercept for each single row would pass for the family's own noise."""
         return self.sigma_prior() is not None
 
+    def _timeline(self, y: Any) -> Timeline | None:
+        """Who is at risk at which events, or None for a likelihood with no risk sets."""
+        return None
+
     def _risk_components(self, y: Array) -> np.ndarray | None:
         """Codes for the sets of rows whose f may shift together unseen, and −1 for a lone row."""
-        return None
+        return (timeline := self._timeline(y)) and timeline.components()
+
+    # What the moves ask.
+
+    def _starting_latents(self, y: Array) -> Latents:
+        return self.init(y) | ({} if self.sigma_prior() is None else {"sigma": jnp.ones(())})
 
     def _response(self, y: Array) -> Any:
         """y in the form that the next three methods take."""
@@ -162,6 +198,8 @@ class Family(Pytree):
         """How the information has changed with latent variables that the likelihood keeps."""
         return 1.0
 
+    # What the reports ask.
+
     def _row_shares(self) -> np.ndarray | None:
         """How much each row counts in a variance over the rows. None means all alike."""
         return None
@@ -190,12 +228,21 @@ class Family(Pytree):
             )
         return draws["sigma"] ** 2
 
+    def _separates(self, y: Array, f: Array) -> Array | None:
+        """Whether f classifies every row correctly, or None for a family that classifies nothing."""
+        return None
+
+    def _variance_test(self, y: np.ndarray, f: np.ndarray) -> VarianceTest | None:
+        """The terms of a test for overdispersion, or None if the family sets no variance."""
+        return None
+
+    def _doubts(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Iterator[str]:
+        """What the draws of the family's own parameters show to be wrong with the model."""
+        return iter(())
+
     @property
     def _mean_is_f(self) -> bool:
         return type(self).mean is identity_mean
-
-    def _starting_latents(self, y: Array) -> Latents:
-        return self.init(y) | ({} if self.sigma_prior() is None else {"sigma": jnp.ones(())})
 
 
 def identity_mean(self: Family, f: Array) -> Array:

@@ -39,6 +39,7 @@ class Cox(Family):
     _default_slab: ClassVar[float | None] = 2.0
     _has_log_scale: ClassVar[bool] = True
     _ignores_level: ClassVar[bool] = True
+    _has_risk_sets: ClassVar[bool] = True
     _whole: ClassVar[tuple[str, ...]] = ("observed",)
 
     def __post_init__(self) -> None:
@@ -119,9 +120,6 @@ class Cox(Family):
 
     def _timeline(self, y: Array) -> Timeline:
         return Timeline.of(y, self.observed, self.strata, self.entry)
-
-    def _risk_components(self, y: Array) -> np.ndarray:
-        return self._timeline(y).components()
 
     def _caution(self, y: Array, given: dict[str, Any]) -> None:
         if given.get("ties") is not None:

@@ -30,6 +30,7 @@ class Linear(Family):
     weights: Any = 1.0
 
     fixed_weights: ClassVar[bool] = True
+    _has_precisions: ClassVar[bool] = True
 
     def sigma_prior(self) -> NoisePrior:
         return self.noise_prior

@@ -8,12 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jax.scipy.special import gammaln
+from scipy import special
 
 from ..._platform.vectors import binomial_total, softplus
 from ..._values.checks import check_rows, check_values, is_count, is_traced
 from ...random._polya_gamma import polya_gamma
 from . import expansion
-from .base import Family, Latents, LineFunction, polya_gamma_response
+from .base import Family, Latents, LineFunction, VarianceTest, polya_gamma_response
 
 
 class Logistic(Family):
@@ -24,6 +25,7 @@ class Logistic(Family):
     latent_scale: ClassVar[float] = 2.0
     _default_slab: ClassVar[float | None] = 2.0
     _has_log_scale: ClassVar[bool] = True
+    _counts_successes: ClassVar[bool] = True
     _whole: ClassVar[tuple[str, ...]] = ("y", "trials")
 
     def check(self, y: Array) -> None:
@@ -77,6 +79,22 @@ class Logistic(Family):
 
     def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
         return np.pi**2 / 3
+
+    def _separates(self, y: Array, f: Array) -> Array:
+        return jnp.all(y == jnp.where(f > 0, self.trials, 0.0))
+
+    def _variance_test(self, y: np.ndarray, f: np.ndarray) -> VarianceTest | None:
+        if np.all(self.trials < 2):
+            return None
+        rate, trials = special.expit(f), self.trials
+        variance = trials * rate * special.expit(-f)
+        excess = (y - trials * rate) ** 2 - y * (1 - rate) ** 2 - (trials - y) * rate**2
+        remedy = (
+            'If successes are rare, use `family="negative_binomial"` with `offset=np.log(trials)`. '
+            "Otherwise write a beta-binomial `Family`."
+        )
+        of_excess = 2 * variance**2 * (1 - 1 / np.maximum(trials, 1))
+        return VarianceTest("binomial", remedy, variance, excess, of_excess)
 
     def _augmentation_inefficiency(self, y: Array, f: Array) -> Array:
         """The mean of ω over the information, times the cost of ω, which grows with the trials."""

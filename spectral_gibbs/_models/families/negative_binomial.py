@@ -1,5 +1,6 @@
 """Overdispersed counts with a log link."""
 
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import jax
@@ -18,6 +19,7 @@ from .base import Family, Latents, polya_gamma_response
 from .poisson import draw_counts
 
 DEFAULT_DISPERSION_PRIOR = (1.0, 0.1)
+_NOTICEABLE_OVERDISPERSION = 0.1
 
 
 class NegativeBinomial(Family):
@@ -101,6 +103,19 @@ class NegativeBinomial(Family):
 
     def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
         return np.log1p(1 / y.mean() + 1 / draws.get("dispersion", self.dispersion))
+
+    def _doubts(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Iterator[str]:
+        """Say if the prior pulls log r down by more than a posterior standard deviation."""
+        if self.dispersion is not None:
+            return
+        size, (shape, rate) = draws["dispersion"], self.dispersion_prior
+        pull = (rate * size.mean() - shape) * np.log(size).std()
+        if pull > 1 and y.mean() / size.mean() > _NOTICEABLE_OVERDISPERSION:
+            yield (
+                f"The dispersion, near {np.median(size):.0f}, is held down by its prior: the "
+                "counts vary less than that implies, so intervals are too wide. Use "
+                '`family="poisson"`, or a `dispersion_prior` with a lower rate, such as (1, 1e-4).'
+            )
 
     def _augmentation_inefficiency(self, y: Array, f: Array) -> Array:
         """ω is either far above the information or dear to draw, and often both."""

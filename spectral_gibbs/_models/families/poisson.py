@@ -10,7 +10,7 @@ from jax.scipy.special import gammaln
 
 from ..._values.checks import check_values, is_count
 from . import expansion
-from .base import Family, Latents
+from .base import Family, Latents, VarianceTest
 
 
 class Poisson(Family):
@@ -37,6 +37,10 @@ class Poisson(Family):
 
     def _weight_growth(self, y: Array, latents: Latents) -> float:
         return 1.0
+
+    def _variance_test(self, y: np.ndarray, f: np.ndarray) -> VarianceTest:
+        mean, remedy = np.exp(f), 'Use `family="negative_binomial"`.'
+        return VarianceTest("Poisson", remedy, mean, (y - mean) ** 2 - y, 2 * mean**2)
 
     def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
         return np.log1p(1 / y.mean())

@@ -36,6 +36,9 @@ class Summaries(Linear):
     def _along(self, y: Array, f: Array, direction: Array, latents: Latents) -> LineFunction:
         return super()._along(y, f, direction, _unit())
 
+    def _outcomes(self, y: Array) -> dict[str, Any]:
+        return {}
+
     def _row_shares(self) -> None:
         return None
 

@@ -67,7 +67,7 @@ class LocalPrior(Pytree):
         With `log_density` they only start a chain, and by default come from a fine grid.
         """
         self._require_density("sample")
-        return from_density.sample(key, self.log_density, shape)
+        return from_density.draw_from_density(key, self.log_density, shape)
 
     def update(self, key: Array, local_scale: Array, beta: Array, tau: Array) -> Array:
         """A draw of λ given τ and `beta`, which is β/σ, or any move that preserves that law.

@@ -21,7 +21,7 @@ def grid_cdf(log_density: LogDensity) -> Array:
     return jnp.cumsum(jax.nn.softmax(jnp.where(jnp.isfinite(log_mass), log_mass, -jnp.inf)))
 
 
-def sample(key: Array, log_density: LogDensity, shape: tuple[int, ...]) -> Array:
+def draw_from_density(key: Array, log_density: LogDensity, shape: tuple[int, ...]) -> Array:
     cdf = grid_cdf(log_density)
     return jnp.exp(NODES)[jnp.searchsorted(cdf, open_uniform(key, shape) * cdf[-1])]
 

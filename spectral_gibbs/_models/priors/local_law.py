@@ -28,7 +28,7 @@ class LocalScaleLaw(Pytree):
     """
 
     prior: "LocalPrior"
-    stretch: Array | float = 1.0
+    cauchy_scale: Array | float = 1.0
 
     is_constant: ClassVar[bool] = False  # Whether every λ is 1.
 
@@ -50,16 +50,16 @@ class LocalScaleLaw(Pytree):
         """Whether λ can move within a focus."""
         return self.has_density and self.prior._is_exchangeable()
 
-    def stretched(self, stretch: Array) -> Self:
+    def in_focus(self, cauchy_scale: Array) -> Self:
         """The law of λ for the members of a focus."""
-        return self._with(stretch=stretch)
+        return self._with(cauchy_scale=cauchy_scale)
 
     def take(self, members: Array) -> Self:
-        if not jnp.ndim(self.stretch):
+        if not jnp.ndim(self.cauchy_scale):
             return self
-        return self._with(stretch=jnp.asarray(self.stretch)[members])
+        return self._with(cauchy_scale=jnp.asarray(self.cauchy_scale)[members])
 
-    def offer(self, key: Array, local: Array, noticeable: Array) -> tuple[Array, Array]:
+    def propose(self, key: Array, local: Array, threshold: Array) -> tuple[Array, Array]:
         """Proposals for λ, and their Metropolis–Hastings ratios apart from the likelihood.
 
         Half come from the half-Cauchy. Half come from one as wide as λ now is, and at least as wide
@@ -67,24 +67,24 @@ class LocalScaleLaw(Pytree):
         """
         if not self.has_density:
             return self.prior.sample(key, local.shape), jnp.ones_like(local)
-        draws, least = cauchy(key, local.shape), 2 * jnp.clip(noticeable, self.stretch, _WIDEST)
-        proposal = draws * jnp.where(draws > 0, jnp.maximum(least, local), -self.stretch)
+        draws, least = cauchy(key, local.shape), 2 * jnp.clip(threshold, self.cauchy_scale, _WIDEST)
+        proposal = draws * jnp.where(draws > 0, jnp.maximum(least, local), -self.cauchy_scale)
 
         def excess(to: Array, start: Array) -> Array:
             """Twice the proposal's density over the half-Cauchy's."""
             scale = jnp.maximum(least, start)
-            return 1 + scale / (scale**2 + to**2) * (self.stretch + to**2 / self.stretch)
+            return 1 + scale / (scale**2 + to**2) * (self.cauchy_scale + to**2 / self.cauchy_scale)
 
         odds = excess(local, proposal) / excess(proposal, local)
         return proposal, odds * self._tilt_ratio(proposal, local)
 
     def log_density(self, local: Array) -> Array:
         """Of each λ, up to a constant."""
-        return self._log_tilt(local) - log1p((local / self.stretch) ** 2)
+        return self._log_tilt(local) - log1p((local / self.cauchy_scale) ** 2)
 
     def shrinking(self, local: Array, among: Array) -> Callable[[Array], Array]:
         """x ↦ the log density of log λ − x, summed `among` some columns, up to a constant."""
-        squares, count = jnp.where(among, (local / self.stretch) ** 2, 0.0), total(1.0 * among)
+        squares, count = jnp.where(among, (local / self.cauchy_scale) ** 2, 0.0), total(1.0 * among)
 
         def log_density(x: Array) -> Array:
             plain = -sum_log1p(squares, jnp.exp(-2 * x)) - count * x

@@ -9,17 +9,17 @@ from .slab import SlabFactor
 
 
 class ScalePrior(Pytree):
-    """The model's prior on τ, times the `ties` of any coefficients that stand by."""
+    """The model's prior on τ, times the `factors` of any coefficients that stand by."""
 
     base: GlobalPrior
-    ties: tuple[SlabFactor, ...] = ()
+    factors: tuple[SlabFactor, ...] = ()
 
     @property
     def is_fixed(self) -> bool:
         return isinstance(self.base, Fixed)
 
-    def tied(self, tie: SlabFactor) -> "ScalePrior":
-        return self._with(ties=(*self.ties, tie))
+    def times(self, factor: SlabFactor) -> "ScalePrior":
+        return self._with(factors=(*self.factors, factor))
 
     def clip(self, tau: Array) -> Array:
         return jnp.clip(tau, *self.base.bounds())
@@ -28,15 +28,15 @@ class ScalePrior(Pytree):
         lower, upper = self.base.bounds()
         return jnp.log(lower * 1.0), jnp.log(upper * 1.0)
 
-    def to_tau(self, log_tau: Array) -> Array:
+    def to_scale(self, log_tau: Array) -> Array:
         """exp, kept within the bounds in spite of rounding."""
         return self.clip(jnp.exp(log_tau))
 
     def log_density_within(self, log_tau: Array) -> Array:
         """The log density of log τ, for a value known to be within the bounds."""
-        tau = self.to_tau(log_tau)
-        ties = sum(tie.log_density(tau) for tie in self.ties)
-        return self.base.log_density(tau) + log_tau + ties
+        tau = self.to_scale(log_tau)
+        factors = sum(factor.log_density(tau) for factor in self.factors)
+        return self.base.log_density(tau) + log_tau + factors
 
     def log_density(self, log_tau: Array) -> Array:
         lower, upper = self.log_bounds()

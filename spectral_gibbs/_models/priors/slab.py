@@ -6,7 +6,7 @@ import jax.numpy as jnp
 from jax import Array
 from jax.typing import ArrayLike
 
-from ..._linalg.gaussian.problem import prior_variance
+from ..._linalg.gaussian import prior_variance
 from ..._platform.pytree import Pytree
 from ..._platform.vectors import sum_log1p, total
 from .global_scale import GlobalPrior
@@ -19,7 +19,7 @@ class SlabFactor(Pytree):
         return 0.0
 
 
-class _SlabTie(SlabFactor):
+class _BindingSlabFactor(SlabFactor):
     widths: Array  # (λⱼ/c)²
     squares: Array  # Σ(βⱼ/στc)²
 
@@ -43,12 +43,12 @@ class Slab(Pytree):
     def variance(self, tau: Array, local: Array) -> Array:
         return prior_variance(tau, local, self.scale)
 
-    def tie(self, local: Array, unit: Array, among: ArrayLike = True) -> SlabFactor:
+    def factor(self, local: Array, unit: Array, among: ArrayLike = True) -> SlabFactor:
         """For the coefficients `among` all, where `unit` is β/στ."""
         if self.scale is None:
             return SlabFactor()
         widths, squares = (jnp.where(among, x**2 * self.precision, 0.0) for x in (local, unit))
-        return _SlabTie(widths, total(squares))
+        return _BindingSlabFactor(widths, total(squares))
 
 
 class SlabPrior(GlobalPrior):

@@ -11,7 +11,7 @@ _MOST_INFLATION = 10.0
 _RATIOS = np.geomspace(1e-3, 1e12, 61)
 
 
-def foresee(
+def judge_conditioning(
     columns: SampledColumns, z: np.ndarray, unshrunk: np.ndarray, num_rows: int
 ) -> tuple[bool, bool]:
     """Whether the data are stiff, and if so, whether a few directions hold nearly all of X.

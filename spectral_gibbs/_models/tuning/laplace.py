@@ -5,7 +5,7 @@ from typing import Self
 import jax.numpy as jnp
 from jax import Array
 
-from ..._linalg.gaussian.lapack import solve_lower
+from ..._linalg.gaussian import solve_lower
 from ..._platform.pytree import Pytree
 
 

@@ -5,13 +5,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ... import _platform
-from ..._linalg.gaussian.tall import Tall, TallCholesky
+from ..._linalg.gaussian import Tall, TallCholesky
+from ..._platform import current_device
 from ..._platform.programs import recently_compiled
 from ...random._basic import normal
 from ...random._heavy import heavy_log_density
+from ..density import JointDensity
 from ..families.base import Latents
-from ..target import Target
 from .laplace import LaplaceSurrogate
 
 _MOST_COLUMNS = 512
@@ -23,88 +23,86 @@ _JUMP = 2.5  # In standard errors.
 _MOST_RANGE = 4.0  # Of the trials' errors. About there, the usual rounds become as good.
 
 
-def find_laplace_surrogate(target: Target, gamma: Array) -> LaplaceSurrogate | None:
+def find_laplace_surrogate(density: JointDensity, gamma: Array) -> LaplaceSurrogate | None:
     """From the first look's γ. None unless the likelihood is close to one fixed quadratic."""
-    n, p = target.design.shape
-    if not target.uses_likelihood or p > min(_MOST_COLUMNS, n / _LEAST_ASPECT):
+    n, p = density.design.shape
+    if p > min(_MOST_COLUMNS, n / _LEAST_ASPECT) or not density.suits_laplace:
         return None
-    if not target.suits_laplace:
-        return None
-    if _platform.on_accelerator():
+    if not current_device().has_cheap_steps:
         return None  # The rounds on it are many narrow steps.
-    if jax.eval_shape(target.family._starting_latents, target.y).keys() - {"omega"}:
+    if jax.eval_shape(density.family._starting_latents, density.y).keys() - {"omega"}:
         return None  # A dispersion, say, would change the curvature as it moved.
-    laplace, errors = _anchor_and_errors(target, gamma)
+    laplace, errors = _surrogate_and_errors(density, gamma)
     return laplace if np.ptp(np.asarray(errors)) < _MOST_RANGE else None
 
 
 def log_excess(
     laplace: LaplaceSurrogate,
-    target: Target,
+    density: JointDensity,
     beta: Array,
     noise: Array,
     fitted: Array,
     latents: Latents,
 ) -> Array:
     """The log of the real posterior over the anchor's, given β, γ's noise, and Xβ."""
-    real = target.log_density(laplace.unshrunk(beta, noise), fitted, latents)
-    noise = noise[int(target.family._ignores_level) :]  # A hidden intercept has no law.
+    real = density.log_density(laplace.unshrunk(beta, noise), fitted, latents)
+    noise = noise[int(density.family._ignores_level) :]  # A hidden intercept has no law.
     return real - laplace.log_likelihood(beta) - heavy_log_density(noise)
 
 
 @recently_compiled()
-def _anchor_and_errors(target: Target, gamma: Array) -> tuple[LaplaceSurrogate, Array]:
+def _surrogate_and_errors(density: JointDensity, gamma: Array) -> tuple[LaplaceSurrogate, Array]:
     """Each trial is a draw from a rough posterior, in which a few coefficients then jump."""
-    latents, p = target.family._starting_latents(target.y), target.design.shape[1]
-    laplace, rough = _settle(target, gamma, latents)
+    latents, p = density.family._starting_latents(density.y), density.design.shape[1]
+    laplace, rough = _settle(density, gamma, latents)
     jump = _JUMP * _standard_errors(laplace.gram)
 
     def error(trial: tuple[Array, Array]) -> Array:
         i, noise = trial
         jumps = (jnp.arange(p) % _TRIALS == i % p) * jnp.sign(noise[:p])
         beta = rough.color(noise[:p]) + jumps * jump
-        return log_excess(laplace, target, beta, noise[p:], target.design.matvec(beta), latents)
+        return log_excess(laplace, density, beta, noise[p:], density.design.matvec(beta), latents)
 
     noise = normal(jax.random.key(0), (_TRIALS, p + gamma.size))
     return laplace, lax.map(error, (jnp.arange(_TRIALS), noise))
 
 
 def _settle(
-    target: Target, gamma: Array, latents: Latents
+    density: JointDensity, gamma: Array, latents: Latents
 ) -> tuple[LaplaceSurrogate, TallCholesky]:
     """Newton steps under a ridge that lets go of effects beyond about three standard errors."""
 
     @jax.jit  # So that it is traced only once.
     def step(beta: Array, gamma: Array, aim: Array) -> tuple:
-        laplace, problem = _expand(target, beta, gamma, latents)
+        laplace, problem = _expand(density, beta, gamma, latents)
         errors = _standard_errors(laplace.gram)
         sd = jnp.sqrt(jnp.where(aim.any(), aim**2 / 2 + errors**2 / 20, 4 * errors**2))
-        rough = problem.factor(sd, target.slab.precision)
+        rough = problem.cholesky(sd, density.slab.precision)
         aim = rough.sd * rough.mean
         move = aim - beta, laplace.gamma + laplace.follow @ (aim - beta) - gamma
-        longest = jnp.abs(target.design.matvec(move[0]) + target.unshrunk @ move[1]).max()
+        longest = jnp.abs(density.design.matvec(move[0]) + density.unshrunk @ move[1]).max()
         share = jnp.minimum(_LONGEST_STEP / longest, 1.0)
         return beta + share * move[0], gamma + share * move[1], aim, (laplace, rough)
 
-    zero = jnp.zeros(target.design.shape[1])
+    zero = jnp.zeros(density.design.shape[1])
     blank = jax.tree.map(jnp.zeros_like, step.eval_shape(zero, gamma, zero)[-1])
     start = zero, gamma, zero, blank
     return lax.fori_loop(0, _NEWTON_STEPS, lambda _, loop: step(*loop[:-1]), start)[-1]
 
 
 def _expand(
-    target: Target, beta: Array, gamma: Array, latents: Latents
+    density: JointDensity, beta: Array, gamma: Array, latents: Latents
 ) -> tuple[LaplaceSurrogate, Tall]:
-    fitted = target.design.matvec(beta)
-    X, z = target.local_regression(gamma, fitted, latents)
-    problem = target.surrogate_problem(X, z + fitted)
+    fitted = density.design.matvec(beta)
+    X, z = density.surrogate_at(gamma, fitted, latents)
+    problem = density.surrogate_problem(X, z + fitted)
     laplace = LaplaceSurrogate(
         beta=beta,
         gamma=X.unshrunk_mean(z),
         gram=problem.gram,
         slope=problem.slope,
-        follow=-X.inverse_root @ X.overlap(target.new_moments(X.weights).products),
-        intercept_correction=target.intercept_correction(X.weights, latents),
+        follow=-X.inverse_root @ X.overlap(density.new_moments(X.weights).products),
+        intercept_correction=density.intercept_correction(X.weights, latents),
         spread=X.inverse_root,
         is_current=jnp.ones((), bool),
     )

@@ -7,8 +7,8 @@ columns that y favours are compared with all.
 import numpy as np
 from scipy import sparse
 
-from ..._linalg.coordinates.swaps import Partners
-from ..._linalg.design.blocks import Blocks
+from ..._linalg.coordinates import Partners
+from ..._linalg.design import Blocks
 from .correlations import SampledColumns
 
 _EACH = 4

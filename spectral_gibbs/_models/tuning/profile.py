@@ -1,92 +1,76 @@
-"""What the survey finds, and the sample of rows on which it works."""
+"""The data profile: one look at the data, mostly in NumPy, when a model is first built."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._linalg.coordinates.swaps import Partners
-from ..._linalg.design.blocks import Blocks
-from ..._linalg.design.design import Design
-from ..._platform.pytree import Pytree, static
+from ..._linalg.design import Blocks
+from ..._platform.programs import recently_compiled
 from ..._values.checks import is_traced
-from .conditioning import foresee
+from ..density import JointDensity
+from .conditioning import judge_conditioning
 from .correlations import SampledColumns
-from .laplace import LaplaceSurrogate
+from .laplace_search import find_laplace_surrogate
 from .partners import find_partners, no_partners, partners_in_blocks
+from .pilot import PilotFit
+from .tuning import Tuning
 
-_LEAST_ROWS = 2048
-_ENTRIES = 2e6
+_LEAST_SAMPLE, _SAMPLED_ENTRIES = 2048, 2e6  # Of the rows on which correlations are found.
 _MOST_INEFFICIENCY = 5.0
 
-
-class Hints(NamedTuple):
-    """What a fit of the unshrunk columns alone has shown."""
-
-    z: Array  # The working response.
-    selection_weights: Array  # How much y favours each column.
-    inefficiency: Array  # About how many times the family's augmentation slows a scan.
-
-
-class DataProfile(Pytree):
-    """What a model keeps of it.
-
-    Attributes:
-        partners: For the swaps.
-        stiff: Whether sweeps would crawl, so that decompositions pay.
-        low_rank: Whether, besides, `FEW_DIRECTIONS` hold 99% of the columns' variance.
-        drags: Whether the family's augmentation would be slow, so that the real likelihood pays.
-        one_sided: A mask of the columns that need slides, if any does.
-        anchor: A quadratic that is close to the log-likelihood, if one was found.
-    """
-
-    partners: Partners
-    is_ill_conditioned: bool = static()
-    is_low_rank: bool = static()
-    augmentation_is_slow: bool = static()
-    quasi_separated: Array | None = None
-    laplace: LaplaceSurrogate | None = None
-
-    def outdated(self) -> "DataProfile":
-        """For a model whose y, offset or family has changed."""
-        return self._with(laplace=self.laplace and self.laplace._with(is_current=np.False_))
+# With fewer rows a pass over X is cheap, and a slab leaves quasi-separation only a short plateau.
+_MANY_ROWS = 2000
 
 
 def is_at_hand(tree: Any) -> bool:
-    """Whether NumPy can read it: nothing in it is traced, or lies in another process."""
+    """Whether NumPy can read a tree of arrays: none is traced, or lies in another process."""
     leaves = jax.tree.leaves(tree)
     return not is_traced(leaves) and all(getattr(x, "is_fully_addressable", True) for x in leaves)
 
 
-def survey(X: Design, unshrunk: Array, hints: Hints) -> DataProfile:
-    """Data that are not at hand are passed over."""
-    (n, p), (z, selection_weights, inefficiency) = X.shape, hints
-    augmentation_is_slow = not is_traced(inefficiency) and bool(
-        np.asarray(inefficiency) > _MOST_INEFFICIENCY
+def profile_data(density: JointDensity, pilot: PilotFit) -> Tuning:
+    """The tuning of a new model. Whatever needs data that are not at hand is left out."""
+    is_slow = not is_traced(pilot.inefficiency) and bool(
+        np.asarray(pilot.inefficiency) > _MOST_INEFFICIENCY
     )
-    if not is_at_hand((X, z, unshrunk, selection_weights)):
-        return DataProfile(
-            no_partners(p),
-            is_ill_conditioned=False,
-            is_low_rank=False,
-            augmentation_is_slow=augmentation_is_slow,
-        )
+    found: dict[str, Any] = {"partners": no_partners(density.design.shape[1])}
+    if is_at_hand((density.design, density.unshrunk, pilot)):
+        found = _from_correlations(density, pilot)
+    tuning = Tuning(**pilot.findings | found, augmentation_is_slow=is_slow)  # type: ignore[arg-type]
+    if density.y.size < _MANY_ROWS or not is_at_hand((density, pilot)):
+        return tuning
+    if density.family._has_log_scale:
+        is_separated = _quasi_separated(density, pilot.z, tuning.start)
+        if np.asarray(is_separated).any():
+            return tuning._with(quasi_separated=is_separated)
+    if tuning.prefers_likelihood(density.family):
+        return tuning._with(laplace=find_laplace_surrogate(density, tuning.start))
+    return tuning
+
+
+def _from_correlations(density: JointDensity, pilot: PilotFit) -> dict[str, Any]:
+    """The partners and the conditioning, from a sample of the rows."""
+    X, (n, p) = density.design, density.design.shape
     chosen = np.arange(p) if X.chosen is None else np.asarray(X.chosen)
     if isinstance(X.storage, Blocks):  # A sample of its rows would say little.
-        partners = jax.device_put(partners_in_blocks(X.storage, chosen))
-        return DataProfile(
-            partners,
-            is_ill_conditioned=False,
-            is_low_rank=False,
-            augmentation_is_slow=augmentation_is_slow,
-        )
-    count = int(min(max(_ENTRIES * n / X.storage.num_entries, _LEAST_ROWS), n))
+        return {"partners": jax.device_put(partners_in_blocks(X.storage, chosen))}
+    count = int(min(max(_SAMPLED_ENTRIES * n / X.storage.num_entries, _LEAST_SAMPLE), n))
     rows = np.sort(np.random.default_rng(0).choice(n, count, replace=False))
-    sample = X.storage.on_host(rows if count < n else slice(None))
-    columns = SampledColumns(sample, chosen)
-    return DataProfile(
-        jax.device_put(find_partners(columns, np.asarray(selection_weights))),
-        *foresee(columns, np.asarray(z)[rows], np.asarray(unshrunk)[rows], n),
-        augmentation_is_slow,
-    )
+    columns = SampledColumns(X.storage.on_host(rows if count < n else slice(None)), chosen)
+    partners = find_partners(columns, np.asarray(pilot.findings["selection_weights"]))
+    z, unshrunk = np.asarray(pilot.z)[rows], np.asarray(density.unshrunk)[rows]
+    is_ill, is_low_rank = judge_conditioning(columns, z, unshrunk, n)
+    found = {"is_ill_conditioned": is_ill, "is_low_rank": is_low_rank}
+    return found | {"partners": jax.device_put(partners)}
+
+
+@recently_compiled()
+def _quasi_separated(density: JointDensity, z: Array, gamma: Array) -> Array:
+    """Which columns' non-zero rows all pull one way, as where no carrier of a code has an event."""
+    residual = z - density.unshrunk @ gamma
+    signs = jnp.stack([jnp.sign(residual), 1.0 * (residual != 0)])
+    pull, size = jnp.abs(density.design._with(center=None).rmatvec(signs))
+    return jnp.abs(pull - size) < 1e-9 * size

@@ -1,4 +1,4 @@
-"""A joint step of the large coefficients against the real likelihood."""
+"""A joint step of the large coefficients on the real likelihood."""
 
 import jax.numpy as jnp
 from jax import Array
@@ -9,25 +9,35 @@ from ..._platform.vectors import total
 from ..._values.checks import check_integer
 from ...random._basic import open_uniform, split
 from ...random._heavy import heavy_log_density, heavy_noise
-from .._core.combinators import kernel
-from .._core.costs import Costs
-from .._core.focus import choose
-from .._core.metropolis import metropolis
-from .._core.move import Move
-from .._core.work import Work
-from .surrogate import SurrogateMove, begin, damping, innovation
+from .._core import Costs, Move, Work, choose, kernel, metropolis
+from .surrogate import SurrogateMove, damping, expand_likelihood, innovation
 
 
 @kernel
 def likelihood_block(*, num_columns: int = 32) -> Move:
-    """Move a few large coefficients and the unshrunk together, against the likelihood without ω.
+    """Move a few large coefficients and the unshrunk ones together, on the likelihood without ω.
 
-    The proposal is the Gaussian of one Newton step, given τ and λ, and a Metropolis–Hastings step
-    makes it exact. It frees correlated coefficients, which a sweep moves slowly. Any latent
-    variables are drawn afresh afterwards. The family must have no σ.
+    The proposal is the Gaussian of one Newton step. One in 20 has Cauchy tails, so that a chain far
+    out is not stuck. It frees correlated coefficients, which a sweep moves slowly.
+
+    - Updates: β of the chosen columns, and the unshrunk coefficients. ω is drawn afresh afterwards.
+    - Holds: τ, λ and the other coefficients.
+    - Exact because: it is a Metropolis–Hastings step, and the choice depends only on what it holds.
+    - Cost: O(nk² + k³), for k = `num_columns`.
+    - Source: the iteratively weighted least squares proposal of Gamerman (1997).
 
     Args:
+        rng_key: A JAX random key.
+        state: The chain's `GibbsState`.
+        model: The `Model` whose posterior is sampled.
         num_columns: How many shrunk columns to take, at random, favouring those of large λ.
+
+    Returns:
+        The new `GibbsState`, and a `GibbsInfo` with the step's status and acceptance rate.
+
+    Raises:
+        ValueError: If `state` was made for a model of another shape,
+            `num_columns` is not a positive integer, or the family has a σ.
 
     Examples:
         >>> counts = sg.poisson_regression(X, rng.poisson(np.exp(X[:, 0])))
@@ -39,59 +49,60 @@ def likelihood_block(*, num_columns: int = 32) -> Move:
 
 
 class LikelihoodBlock(SurrogateMove):
+    """The move behind the kernel `likelihood_block`: a Newton proposal for a few columns."""
+
     name = "likelihood_block"
     num_columns: int
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
         choice_key, key = split(key)
         if self.num_columns >= work.beta.size:
-            return _step(key, work, target)
-        members, _ = choose(choice_key, work.widths(target), target.information, self.num_columns)
-        return work.put(members, _step(key, work.take(members), target.take(members)))
+            return _newton_step(key, work, target)
+        widths = work.prior(target).widths
+        members, _ = choose(choice_key, widths, target.tuning.information, self.num_columns)
+        return work.put(members, _newton_step(key, work.take(members), target.take(members)))
 
     def _cost(self, costs: Costs) -> float:
-        """It needs two Gram matrices and their factors."""
-        return (
-            2 * (costs.on(0).sweep() + costs.gram(self.num_columns, costs.n)) + self.num_columns**3
-        )
+        each_way = costs.on(0).sweep() + costs.gram(self.num_columns, costs.n)
+        return 2 * each_way + self.num_columns**3
 
-    def _side(self, costs: Costs) -> int:
+    def _matrix_side(self, costs: Costs) -> int:
         return self.num_columns
 
 
-class _Gaussian:
+class _NewtonGaussian:
     """The law of (β, γ) under the surrogate at some point, as a map from standard noise."""
 
     def __init__(self, expansion: Expansion, work: Work, own_fit: Array, target: Target) -> None:
         X, z = target.surrogate(expansion, work.gamma)
         self.X, self.z = X, z + own_fit
         problem = target.surrogate_problem(X, self.z)
-        self.factor = problem.factor(jnp.sqrt(work.variance(target)), 0.0)
+        self.factor = problem.cholesky(jnp.sqrt(work.prior(target).variance), 0.0)
         self.log_volume = X.log_volume() - self.factor.evidence.log_det / 2
 
     def noise(self, work: Work, own_fit: Array) -> Array:
-        return jnp.append(
-            self.factor.noise(work.beta), self.X.unshrunk_noise(self.z - own_fit, work.gamma)
-        )
+        """The standard noise that this law maps to the given β and γ."""
+        of_gamma = self.X.unshrunk_noise(self.z - own_fit, work.gamma)
+        return jnp.append(self.factor.noise(work.beta), of_gamma)
 
 
-def _step(key: Array, work: Work, target: Target) -> Work:
-    """`work.fitted` may include columns that are not in the target."""
+def _newton_step(key: Array, work: Work, target: Target) -> Work:
+    """The Metropolis–Hastings step for all the target's columns."""
     likelihood_key, uniform_key, noise_key = split(key, 3)
-    work, expand, here = begin(likelihood_key, work, target)
+    work, expand, here = expand_likelihood(likelihood_key, work, target)
     u, k = open_uniform(uniform_key, (3,)), work.beta.size
-    noise_correlation, fresh = damping(u[0]), heavy_noise(noise_key, k + work.gamma.size, u[1])
+    correlation, fresh = damping(u[0]), heavy_noise(noise_key, k + work.gamma.size, u[1])
 
     fit = target.design.matvec(work.beta)
-    out = _Gaussian(here, work, fit, target)
-    noise = noise_correlation * out.noise(work, fit) + jnp.sqrt(1 - noise_correlation**2) * fresh
+    out = _NewtonGaussian(here, work, fit, target)
+    noise = correlation * out.noise(work, fit) + jnp.sqrt(1 - correlation**2) * fresh
     new_fit = target.design.matvec(beta := out.factor.color(noise[:k]))
     gamma = out.X.unshrunk(out.z - new_fit, noise[k:])
     moved = work._replace(beta=beta, gamma=gamma, fitted=work.fitted + (new_fit - fit))
 
     there = expand(moved.predictor(target))
-    back = _Gaussian(there, moved, new_fit, target)
-    undo = innovation(back.noise(moved, new_fit), back.noise(work, fit), noise_correlation)
+    back = _NewtonGaussian(there, moved, new_fit, target)
+    undo = innovation(back.noise(moved, new_fit), back.noise(work, fit), correlation)
     ratio = total(there.value - here.value) + _log_prior(moved, target) - _log_prior(work, target)
     ratio += heavy_log_density(undo) - back.log_volume - heavy_log_density(fresh) + out.log_volume
     work, probability = metropolis(u[2], ratio, moved, work)
@@ -99,5 +110,5 @@ def _step(key: Array, work: Work, target: Target) -> Work:
 
 
 def _log_prior(work: Work, target: Target) -> Array:
-    shrunk = -jnp.sum(work.beta**2 / work.variance(target)) / 2
+    shrunk = -jnp.sum(work.beta**2 / work.prior(target).variance) / 2
     return shrunk + target.log_prior_of_unshrunk(work.gamma)

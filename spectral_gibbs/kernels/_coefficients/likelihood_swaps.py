@@ -1,20 +1,22 @@
-"""Swaps against the real likelihood: two partners exchange their λ and their coefficients."""
+"""Swaps on the real likelihood: two partners exchange their λ and their coefficients."""
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..._linalg.coordinates.swaps import Partners
+from ..._linalg.coordinates import Partners
 from ..._models.target import Target
 from ..._platform.vectors import dot, total, weighted_picks
 from ...random._basic import open_uniform, split
-from .._core.metropolis import metropolis
-from .._core.move import Move
-from .._core.work import Work
-from .surrogate import begin
+from .._core import Move, Work, metropolis
+from .surrogate import expand_likelihood
 
 
 class LikelihoodSwaps(Move):
-    """The picks are those of the collapsed swaps. A coefficient's sign follows the correlation."""
+    """The move behind the kernel `partner_swaps`, with ω integrated out or absent.
+
+    An attempt picks a λ, not a column, with a probability that depends on that λ alone. Swaps only
+    reorder the λ, so all the picks can be made at the start.
+    """
 
     name = "partner_swaps"
     _outdates_latents = True
@@ -23,13 +25,13 @@ class LikelihoodSwaps(Move):
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
         likelihood_key, key = split(key)
-        work, expand, here = begin(likelihood_key, work, target)
-        partners = Partners(*map(jnp.asarray, target.survey.partners))
+        work, expand, here = expand_likelihood(likelihood_key, work, target)
+        partners = Partners(*map(jnp.asarray, target.tuning.partners))
         u = open_uniform(key, (self.num_attempts, 3))
-        picks = weighted_picks(work.prominence(target), u[:, 0])
+        picks = weighted_picks(work.prior(target).detectability(work.information(target)), u[:, 0])
 
         def attempt(t: Array, loop: tuple[Work, Array, Array]) -> tuple[Work, Array, Array]:
-            work, value, holders = loop
+            work, value, holders = loop  # The column that now holds each picked λ.
             j = holders[t]
             k = partners.pick(j, u[t, 1])
             moved = _exchanged(work, target, pair := jnp.stack([j, k]))
@@ -37,7 +39,7 @@ class LikelihoodSwaps(Move):
             ratio = total(new_value - value) + jnp.log(partners.number(j) / partners.number(k))
             ratio += target.log_prior_of_unshrunk(moved.gamma)
             ratio -= target.log_prior_of_unshrunk(work.gamma)
-            if target.groups is not None:  # The two priors may differ.
+            if target.groups is not None:  # The two columns' priors may differ.
                 new, old = (x.take(pair).log_priors(target.take(pair)) for x in (moved, work))
                 ratio += jnp.sum(new - old)
             new_holders = jnp.where(holders == j, k, jnp.where(holders == k, j, holders))
@@ -51,7 +53,10 @@ class LikelihoodSwaps(Move):
 
 
 def _exchanged(work: Work, target: Target, pair: Array) -> Work:
-    """Doing it twice undoes it. The intercept takes up the change in the mean of f."""
+    """Exchange two columns' λ and β, with the sign of their correlation. It is its own inverse.
+
+    The intercept takes up the change in the mean of f.
+    """
     first, second = map(target.design.column, pair)
     means = jnp.array([total(first), total(second)]) / first.size
     sign = jnp.where(dot(first, second) < first.size * means.prod(), -1.0, 1.0)

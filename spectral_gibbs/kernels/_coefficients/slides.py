@@ -1,9 +1,4 @@
-"""Slide a coefficient along the plateau that a one-sided column gives its likelihood.
-
-If no carrier of a rare code has an event, every very negative coefficient fits equally well. Given
-ω it would still take small steps, and need hundreds of scans to come back. Here λⱼ moves with
-βⱼ/√vⱼ held, against the real likelihood.
-"""
+"""Slide a coefficient along the plateau that quasi-separation gives its likelihood."""
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -11,16 +6,27 @@ from jax import Array, lax
 from ..._models.target import Target
 from ..._platform.vectors import highest
 from ...random._basic import open_uniform, split
-from .._core.costs import Costs
-from .._core.metropolis import metropolis
-from .._core.move import Move
-from .._core.work import Work
+from .._core import Costs, Move, Work, metropolis
 
 NUM_SLIDES = 8
-_EVEN_APPEAL = 1e3  # About two standard errors. Such a column is called half the time or more.
+_EVEN_WEIGHT = 1e3  # About two standard errors. Such a column is a candidate half the time or more.
 
 
 class Slides(Move):
+    """Propose a new λⱼ with βⱼ/√vⱼ held, for a few quasi-separated columns.
+
+    If no carrier of a rare code has an event, every very negative coefficient fits equally well.
+    Given ω it would still take small steps, and need hundreds of scans to come back. A column
+    becomes a *candidate* at random, more often if it is large or y favours it, and a few slide.
+
+    - Updates: λⱼ and βⱼ of up to eight columns, and the intercept. ω is integrated out.
+    - Holds: τ, and every βⱼ/√vⱼ.
+    - Exact because: each is a Metropolis–Hastings step whose ratio has the column's probability of
+      being a candidate. Given the candidates, the choice among them ignores the state.
+    - Cost: O(n) for each slide, and O(p) to choose them.
+    - Source: a non-centred update (Papaspiliopoulos, Roberts and Sköld, 2007) of one column.
+    """
+
     name = "slides"
     _outdates_latents = True
     _counts_acceptance = True
@@ -29,61 +35,49 @@ class Slides(Move):
         return NUM_SLIDES * (8e3 + 4 * costs.n + 2 * costs.p)
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
-        return work if target.survey.quasi_separated is None else _slide(key, work, target)
+        if (is_separated := target.tuning.quasi_separated) is None:
+            return work
+        most, weights = min(NUM_SLIDES, work.beta.size - 1), target.tuning.selection_weights
+        choice_key, proposal_key, accept_key = split(key, 3)
+        u = open_uniform(choice_key, (2, work.beta.size))
+        is_candidate = (u[0] < _candidacy(work, target, weights)) & is_separated
+        places, _ = highest(is_candidate * weights / u[1], count=most)
+        (turns,) = jnp.nonzero(is_candidate[places], size=most)
+
+        now, part, rest = work.take(places), target.take(places), work.remainder(target)
+        prior = now.prior(part)
+        threshold = prior.detection_threshold(now.information(part))
+        local, odds = target.local_law.propose(proposal_key, now.local, threshold)
+        odds *= _candidacy_ratio(now, now._replace(local=local), target, weights[places])
+        uniforms = open_uniform(accept_key, (most,))
+        betas = now.beta * jnp.sqrt(prior._replace(local=local).variance / prior.variance)
+
+        def log_density(work: Work) -> Array:
+            return target.log_density(work.gamma, work.fitted + rest, work.latents)
+
+        def attempt(i: Array, loop: tuple[Work, Array]) -> tuple[Work, Array]:
+            (work, old), k = loop, turns[i]
+            moved = _moved(work, target, places[k], local[k], betas[k])
+            new = log_density(moved)
+            ratio = new - old + jnp.log(odds[k])
+            (work, value), probability = metropolis(uniforms[k], ratio, (moved, new), loop)
+            return work.with_proposals(self.name, probability), value
+
+        return lax.fori_loop(0, is_candidate[places].sum(), attempt, (work, log_density(work)))[0]
 
 
-def _slide(key: Array, work: Work, target: Target) -> Work:
-    """A one-sided column is called if it is prominent or y favours it, and a few answer.
-
-    The ratio allows for the chance of a call. Given the calls, the choice ignores the state.
-    """
-    assert target.survey.quasi_separated is not None
-    most = min(NUM_SLIDES, work.beta.size - 1)
-    call_key, proposal_key, accept_key = split(key, 3)
-    u = open_uniform(call_key, (2, work.beta.size))
-    called = (
-        u[0] < _probability(work, target, target.selection_weights)
-    ) & target.survey.quasi_separated
-    places, _ = highest(called * target.selection_weights / u[1], count=most)
-    (turns,) = jnp.nonzero(called[places], size=most)
-
-    now, part = work.take(places), target.take(places)
-    noticeable = now.noticeable(part, now.information(part))
-    offered, odds = target.scales.offer(proposal_key, now.local, noticeable)
-    then, rest = now._replace(local=offered), work.rest(target)
-    odds *= _odds_of_call(now, then, target, target.selection_weights[places])
-    uniforms = open_uniform(accept_key, (most,))
-    betas = now.beta * jnp.sqrt(then.variance(part) / now.variance(part))
-
-    def log_density(work: Work) -> Array:
-        return target.log_density(work.gamma, work.fitted + rest, work.latents)
-
-    def attempt(i: Array, loop: tuple[Work, Array]) -> tuple[Work, Array]:
-        (work, old), k = loop, turns[i]
-        moved = _moved(work, target, places[k], offered[k], betas[k])
-        new = log_density(moved)
-        kept, probability = metropolis(
-            uniforms[k], new - old + jnp.log(odds[k]), (moved, new), loop
-        )
-        return kept[0].with_proposals(Slides.name, probability), kept[1]
-
-    return lax.fori_loop(0, called[places].sum(), attempt, (work, log_density(work)))[0]
+def _candidacy(work: Work, target: Target, weights: Array) -> Array:
+    """Each column's probability of being a candidate, from its selection weight and its λ."""
+    detectability = work.prior(target).detectability(work.information(target))
+    return jnp.maximum(weights / (weights + _EVEN_WEIGHT), detectability)
 
 
-def _probability(work: Work, target: Target, selection_weights: Array) -> Array:
-    return jnp.maximum(
-        selection_weights / (selection_weights + _EVEN_APPEAL), work.prominence(target)
-    )
-
-
-def _odds_of_call(now: Work, then: Work, target: Target, selection_weights: Array) -> Array:
-    return _probability(then, target, selection_weights) / _probability(
-        now, target, selection_weights
-    )
+def _candidacy_ratio(now: Work, then: Work, target: Target, weights: Array) -> Array:
+    return _candidacy(then, target, weights) / _candidacy(now, target, weights)
 
 
 def _moved(work: Work, target: Target, j: Array, local: Array, beta: Array) -> Work:
-    """The intercept undoes the centring, so that f changes in the column's non-zero rows alone."""
+    """Set λⱼ and βⱼ. The intercept undoes the centring, so only the column's non-zero rows move."""
     step = beta - work.beta[j]
     level = step * target.design.origins()[j]
     return work._replace(

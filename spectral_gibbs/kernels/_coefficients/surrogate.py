@@ -1,8 +1,8 @@
-"""Moves against the real likelihood, which need no augmentation.
+"""What the moves on the real likelihood share. They need no augmentation.
 
 Each expands the log-likelihood to second order at the current f. That is a weighted Gaussian
-regression, the surrogate, and a move for such regressions makes a proposal from it. The
-Metropolis–Hastings ratio then takes the way back from the surrogate at the proposed f.
+regression, the *surrogate*, and a move for such regressions makes a proposal from it. The
+Metropolis–Hastings ratio takes the reverse proposal from the surrogate at the proposed f.
 """
 
 import jax.numpy as jnp
@@ -11,19 +11,19 @@ from jax import Array
 from ..._models.families.expansion import Expander, Expansion
 from ..._models.model import Model
 from ..._models.target import Target
-from ..._platform.vectors import are_finite, dot
-from .._core.move import Move
-from .._core.status import Status
-from .._core.work import Work
+from ..._platform.vectors import are_finite
+from .._core import Move, PlannedMoves, Status, Work
 
 _DAMPED_SHARE = 0.1
 
 
 class SurrogateMove(Move):
+    """A Metropolis–Hastings move that proposes from a surrogate, for a family with no σ."""
+
     _outdates_latents = True
     _counts_acceptance = True
 
-    def _planned(self, model: Model, is_outdated: bool) -> tuple[list[Move], bool]:
+    def _planned(self, model: Model, is_outdated: bool) -> PlannedMoves:
         if model.family.sigma_prior() is not None:
             raise ValueError(
                 "Moves against the real likelihood need a `model` whose family has no σ. Use "
@@ -32,32 +32,26 @@ class SurrogateMove(Move):
         return super()._planned(model, is_outdated)
 
 
-def begin(key: Array, work: Work, target: Target) -> tuple[Work, Expander, Expansion]:
-    """The likelihood for the moves that follow, and its expansion where the chain is."""
+def expand_likelihood(key: Array, work: Work, target: Target) -> tuple[Work, Expander, Expansion]:
+    """A function that expands the likelihood at any f, and its value at the current one.
+
+    They follow the `Work`, whose status says if that likelihood is not finite.
+    """
     f = work.predictor(target)
     expand = target.family._expander(key, target.response, f, work.latents)
     here = expand(f)
     return work.flag(~are_finite(here.value), Status.NON_FINITE), expand, here
 
 
-def intercept_correction(
-    change: Array, taken_up: Array, weights: Array, work: Work, target: Target
-) -> Array:
-    """The intercept's correction for a `change` in f, of which γ undoes `taken_up`."""
-    return target.intercept_correction(weights, work.latents) * (
-        dot(change, change, weights) - taken_up @ taken_up
-    )
-
-
-def damping(u: Array) -> Array:
-    """The correlation of a proposal's noise with the current one, from a uniform.
+def damping(uniform: Array) -> Array:
+    """A random correlation for a proposal's noise with the current noise.
 
     It is mostly 0. The rest of the time it shortens the step up to a hundredfold, which gets a
     chain through places where the quadratic is poor.
     """
-    return jnp.where(u < _DAMPED_SHARE, 1 - 0.01 ** (u / _DAMPED_SHARE), 0.0)
+    return jnp.where(uniform < _DAMPED_SHARE, 1 - 0.01 ** (uniform / _DAMPED_SHARE), 0.0)
 
 
-def innovation(old: Array, new: Array, noise_correlation: Array) -> Array:
-    """The fresh noise with which `old` becomes `new`."""
-    return (new - noise_correlation * old) / jnp.sqrt(1 - noise_correlation**2)
+def innovation(old: Array, new: Array, correlation: Array) -> Array:
+    """The fresh noise with which an autoregression of this correlation takes `old` to `new`."""
+    return (new - correlation * old) / jnp.sqrt(1 - correlation**2)

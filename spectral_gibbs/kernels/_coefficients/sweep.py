@@ -1,4 +1,4 @@
-"""The coordinate sweep and the swaps: local scales move with their coefficients integrated out."""
+"""The coordinate sweep: each local scale moves with its own coefficient integrated out."""
 
 from collections.abc import Callable
 from functools import partial
@@ -6,28 +6,29 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array
 
-from ..._linalg.coordinates.coordinates import Coordinates, DataCoordinates, GramCoordinates
-from ..._linalg.coordinates.swaps import Variances, swaps
-from ..._linalg.coordinates.sweep import Proposal, sweep
-from ..._linalg.gaussian.tall import Quadratic
-from ..._models.names import RIDGE_SCALE
+from ..._linalg.coordinates import Coordinates, DataCoordinates, GramCoordinates, Proposal, sweep
+from ..._linalg.gaussian import Quadratic
 from ..._models.target import Target
 from ..._platform.vectors import total
-from ..._values.checks import check_integer
 from ...random._basic import split
-from .._core import gaussian
-from .._core.combinators import Deferred, kernel
-from .._core.costs import Costs
-from .._core.move import Move
-from .._core.work import Step, Work, looped
-from .likelihood_swaps import LikelihoodSwaps
+from .._core import (
+    Costs,
+    Deferred,
+    Move,
+    Step,
+    Work,
+    draw_unshrunk,
+    kernel,
+    looped,
+    working_regression,
+)
 from .likelihood_sweep import LikelihoodSweep
 
-# A loop over coordinates. It returns their vector at its end too, and leaves `fitted` and γ behind.
+# A pass over coordinates. It returns their residual or slopes too, and leaves `fitted` and γ stale.
 Loop = Callable[[Array, Work, Target, Coordinates], tuple[Work, Array]]
 
-# Rounds give each coefficient's noise this correlation with its last. It offsets the drag of ω and
-# of correlated columns, and leaves the law of λ's step as it is.
+# The default scan gives each coefficient's noise this correlation with its last (Adler, 1981). That
+# offsets the slow mixing from ω and from correlated columns, and leaves λ's step as it is.
 _OVER_RELAXATION = -0.6
 
 
@@ -40,11 +41,29 @@ def coordinate_sweep() -> Move:
 
         (1 + vⱼs)^(−½) exp(hq²/2σ²),    h = vⱼ/(1 + vⱼs).
 
-    λⱼ takes a Metropolis–Hastings step on it, and then βⱼ ~ N(hq, σ²h). Half the proposals are
-    half-Cauchy, and half from one that is wide enough for the data to notice βⱼ; for a prior
-    without `log_density`, all come from the prior.
+    λⱼ takes a Metropolis–Hastings step on it, and then βⱼ ~ N(hq, σ²h), so an effect can switch on
+    or off in one step. Half the proposals are half-Cauchy, and half are wide enough for the data
+    to detect βⱼ. For a prior without `log_density`, all come from the prior. For a family with no
+    augmentation, this is `likelihood_sweep`.
 
-    For a family with no augmentation, this is `likelihood_sweep`.
+    - Updates: λ, β and the unshrunk coefficients.
+    - Holds: τ, σ and ω. The unshrunk coefficients are integrated out until the end.
+    - Exact because: each column's step is Metropolis–Hastings within a partially collapsed Gibbs
+      sampler.
+    - Cost: one pass over X, or over its non-zeros.
+    - Source: the single-site update of spike-and-slab models (Geweke, 1996), for a continuous
+      scale.
+
+    Args:
+        rng_key: A JAX random key.
+        state: The chain's `GibbsState`.
+        model: The `Model` whose posterior is sampled.
+
+    Returns:
+        The new `GibbsState`, and a `GibbsInfo` with the step's status and acceptance rate.
+
+    Raises:
+        ValueError: If `state` was made for a model of another shape.
 
     Examples:
         >>> state, info = K.coordinate_sweep(key, state, model)
@@ -52,42 +71,18 @@ def coordinate_sweep() -> Move:
     return _AnySweep()
 
 
-@kernel
-def partner_swaps(*, num_attempts: int = 64) -> Move:
-    """Let strongly correlated columns exchange their λ, so that an effect can jump between them.
-
-    An attempt picks a column, most likely one whose λ is large, and one of its partners. It takes
-    a Metropolis–Hastings step on the exchange with both coefficients integrated out, and then
-    draws the two together. The unshrunk coefficients are drawn at the end. For a family with no
-    augmentation, the two coefficients are exchanged as well, against the real likelihood.
-
-    A model finds each column's partners, a few with |r| > 0.5, when it is built. One that is built
-    inside `jit`, or from an X spread over several processes, has none.
-
-    Examples:
-        >>> linked = sg.linear_regression(X + 2 * X[:, :1], y)
-        >>> state, info = K.partner_swaps(key, state, linked, num_attempts=16)
-    """
-    check_integer("num_attempts", num_attempts, 1)
-    return _AnySwaps(int(num_attempts))
-
-
 class _AnySweep(Deferred):
+    """The sweep given ω, or on the real likelihood for a family that has no augmentation."""
+
     name = "coordinate_sweep"
 
     def _choose(self, target: Target) -> Move:
         return Sweep(noise_correlation=0.0) if target.family._is_augmented else LikelihoodSweep(16)
 
 
-class _AnySwaps(Deferred):
-    name = "partner_swaps"
-    num_attempts: int
-
-    def _choose(self, target: Target) -> Move:
-        return (Swaps if target.family._is_augmented else LikelihoodSwaps)(self.num_attempts)
-
-
 class Sweep(Move):
+    """The move behind the kernel `coordinate_sweep`, over-relaxed by `noise_correlation`."""
+
     name = "coordinate_sweep"
     _uses_latents = True
     _counts_acceptance = True
@@ -97,48 +92,8 @@ class Sweep(Move):
         return costs.sweep()
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
-        return through_data(partial(sweep_loop, noise_correlation=self.noise_correlation))(
-            key, work, target
-        )
-
-
-class Swaps(Move):
-    name = "partner_swaps"
-    _uses_latents = True
-    _counts_acceptance = True
-    num_attempts: int
-
-    def _step(self, key: Array, work: Work, target: Target) -> Work:
-        return through_data(partial(swap_loop, attempts=self.num_attempts))(key, work, target)
-
-
-def through_data(loop: Loop, times: int = 1) -> Step:
-    """Run a loop on the columns of X, with γ integrated out, and then draw γ."""
-
-    def step(key: Array, work: Work, target: Target) -> Work:
-        key, gamma_key = split(key)
-        X, z = regression = gaussian.working_regression(work, target)
-        moments = target.moments(X.weights)
-
-        def once(key: Array, work: Work, target: Target) -> Work:
-            coordinates = DataCoordinates.of(X, moments, z - work.fitted, target.fixed_blocks)
-            work, left = loop(key, work, target, coordinates)
-            return work._replace(fitted=work.fitted + (coordinates.start - left))
-
-        work = looped(times, once)(key, work, target)
-        return gaussian.draw_unshrunk(gamma_key, work, regression)
-
-    return step
-
-
-def through_gram(loop: Loop, problem: Quadratic) -> Step:
-    """Run a loop on a Gram matrix, in O(p²)."""
-
-    def step(key: Array, work: Work, target: Target) -> Work:
-        slopes = problem.slope - problem.gram @ work.beta
-        return loop(key, work, target, GramCoordinates.of(problem.gram, slopes))[0]
-
-    return step
+        loop = partial(sweep_loop, noise_correlation=self.noise_correlation)
+        return through_data(loop)(key, work, target)
 
 
 def sweep_loop(
@@ -148,31 +103,41 @@ def sweep_loop(
     coordinates: Coordinates,
     noise_correlation: float = _OVER_RELAXATION,
 ) -> tuple[Work, Array]:
+    """Propose a new λ for every column, and run one sweep over the coordinates."""
     proposal_key, sweep_key = split(key)
-    noticeable = work.noticeable(target, coordinates.curvature)
-    proposal, odds = target.scales.offer(proposal_key, work.local, noticeable)
-    variance, proposed = work.variance(target), work._replace(local=proposal).variance(target)
-    offer = Proposal(
-        work.beta, variance, proposed, odds, work.sigma, jnp.asarray(noise_correlation)
-    )
-    cursor, beta, accepted, _ = sweep(coordinates, sweep_key, offer)
-    work = work._replace(beta=beta, local=jnp.where(accepted, proposal, work.local))
-    return work.with_proposals(Sweep.name, total(1.0 * accepted), beta.size), cursor
+    prior = work.prior(target)
+    threshold = prior.detection_threshold(coordinates.curvature)
+    local, odds = target.local_law.propose(proposal_key, work.local, threshold)
+    variances = prior.variance, prior._replace(local=local).variance
+    proposal = Proposal(work.beta, *variances, odds, work.sigma, jnp.asarray(noise_correlation))
+    end, beta, accepted, _ = sweep(coordinates, sweep_key, proposal)
+    work = work._replace(beta=beta, local=jnp.where(accepted, local, work.local))
+    return work.with_proposals(Sweep.name, total(1.0 * accepted), beta.size), end
 
 
-def swap_loop(
-    key: Array, work: Work, target: Target, coordinates: Coordinates, attempts: int
-) -> tuple[Work, Array]:
-    variances = Variances(
-        squares=(work.tau * work.local) ** 2,
-        stretches=jnp.broadcast_to(work.stretch(target) ** 2, work.local.shape),
-        precision=jnp.asarray(work.slab(target).precision, float),
-        floor=work.scale(RIDGE_SCALE) ** 2 if work.is_summed else jnp.zeros(()),
-    )
-    values = variances, work.beta, work.prominence(target), work.sigma
-    cursor, beta, source, counts = swaps(
-        coordinates, key, target.survey.partners, *values, attempts=attempts
-    )
-    return work._replace(beta=beta, local=work.local[source]).with_proposals(
-        Swaps.name, *counts
-    ), cursor
+def through_data(loop: Loop, times: int = 1) -> Step:
+    """A step that runs a loop on the columns of X, with γ integrated out, and then draws γ."""
+
+    def step(key: Array, work: Work, target: Target) -> Work:
+        key, gamma_key = split(key)
+        X, z = regression = working_regression(work, target)
+        moments = target.moments(X.weights)
+
+        def once(key: Array, work: Work, target: Target) -> Work:
+            coordinates = DataCoordinates.of(X, moments, z - work.fitted, target.products.blocks)
+            work, residual = loop(key, work, target, coordinates)
+            return work._replace(fitted=work.fitted + (coordinates.start - residual))
+
+        return draw_unshrunk(gamma_key, looped(times, once)(key, work, target), regression)
+
+    return step
+
+
+def through_gram(loop: Loop, problem: Quadratic) -> Step:
+    """A step that runs a loop on a Gram matrix, in O(p²), for a `Work` without its fit."""
+
+    def step(key: Array, work: Work, target: Target) -> Work:
+        slopes = problem.slope - problem.gram @ work.beta
+        return loop(key, work, target, GramCoordinates.of(problem.gram, slopes))[0]
+
+    return step

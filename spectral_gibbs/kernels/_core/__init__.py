@@ -1,15 +1,23 @@
-"""What every move shares: the state and its working form, the accept step, and the combinators."""
+"""What every move is built from.
 
-from . import gaussian
-from .combinators import Around, Deferred, Repeat, Sometimes, as_move, kernel
+A public kernel takes a `GibbsState` and a `Model`. Inside it, moves pass a `Work` (the state, split
+into the parts that they need) and a `Target` (the model, likewise). Read `work`, then `move`.
+
+`terms` and `focus` each present a smaller regression to a move, as a `Work` and a `Target` of its
+own. So a move is written for one prior on all its columns, and knows nothing of sums or of a focus.
+"""
+
+from .combinators import Deferred, Repeat, Sometimes, UserKernel, Wrapper, as_move, kernel
 from .compose import acceptance_rates, chain, repeat, sometimes
-from .costs import Costs, count_of
+from .costs import Costs, rounded
 from .focus import Focus, choose, focus_size, focused
-from .lines import Line, along_fit, scaled
+from .gaussian import collapse, collapse_tall, complete, draw_unshrunk, working_regression
+from .lines import along_fit, scaled, slab_factor
 from .metropolis import metropolis
 from .move import Chain, DrawLatents, Kernel, Move, PlannedMoves
+from .prior import CoefficientPrior
 from .run import check_model, info_of, run, to_work
 from .state import Adaptation, GibbsInfo, GibbsState
 from .status import Status
-from .terms import drawn_apart, on_each_term, on_sparse_term, together
+from .terms import on_each_term, on_each_term_of, on_sparse_term, sparse_term, split_terms
 from .work import Step, Work, in_turn, looped

@@ -22,7 +22,7 @@ from .work import Work, looped
 Options = ParamSpec("Options")
 
 
-class Around(Move):
+class Wrapper(Move):
     """A move that runs one other. If that is a chain, its parts are this one's `moves`."""
 
     body: Move = dataclasses.field(repr=False)
@@ -36,7 +36,7 @@ class Around(Move):
         return [dataclasses.replace(self, body=Chain(tuple(moves)))], is_outdated
 
 
-class Repeat(Around):
+class Repeat(Wrapper):
     name = "repeat"
     times: int
 
@@ -51,7 +51,7 @@ class Repeat(Around):
         return self.times * super()._cost(costs)
 
 
-class Sometimes(Around):
+class Sometimes(Wrapper):
     name = "sometimes"
     probability: float
 
@@ -81,7 +81,7 @@ class Deferred(Move):
         return self._choose(model._target())._planned(model, is_outdated)
 
 
-class Foreign(Move):
+class UserKernel(Move):
     """A user's kernel. It may use ω or ignore it, and its info may be anything."""
 
     _counts_acceptance = True
@@ -94,7 +94,7 @@ class Foreign(Move):
         return getattr(function, "__name__", type(function).__name__)
 
     def _planned(self, model: Model, is_outdated: bool) -> PlannedMoves:
-        return [*([DrawLatents()] if is_outdated else []), Foreign(self.function, model)], True
+        return [*([DrawLatents()] if is_outdated else []), UserKernel(self.function, model)], True
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
         assert self.model is not None
@@ -152,4 +152,4 @@ def as_move(name: str, given: Any) -> Move:
     function, options = (given.func, given.keywords) if is_partial else (given, {})
     if inspect.isfunction(function) and function in _BUILDERS:
         return _BUILDERS[function](**options)
-    return Foreign(given)
+    return UserKernel(given)

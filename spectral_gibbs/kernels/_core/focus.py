@@ -1,88 +1,98 @@
-"""Run a move on the few columns that matter, while the rest stand by.
+"""Run a move on the few columns that matter, while the rest follow τ.
 
-Most coefficients of a sparse regression are too small to affect anything. A focus is a random set
-of columns that favours large λⱼ. The bystanders keep λⱼ and βⱼ/στ, so they enter a move only as
-one vector that scales with στ, and through a slab's tie. Under a sum, each term has such a vector.
+Most coefficients of a sparse regression are too small to affect anything. A *focus* is a random set
+of columns that favours large λⱼ. The columns outside it keep λⱼ and βⱼ/στ. So they enter a move
+only as one vector that grows with στ, and under a slab as one factor on τ's prior.
 
-Column j enters with odds (1 + λⱼ²)/(Lⱼ² − 1). A move that leaves λ alone may ignore that. One that
-changes λ must not, and for a horseshoe the correction is simple: a member's λⱼ/Lⱼ is half-Cauchy.
+Column j enters with odds (1 + λⱼ²)/(Lⱼ² − 1), where Lⱼ depends only on the columns left outside. A
+move that leaves λ alone may ignore that choice. One that changes λ must not, and for a horseshoe
+the correction is simple: given that j is in the focus, λⱼ/Lⱼ is half-Cauchy.
 """
 
 import jax.numpy as jnp
 from jax import Array
 
-from ..._linalg.design.storage import pick
+from ..._linalg.design import pick
 from ..._models.target import Target
 from ..._platform.vectors import highest
 from ...random._basic import open_uniform, split
-from .combinators import Around
+from .combinators import Wrapper
 from .costs import Costs
-from .terms import drawn_apart, together
-from .work import Step, Term, Work
+from .lines import slab_factor
+from .terms import joined, split_terms
+from .work import Step, Work
 
 
-class Focus(Around):
+class Focus(Wrapper):
+    """Run other moves on a random set of `num_columns` columns that favours large λⱼ.
+
+    - Updates: whatever its moves do, for the chosen columns. The other βⱼ are scaled with στ.
+    - Holds: λⱼ and βⱼ/στ of the other columns.
+    - Exact because: the choice is an auxiliary variable, and the moves target the posterior given
+      it.
+    - Cost: one pass over X, and then its moves at their cost for `num_columns` columns.
+    - Source: this library. The choice is priority sampling (Duffield, Lund and Thorup, 2007).
+    """
+
     name = "focus"
     num_columns: int
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
-        return focused(self.body._step, self.num_columns, moves_scales=True)(key, work, target)
+        return focused(self.body._step, self.num_columns, moves_local=True)(key, work, target)
 
     def _cost(self, costs: Costs) -> float:
         return super()._cost(costs.on(self.num_columns))
 
 
 def focus_size(target: Target, least: int) -> int | None:
-    """The data can support fewer than n effects. None if a focus would save little."""
+    """How many columns a focus should have, or None if it would save little.
+
+    It has about an eighth of them, but the data can support no more than about n effects.
+    """
     n, p = target.design.shape
-    if not target.scales.can_focus or p < 4 * least:
+    if not target.local_law.can_focus or p < 4 * least:
         return None
     return min(max(p // 8, min(p // 4, 300)), max(n, 192))
 
 
-def focused(step: Step, size: int, *, moves_scales: bool) -> Step:
-    """The step on `size` columns. It must allow for `work.background`."""
+def focused(step: Step, size: int, *, moves_local: bool) -> Step:
+    """A step that runs `step` on a focus of `size` columns. `moves_local` says if it changes λ."""
 
     def in_focus(key: Array, work: Work, target: Target) -> Work:
-        choice_key, apart_key, step_key = split(key, 3)
-        selection_weights = (
-            target.selection_weights if moves_scales else target.information
-        ) * work.stretch(target) ** 2
-        members, stretch = choose(choice_key, work.local, selection_weights, size)
-        outside = jnp.ones(work.beta.size, bool).at[members].set(False)
-        work, part = drawn_apart(apart_key, work, target), target.take(members)
-        part = part._with(tau_prior=target.tau_prior.tied(work.tie(target, outside)))
-        if moves_scales:
-            part = part._with(scales=target.scales.stretched(stretch))
+        choice_key, split_key, step_key = split(key, 3)
+        prior, tuning = work.prior(target), target.tuning
+        weights = tuning.selection_weights if moves_local else tuning.information
+        members, local_scale = choose(choice_key, work.local, weights * prior.group_scale**2, size)
+        is_outside = jnp.ones(work.beta.size, bool).at[members].set(False)
+        terms, part = split_terms(split_key, work, target), target.take(members)
 
-        start = _narrowed(work, members, part)
-        if target.other is not None:
-            start = together(_narrowed(start.turned(), members, part).turned())
-        end = step(step_key, start, part)
-        terms = zip(work.terms, end.terms, strict=True)
-        beta = sum(new.sigma * new.tau / (old.sigma * old.tau) * old.beta for old, new in terms)
-        fitted = end.fitted + sum(term.fitted_outside for term in end.terms)
-        end = end._replace(fitted=fitted, background=None, other=Term())
+        inside, outside = [], {}
+        for name, term in terms.items():
+            own = term.take(members)
+            inside.append(own._replace(fitted=part.design.matvec(own.beta)))
+            outside[name] = (term.fitted - inside[-1].fitted) / (term.sigma * term.tau)
+        tau_prior = target.tau_prior.times(slab_factor(terms["tau"], target, is_outside))
+        part = part._with(outside=outside, tau_prior=tau_prior)
+        if moves_local:
+            part = part._with(local_law=target.local_law.in_focus(local_scale))
+
+        end = step(step_key, joined(*inside), part)
+        beta = sum(
+            end.sigma * end.scale(name) / (term.sigma * term.tau) * term.beta
+            for name, term in terms.items()
+        )
+        end = end._replace(fitted=end.fitted + end.fitted_outside(part))
         return work._replace(beta=jnp.asarray(beta)).put(members, end)
 
     return in_focus
 
 
-def _narrowed(work: Work, members: Array, part: Target) -> Work:
-    """With the first term's bystanders in the background."""
-    start = work.take(members)
-    fitted = part.design.matvec(start.beta)
-    return start._replace(
-        fitted=fitted, background=(work.fitted - fitted) / (work.sigma * work.tau)
-    )
-
-
-def choose(key: Array, local: Array, selection_weights: Array, size: int) -> tuple[Array, Array]:
-    """The columns of highest priority, and their L, which the best of the rest determines.
+def choose(key: Array, local: Array, weights: Array, size: int) -> tuple[Array, Array]:
+    """Draw a focus: the `size` columns of highest priority, and the scale Lⱼ of each one's λⱼ.
 
     They come in their order in X. In order of rank, a member's place in a sweep would depend on
     its λ, and bias the chain.
     """
     u = open_uniform(key, local.shape)
-    members, bar = highest(selection_weights * (1 + local**2) * (1 - u) / u, count=size)
-    return members, jnp.sqrt(1 + bar / pick(selection_weights, members))
+    members, best_outside = highest(weights * (1 + local**2) * (1 - u) / u, count=size)
+    return members, jnp.sqrt(1 + best_outside / pick(weights, members))

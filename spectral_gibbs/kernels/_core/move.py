@@ -58,17 +58,17 @@ class Move:
     def _step(self, key: Array, work: Work, target: Target) -> Work:
         raise NotImplementedError
 
-    def _rates(self, target: Target) -> tuple[str, ...]:
+    def _acceptance_names(self, target: Target) -> tuple[str, ...]:
         """The names under which `_step` tallies Metropolis steps."""
-        others = (rate for move in self.moves for rate in move._rates(target))
+        others = (rate for move in self.moves for rate in move._acceptance_names(target))
         return *[self.name] * self._counts_acceptance, *others
 
     def _cost(self, costs: Costs) -> float:
         return sum(move._cost(costs) for move in self.moves)
 
-    def _side(self, costs: Costs) -> int:
+    def _matrix_side(self, costs: Costs) -> int:
         """Of the largest matrix that it decomposes."""
-        return max((move._side(costs) for move in self.moves), default=0)
+        return max((move._matrix_side(costs) for move in self.moves), default=0)
 
     def _planned(self, model: Model, is_outdated: bool) -> PlannedMoves:
         """What to run on this model, given whether ω is outdated; and whether it then will be."""
@@ -134,7 +134,7 @@ class DrawLatents(Move):
 
 def _run(move: Move, key: Array, state: GibbsState, model: Model) -> tuple[GibbsState, Work]:
     plan = move._whole_plan(model)
-    return run(key, state, model, plan._step, plan._rates(model._target()))
+    return run(key, state, model, plan._step, plan._acceptance_names(model._target()))
 
 
 def _brief(value: Any) -> str:

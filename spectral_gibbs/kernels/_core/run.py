@@ -51,9 +51,9 @@ def to_work(state: GibbsState, model: Model, status: Array, acceptance: Acceptan
         other_scales={
             name: prior.clip(position[name]) for name, prior in target.other_scales.items()
         },
-        effects=position[RANDOM_INTERCEPTS] if target.factors else jnp.zeros(0),
+        random_intercepts=position[RANDOM_INTERCEPTS] if target.factors else jnp.zeros(0),
         fitted=target.design.matvec(beta),
-        tuning=state.tuning,
+        adaptation=state.tuning,
         status=status,
         acceptance=acceptance,
     )
@@ -62,8 +62,8 @@ def to_work(state: GibbsState, model: Model, status: Array, acceptance: Acceptan
 def to_state(work: Work, model: Model) -> GibbsState:
     scales = {"tau": work.tau, "local_scale": work.local} | work.other_scales
     coefficients = model._predictors.join(work.beta, work.gamma)
-    effects = {RANDOM_INTERCEPTS: work.effects} if work.effects.size else {}
-    return GibbsState(coefficients | effects | scales | work.latents, work.tuning)
+    effects = {RANDOM_INTERCEPTS: work.random_intercepts} if work.random_intercepts.size else {}
+    return GibbsState(coefficients | effects | scales | work.latents, work.adaptation)
 
 
 def check_model(model: Model) -> None:

@@ -1,56 +1,105 @@
-"""Under a sum of priors, β = a + b. A state holds only the total, which is all that sweeps need.
+"""Let a move of one global scale serve either term of a sum of priors.
 
-A move of one term's scale first draws the two apart. It then sees a model with that term alone,
-in which the other is a known part of f. So every move serves either term, unchanged.
+Under `Horseshoe() + Ridge()`, β = a + b. A state holds only the total, which is all that sweeps
+need. A move of τ needs a, so it first draws a and b given their sum. It then sees a regression
+with one term, in which the other is part of the offset. That is a Gibbs sampler on (a, b), so it
+is exact.
 """
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
+from ..._models.names import RIDGE_SCALE
 from ..._models.target import Target
 from ...random._basic import normal, split
-from .work import Step, Term, Work, in_turn
+from .work import Step, Work
 
 
-def drawn_apart(key: Array, work: Work, target: Target, *, with_fit: bool = True) -> Work:
-    """With a in β's place. Without `with_fit`, `fitted` stays that of the total."""
-    if not work.is_summed:
-        return work
-    own, floor = work.variances(target)
-    share, rest = own / (own + floor), floor / (own + floor)
-    noise = work.sigma * jnp.sqrt(share * floor) * normal(key, work.beta.shape)
-    a, b = share * work.beta + noise, rest * work.beta - noise
-    fitted = target.design.matvec(a) if with_fit else work.fitted
-    other = Term(b, jnp.ones_like(b), work.fitted - fitted, work.other.background)
-    return work._replace(beta=a, fitted=fitted, other=other)
+def split_terms(key: Array, work: Work, target: Target) -> dict[str, Work]:
+    """Draw the terms given β. Each is a `Work` of its own, under the name of its global scale."""
+    if target.ridge_law is None:
+        return {"tau": work}
+    prior = work.prior(target)
+    share, rest = prior.sparse_variance / prior.variance, prior.ridge_variance / prior.variance
+    noise = work.sigma * jnp.sqrt(share * prior.ridge_variance) * normal(key, work.beta.shape)
+    scales = dict(work.other_scales)
+    ridge = work._replace(
+        beta=rest * work.beta - noise,
+        tau=scales.pop(RIDGE_SCALE),
+        local=jnp.ones_like(work.local),
+        other_scales=scales,
+    )
+    sparse = work._replace(beta=share * work.beta + noise, other_scales=scales)
+    if work.fitted is not None:
+        sparse = sparse._replace(fitted=target.design.matvec(sparse.beta))
+        ridge = ridge._replace(fitted=work.fitted - sparse.fitted)
+    return {"tau": sparse, RIDGE_SCALE: ridge}
 
 
-def together(work: Work) -> Work:
-    if (b := work.other.beta) is None or (fitted := work.other.fitted) is None:
-        return work
-    other = Term(background=work.other.background)
-    return work._replace(beta=work.beta + b, fitted=work.fitted + fitted, other=other)
+def joined(sparse: Work, ridge: Work | None = None) -> Work:
+    """The sum of the terms. What they share, such as γ and σ, comes from the first."""
+    if ridge is None:
+        return sparse
+    whole = sparse.with_scale(RIDGE_SCALE, ridge.tau)._replace(beta=sparse.beta + ridge.beta)
+    return whole if whole.fitted is None else whole._replace(fitted=sparse.fitted + ridge.fitted)
 
 
-def on_sparse_term(step: Step, *, with_fit: bool = True) -> Step:
-    """The step on a given b, or on β if there is no sum."""
-
-    def apart(key: Array, work: Work, target: Target) -> Work:
-        if not work.is_summed:
-            return step(key, work, target)
-        apart_key, key = split(key)
-        return together(step(key, drawn_apart(apart_key, work, target, with_fit=with_fit), target))
-
-    return apart
+def sparse_term(key: Array, work: Work, target: Target) -> tuple[Array, Work]:
+    """A key that is still unused, and a draw of the sparse term. With no sum, that is all of β."""
+    if target.ridge_law is None:
+        return key, work
+    split_key, key = split(key)
+    return key, split_terms(split_key, work, target)["tau"]
 
 
-def on_each_term(step: Step, *, with_fit: bool = True) -> Step:
-    """Likewise, and then on b given a."""
+def on_sparse_term(step: Step) -> Step:
+    """A step that runs `step` on the sparse term given the ridge's, or on β if there is no sum."""
+    return _on_terms(lambda other: step, moves_ridge=False)
 
-    def on_ridge(key: Array, work: Work, target: Target) -> Work:
-        return step(key, work.turned(), target.turned()).turned()
 
-    def each(key: Array, work: Work, target: Target) -> Work:
-        return (step if target.other is None else in_turn(step, on_ridge))(key, work, target)
+def on_each_term(step: Step) -> Step:
+    """A step that runs `step` on each term given the other, or on β if there is no sum."""
+    return _on_terms(lambda other: step, moves_ridge=True)
 
-    return on_sparse_term(each, with_fit=with_fit)
+
+def on_each_term_of(problem: Any, step: Callable[..., Work]) -> Step:
+    """`on_each_term` for a step that also takes a `problem`, less the other term's fit."""
+
+    def given(other: Work | None) -> Step:
+        return partial(step, problem=problem if other is None else problem.less(other.beta))
+
+    return _on_terms(given, moves_ridge=True)
+
+
+def _on_terms(step_given: Callable[[Work | None], Step], moves_ridge: bool) -> Step:
+    def step(key: Array, work: Work, target: Target) -> Work:
+        if target.ridge_law is None:
+            return step_given(None)(key, work, target)
+        split_key, key = split(key)
+        sparse, ridge = split_terms(split_key, work, target).values()
+        of_sparse, of_ridge = target.of_terms()
+        keys = split(key) if moves_ridge else [key]
+        sparse = step_given(ridge)(keys[0], sparse, _given(of_sparse, ridge, of_ridge))
+        if moves_ridge:
+            ridge = _with_shared(ridge, sparse)
+            ridge = step_given(sparse)(keys[1], ridge, _given(of_ridge, sparse, of_sparse))
+            sparse = _with_shared(sparse, ridge)
+        return joined(sparse, ridge)
+
+    return step
+
+
+def _given(target: Target, other: Work, of_other: Target) -> Target:
+    """One term's target, with the other term in its offset and among what informs σ."""
+    known = 0.0 if other.fitted is None else other.fitted + other.fitted_outside(of_other)
+    held = other.beta / jnp.sqrt(other.prior(of_other).variance)
+    return target._with(offset=target.offset + known, held=held)
+
+
+def _with_shared(term: Work, moved: Work) -> Work:
+    """A term's own parameters, with all the rest as the other term's move has left them."""
+    return moved._replace(beta=term.beta, fitted=term.fitted, tau=term.tau, local=term.local)

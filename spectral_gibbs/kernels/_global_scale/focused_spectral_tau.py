@@ -1,21 +1,28 @@
-"""The spectral update of τ, on a focus."""
+"""The paper's spectral update of τ, on a focus of a few columns."""
 
 import jax.numpy as jnp
 from jax import Array
 
-from ..._linalg.gaussian.whitened import Regression
+from ..._linalg.gaussian import Regression
 from ..._models.target import Target
 from ..._values.checks import check_integer
 from ...random._basic import open_uniform, split
 from ...random._grid import adaptive_grid
-from .._core import gaussian
-from .._core.combinators import Deferred, kernel
-from .._core.costs import Costs
-from .._core.focus import focused
-from .._core.move import Move
-from .._core.terms import on_each_term
-from .._core.work import Work
-from .._paper.spectral_tau import Draw, SpectralTau, reference_tau
+from .._core import (
+    Costs,
+    Deferred,
+    Move,
+    Work,
+    collapse_tall,
+    complete,
+    focused,
+    kernel,
+    on_each_term,
+    working_regression,
+)
+from .._paper.collapsed import Draw
+from .._paper.spectral_tau import SpectralTau
+from .._paper.tall_spectrum import TallSpectrum, reference_tau
 from .focused_spectrum import FocusedSpectrum
 
 # The draw of log τ stays within a window this wide, placed at random. Much further out, the focus
@@ -32,12 +39,27 @@ def focused_spectral_tau(*, num_columns: int) -> Move:
 
         p(τ | …) ∝ p(τ) |M|^(−½) exp(−(z − στg)ᵀM⁻¹(z − στg)/2σ²),
 
-    times a factor from the slab, if there is one. One `eigh` of side `num_columns` makes each value
-    of τ cheap, and an adaptive grid inverts the CDF within a wide random window around the
-    current τ. Any prior will do.
+    times a factor from the slab, if there is one. An adaptive grid inverts the CDF within a wide
+    random window around the current τ. Any prior will do.
+
+    - Updates: τ and all the coefficients; a ridge's scale too.
+    - Holds: λ, σ, ω, and βⱼ/τ of the other columns. The chosen ones' β are integrated out.
+    - Exact because: given the window it is a blocked Gibbs draw, up to the grid's error of 1e-4.
+    - Cost: one pass over X, and O(nk² + k³) for k = `num_columns`.
+    - Source: this library, from the update of Chin, Ding and Nishimura (2026).
 
     Args:
-        num_columns: If that is all the shrunk columns, or more, this is `spectral_tau`.
+        rng_key: A JAX random key.
+        state: The chain's `GibbsState`.
+        model: The `Model` whose posterior is sampled.
+        num_columns: How many to choose. With all the shrunk columns, this is `spectral_tau`.
+
+    Returns:
+        The new `GibbsState`, and a `GibbsInfo` with the step's status and acceptance rate.
+
+    Raises:
+        ValueError: If `state` was made for a model of another shape,
+            `num_columns` is not a positive integer, or the family has no Gaussian augmentation.
 
     Examples:
         >>> state, info = K.focused_spectral_tau(key, state, model, num_columns=4)
@@ -47,6 +69,8 @@ def focused_spectral_tau(*, num_columns: int) -> Move:
 
 
 class _OnSomeOrAll(Deferred):
+    """The spectral update on a focus, or on all of X if the focus would hold every column."""
+
     name = "focused_spectral_tau"
     num_columns: int
 
@@ -56,43 +80,46 @@ class _OnSomeOrAll(Deferred):
 
 
 class FocusedSpectralTau(Move):
+    """The move behind the kernel `focused_spectral_tau`: τ with a focus's β integrated out."""
+
     name = "focused_spectral_tau"
     _uses_latents = True
     num_columns: int
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
-        return focused(on_each_term(_in_focus), self.num_columns, moves_scales=False)(
-            key, work, target
-        )
+        step = focused(on_each_term(_in_focus), self.num_columns, moves_local=False)
+        return step(key, work, target)
 
     def _cost(self, costs: Costs) -> float:
         return costs.on(self.num_columns).decomposition()
 
-    def _side(self, costs: Costs) -> int:
+    def _matrix_side(self, costs: Costs) -> int:
         return self.num_columns
 
 
 def _in_focus(key: Array, work: Work, target: Target) -> Work:
+    """The update for one term, on a target that has only the focus's columns."""
     window_key, tau_key, beta_key, gamma_key = split(key, 4)
-    X, z = gaussian.working_regression(work._replace(background=None), target)
-    assert work.background is not None
-    drift, prior = work.sigma * work.background, target.tau_prior
-    widths, slab = work.widths(target), work.slab(target).scale
-    reference = reference_tau(work.tau, widths, target.information)
-    problem = gaussian.collapse_tall(Regression(X, z - reference * drift), target, absolute=False)
-    spectrum = FocusedSpectrum.of(problem, X.whiten(drift), widths, slab, reference)
+    X, z = working_regression(work, target._with(outside={}))
+    outside, tau_prior = work.sigma * target.outside["tau"], target.tau_prior
+    prior, information = work.prior(target), target.tuning.information
+    at_reference = Regression(X, z - reference_tau(prior, information) * outside)
+    problem = collapse_tall(at_reference, target, absolute=False)
+    spectrum = FocusedSpectrum.of(
+        TallSpectrum.of(problem, prior, information, "eigh"), X.whiten(outside)
+    )
 
     def log_density(x: Array) -> Array:
-        log_det, quadratic = spectrum.evidence(prior.to_tau(x))
-        return prior.log_density_within(x) - (log_det + quadratic / work.sigma**2) / 2
+        log_det, quadratic = spectrum.evidence(tau_prior.to_scale(x))
+        return tau_prior.log_density_within(x) - (log_det + quadratic / work.sigma**2) / 2
 
     tau, converged = work.tau, jnp.ones((), bool)
-    if not prior.is_fixed:
+    if not tau_prior.is_fixed:
         left = jnp.log(work.tau) - _WINDOW * open_uniform(window_key)
-        lower, upper = (jnp.clip(end, *prior.log_bounds()) for end in (left, left + _WINDOW))
+        lower, upper = (jnp.clip(end, *tau_prior.log_bounds()) for end in (left, left + _WINDOW))
         grid = adaptive_grid(log_density, jnp.log(work.tau), scale=0.5, lower=lower, upper=upper)
         x = grid.sample(tau_key)
-        tau, converged = jnp.where(jnp.isfinite(x), prior.to_tau(x), tau), grid.converged
+        tau, converged = jnp.where(jnp.isfinite(x), tau_prior.to_scale(x), tau), grid.converged
     beta, error = spectrum.draw(beta_key, tau, work.sigma)
-    work = Draw.of(work._replace(beta=beta, tau=tau), converged, error).or_else(work)
-    return gaussian.complete(gamma_key, work, Regression(X, z - work.fitted_outside))
+    work = Draw.of(tau, work.sigma, beta, converged, error).into(work)
+    return complete(gamma_key, work, Regression(X, z - work.fitted_outside(target)))

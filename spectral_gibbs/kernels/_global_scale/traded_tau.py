@@ -6,25 +6,36 @@ from jax import Array
 from ..._models.names import RANDOM_SCALE, RIDGE_SCALE
 from ..._models.target import Target
 from ...random._basic import open_uniform, split
-from ...random._gamma import gamma
 from ...random._slice import slice_step
-from .._core import gaussian
-from .._core.combinators import kernel
-from .._core.lines import scaled
-from .._core.metropolis import metropolis
-from .._core.move import Move
-from .._core.terms import on_sparse_term
-from .._core.work import Work
+from .._core import Move, Work, kernel, metropolis, scaled, slab_factor, sparse_term
+from .._paper.noise import NoiseLaw, held_values
 
 
 @kernel
 def traded_tau() -> Move:
-    """Move σ given στ, λ, ω and the coefficients. Without σ, or with τ fixed, it does nothing.
+    """Move σ and τ in opposite directions. Without σ, or with τ fixed, it does nothing.
 
-    Holding στ holds the prior of the shrunk coefficients, but for a slab. So σ is limited by the
-    n residuals alone, where in `noise_scale` the p coefficients pin it too. The proposal is σ's law
-    given the residuals, and the priors of τ and of the slab decide whether it is accepted.
-    A ridge's scale and those of random intercepts move as τ does.
+    Noise and many small effects explain the data about equally. Holding στ holds the prior of the
+    shrunk coefficients, but for a slab. So σ is limited by the n residuals alone, where in
+    `noise_scale` the p coefficients pin it too.
+
+    - Updates: σ and τ. A ridge's scale and those of random intercepts move as τ does.
+    - Holds: στ, λ, ω and the coefficients.
+    - Exact because: it is a Metropolis–Hastings step. The proposal is σ's law given the residuals,
+      so only the priors of τ and of the slab decide.
+    - Cost: O(n), and O(p) with a slab.
+    - Source: this library. It interweaves two parametrisations, as in Yu and Meng (2011).
+
+    Args:
+        rng_key: A JAX random key.
+        state: The chain's `GibbsState`.
+        model: The `Model` whose posterior is sampled.
+
+    Returns:
+        The new `GibbsState`, and a `GibbsInfo` with the step's status and acceptance rate.
+
+    Raises:
+        ValueError: If `state` was made for a model of another shape.
 
     Examples:
         >>> state, info = K.traded_tau(key, state, model)
@@ -33,53 +44,60 @@ def traded_tau() -> Move:
 
 
 class TradedTau(Move):
+    """The move behind the kernel `traded_tau`: σ given στ."""
+
     name = "traded_tau"
     _uses_latents = True
 
-    def _rates(self, target: Target) -> tuple[str, ...]:
+    def _acceptance_names(self, target: Target) -> tuple[str, ...]:
         return (self.name,) if target.has_sigma else ()
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
         if not target.has_sigma or not can_trade(target):
             return work
-        step = _trade if target.slab.scale is None else on_sparse_term(_trade, with_fit=False)
-        return step(key, work, target)
+        if target.slab.scale is not None:
+            key, term = sparse_term(key, work, target)
+            target = target._with(tau_prior=target.tau_prior.times(slab_factor(term, target)))
+        sigma_key, accept_key = split(key)
+        sigma = NoiseLaw.given_residuals(work, target).draw(sigma_key)
+        names = ["tau", *(x for x in (RIDGE_SCALE, RANDOM_SCALE) if x in work.other_scales)]
+        moved, ratio = scaled(work, target, dict.fromkeys(names, jnp.log(work.sigma / sigma)))
+        ratio -= scaled(work, target, dict.fromkeys(names, jnp.zeros(())))[1]
+        work, probability = metropolis(
+            open_uniform(accept_key), ratio, moved.with_sigma(sigma), work
+        )
+        return work.with_proposals(self.name, probability)
 
 
 def can_trade(target: Target) -> bool:
+    """Whether every term's global scale is free to move."""
     return not any(prior.is_fixed for prior in target.term_priors)
 
 
-def _trade(key: Array, work: Work, target: Target) -> Work:
-    gamma_key, accept_key = split(key)
-    shape, rate = gaussian.sigma_given_coefficients(work, target)
-    sigma = jnp.sqrt(rate / gamma(gamma_key, shape))
-    target = target._with(tau_prior=target.tau_prior.tied(work.tie(target)))
-    names = [name for name in (RIDGE_SCALE, RANDOM_SCALE) if name in work.other_scales]
-    moved, ratio = scaled(work, target, dict.fromkeys(["tau", *names], jnp.log(work.sigma / sigma)))
-    ratio -= scaled(work, target, dict.fromkeys(["tau", *names], jnp.zeros(())))[1]
-    work, probability = metropolis(open_uniform(accept_key), ratio, moved.with_sigma(sigma), work)
-    return work.with_proposals(TradedTau.name, probability)
-
-
 class SplitSigma(Move):
-    """Scale σ with the coefficients that the data barely see. It stands in for the trade."""
+    """Scale σ with the coefficients that the data barely detect. It serves where τ is fixed.
+
+    - Updates: σ, and the βⱼ whose prior variance is below their squared standard error.
+    - Holds: τ, λ, ω, the other coefficients, and βⱼ/σ of the small.
+    - Exact because: it slice-samples along that path, and the split depends only on what it holds.
+    - Cost: one product with X.
+    - Source: this library. It is a generalised Gibbs move (Liu and Sabatti, 2000).
+    """
 
     name = "split_sigma"
     _uses_latents = True
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
-        variance = work.variance(target)
-        small = variance * target.information < 1
+        variance = work.prior(target).variance
+        small = variance * target.tuning.information < 1
         large = jnp.where(small, 0.0, work.beta)
-        held = large / jnp.sqrt(variance), work.held_noise(target)
-        shape, rate = gaussian.sigma_given_coefficients(work, target, *held)
+        held = large / jnp.sqrt(variance), held_values(work, target)
+        shape, rate = NoiseLaw.given_residuals(work, target, *held)
+        assert shape is not None
         z, weights = target.family.working_response(target.y, work.latents)
         fitted = work.fitted - target.design.matvec(large)
-        direction = fitted + sum(term.fitted_outside for term in work.terms)
-        slope, bend = (
-            jnp.sum(weights * direction * x) for x in (z - work.predictor(target), direction)
-        )
+        direction, residual = fitted + work.fitted_outside(target), z - work.predictor(target)
+        slope, bend = (jnp.sum(weights * direction * x) for x in (residual, direction))
 
         def log_density(x: Array) -> Array:
             misfit = rate - jnp.expm1(x) * (slope - jnp.expm1(x) * bend / 2)

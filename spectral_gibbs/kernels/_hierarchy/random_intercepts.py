@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..._linalg.coordinates.coordinates import DataCoordinates
-from ..._linalg.design.storage import pick
-from ..._linalg.gaussian.whitened import Moments, Whitened
+from ..._linalg.coordinates import DataCoordinates
+from ..._linalg.design import pick
+from ..._linalg.gaussian import Moments, Whitened
 from ..._models.factors import Factor
 from ..._models.families.expansion import Expansion
 from ..._models.names import RANDOM_SCALE
@@ -19,13 +19,9 @@ from ..._models.target import Target
 from ..._platform.vectors import dot, total
 from ...random._basic import cauchy, fold_in, normal, open_uniform, split
 from ...random._slice import slice_step
-from .._coefficients.surrogate import begin
+from .._coefficients.surrogate import expand_likelihood
 from .._coefficients.sweep import Sweep, sweep_loop
-from .._core.costs import Costs
-from .._core.lines import along_fit, scaled
-from .._core.metropolis import metropolis
-from .._core.move import Move
-from .._core.work import Work
+from .._core import Costs, Move, Work, along_fit, metropolis, scaled
 
 _WIDTH = 2.0
 _WALK_SHARE = 0.1  # Of the proposals. Their heavy tails make the way back likely from anywhere.
@@ -53,7 +49,7 @@ class GibbsIntercepts(_EachFactor):
 
     def _move(self, key: Array, work: Work, target: Target, factor: Factor, k: int) -> Work:
         z, weights = target.family.working_response(target.y, work.latents)
-        residual = z - work.predictor(target) + factor.product(work.effects)
+        residual = z - work.predictor(target) + factor.product(work.random_intercepts)
         slope = factor.sums(weights * residual)
         weight = factor.sums(jnp.broadcast_to(weights, z.shape))
         sd = lax.rsqrt(weight + work.scale(RANDOM_SCALE)[k] ** -2)
@@ -69,8 +65,8 @@ class LikelihoodIntercepts(_EachFactor):
 
     def _move(self, key: Array, work: Work, target: Target, factor: Factor, k: int) -> Work:
         likelihood_key, uniform_key, normal_key, cauchy_key = split(key, 4)
-        work, expand, here = begin(likelihood_key, work, target)
-        old, precision = work.effects[factor.levels], work.scale(RANDOM_SCALE)[k] ** -2
+        work, expand, here = expand_likelihood(likelihood_key, work, target)
+        old, precision = work.random_intercepts[factor.levels], work.scale(RANDOM_SCALE)[k] ** -2
         longest = _LONGEST_STEP if target.family._has_log_scale else jnp.inf
 
         def newton(u: Array, rows: Expansion) -> tuple[Array, Array, Array]:
@@ -105,7 +101,7 @@ class RandomScales(_EachFactor):
 
     def _move(self, key: Array, work: Work, target: Target, factor: Factor, k: int) -> Work:
         alone_key, along_key = split(key)
-        u = work.effects[factor.levels]
+        u = work.random_intercepts[factor.levels]
         squares = dot(u, u) / (work.sigma * work.scale(RANDOM_SCALE)[k]) ** 2
 
         def moved(x: Array) -> tuple[Work, Array]:
@@ -114,7 +110,7 @@ class RandomScales(_EachFactor):
         alone = slice_step(
             alone_key, lambda x: moved(x)[1] - u.size * x - squares * jnp.exp(-2 * x) / 2, _WIDTH
         )
-        line = along_fit(work, target, factor.product(work.effects))
+        line = along_fit(work, target, factor.product(work.random_intercepts))
         along = slice_step(along_key, lambda x: moved(alone + x)[1] + line.log_density(x), _WIDTH)
         end = moved(alone + along)[0]._replace(gamma=work.gamma + jnp.expm1(along) * line.gamma)
         return _with_effects(end, factor, jnp.exp(along) * u)
@@ -129,17 +125,17 @@ class NestedColumns(_EachFactor):
 
     name = "nested_columns"
 
-    def _rates(self, target: Target) -> tuple[str, ...]:
+    def _acceptance_names(self, target: Target) -> tuple[str, ...]:
         return (Sweep.name,) * any(factor.nested is not None for factor in target.factors)
 
     def _move(self, key: Array, work: Work, target: Target, factor: Factor, k: int) -> Work:
         sweep_key, gamma_key = split(key)
         places = np.array(factor.nested_unshrunk, int)
-        nested = factor.nested if target.scales.prior._is_exchangeable() else None
+        nested = factor.nested if target.local_law.prior._is_exchangeable() else None
         weights = 1 / pick(factor.counts * work.scale(RANDOM_SCALE)[k] ** 2, factor.codes)
         U, part = target.unshrunk[:, places], target if nested is None else target.take(nested)
         X = Whitened.of(part.design, weights, U, target.unshrunk_scales[places])
-        residual = factor.product(work.effects) + U @ work.gamma[places]
+        residual = factor.product(work.random_intercepts) + U @ work.gamma[places]
         if nested is not None:
             moments = Moments.of(part.design, weights, U, target.has_intercept)
             coordinates = DataCoordinates.of(X, moments, residual)
@@ -155,4 +151,4 @@ class NestedColumns(_EachFactor):
 
 
 def _with_effects(work: Work, factor: Factor, effects: Array) -> Work:
-    return work._replace(effects=work.effects.at[factor.levels].set(effects))
+    return work._replace(random_intercepts=work.random_intercepts.at[factor.levels].set(effects))

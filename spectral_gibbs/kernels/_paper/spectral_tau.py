@@ -1,46 +1,56 @@
-"""The spectral collapsed update of τ."""
-
-from collections.abc import Callable
-from typing import NamedTuple
+"""Step 1: draw τ directly from its density with β and σ integrated out, and then σ and β."""
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..._linalg.gaussian.pencil import DECOMPOSITIONS
-from ..._linalg.gaussian.problem import Problem, Spectrum
-from ..._linalg.gaussian.tall import Tall
-from ..._linalg.gaussian.wide import Wide
+from ..._linalg.gaussian import Problem, Tall, Wide
+from ..._models.priors.scale_prior import ScalePrior
 from ..._models.target import Target
-from ..._platform.pytree import select
 from ..._values.checks import check_choice
-from ...random._basic import open_uniform, split
+from ...random._basic import split
 from ...random._grid import adaptive_grid
-from .._core import gaussian
-from .._core.combinators import kernel
-from .._core.move import Move
-from .._core.status import Status
-from .._core.work import Work
-from .conditionals import Collapsed, draw_coefficients
+from .._core import Move, Work, kernel
+from .coefficients import draw_coefficients
+from .collapsed import Collapsed, Draw
+from .noise import NoiseLaw
+from .slab_path import SlabPath
+from .spectrum import DECOMPOSITIONS, Spectrum
+from .tall_spectrum import TallSpectrum
+from .wide_spectrum import WideSpectrum
 
 _MOST_ATTEMPTS = 3
-_RUNAWAY = 1e100  # An improper density rises until it overflows, which looks like an edge.
 
 
 @kernel
 def spectral_tau(*, decomposition: str = "eigh") -> Move:
-    """Draw τ, σ and all the coefficients jointly, given λ and ω.
+    """Draw τ, σ and all the coefficients jointly, given λ and ω: the spectral collapsed update.
 
-    With M = W⁻¹ + X diag(v) Xᵀ and Q = zᵀM⁻¹z (the unshrunk columns being integrated out too),
+    With M = W⁻¹ + X diag(v) Xᵀ and Q = zᵀM⁻¹z, the unshrunk columns being integrated out too,
 
         p(τ | λ, ω, y) ∝ p(τ) |M|^(−½) exp(−Q/2)                 without σ,
         p(τ | λ, y)    ∝ p(τ) |M|^(−½) (b + Q/2)^(−a − n'/2)     with it,
 
     where n' is n less the number of flat coefficients. One decomposition makes each value of τ
     cost O(min(n, p)). An adaptive grid inverts the CDF, and the decomposition then draws β.
-    With a slab and p > n, λ moves along with τ.
+
+    - Updates: τ, σ and the coefficients; a ridge's scale too. With a slab and p > n, λ follows τ.
+    - Holds: λ and ω. The coefficients and σ are integrated out of τ's draw.
+    - Exact because: it is a blocked Gibbs draw, up to the grid's error of 1e-4 in the CDF.
+    - Cost: O(np·min(n, p)), for a Gram matrix and its eigendecomposition.
+    - Source: Chin, Ding and Nishimura (2026), sections 2 and 3.
 
     Args:
+        rng_key: A JAX random key.
+        state: The chain's `GibbsState`.
+        model: The `Model` whose posterior is sampled.
         decomposition: "eigh", or "tridiagonal", which is faster on a CPU and has the same law.
+
+    Returns:
+        The new `GibbsState`, and a `GibbsInfo` with the step's status and acceptance rate.
+
+    Raises:
+        ValueError: If `state` was made for a model of another shape,
+            `decomposition` is unknown, or the family has no Gaussian augmentation.
 
     Examples:
         >>> state, info = K.spectral_tau(key, state, model)
@@ -48,147 +58,82 @@ def spectral_tau(*, decomposition: str = "eigh") -> Move:
     return SpectralTau(decomposition)
 
 
+def spectral_draw(
+    key: Array, spectrum: Spectrum, prior: ScalePrior | SlabPath, noise: NoiseLaw, start: Array
+) -> tuple[Draw, Array]:
+    """Steps 1 to 3 of the paper's scan, from one decomposition.
+
+    Args:
+        key: A random key.
+        spectrum: It gives log|M| and zᵀM⁻¹z at any τ, and draws β.
+        prior: The prior of the grid's coordinate x, and the map from x to τ. In the paper, x is log
+            τ.
+        noise: What is known of σ apart from z.
+        start: The x from which the grid spreads out.
+
+    Returns:
+        The new τ, σ and β, and the x that was drawn.
+    """
+    tau_key, sigma_key, beta_key = split(key, 3)
+
+    def collapsed_log_density(x: Array) -> Array:
+        evidence = spectrum.evidence(prior.to_scale(x))
+        return prior.log_density_within(x) + noise.log_likelihood(evidence)
+
+    lower, upper = prior.log_bounds()
+    grid = adaptive_grid(collapsed_log_density, start, lower=lower, upper=upper)
+    x = grid.sample(tau_key)
+    tau = prior.to_scale(x := jnp.where(jnp.isfinite(x), x, start))
+    sigma = noise.draw(sigma_key, spectrum.evidence(tau).quadratic)
+    beta, error = spectrum.draw(beta_key, tau, sigma)
+    return Draw.of(tau, sigma, beta, grid.converged, error), x
+
+
 class SpectralTau(Collapsed):
+    """The move behind the kernel `spectral_tau`. It picks the spectrum that suits X's shape."""
+
     name = "spectral_tau"
     decomposition: str = "eigh"
 
     def __post_init__(self) -> None:
         check_choice("decomposition", self.decomposition, DECOMPOSITIONS)
 
-    def _collapsed(self, key: Array, work: Work, target: Target, problem: Problem) -> Work:
+    def _update(self, key: Array, work: Work, target: Target, problem: Problem) -> Work:
         if target.tau_prior.is_fixed:
             return draw_coefficients(key, work, target, problem)
         if isinstance(problem, Tall):
-            return _draw_tall(key, work, target, problem, self.decomposition).or_else(work)
+            return self._for_tall(key, work, target, problem)
         assert isinstance(problem, Wide)
+        return self._for_wide(key, work, target, problem)
+
+    def _for_wide(self, key: Array, work: Work, target: Target, problem: Wide) -> Work:
         mark_key, key = split(key)
-        if target.slab.scale is None:
-            spectrum = problem.spectrum(work.widths(target) ** 2, None, self.decomposition)
-            path = _fixed_scales(work, target, spectrum)
-        else:
-            path = _saturation_path(mark_key, work, target, problem, self.decomposition)
-        return _draw(key, work, target, problem, path).or_else(work)
+        prior, noise, start = work.prior(target), NoiseLaw.of(work, target), jnp.log(work.tau)
+        if prior.slab.scale is None:
+            spectrum = WideSpectrum.of(problem, prior.widths**2, None, self.decomposition)
+            return spectral_draw(key, spectrum, target.tau_prior, noise, start)[0].into(work)
+        path = SlabPath(mark_key, prior, target)
+        spectrum = WideSpectrum.of(problem, path.scaled, path.fixed, self.decomposition)
+        draw, x = spectral_draw(key, spectrum, path, noise, start)
+        return draw.into(work, local=path.local(x))
 
+    def _for_tall(self, key: Array, work: Work, target: Target, problem: Tall) -> Work:
+        """The update on a tall spectrum, which is accurate within 1e5 times its reference τ.
 
-class _Path(NamedTuple):
-    """A curve through the current (τ, λ), with a coordinate x in which the grid is laid."""
+        A draw that lands further off, as the first from a poor start may, is made again around
+        where it landed. The random numbers are the same, so this only corrects rounding.
+        """
+        prior, noise, start = work.prior(target), NoiseLaw.of(work, target), jnp.log(work.tau)
 
-    spectrum: Spectrum
-    start: Array
-    bounds: tuple[Array, Array]
-    point: Callable[[Array], tuple[Array, Array]]  # x ↦ (τ, λ)
-    log_prior: Callable[[Array], Array]  # The density of x.
+        def attempt(loop: tuple[int, Draw]) -> tuple[int, Draw]:
+            count, last = loop
+            around = prior._replace(tau=last.tau)
+            spectrum = TallSpectrum.of(problem, around, problem.norms, self.decomposition)
+            return count + 1, spectral_draw(key, spectrum, target.tau_prior, noise, start)[0]
 
+        def has_failed(loop: tuple[int, Draw]) -> Array:
+            count, last = loop
+            return (count < _MOST_ATTEMPTS) & ~(last.has_converged & last.is_precise)
 
-class Draw(NamedTuple):
-    work: Work
-    converged: Array
-    precise: Array
-
-    @classmethod
-    def of(cls, work: Work, converged: Array, error: Array) -> "Draw":
-        return cls(work, converged & (work.tau < _RUNAWAY), error < gaussian.MOST_ROUNDING)
-
-    def or_else(self, before: Work) -> Work:
-        """The draw if it is sound, and otherwise the state before it, with a status."""
-        work = select(self.precise & self.converged, self.work, before)
-        work = work.flag(~self.precise, Status.IMPRECISE)
-        return work.flag(self.precise & ~self.converged, Status.GRID_NOT_CONVERGED)
-
-
-def reference_tau(tau: Array, local: Array, information: Array) -> Array:
-    """Where to centre a tall spectrum: at τ, unless the data would not notice any coefficient."""
-    return jnp.maximum(tau, lax.rsqrt(jnp.maximum(local**2 @ information, 1.0)))
-
-
-def _draw(key: Array, work: Work, target: Target, problem: Problem, path: _Path) -> Draw:
-    tau_key, sigma_key, beta_key = split(key, 3)
-    log_evidence = gaussian.log_evidence(work, target)
-
-    def log_density(x: Array) -> Array:
-        tau, _ = path.point(x)
-        return path.log_prior(x) + log_evidence(path.spectrum.evidence(tau))
-
-    lower, upper = path.bounds
-    grid = adaptive_grid(log_density, path.start, lower=lower, upper=upper)
-    x = grid.sample(tau_key)
-    tau, local = path.point(jnp.where(jnp.isfinite(x), x, path.start))
-    sigma = gaussian.draw_sigma(sigma_key, work, target, path.spectrum.evidence(tau).quadratic)
-    beta, error = path.spectrum.draw(beta_key, problem, tau, sigma)
-    moved = work._replace(beta=beta, tau=tau, local=local).with_sigma(sigma)
-    return Draw.of(moved, grid.converged, error)
-
-
-def _fixed_scales(work: Work, target: Target, spectrum: Spectrum) -> _Path:
-    """The paper's path: λ stays, and x is log τ."""
-    return _Path(
-        spectrum,
-        jnp.log(work.tau),
-        target.tau_prior.log_bounds(),
-        lambda x: (target.tau_prior.to_tau(x), work.local),
-        target.tau_prior.log_density_within,
-    )
-
-
-def _draw_tall(key: Array, work: Work, target: Target, problem: Tall, decomposition: str) -> Draw:
-    """The tall spectrum is accurate within a factor of about 1e5 of its reference τ.
-
-    A draw that lands further off, as the first from a poor start may, is made again around where
-    it landed. The random numbers are the same, so this only corrects rounding.
-    """
-    widths, slab = work.widths(target), work.slab(target).scale
-
-    def attempt(loop: tuple[int, Draw]) -> tuple[int, Draw]:
-        count, last = loop
-        reference = reference_tau(last.work.tau, widths, problem.norms)
-        spectrum = problem.spectrum(widths, slab, reference, decomposition)
-        return count + 1, _draw(key, work, target, problem, _fixed_scales(work, target, spectrum))
-
-    def failed(loop: tuple[int, Draw]) -> Array:
-        count, last = loop
-        return (count < _MOST_ATTEMPTS) & ~(last.converged & last.precise)
-
-    no = jnp.zeros((), bool)
-    return lax.while_loop(failed, attempt, (0, Draw(work, no, no)))[1]
-
-
-def _saturation_path(
-    key: Array, work: Work, target: Target, problem: Wide, decomposition: str
-) -> _Path:
-    """With a slab c, v is not linear in τ². This path makes it so.
-
-    Mark j as saturated with probability vⱼ/c². Hold vⱼ for the marked and vⱼ/τ² for the rest, and
-    let λ follow. The marks' probabilities cancel the Jacobian, which leaves the prior of log λ.
-    An unmarked vⱼ must stay below c², which puts a ceiling on τ. The coordinate x, with
-    τ⁻² = exp(−2x) + ceiling⁻², sends that ceiling to infinity.
-    """
-    slab = jnp.asarray(work.slab(target).scale)
-    variance = work.variance(target)
-    marked = open_uniform(key, variance.shape) * slab**2 < variance
-    scaled = jnp.where(marked, 0.0, variance / work.tau**2)
-    spectrum = problem.spectrum(scaled, jnp.where(marked, variance, 0.0), decomposition)
-
-    # On the path (τλⱼ)⁻² = inverseⱼ·spareⱼ, a form in which nothing cancels near the ceiling.
-    ceiling = scaled.max() / slab**2  # Its inverse square.
-    inverse = 1 / jnp.where(marked, (work.tau * work.widths(target)) ** 2, scaled)
-    slack = 1 - scaled / jnp.where(ceiling > 0, scaled.max(), 1.0)
-
-    def coordinate(log_tau: Array) -> Array:
-        room = jnp.exp(-2 * log_tau) - ceiling
-        return jnp.where(room > 0, -jnp.log(room) / 2, jnp.inf)
-
-    def log_tau(x: Array) -> Array:
-        return -jnp.logaddexp(-2 * x, jnp.log(ceiling)) / 2
-
-    def point(x: Array) -> tuple[Array, Array]:
-        tau = target.tau_prior.to_tau(log_tau(x))
-        spare = jnp.where(marked, 1.0, jnp.exp(-2 * x) + ceiling * slack)
-        return tau, lax.rsqrt(inverse * spare) / (tau * work.stretch(target))
-
-    def log_prior(x: Array) -> Array:
-        _, local = point(x)
-        scales = jnp.sum(target.scales.prior.log_density(local) + jnp.log(local))
-        return target.tau_prior.log_density_within(log_tau(x)) + 2 * (log_tau(x) - x) + scales
-
-    lower, upper = map(coordinate, target.tau_prior.log_bounds())
-    return _Path(spectrum, jnp.log(work.tau), (lower, upper), point, log_prior)
+        unsound = Draw(work.tau, work.sigma, work.beta, jnp.zeros((), bool), jnp.zeros((), bool))
+        return lax.while_loop(has_failed, attempt, (0, unsound))[1].into(work)

@@ -10,10 +10,8 @@ from ..._models.families.base import Family
 from ..._models.model import Model
 from ..._models.target import Target
 from ..._values.checks import check_choice, check_integer
-from .._core.combinators import Deferred
-from .._core.move import Move
-from .._core.state import GibbsInfo, GibbsState
-from .._paper.conditionals import Collapsed
+from .._core import Deferred, GibbsInfo, GibbsState, Move
+from .._paper.collapsed import Collapsed
 from .._paper.metropolis_tau import MetropolisTau
 from .._paper.spectral_tau import SpectralTau
 from .._paper.uncollapsed_tau import UncollapsedTau

@@ -1,8 +1,4 @@
-"""Many rounds on the anchor's quadratic, and then one look at the real likelihood.
-
-The rounds cost O(p²) each, and are reversible for the posterior that has the quadratic as its
-likelihood. So their end is a proposal, whose ratio is that of the real posterior over that one.
-"""
+"""Many rounds on a fixed Laplace surrogate, and then one look at the real likelihood."""
 
 from functools import partial
 
@@ -15,34 +11,40 @@ from ..._models.tuning.laplace_search import log_excess
 from ...random._basic import open_uniform, split
 from ...random._heavy import heavy_noise
 from .._coefficients.sweep import Sweep, sweep_loop, through_gram
-from .._core.combinators import Sometimes
-from .._core.costs import Costs
-from .._core.metropolis import metropolis
-from .._core.move import Move
-from .._core.work import Step, Work, in_turn, looped
-from .._global_scale.split_tau import gram_split
+from .._core import Costs, Move, Sometimes, Step, Work, in_turn, looped, metropolis
+from .._global_scale.split_tau import split_on_gram
 
 
 class LaplaceRounds(Move):
+    """Run `num_rounds` rounds on the model's Laplace surrogate, and accept or reject their end.
+
+    - Updates: τ, λ, β and the unshrunk coefficients. ω is integrated out.
+    - Holds: any other scales.
+    - Exact because: the rounds read the same backwards, and a coin orders the columns. So they are
+      reversible for the surrogate's posterior, and the acceptance ratio is that of the real
+      posterior over that one.
+    - Cost: O(p²) for each round, and then one product with X.
+    - Source: the surrogate transitions of Liu (2001), a form of delayed acceptance.
+    """
+
     name = "anchored_rounds"
     _outdates_latents = True
     num_rounds: int
 
-    def _rates(self, target: Target) -> tuple[str, ...]:
+    def _acceptance_names(self, target: Target) -> tuple[str, ...]:
         return self.name, Sweep.name
 
     def _cost(self, costs: Costs) -> float:
         return costs.sweep() + self.num_rounds * costs.gram_sweep()
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
-        laplace = target.survey.laplace
-        if laplace is None:
+        if (laplace := target.tuning.laplace) is None:
             return work
         uniform_key, rounds_key, noise_key = split(key, 3)
         u, places = open_uniform(uniform_key, (3,)), jnp.arange(work.beta.size)
-        order = jnp.where(u[0] < 0.5, places, places[::-1])  # The way back must be as likely.
+        order = jnp.where(u[0] < 0.5, places, places[::-1])
         rounds = _palindrome(self.num_rounds, laplace.in_order(order))
-        moved = rounds(rounds_key, work.take(order), target.take(order)).take(order)
+        moved = rounds(rounds_key, work.without_fit().take(order), target.take(order)).take(order)
 
         beta, noise = moved.beta, heavy_noise(noise_key, work.gamma.size, u[2])
         moved = moved._replace(
@@ -58,14 +60,17 @@ class LaplaceRounds(Move):
 
 
 class LaplaceBackup(Sometimes):
-    """Other moves, for wherever the anchor is poor. Once it is outdated, they always run."""
+    """Run other moves now and then, for places where the Laplace surrogate is poor.
+
+    Once `Model.replace` has outdated the surrogate, they always run.
+    """
 
     def _probability(self, target: Target) -> Array | float:
-        laplace = target.survey.laplace
+        laplace = target.tuning.laplace
         return 1.0 if laplace is None else jnp.where(laplace.is_current, self.probability, 1.0)
 
 
 def _palindrome(count: int, laplace: LaplaceSurrogate) -> Step:
-    """`count` sweeps, with a move of τ before, between and after them."""
-    rescale = partial(gram_split, problem=laplace)
+    """`count` sweeps on the surrogate, with a move of τ before, between and after them."""
+    rescale = partial(split_on_gram, problem=laplace)
     return in_turn(rescale, looped(count, in_turn(through_gram(sweep_loop, laplace), rescale)))

@@ -1,4 +1,4 @@
-"""Rounds of cheap moves, which need no decomposition."""
+"""Rounds: short sequences of cheap moves, which update τ, σ, λ and β with no decomposition."""
 
 import dataclasses
 from functools import partial
@@ -9,18 +9,30 @@ from ..._models.target import Target
 from ..._values.checks import check_integer
 from ...random._basic import split
 from .._coefficients.likelihood_sweep import LikelihoodSweep
-from .._coefficients.sweep import Swaps, Sweep, swap_loop, sweep_loop, through_gram
-from .._core import gaussian
-from .._core.combinators import Deferred, Repeat, kernel
-from .._core.costs import Costs
-from .._core.focus import Focus
-from .._core.move import Chain, DrawLatents, Move
-from .._core.work import Step, Work, in_turn, looped
-from .._global_scale.split_tau import SplitTau, gram_split
+from .._coefficients.swaps import Swaps, swap_loop
+from .._coefficients.sweep import Sweep, sweep_loop, through_gram
+from .._core import (
+    Chain,
+    Costs,
+    Deferred,
+    Focus,
+    Move,
+    Repeat,
+    Work,
+    collapse_tall,
+    complete,
+    in_turn,
+    kernel,
+    looped,
+    on_each_term_of,
+    working_regression,
+)
+from .._global_scale.split_tau import SplitTau, split_on_gram
 from .._global_scale.traded_tau import SplitSigma, TradedTau, can_trade
-from .._paper.conditionals import Collapsed
+from .._paper.collapsed import Collapsed
+from .._paper.scan import new_latents
 
-_NONCENTERED_SHARE = 1 / 3  # Of the moves of τ where the data may separate.
+_NONCENTERED_SHARE = 1 / 3  # Of the moves of τ, where the data may separate.
 
 
 @kernel
@@ -28,8 +40,29 @@ def focused_rounds(*, num_columns: int, num_rounds: int = 8) -> Move:
     """Run rounds of `split_tau`, `traded_tau` and `coordinate_sweep` on a few random columns.
 
     Column j is chosen with odds proportional to 1 + λⱼ², and more often if y correlates with it.
-    The moves target the posterior given that choice. The other columns keep λⱼ and βⱼ/στ, so a
-    round costs O(n·`num_columns`) and still moves τ. The prior must have a `log_density`.
+    τ takes a random walk as moderate effects come and go, and this gives it many cheap steps.
+
+    - Updates: τ, σ, ω, and λ and β of the chosen columns. The other βⱼ are scaled with στ.
+    - Holds: λⱼ and βⱼ/στ of the other columns.
+    - Exact because: the choice is an auxiliary variable, and the moves target the posterior given
+      it.
+    - Cost: one pass over X, and O(n·`num_columns`) for each round.
+    - Source: this library.
+
+    Args:
+        rng_key: A JAX random key.
+        state: The chain's `GibbsState`.
+        model: The `Model` whose posterior is sampled.
+        num_columns: How many columns to choose.
+        num_rounds: How many rounds to run on them.
+
+    Returns:
+        The new `GibbsState`, and a `GibbsInfo` with the step's status and acceptance rate.
+
+    Raises:
+        ValueError: If `state` was made for a model of another shape, a count
+            is not a positive integer, `num_columns` leaves no column out, or the prior has no
+            `log_density`.
 
     Examples:
         >>> state, info = K.focused_rounds(key, state, model, num_columns=4, num_rounds=2)
@@ -40,12 +73,14 @@ def focused_rounds(*, num_columns: int, num_rounds: int = 8) -> Move:
 
 
 class _FocusedRounds(Deferred):
+    """A focus around the rounds that suit the model's family."""
+
     name = "focused_rounds"
     num_columns: int
     num_rounds: int
 
     def _choose(self, target: Target) -> Move:
-        if not target.scales.can_focus:
+        if not target.local_law.can_focus:
             raise ValueError(
                 "`focused_rounds` needs a `model` with a `Horseshoe`, or another prior that has a "
                 "`log_density`. Use `split_tau` and `coordinate_sweep` instead."
@@ -60,37 +95,46 @@ class _FocusedRounds(Deferred):
 
 
 def data_round(target: Target, sweeps: int = 1) -> Chain:
-    """Given ω. Each sweep costs a few passes over X."""
+    """A move of τ, and then ω, σ and a sweep through X, those three `sweeps` times."""
     given_tau = Chain.of(new_latents(target), sigma_move(target), Sweep())
-    return Chain.of(
-        tau_move(target), *([Repeat(given_tau, sweeps)] if sweeps > 1 else given_tau.moves)
-    )
+    return Chain.of(tau_move(target), *repeated(sweeps, *given_tau.moves))
 
 
 def likelihood_round(target: Target, batches: int, splits: int = 1) -> Chain:
-    """Against the real likelihood. A move of τ costs far less than its sweep."""
+    """So many moves of τ, which are cheap, and then a sweep on the real likelihood."""
     tau = tau_move(target)
     return Chain.of(tau and (Repeat(tau, splits) if splits > 1 else tau), LikelihoodSweep(batches))
 
 
-def new_latents(target: Target) -> Move | None:
-    return DrawLatents() if target.family._has_latents else None
-
-
 def sigma_move(target: Target) -> Move | None:
+    """A move of σ that the coefficients do not pin, or None if there is no σ."""
     if not target.has_sigma:
         return None
     return TradedTau() if can_trade(target) else SplitSigma()
 
 
 def tau_move(target: Target, noncentered_share: float = _NONCENTERED_SHARE) -> Move | None:
+    """A cheap move of the global scales, or None if they are all fixed."""
     if all(prior.is_fixed for prior in target.term_priors):
         return None
     return SplitTau(noncentered_share if target.may_separate else 0.0)
 
 
+def repeated(count: int, *moves: Move | None) -> list[Move | None]:
+    """Some moves `count` times over, with no loop around them if that is once."""
+    return list(moves) if count == 1 else [Repeat(Chain.of(*moves), count)]
+
+
 class GramRounds(Move):
-    """Rounds on XᵀWX, for n ≥ p, at O(p²) each. An update of τ before them shares that matrix."""
+    """For n ≥ p: form XᵀWX once, and run any `update`, `num_swaps` swaps and `num_rounds` rounds on it.
+
+    - Updates: τ, λ, β and the unshrunk coefficients; and σ if there is an `update`.
+    - Holds: ω. The unshrunk coefficients are integrated out until the end.
+    - Exact because: its parts are, being `partner_swaps`, `coordinate_sweep` and `split_tau` given
+      ω.
+    - Cost: O(np²), unless the model keeps that matrix; and then O(p²) for each round.
+    - Source: this library, after the covariance updates of Friedman, Hastie and Tibshirani (2010).
+    """
 
     name = "gram_rounds"
     _uses_latents = True
@@ -102,19 +146,19 @@ class GramRounds(Move):
     def moves(self) -> tuple[Move, ...]:
         return (self.update,) if self.update else ()
 
-    def _rates(self, target: Target) -> tuple[str, ...]:
-        return *super()._rates(target), Sweep.name, Swaps.name
+    def _acceptance_names(self, target: Target) -> tuple[str, ...]:
+        return *super()._acceptance_names(target), Sweep.name, Swaps.name
 
     def _cost(self, costs: Costs) -> float:
         return super()._cost(costs) + costs.sweep() + self.num_rounds * costs.gram_sweep()
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
         key, gamma_key = split(key)
-        regression = gaussian.working_regression(work, target)
-        problem = gaussian.collapse_tall(regression, target, absolute=target.has_sigma)
-        steps: list[Step] = [self.update._on(problem)] if self.update else []
+        regression = working_regression(work, target)
+        problem = collapse_tall(regression, target, absolute=target.has_sigma)
+        steps = [on_each_term_of(problem, self.update._update)] if self.update else []
         if self.num_swaps:
             steps.append(through_gram(partial(swap_loop, attempts=self.num_swaps), problem))
-        one = in_turn(through_gram(sweep_loop, problem), partial(gram_split, problem=problem))
-        work = in_turn(*steps, looped(self.num_rounds, one))(key, work, target)
-        return gaussian.complete(gamma_key, work, regression)
+        one = in_turn(through_gram(sweep_loop, problem), on_each_term_of(problem, split_on_gram))
+        work = in_turn(*steps, looped(self.num_rounds, one))(key, work.without_fit(), target)
+        return complete(gamma_key, work, regression)

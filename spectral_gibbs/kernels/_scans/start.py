@@ -18,11 +18,8 @@ from ..._platform.meshes import outside_context_mesh, per_device
 from ..._platform.programs import recently_compiled
 from ..._values.checks import check_names, check_values, is_positive, require_x64
 from ...random._basic import fold_in, normal, open_uniform, split
-from .._coefficients.likelihood_sweep import propose
-from .._core.move import Chain, DrawLatents
-from .._core.run import run
-from .._core.state import Adaptation, GibbsState
-from .._core.work import Work, in_turn, looped
+from .._coefficients.likelihood_sweep import surrogate_sweep
+from .._core import Adaptation, Chain, DrawLatents, GibbsState, Work, in_turn, looped, run
 from .._global_scale.split_tau import SplitTau
 from .._hierarchy.random_intercepts import LikelihoodIntercepts
 
@@ -90,7 +87,7 @@ def _default_position(approach: bool, key: Array, density: Array, model: Model) 
         spread = jnp.linalg.norm(X.whiten(z)) / n**0.5
         latents = latents | {"sigma": jnp.where(spread > 0, spread, 1.0)}
 
-    position = model._predictors.join(jnp.zeros(p), model._look.gamma) | latents
+    position = model._predictors.join(jnp.zeros(p), target.tuning.start) | latents
     position |= _starting_scales(scales_key, density, model)
     position = {name: value.astype(value.dtype) for name, value in position.items()}  # Not weak.
     if not (approach and target.uses_likelihood):
@@ -98,17 +95,17 @@ def _default_position(approach: bool, key: Array, density: Array, model: Model) 
     others = Chain.of(LikelihoodIntercepts() if target.factors else None, DrawLatents())
     rounds = looped(_APPROACH_ROUNDS, in_turn(_rough_round, others._step))
     state = GibbsState(position, _untuned())
-    return run(approach_key, state, model, rounds, others._rates(target))[0].position
+    return run(approach_key, state, model, rounds, others._acceptance_names(target))[0].position
 
 
 def _starting_scales(key: Array, density: Array, model: Model) -> dict[str, Array]:
     """With the random intercepts at 0."""
     target, shapes = model._target(), {"tau": ()} | model._other_shapes()
-    (n, p), information = target.design.shape, target.information.sum()
+    (n, p), information = target.design.shape, target.tuning.information.sum()
     noticeable = lax.rsqrt(jnp.where(information > 0, information, 1))
     # A sum's ridge starts high in every chain. Among very many columns, a τ that took all of the
     # fit at first would leave the ridge near 0 for hundreds of scans.
-    span = min(n, p) if target.scales.is_constant else p**0.5 if target.other else p
+    span = min(n, p) if target.local_law.is_constant else p**0.5 if target.ridge_law else p
     middles: dict[str, Any] = {
         "tau": noticeable * span ** (density / 2),
         RIDGE_SCALE: noticeable * min(n, p) ** 0.5 / (2 + 2 * density),
@@ -116,7 +113,7 @@ def _starting_scales(key: Array, density: Array, model: Model) -> dict[str, Arra
         RANDOM_SCALE: target.factors[0].unit if target.factors else None,
     }
     local_key, *keys = split(key, len(shapes) + 1)
-    found = {"local_scale": target.scales.prior.sample(local_key, (p,))}
+    found = {"local_scale": target.local_law.prior.sample(local_key, (p,))}
     for key, (name, shape) in zip(keys, shapes.items(), strict=True):
         if name == RANDOM_INTERCEPTS:
             found[name] = jnp.zeros(shape)
@@ -170,7 +167,7 @@ def _rough_sweep(key: Array, work: Work, target: Target, here: Expansion) -> Wor
     Exact moves of this kind are rejected when they start far off, since the way back is unlikely.
     """
     f = work.predictor(target)
-    end = propose(key, work, target, here, jnp.zeros(())).end
+    end = surrogate_sweep(key, work, target, here, jnp.zeros(())).end
     along = target.family._along(target.response, f, end.predictor(target) - f, work.latents)
     floor = along(jnp.zeros(())) - 5 - min(target.design.shape) ** 0.5
     least = 0.5**_MOST_HALVINGS

@@ -1,4 +1,4 @@
-"""The file of `--annotations`: a variant and its class on each line."""
+"""The file of ``scale_groups``: a variant and its class on each line."""
 
 from pathlib import Path
 from typing import Any
@@ -7,26 +7,25 @@ import numpy as np
 import pandas as pd
 
 from .._values.checks import warn_caller
-from ..gwas import _text
-from ..gwas._linkage import Linkage
+from . import _text
 
 _UNLISTED = "(none)"
 
 
-def read_annotations(path: Path, panel: Linkage) -> list[Any] | pd.Series:
+def read_annotations(path: Path, variants: pd.Series) -> list[Any]:
     """The `scale_groups` of a fit. Variants that the file omits are a class of their own."""
-    names = panel.variants.variant.str.lower()
-    known, lines = set(names), [row for row in _text.rows("--annotations", path) if len(row) > 1]
+    names = variants.str.lower()
+    known, lines = set(names), [row for row in _text.rows("scale_groups", path) if len(row) > 1]
     lines = [row for row in lines if row[0].lower() in known and row[1]]
     if not lines:
         raise ValueError(
-            "--annotations names none of the panel's variants. Each line should have an "
+            "`scale_groups` names none of the panel's variants. Each line should have an "
             "identifier, and then its class."
         )
     for row in [row for row in lines if any(row[2:])][:1]:
         warn_caller(
-            f"--annotations has more than two columns, and only the second is read: {row[0]} is of "
-            f"the class {row[1]!r}. Keep just the identifier and the class."
+            f"`scale_groups` has more than two columns, and only the second is read: {row[0]} is "
+            f"of the class {row[1]!r}. Keep just the identifier and the class."
         )
     classes: dict[str, str] = {}
     clashes = {
@@ -36,7 +35,7 @@ def read_annotations(path: Path, panel: Linkage) -> list[Any] | pd.Series:
     }
     for name, (first, second) in list(clashes.items())[:1]:
         warn_caller(
-            f"--annotations gives more than one class to {len(clashes):,} of the variants: {name} "
+            f"`scale_groups` gives more than one class to {len(clashes):,} of the variants: {name} "
             f"has {first!r} and {second!r}. A variant can have only one, and the last is used. "
             "Keep one for each, or give the overlap a class of its own."
         )
@@ -49,7 +48,7 @@ def _caution_of_numbers(labels: set[str]) -> None:
     numbers = pd.to_numeric(pd.Series(sorted(labels)), errors="coerce").dropna()
     if len(numbers) > (10 if np.any(numbers % 1) else 30):
         warn_caller(
-            f"--annotations has {len(numbers):,} different numbers as its classes. They look "
+            f"`scale_groups` has {len(numbers):,} different numbers as its classes. They look "
             "continuous, but each is taken as a class that has nothing to do with the next. Cut "
             "them into a few classes."
         )

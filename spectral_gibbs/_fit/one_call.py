@@ -7,22 +7,18 @@ from typing import Any
 
 from jax.sharding import Mesh
 
-from .._data.data import read_data
+from .._data import read_data
 from .._models.build import FAMILIES, Common
-from .._models.cautions import caution, caution_of_copies
 from .._models.families.base import Family
 from .._models.priors.base import LocalPrior
 from .._platform.files import PathLike
 from .._platform.settings import own_settings
-from .._values.checks import check_choice, check_flag, check_integer, check_names, check_scalar
-from ..kernels._core.combinators import as_move
-from ..kernels._core.move import Kernel
-from ..kernels._scans.build import KERNEL_DEFAULTS, build_kernel, check_options
+from .._values.checks import check_choice, check_flag, check_names
+from ..kernels._core import Kernel
+from ..kernels._scans import KERNEL_DEFAULTS, build_kernel, check_options
 from .control import RunControl
-from .driver import drive, warn
-from .job import Job, build_model, resolved_options
+from .entry import ChainSettings, sample
 from .result import Fit
-from .running.chains import CHAIN_METHODS
 
 _OTHER_NAMES = {
     other: ours
@@ -102,26 +98,24 @@ def fit(
         >>> fit.select()
         [0]
     """
-    for name, count, least in (
-        ("num_chains", num_chains, 1),
-        ("num_warmup", num_warmup, 0),
-        ("thin", thin, 1),
-        ("seed", seed, 0),
-    ):
-        check_integer(name, count, least)
-    check_scalar("seed", float(seed), lambda seed: seed < 2.0**63, "below 2⁶³")
+    chains = ChainSettings.of(
+        kernel,
+        num_chains=num_chains,
+        num_warmup=num_warmup,
+        thin=thin,
+        seed=seed,
+        keep_local_scale=keep_local_scale,
+        chain_method=chain_method,
+    )
     check_flag("standardize", standardize)
-    check_flag("keep_local_scale", keep_local_scale)
     if missing is not None:
         check_choice("missing", missing, ["mean"])
-    check_choice("chain_method", chain_method, CHAIN_METHODS)
     if not isinstance(family, Family):
         _refuse_other_names(family)
         check_choice("family", family, FAMILIES)
         family = FAMILIES[family]()
     model_options, kernel_options = _sort_options(options, family, num_warmup)
-    own = None if kernel is None else as_move("kernel", kernel)
-    for name in options.keys() & KERNEL_DEFAULTS.keys() if own else ():
+    for name in options.keys() & KERNEL_DEFAULTS.keys() if chains.kernel else ():
         raise ValueError(f"`{name}` cannot apply to your own `kernel`. Give it to `build_kernel`.")
     mesh = model_options.pop("mesh", None)
     _check_mesh(mesh, chain_method)
@@ -138,33 +132,7 @@ def fit(
             keep=keep,
             fill_missing=missing is not None,
         )
-        model = build_model(data.X, data.model_options, mesh)
-        caution(model, model_options, list(data.levels))
-        caution_of_copies(
-            model.family._outcomes(model.y), data.X.stored.columns, data.X.header.as_text
-        )
-        job = Job(
-            data.X,
-            resolved_options(model, data.model_options),
-            kernel_options,
-            data.event,
-            data.strata,
-            num_chains=int(num_chains),
-            num_warmup=int(num_warmup),
-            thin=int(thin),
-            seed=int(seed),
-            keep=data.keep,
-            keep_local_scale=bool(keep_local_scale),
-            chain_method=chain_method,
-            in_days=data.in_days,
-            groups=data.groups,
-            levels=data.levels,
-            kernel_text=None if own is None else repr(own),
-            kernel=own,
-        )
-        posterior, model, problems = drive(job, model, None, control)
-    warn(problems)
-    return Fit(posterior, model)
+        return sample(data, chains._replace(kernel_options=kernel_options), control, mesh=mesh)
 
 
 def _sort_options(options: dict[str, Any], family: Family, num_warmup: int) -> tuple[dict, dict]:

@@ -5,8 +5,20 @@ from typing import Self
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ..._linalg.gaussian import Evidence, eigh, tridiagonal_solve, tridiagonalize
 from ..._platform.pytree import Pytree
-from .lapack import eigh, tridiagonal_solve, tridiagonalize
+
+
+class Spectrum(Pytree):
+    """One decomposition of a regression, which then serves every τ at little cost."""
+
+    def evidence(self, tau: Array) -> Evidence:
+        """log|M| and zᵀM⁻¹z at this τ."""
+        raise NotImplementedError
+
+    def draw(self, key: Array, tau: Array, sigma: Array) -> tuple[Array, Array]:
+        """A draw of β given τ and σ, and an estimate of the rounding error in `evidence(tau)`."""
+        raise NotImplementedError
 
 
 class Pencil(Pytree):

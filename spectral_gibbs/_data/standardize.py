@@ -1,0 +1,69 @@
+"""Store the X of a fit, and work out its standardisation."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from .._linalg.design import compact
+from .._values.checks import warn_caller
+from .._values.labels import show
+from .column_summary import ColumnSummary
+from .host_matrix import HostMatrix, store
+from .tables import Table
+
+
+def read_matrix(
+    table: Table,
+    unshrunk: tuple[int, ...],
+    *,
+    standardize: bool,
+    intercept: bool,
+    fill_missing: bool,
+    mean_weight: float,
+) -> HostMatrix:
+    """Copy a table once. With `standardize`, its columns have unit variance under the mean weight."""
+    X, summary = store(table, fill_missing, unshrunk)
+    mean, spread = summary.mean, _spread_beyond_rounding(summary, table)
+    # A missing category is missing in each of its indicators, and counts once.
+    counts = {c.source: k for c, k in zip(table.header.columns, summary.missing, strict=True)}
+    num_filled = int(sum(counts.values())) if fill_missing else None
+    X = replace(X, mean=mean, spread=spread, num_filled=num_filled)
+    if len(emptied := np.flatnonzero((summary.missing > 0) & (spread == 0))):
+        warn_caller(
+            f"`missing` has made {len(emptied):,} columns of `X` constant, since each holds one "
+            f"value besides its gaps: {show(table.header.as_text(emptied))}. They can have no "
+            'effect. If a gap means "absent", as in a pivot of codes, use `fillna(0)`.'
+        )
+    if not standardize:
+        return X
+    scale, unit = spread if intercept else np.hypot(mean, spread), mean_weight**0.5
+    factor = np.divide(1, scale * unit, out=np.zeros_like(mean), where=scale > 0)
+    return _shifted(replace(X, center=mean if intercept else X.center, factor=factor, unit=unit))
+
+
+def _spread_beyond_rounding(summary: ColumnSummary, table: Table) -> np.ndarray:
+    """Each column's standard deviation, or 0 if that is no more than its type's rounding."""
+    for name in table.header.as_text(np.flatnonzero(~np.isfinite(summary.spread))):
+        raise ValueError(f"`X` has huge values in column {name!r}. Rescale it.")
+    # A few roundings, but no more than one for a type so coarse that real data vary as little.
+    rounding = np.clip(1e-3, table.epsilon, 8 * table.epsilon) * np.abs(summary.mean)
+    return np.where(summary.spread > rounding, summary.spread, 0.0)
+
+
+def _shifted(X: HostMatrix) -> HostMatrix:
+    """Take the centre from the stored values, wherever it could be many times their spread.
+
+    Small integers and mostly-zero columns stay as they are, and the design centres them.
+    """
+    if X.is_sparse:
+        if not (shift := np.where(np.abs(X.center) > 3 * X.spread, X.center, 0.0)).any():
+            return X
+        ones = sparse.csc_array(np.ones((X.shape[0], 1)))
+        return replace(
+            X, values=compact(X.values - ones @ sparse.csc_array(shift[None])), shift=shift
+        )
+    if X.values.dtype.kind != "f":
+        return X
+    np.subtract(X.values, X.center, out=X.values)
+    return replace(X, shift=X.center)

@@ -1,0 +1,44 @@
+"""Products of X that a model keeps, if its family's working weights never change."""
+
+from typing import NamedTuple
+
+from jax import Array
+
+from .._linalg.coordinates import block_grams
+from .._linalg.design import is_sharded, pick
+from .._linalg.gaussian import Moments
+from .._platform.programs import recently_compiled
+from .density import JointDensity
+
+# A Gram matrix is kept up to the first side, and up to the second if it is small beside X.
+_SMALL_GRAM, _LARGEST_GRAM = 512, 8192
+
+
+class FixedProducts(NamedTuple):
+    """The columns' moments, and either XᵀWX or its diagonal blocks. None is what is not kept."""
+
+    moments: Moments | None = None
+    gram: Array | None = None
+    blocks: Array | None = None
+
+    def take(self, members: Array, part: JointDensity) -> "FixedProducts":
+        """The products of some of the columns, which are those of `part`."""
+        return FixedProducts(
+            self.moments and self.moments.take(members),
+            None if self.gram is None else pick(pick(self.gram, members).T, members),
+            # Only a JAX fallback reads the blocks, so XLA drops this wherever none runs.
+            None if self.blocks is None else block_grams(part.design, part.fixed_weights()),
+        )
+
+
+@recently_compiled()
+def fixed_products(density: JointDensity) -> FixedProducts:
+    """Compute whichever products pay for their memory."""
+    if not (density.family.fixed_weights and density.family._is_augmented):
+        return FixedProducts()
+    design, p, weights = density.design, density.design.shape[1], density.fixed_weights()
+    pays = p <= _SMALL_GRAM or (p <= _LARGEST_GRAM and 2 * p**2 <= design.storage.num_entries)
+    if pays and not design.wide:
+        return FixedProducts(density.new_moments(weights), gram=design.inner_gram(weights))
+    blocks = None if is_sharded(design) else block_grams(design, weights)
+    return FixedProducts(density.new_moments(weights), blocks=blocks)
