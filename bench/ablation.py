@@ -110,7 +110,9 @@ def run(name: str, args: Any) -> dict[str, Any]:
     sizes = np.abs(pilot.draws["beta"].mean(axis=(0, 1))) * workload.spread()
     keep = np.argsort(-sizes)[:WATCHED]
     fit = workload.fit(num_chains=2, num_warmup=200, num_samples=1, keep=keep)
-    used = [x for x in dict.fromkeys(names(sg.kernels.default_scan(fit._model))) if x not in NEEDED]
+    used = [
+        x for x in dict.fromkeys(names(sg.kernels.default_scan(fit._run.model))) if x not in NEEDED
+    ]
 
     whole, gains = measure(fit, "", 2 * args.seconds), {}
     marks = np.quantile(whole.tau, [0.5, 1 - TAIL])

@@ -112,15 +112,15 @@ def partner_search() -> dict[str, Any]:
 
     from spectral_gibbs._models import model
 
-    seconds, survey = [], model.whole_survey
+    seconds, profile = [], model.profile_data
 
-    def timed_survey(*arguments: Any) -> Any:
+    def timed_profile(*arguments: Any) -> Any:
         clock = time.perf_counter()
-        found = survey(*arguments)
+        found = profile(*arguments)
         seconds.append(time.perf_counter() - clock)
         return found
 
-    with mock.patch.object(model, "whole_survey", timed_survey):
+    with mock.patch.object(model, "profile_data", timed_profile):
         whole = timed_fit(workloads.genotypes(1000, 100_000), keep=range(100))[0]
     return {"row": ["1,000 × 100,000", sum(seconds), whole]}
 

@@ -56,7 +56,7 @@ def model_of(workload: Workload) -> sg.Model:
     """The model that `fit` would sample."""
     return workload.fit(
         num_chains=1, num_warmup=0, num_samples=1, kernel=lambda _, s, m: (s, None)
-    )._model
+    )._run.model
 
 
 def compile_step(step: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:

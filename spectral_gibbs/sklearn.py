@@ -35,6 +35,8 @@ _estimator = dataclass(kw_only=True, repr=False, eq=False)
 
 @_estimator
 class _Spectral(BaseEstimator):
+    """What the three estimators share: the options of `spectral_gibbs.fit`, and the checks of X."""
+
     prior: LocalPrior | None = None
     standardize: bool = True
     intercept: bool = True
@@ -104,13 +106,31 @@ def _given(options: dict[str, Any]) -> dict[str, Any]:
 
 @_estimator
 class SpectralRegressor(RegressorMixin, _Spectral):
-    """Bayesian sparse regression of numbers or counts.
+    """Bayesian sparse regression of numbers or counts, as a scikit-learn estimator.
 
-    The arguments are those of `spectral_gibbs.fit`, and `options` is a dict of any others.
+    Args:
+        family: "linear", "student_t", "poisson", "negative_binomial", or a `Family`.
+        prior: The shrinkage prior. None means the family's default horseshoe.
+        standardize: Whether to put the priors on standardised columns.
+        intercept: Whether there is one. A Cox model has none.
+        unshrunk: The covariates to leave unshrunk, as names, indices or a mask.
+        scale_groups: A label for each column. Each group gets a scale of its own.
+        random_intercepts: The names of X's columns that are factors, whose levels get intercepts.
+        missing: "mean" fills what is missing in X. None refuses it.
+        num_chains, num_warmup, num_samples, thin: How many chains, scans to discard, draws to keep,
+            and scans for each draw.
+        min_ess, max_seconds: Go on until this effective sample size, or stop after so long.
+        seed: It fixes the draws.
+        progress: Whether to show a progress bar.
+        options: A dict of any other options of `spectral_gibbs.fit`.
 
     Attributes:
         coef_, intercept_: Posterior means. `coef_` follows `fit_.columns`.
         fit_: The `Fit`, with the draws.
+
+    Examples:
+        >>> from spectral_gibbs.sklearn import SpectralRegressor
+        >>> regressor = SpectralRegressor().fit(X, y)
     """
 
     family: str | Family = "linear"
@@ -125,7 +145,26 @@ class SpectralRegressor(RegressorMixin, _Spectral):
         random_intercepts: Any = None,
         **row_options: Any,
     ) -> Self:
-        """`row_options` are any others that the family takes row by row."""
+        """Sample the posterior.
+
+        Args:
+            X: An array, a sparse matrix or a data frame.
+            y: A response for each row.
+            weights: Each row's precision, for the linear family.
+            offset: A known part of each row's linear predictor.
+            random_intercepts: Each row's level, or a dict of several factors.
+            **row_options: Anything else that the family takes row by row.
+
+        Returns:
+            The estimator.
+
+        Raises:
+            ValueError: If the data or an option are invalid.
+
+        Examples:
+            >>> round(regressor.fit(X, y).coef_[0])
+            3
+        """
         check_row_order({"X": X, "y": y})
         X, y = self._checked(X, is_new=False), self._checked_y(y)
         return self._fit(
@@ -141,7 +180,26 @@ class SpectralRegressor(RegressorMixin, _Spectral):
         random_intercepts: Any = None,
         **row_options: Any,
     ) -> Any:
-        """The posterior mean of y, and if asked for, the standard deviation of a new y."""
+        """Predict y.
+
+        Args:
+            X: New rows, with the columns of the fit.
+            return_std: Whether to give the standard deviation of a new y too.
+            offset: A known part of each row's linear predictor.
+            random_intercepts: Each row's level, or a dict of several factors.
+            **row_options: Anything else that the family takes row by row.
+
+        Returns:
+            The posterior mean for each row, or a pair of those and the standard deviations.
+
+        Raises:
+            NotFittedError: If `fit` has not been called.
+            ValueError: If the rows do not match those of the fit.
+
+        Examples:
+            >>> regressor.predict(X[:2]).shape
+            (2,)
+        """
         X = self._checked(X, is_new=True)
         row_options |= {"offset": offset, "random_intercepts": random_intercepts}
         mean = self.fit_.predict(X, **row_options)
@@ -159,7 +217,27 @@ class SpectralRegressor(RegressorMixin, _Spectral):
         random_intercepts: Any = None,
         **row_options: Any,
     ) -> float:
-        """R², the share of y's variance that the predictions explain."""
+        """Score the predictions.
+
+        Args:
+            X: New rows, with the columns of the fit.
+            y: Their responses.
+            sample_weight: How much each row counts.
+            offset: A known part of each row's linear predictor.
+            random_intercepts: Each row's level, or a dict of several factors.
+            **row_options: Anything else that the family takes row by row.
+
+        Returns:
+            R², the share of y's variance that the predictions explain.
+
+        Raises:
+            NotFittedError: If `fit` has not been called.
+            ValueError: If the rows do not match those of the fit.
+
+        Examples:
+            >>> regressor.score(X, y) > 0.8
+            True
+        """
         check_row_order({"X": X, "y": y, "sample_weight": sample_weight})
         predicted = self.predict(
             X, offset=offset, random_intercepts=random_intercepts, **row_options
@@ -169,14 +247,31 @@ class SpectralRegressor(RegressorMixin, _Spectral):
 
 @_estimator
 class SpectralClassifier(ClassifierMixin, _Spectral):
-    """Bayesian sparse logistic regression, for two classes.
+    """Bayesian sparse logistic regression for two classes, as a scikit-learn estimator.
 
-    The arguments are those of `spectral_gibbs.fit`, and `options` is a dict of any others.
+    Args:
+        prior: The shrinkage prior. None means the family's default horseshoe.
+        standardize: Whether to put the priors on standardised columns.
+        intercept: Whether there is one. A Cox model has none.
+        unshrunk: The covariates to leave unshrunk, as names, indices or a mask.
+        scale_groups: A label for each column. Each group gets a scale of its own.
+        random_intercepts: The names of X's columns that are factors, whose levels get intercepts.
+        missing: "mean" fills what is missing in X. None refuses it.
+        num_chains, num_warmup, num_samples, thin: How many chains, scans to discard, draws to keep,
+            and scans for each draw.
+        min_ess, max_seconds: Go on until this effective sample size, or stop after so long.
+        seed: It fixes the draws.
+        progress: Whether to show a progress bar.
+        options: A dict of any other options of `spectral_gibbs.fit`.
 
     Attributes:
         classes_: The two labels, sorted. The coefficients raise the odds of the second.
         coef_, intercept_: Posterior means, of shapes (1, column) and (1,).
         fit_: The `Fit`, with the draws.
+
+    Examples:
+        >>> from spectral_gibbs.sklearn import SpectralClassifier
+        >>> classifier = SpectralClassifier().fit(X, y > 0)
     """
 
     def __sklearn_tags__(self) -> Any:
@@ -193,7 +288,25 @@ class SpectralClassifier(ClassifierMixin, _Spectral):
         random_intercepts: Any = None,
         **row_options: Any,
     ) -> Self:
-        """y has two labels of any kind."""
+        """Sample the posterior.
+
+        Args:
+            X: An array, a sparse matrix or a data frame.
+            y: One of two labels, of any kind, for each row.
+            offset: A known part of each row's linear predictor.
+            random_intercepts: Each row's level, or a dict of several factors.
+            **row_options: Anything else that the family takes row by row.
+
+        Returns:
+            The estimator.
+
+        Raises:
+            ValueError: If y has not just two classes, or the data or an option are invalid.
+
+        Examples:
+            >>> classifier.fit(X, y > 0).classes_.tolist()
+            [False, True]
+        """
         check_row_order({"X": X, "y": y})
         X, y = self._checked(X, is_new=False), self._labels(y)
         check_classification_targets(y)
@@ -220,7 +333,25 @@ class SpectralClassifier(ClassifierMixin, _Spectral):
     def predict_proba(
         self, X: Any, *, offset: Any = None, random_intercepts: Any = None, **row_options: Any
     ) -> np.ndarray:
-        """The posterior mean probability of each class."""
+        """Predict the probability of each class.
+
+        Args:
+            X: New rows, with the columns of the fit.
+            offset: A known part of each row's linear predictor.
+            random_intercepts: Each row's level, or a dict of several factors.
+            **row_options: Anything else that the family takes row by row.
+
+        Returns:
+            Posterior means, with a row for each row and a column for each of `classes_`.
+
+        Raises:
+            NotFittedError: If `fit` has not been called.
+            ValueError: If the rows do not match those of the fit.
+
+        Examples:
+            >>> classifier.predict_proba(X[:3]).shape
+            (3, 2)
+        """
         X = self._checked(X, is_new=True)
         probability = self.fit_.predict(
             X, offset=offset, random_intercepts=random_intercepts, **row_options
@@ -230,7 +361,25 @@ class SpectralClassifier(ClassifierMixin, _Spectral):
     def predict(
         self, X: Any, *, offset: Any = None, random_intercepts: Any = None, **row_options: Any
     ) -> np.ndarray:
-        """The likelier class."""
+        """Predict the class.
+
+        Args:
+            X: New rows, with the columns of the fit.
+            offset: A known part of each row's linear predictor.
+            random_intercepts: Each row's level, or a dict of several factors.
+            **row_options: Anything else that the family takes row by row.
+
+        Returns:
+            The likelier label for each row.
+
+        Raises:
+            NotFittedError: If `fit` has not been called.
+            ValueError: If the rows do not match those of the fit.
+
+        Examples:
+            >>> classifier.predict(X[:3]).shape
+            (3,)
+        """
         likelier = self.predict_proba(
             X, offset=offset, random_intercepts=random_intercepts, **row_options
         ).argmax(axis=1)
@@ -246,7 +395,27 @@ class SpectralClassifier(ClassifierMixin, _Spectral):
         random_intercepts: Any = None,
         **row_options: Any,
     ) -> float:
-        """The share of the rows that are classed rightly."""
+        """Score the predicted classes.
+
+        Args:
+            X: New rows, with the columns of the fit.
+            y: Their labels.
+            sample_weight: How much each row counts.
+            offset: A known part of each row's linear predictor.
+            random_intercepts: Each row's level, or a dict of several factors.
+            **row_options: Anything else that the family takes row by row.
+
+        Returns:
+            The share of the rows that are classed rightly.
+
+        Raises:
+            NotFittedError: If `fit` has not been called.
+            ValueError: If the rows do not match those of the fit.
+
+        Examples:
+            >>> classifier.score(X, y > 0) > 0.7
+            True
+        """
         check_row_order({"X": X, "y": y, "sample_weight": sample_weight})
         predicted = self.predict(
             X, offset=offset, random_intercepts=random_intercepts, **row_options
@@ -261,14 +430,32 @@ class SpectralClassifier(ClassifierMixin, _Spectral):
 
 @_estimator
 class SpectralCox(_Spectral):
-    """Bayesian sparse Cox regression, scored by concordance.
+    """Bayesian sparse Cox regression, as a scikit-learn estimator that is scored by concordance.
 
-    y is scikit-survival's array of (event, time) records, or the times, with `observed` beside
-    them. The arguments are those of `spectral_gibbs.fit`, and `options` is a dict of any others.
+    Args:
+        ties: "breslow" or "efron". None means the first, with a warning if ties are heavy.
+        prior: The shrinkage prior. None means the family's default horseshoe.
+        standardize: Whether to put the priors on standardised columns.
+        intercept: Whether there is one. A Cox model has none.
+        unshrunk: The covariates to leave unshrunk, as names, indices or a mask.
+        scale_groups: A label for each column. Each group gets a scale of its own.
+        random_intercepts: The names of X's columns that are factors, whose levels get intercepts.
+        missing: "mean" fills what is missing in X. None refuses it.
+        num_chains, num_warmup, num_samples, thin: How many chains, scans to discard, draws to keep,
+            and scans for each draw.
+        min_ess, max_seconds: Go on until this effective sample size, or stop after so long.
+        seed: It fixes the draws.
+        progress: Whether to show a progress bar.
+        options: A dict of any other options of `spectral_gibbs.fit`.
 
     Attributes:
         coef_: Posterior means of the log hazard ratios. It follows `fit_.columns`.
         fit_: The `Fit`, with the draws and the survival curves.
+
+    Examples:
+        >>> from spectral_gibbs.sklearn import SpectralCox
+        >>> times = rng.exponential(np.exp(-2 * X[:, 0]))
+        >>> cox = SpectralCox().fit(X, times, observed=True)
     """
 
     intercept: bool = False
@@ -291,7 +478,28 @@ class SpectralCox(_Spectral):
         random_intercepts: Any = None,
         **row_options: Any,
     ) -> Self:
-        """The values for the rows are those of `spectral_gibbs.cox_regression`."""
+        """Sample the posterior.
+
+        Args:
+            X: An array, a sparse matrix or a data frame.
+            y: scikit-survival's records of (event, time), or the times alone.
+            observed: Beside times alone, 1 for an event and 0 for a censored time.
+            entry: When each row comes to be at risk.
+            strata: A label for each row. Each stratum has a baseline hazard of its own.
+            offset: A known part of each row's linear predictor.
+            random_intercepts: Each row's level, or a dict of several factors.
+            **row_options: Anything else that the family takes row by row.
+
+        Returns:
+            The estimator.
+
+        Raises:
+            ValueError: If the data or an option are invalid.
+
+        Examples:
+            >>> bool(cox.fit(X, times, observed=True).coef_[0] > 1)
+            True
+        """
         check_row_order({"X": X, "y": y})
         X, y = self._checked(X, is_new=False), self._checked_y(y)
         row_options |= {"observed": observed, "entry": entry, "strata": strata, "offset": offset}
@@ -300,7 +508,25 @@ class SpectralCox(_Spectral):
     def predict(
         self, X: Any, *, offset: Any = None, random_intercepts: Any = None, **row_options: Any
     ) -> np.ndarray:
-        """A risk score: the posterior mean of the log hazard, up to a constant."""
+        """Predict a risk score.
+
+        Args:
+            X: New rows, with the columns of the fit.
+            offset: A known part of each row's linear predictor.
+            random_intercepts: Each row's level, or a dict of several factors.
+            **row_options: Anything else that the family takes row by row.
+
+        Returns:
+            The posterior mean of each row's log hazard, up to a constant.
+
+        Raises:
+            NotFittedError: If `fit` has not been called.
+            ValueError: If the rows do not match those of the fit.
+
+        Examples:
+            >>> cox.predict(X[:3]).shape
+            (3,)
+        """
         X = self._checked(X, is_new=True)
         return self.fit_.predict(
             X, kind="linear", offset=offset, random_intercepts=random_intercepts, **row_options
@@ -319,9 +545,28 @@ class SpectralCox(_Spectral):
         random_intercepts: Any = None,
         **row_options: Any,
     ) -> float:
-        """Harrell's concordance: how often an event outranks another row that was at risk then.
+        """Score the risks by Harrell's concordance.
 
-        `sample_weight` is there because pipelines pass it, and must be None.
+        Args:
+            X: New rows, with the columns of the fit.
+            y: scikit-survival's records of (event, time), or the times alone.
+            observed: Beside times alone, 1 for an event and 0 for a censored time.
+            entry: When each row comes to be at risk.
+            strata: A label for each row. Each stratum has a baseline hazard of its own.
+            sample_weight: It is there because pipelines pass it, and must be None.
+            offset: A known part of each row's linear predictor.
+            random_intercepts: Each row's level, or a dict of several factors.
+            **row_options: Anything else that the family takes row by row.
+
+        Returns:
+            How often an event outranks another row that was at risk then.
+
+        Raises:
+            ValueError: If no event has another row at risk, or the rows do not match the fit.
+
+        Examples:
+            >>> cox.score(X, times, observed=True) > 0.7
+            True
         """
         if sample_weight is not None:
             raise ValueError("`sample_weight` does not apply to the concordance. Leave it out.")

@@ -13,13 +13,17 @@ _PAIRS = np.array([["A", "G"], ["C", "T"], ["G", "T"], ["A", "C"]])
 
 
 class Population(NamedTuple):
-    """Each haplotype is a mosaic of a few founders', which gives strong linkage at short range."""
+    """A simulated population.
+
+    Haplotypes are mosaics of a few founders', which gives short-range LD.
+    """
 
     variants: pd.DataFrame
     founders: np.ndarray
 
     @classmethod
     def of(cls, rng: np.random.Generator, chromosomes: int, length: int) -> Self:
+        """Draw the variants and the founders."""
         p = chromosomes * length
         variants = pd.DataFrame({"variant": [f"rs{j + 1}" for j in range(p)]})
         variants["chromosome"] = np.repeat(np.arange(chromosomes) + 1, length)
@@ -33,7 +37,7 @@ class Population(NamedTuple):
         return cls(variants, (splits[:, sources] ^ (rng.random(p) < 0.5)).astype(np.int8))
 
     def people(self, rng: np.random.Generator, count: int) -> np.ndarray:
-        """Their counts of the effect alleles."""
+        """Draw people, as their counts of the effect alleles."""
         p = self.founders.shape[1]
         counts, places = np.zeros((count, p), np.int8), np.arange(p)
         for row in (row for row in counts for _ in range(2)):
@@ -55,6 +59,7 @@ class Population(NamedTuple):
         )
 
     def write_plink(self, prefix: Path, G: np.ndarray) -> None:
+        """Write people's genotypes as PLINK's .bed, .bim and .fam files."""
         names = {"variant": "sid", "chromosome": "chromosome", "position": "bp_position"}
         names |= {"effect_allele": "allele_1", "other_allele": "allele_2"}
         properties = {own: self.variants[name].tolist() for name, own in names.items()}

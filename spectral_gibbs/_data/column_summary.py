@@ -12,7 +12,7 @@ from .tables import Table
 
 
 class ColumnSummary(NamedTuple):
-    """For each column, as it would be with its mean in place of what is missing."""
+    """Each column's statistics, as they would be with its mean in place of what is missing."""
 
     mean: np.ndarray  # NaN if all is missing.
     spread: np.ndarray  # The standard deviation.
@@ -22,7 +22,7 @@ class ColumnSummary(NamedTuple):
 
     @classmethod
     def of(cls, table: Table, allow_missing: bool) -> Self:
-        """A sparse table must be in canonical CSC form."""
+        """Check and summarise a table, in one pass. A sparse one must be in canonical CSC form."""
         (n, p), parts, ends = table.shape, [], []
         for piece in row_slices(p, n if table.read else table.sparse.nnz // p):
             block = table.read(piece) if table.read else table.sparse[:, piece].astype(float)

@@ -25,6 +25,16 @@ from .tables import read_table
 
 
 class Data(NamedTuple):
+    """What a fit is of: X, the model's other arguments as numbers, and the labels of their codes.
+
+    Attributes:
+        model_options: The arguments of `regression`, y among them.
+        event: The value of a binary y that counts as 1.
+        strata, groups, levels: The label of each code: of the strata, the groups, and each factor.
+        keep: The columns whose draws are stored, or None for all.
+        in_days: Whether the times were durations.
+    """
+
     X: DataSource
     model_options: dict[str, Any]
     event: Any = None
@@ -46,7 +56,7 @@ def read_data(
     keep: Any,
     fill_missing: bool,
 ) -> Data:
-    """What is cheap to check comes before the copy of X."""
+    """Read and check a call of `fit`. What is cheap to check comes before the copy of X."""
     is_survival = family._has_risk_sets
     if is_survival:
         refuse_cox_intercept(options)

@@ -45,7 +45,9 @@ class Frame:
         self.num_rows, self.row_index = len(self._frame), nw.maybe_get_index(self._frame)
 
     def header(self, encoding: Encoding) -> Header:
-        """A shrunk category gets an indicator for each level, so that any one may stand out.
+        """Decide the columns.
+
+        A shrunk category gets an indicator for each level, so any may stand out.
 
         An unshrunk one, or one of only two levels, leaves its first level to the intercept. A level
         with no rows gets none.
@@ -128,7 +130,7 @@ class Frame:
         return num_dense <= max(len(names) / 2, _MOST_DENSITY * len(header.columns))
 
     def dense(self, header: Header, piece: slice) -> np.ndarray:
-        """Some of the header's columns, with NaN for what is missing."""
+        """A slice of the header's columns as an array, with NaN for what is missing."""
         names, columns = header.names or (), header.columns[piece]
         block = np.full((self.num_rows, len(columns)), np.nan, order="F")
         if plain := [k for k, c in enumerate(columns) if c.level < 0 and c.name not in self._blank]:
@@ -141,6 +143,7 @@ class Frame:
         return block
 
     def sparse(self, header: Header) -> sparse.csc_array:
+        """All the header's columns as a sparse array, with NaN for what is missing."""
         # A missing category is missing in each of its indicators.
         entries = sum(int(np.sum(x < 0)) * len(header.levels[k]) for k, x in self._codes.items())
         check_memory(
@@ -194,11 +197,12 @@ def _check_distinct(names: pd.Index) -> None:
 
 
 def _for_unused_level(header: Header, name: str) -> float:
-    """In each indicator. Nothing sets such a level apart, so it lies midway between a pair."""
+    """What each indicator holds for a level that the fit did not see: midway, for a pair."""
     return 0.5 if name in header.referenced else 0.0
 
 
 def _indicators(codes: np.ndarray, header: Header, name: str) -> list[tuple[Any, Any]]:
+    """The rows and the values of each of a category's indicator columns."""
     count, other = len(header.levels[name]), _for_unused_level(header, name)
     counts = np.bincount(np.minimum(codes, count) + 1, minlength=count + 2)
     missing, *groups, unused = np.split(np.argsort(codes, kind="stable"), np.cumsum(counts)[:-1])

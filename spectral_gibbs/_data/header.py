@@ -17,7 +17,10 @@ class _Label(int):
 
 
 class Column(NamedTuple):
-    """One of the matrix's columns. A categorical column of the user's makes several."""
+    """A column of the matrix, and the user's column that it comes from.
+
+    A category makes several.
+    """
 
     source: int
     level: int  # The one that it indicates, or −1.
@@ -47,11 +50,12 @@ class Header:
 
     @cached_property
     def predictors(self) -> list[str]:
-        """The names of those that are not taken."""
+        """The names of the columns that no option has taken."""
         return [name for name in self.names or () if name not in self.taken.values()]
 
     @cached_property
     def columns(self) -> list[Column]:
+        """The matrix's columns, in order."""
         if self.names is None or self.labels is None:
             return [Column(j, -1, f"beta[{j}]", j) for j in range(self.count)]
         found, referenced = [], set(self.referenced)
@@ -64,23 +68,25 @@ class Header:
         return found
 
     def categories(self) -> Iterator[tuple[int, list[int], bool]]:
-        """For each: its position, its indicators, and whether its first level has none."""
+        """Each category's position, its indicators, and whether its first level has none."""
         referenced = set(self.referenced)
         for source, name in enumerate(self.names or ()):
             if name in self.levels:
                 yield source, self._spans[name], name in referenced
 
     def identify(self, indices: Iterable[int]) -> list[Any]:
-        """The user's own labels, or positions if there are none."""
+        """The labels of some of the matrix's columns, or their positions if there are no labels."""
         return [self.columns[j].label for j in indices]
 
     def identify_sources(self, sources: Iterable[int]) -> list[Any]:
-        """Likewise, for the user's own columns."""
+        """The labels of some of the user's own columns, or their positions if there are none."""
         labels = [j if self.labels is None else self.labels[j] for j in sources]
         return [_Label(x) if self.labels and type(x) is int else x for x in labels]
 
     def as_text(self, indices: Iterable[int]) -> list[Any]:
-        """Likewise, but with the labels as text."""
+        """The names of some of the matrix's columns as text,
+        or their positions if there are none.
+        """
         return [self.columns[j].name if self.names else int(j) for j in indices]
 
     def choose(self, argument: str, selection: Any) -> tuple[int, ...]:
@@ -147,6 +153,7 @@ def _plain(item: Any) -> Any:
 
 
 def check_present(argument: str, wanted: Iterable[str], known: dict[str, Any]) -> None:
+    """Raise unless X has every column that an argument names."""
     for name in wanted:
         if name not in known:
             where = "" if argument == "X" else f", which `{argument}` asks for"

@@ -1,4 +1,4 @@
-"""A private copy of X, as small as holds it exactly."""
+"""A dense or sparse X on the host, in the smallest type that holds it exactly."""
 
 from dataclasses import dataclass, replace
 from typing import Any
@@ -76,7 +76,10 @@ class HostMatrix(DataSource):
 def store(
     table: Table, allow_missing: bool, unshrunk: tuple[int, ...], earlier: DataSource | None = None
 ) -> tuple[HostMatrix, ColumnSummary]:
-    """Missing values get their column's mean."""
+    """Check a table and copy it.
+
+    Missing values get their column's mean, or that of an `earlier` X.
+    """
     if table.sparse is not None:
         _check_fits(_BYTES_PER_NONZERO * table.sparse.nnz, machine.host_bytes())
         table = table._replace(sparse=compact(table.sparse))
@@ -104,6 +107,7 @@ def store(
 def _store_dense(
     table: Table, summary: ColumnSummary, fill: np.ndarray, unshrunk: tuple[int, ...]
 ) -> HostMatrix:
+    """Copy a dense table, in small integers if its shrunk columns allow."""
     (n, p), read = table.shape, table.read
     assert read is not None
     shrunk = np.setdiff1d(np.arange(p), unshrunk)

@@ -42,6 +42,7 @@ def read_response(
 def _encode_labels(
     y: np.ndarray, order: list[Any] | None, event: Any, flat_intercept: bool
 ) -> tuple[np.ndarray, Any]:
+    """A binary y as 0 and 1, and the label that counts as 1."""
     codes, found = factorize(whole(y))
     labels = [label for label in order if label in found] if order else in_order(found)
     if len(labels) > 2:

@@ -17,7 +17,7 @@ ROW_OPTIONS = ("trials", "weights")  # Attributes of a family that new rows have
 def read_vector(
     name: str, values: Any, table: Table, convert: Callable[[str, Any], np.ndarray] = to_vector
 ) -> np.ndarray:
-    """Values of any type, with none missing."""
+    """Read an argument that has a value of any type for each row, with none missing."""
     n, vector = table.shape[0], convert(name, values)
     if vector.dtype.names:
         raise TypeError(
@@ -37,13 +37,14 @@ def read_vector(
 
 
 def check_index(name: str, values: Any, table: Table) -> None:
+    """Raise if an argument has a pandas index that is not that of X."""
     index = values.index if isinstance(values, pd.Series | pd.DataFrame) else None
     if index is not None and table.row_index is not None and not index.equals(table.row_index):
         raise ValueError(index_disagreement("X", table.row_index, name, index))
 
 
 def read_row_option(name: str, values: Any, table: Table) -> Any:
-    """One number, or one for each row."""
+    """Read an argument that is one number, or one for each row."""
     if values is not None and np.iterable(values):
         return to_numbers(name, read_vector(name, values, table))
     if values is not None and pd.isna(to_vector(name, values)):
@@ -52,7 +53,7 @@ def read_row_option(name: str, values: Any, table: Table) -> Any:
 
 
 def read_labels(name: str, values: Any, table: Table) -> np.ndarray:
-    """One label, or one for each row."""
+    """Read an argument that is one label, or one for each row."""
     if isinstance(values, str | bytes) or not np.iterable(values):
         values = [values] * table.shape[0]
     return read_vector(name, values, table, to_labels)

@@ -81,14 +81,16 @@ class DataSource:
         return design._with(center=center, factor=factor)
 
     def standardized(self, chosen: Any) -> np.ndarray:
-        """A few columns as the model sees them, in a dense array."""
+        """Read a few columns as the model sees them, into a dense array."""
         block = self.columns(chosen := np.asarray(chosen, int))
         block = block.toarray() if self.is_sparse else block
         return (block - (self.center - self.shift)[chosen]) * self.factor[chosen]
 
     @cached_property
     def ends(self) -> Ends:
-        """Each column's extreme values, beside which a code for missing values in new rows shows."""
+        """Each column's extreme values, beside which a code for missing values
+        in new rows shows.
+        """
         top, bottom = Ends.joined(Ends.of(self.columns(piece)) for piece in self.pieces())
         return Ends(
             top._replace(value=whole(top.value + self.shift)),

@@ -22,7 +22,10 @@ def read_matrix(
     fill_missing: bool,
     mean_weight: float,
 ) -> HostMatrix:
-    """Copy a table once. With `standardize`, its columns have unit variance under the mean weight."""
+    """Copy a table once.
+
+    With `standardize`, its columns have unit variance under the mean weight.
+    """
     X, summary = store(table, fill_missing, unshrunk)
     mean, spread = summary.mean, _spread_beyond_rounding(summary, table)
     # A missing category is missing in each of its indicators, and counts once.

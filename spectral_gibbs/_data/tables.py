@@ -27,7 +27,10 @@ class Table(NamedTuple):
     row_index: pd.Index | None = None
 
     def without(self, code: int, columns: np.ndarray) -> "Table":
-        """With NaN for a code in some columns. A sparse table must be a private CSC array."""
+        """The table with NaN for a code in some columns.
+
+        A sparse one must be a private CSC array.
+        """
         has_code, read = np.isin(np.arange(self.shape[1]), columns), self.read
         if read is None:
             values = self.sparse.astype(float)
@@ -44,7 +47,7 @@ class Table(NamedTuple):
 
 
 def read_table(X: Any, encoding: Encoding) -> Table:
-    """The X of a fit."""
+    """View the X of a fit as a table."""
     if (frame := _as_frame(X)) is None:
         return _from_matrix(X)
     return _from_frame(frame, frame.header(encoding))

@@ -14,7 +14,7 @@ _TIME_SHARE = 0.03  # For working out the ESS and R̂.
 
 
 class Bar(tqdm):
-    """With `min_ess`, it shows the least ESS and the greatest R̂ too."""
+    """A bar that counts scans. With `min_ess`, it shows the least ESS and the greatest R̂ too."""
 
     def __init__(self, job: Job, before: Progress | None, control: RunControl) -> None:
         scans, total = before.scans if before else 0, job.scans_for(control.num_draws)

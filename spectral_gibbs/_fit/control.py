@@ -13,7 +13,7 @@ from .reporting.diagnostics import import_arviz
 
 
 class RunControl(NamedTuple):
-    """The draws up to any point depend on none of these, so they are no part of the job."""
+    """How far to run, and how to keep track. The draws up to any point depend on none of it."""
 
     num_draws: int
     min_ess: float | None
@@ -32,6 +32,7 @@ class RunControl(NamedTuple):
         progress: bool,
         chunk_size: int | None = None,
     ) -> Self:
+        """Check a user's values, and start the clock."""
         check_integer("num_samples", num_samples, 1)
         check_integer("chunk_size", 1 if chunk_size is None else chunk_size, 1)
         check_flag("progress", progress)

@@ -49,7 +49,9 @@ class Run(NamedTuple):
 def drive(
     job: Job, model: Model, before: Progress | None, control: RunControl, advise: Advice
 ) -> Run:
-    """Take a job's chains from where they were `before` to their goal, and warn of what is wrong."""
+    """Take a job's chains from where they were `before` to their goal,
+    and warn of what is wrong.
+    """
     memory.check_draws_fit(job, control.num_draws)
     if job.users_code:
         job = dataclasses.replace(job, fingerprint=Fingerprint.of(job.scan, model))
@@ -100,7 +102,7 @@ def _must_keep(error: BaseException, has_moved: bool) -> bool:
 def _pursue(
     job: Job, sampler: sampling.Sampler, control: RunControl, bar: Bar, file: Checkpoint | None
 ) -> tuple[Posterior, str]:
-    """The draws, and what happened if they end short of the goal."""
+    """Run to the goal. It returns the draws, and what happened if they end short of it."""
     have = sampler.reached.num_draws
     for wanted in itertools.dropwhile(lambda count: count < have, _milestones(control.num_draws)):
         is_new = wanted > max(control.num_draws, sampler.room)
@@ -125,7 +127,10 @@ def _pursue(
 
 
 def _milestones(count: int) -> Iterator[int]:
-    """Where convergence is checked. They are fixed, so that the seed fixes where a run ends."""
+    """The numbers of draws at which convergence is checked.
+
+    The seed thus fixes where a run ends.
+    """
     while True:
         yield count
         count = max(math.ceil(_GROWTH * count), count + _LEAST_GROWTH)

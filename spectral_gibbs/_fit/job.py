@@ -82,7 +82,7 @@ class Job:
 
 
 class Progress(NamedTuple):
-    """Nested dicts of NumPy arrays, each with the chains on its first axis."""
+    """How far a run has got, as nested dicts of NumPy arrays with the chains on the first axis."""
 
     scans: int
     chains: Arrays  # What each chain needs in order to go on.
@@ -102,11 +102,12 @@ def _has_users_class(value: Any) -> bool:
 
 
 def some_draws(records: Arrays, start: int, stop: int | None) -> Arrays:
+    """A run's records for a range of its draws, without a copy."""
     return jax.tree.map(lambda x: x[:, start:stop], records)
 
 
 def build_model(X: DataSource, options: dict[str, Any], mesh: Mesh | None) -> Model:
-    """Python numbers become arrays, so that a loaded fit needs no new compilation."""
+    """Build a job's model. Numbers become arrays, so that a loaded fit needs no new compilation."""
     options = options | {"intercept_scale": options["intercept_scale"] / X.unit}
     unshrunk, intercept = options.pop("unshrunk"), options.pop("intercept")
     predictors = Predictors.of(

@@ -90,8 +90,18 @@ def fit(
         progress: Whether to show a progress bar.
         chunk_size: The scans between updates of the bar and the checkpoint. None aims at a second.
         **options: Those of the family's model (see `regression` and its siblings), and those of
-            `build_kernel`. `unshrunk` takes names too. Whatever has a value for each row, y
-            included, may be the name of a column of X, which is then no predictor.
+            `build_kernel`. `unshrunk` lists the covariates to leave unshrunk, also by name.
+            Whatever has a value for each row, y included, may be the name of a column of X, which
+            is then no predictor.
+
+    Returns:
+        A `Fit`, with the draws, summaries and predictions.
+
+    Raises:
+        ValueError: If a value is invalid or missing, if the posterior would be improper, or if
+            `checkpoint` was made by another call.
+        TypeError: If an option is unknown, or an argument is of the wrong kind.
+        MemoryError: If X, the chains or the draws would not fit.
 
     Examples:
         >>> fit = sg.fit(X, y, family="linear", progress=False)

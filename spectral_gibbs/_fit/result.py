@@ -36,16 +36,12 @@ _NUM_PLOTTED_TIMES = 200
 class Fit:
     """Posterior draws, with the data and the chains' states. `fit` and `load` make one.
 
+    If a fit was stopped during warm-up, whatever needs its draws raises a `ValueError`.
+
     Examples:
         >>> fit = sg.fit(X, y, family="linear", progress=False)
         >>> fit.draws["beta"].shape
         (4, 1000, 8)
-        >>> round(fit.moments()["mean"][0])
-        3
-        >>> fit.select_groups()["columns"].map(list).tolist()
-        [[0]]
-        >>> fit.predict(X[:2], draws=True).shape
-        (4, 1000, 2)
     """
 
     def __init__(self, run: Run) -> None:
@@ -88,74 +84,178 @@ class Fit:
         return self._job.event
 
     def summary(self, *, top: int | None = 20, level: float = 0.95) -> pd.DataFrame:
-        """A table of the scales and the `top` largest effects and groups; None lists them all.
+        """Tabulate the scales, and the largest effects and groups.
 
-        The unshrunk columns that are not among those follow them, up to 20 or `top` of them.
-        An effect's size is its absolute median times its column's standard deviation. The table
-        has the median, a central interval (`lower`, `upper`), the probability of the likelier
-        sign (`prob_sign`), the rank-normalised `r_hat`, and the effective sample sizes of the bulk
-        (`ess_bulk`) and of the 5% and 95% quantiles (`ess_tail`).
+        An effect's size is its absolute median times its column's standard deviation. The unshrunk
+        columns that are not among the largest follow them, up to 20 or `top` of them.
+
+        Args:
+            top: How many effects, and how many groups, to list. None lists them all.
+            level: The probability of the central intervals.
+
+        Returns:
+            A data frame of the `median`, the interval (`lower`, `upper`), the probability of the
+            likelier sign (`prob_sign`), the rank-normalised `r_hat`, and the effective sample sizes
+            of the bulk (`ess_bulk`) and of the 5% and 95% quantiles (`ess_tail`).
+
+        Raises:
+            ValueError: If `top` or `level` is out of range.
+
+        Examples:
+            >>> fit.summary(top=1).index.tolist()
+            ['intercept', 'sigma', 'tau', 'beta[0]']
         """
         return summarize(self._posterior, top, level)
 
     def select(self, *, level: float = 0.95) -> list[Any]:
-        """The columns whose central credible intervals exclude 0, by label or else by index."""
+        """Find the columns whose central credible intervals exclude 0.
+
+        Args:
+            level: The probability of the intervals.
+
+        Returns:
+            Their labels, or their indices if X has no labels. A category's levels count singly.
+
+        Raises:
+            ValueError: If `level` is not between 0 and 1.
+
+        Examples:
+            >>> fit.select(level=0.99)
+            [0]
+        """
         return self._job.X.header.identify(self._job.kept[self._posterior.credible(level)])
 
     def select_features(self, *, level: float = 0.95) -> list[Any]:
-        """Like `select`, but of X's own columns, so that `X[fit.select_features()]` works.
+        """Find X's own columns with a credible effect, so that `X[fit.select_features()]` works.
 
         A categorical column is judged as a whole, by the contrasts among its levels.
+
+        Args:
+            level: The probability of the intervals.
+
+        Returns:
+            Their labels, or their indices if X has no labels.
+
+        Raises:
+            ValueError: If `level` is not between 0 and 1.
+
+        Examples:
+            >>> fit.select_features(level=0.99)
+            [0]
         """
         return self._job.X.header.identify_sources(features.select_features(self._posterior, level))
 
     def select_groups(self, *, level: float = 0.95) -> pd.DataFrame:
-        """Small, disjoint groups of correlated columns whose joint effect is credibly not 0.
+        """Find credible sets: small groups of correlated columns with a credible joint effect.
 
-        Use it where any of several linked columns could carry an effect. There is a row for each
-        group, with the strongest first.
+        Use it where any of several columns could carry an effect, as variants in LD can. The groups
+        are disjoint. Unlike SuSiE's credible sets, they do not assume that just one member is
+        causal.
 
-        - `columns`: the members, with the greatest share first.
-        - `effect`, `lower`, `upper`: the median and the interval of the joint effect, for a unit
-          of the first member. The others are scaled and signed to match that one.
-        - `least_correlation`: the least absolute correlation of two members, at least 0.5.
-        - `shares`: each member's part of the mean effect.
+        Args:
+            level: The probability of the joint effect's central interval.
+
+        Returns:
+            A data frame with a row for each group, the strongest first. `columns` lists the
+            members, with the greatest share first, and `shares` their parts of the mean effect.
+            `effect`, `lower` and `upper` are the median and the interval of the joint effect for a
+            unit of the first member, with the others scaled and signed to match.
+            `least_correlation` is that of any two, at least 0.5.
+
+        Raises:
+            ValueError: If `level` is not between 0 and 1.
+
+        Examples:
+            >>> fit.select_groups()["columns"].map(list).tolist()
+            [[0]]
         """
         return groups.group_table(
             self._posterior, groups.find_groups(self._posterior, level), level
         )
 
     def moments(self) -> pd.DataFrame:
-        """The posterior `mean` and `sd` of every column's coefficient, whatever `keep` was."""
+        """Give every coefficient's posterior mean and standard deviation, whatever `keep` was.
+
+        Returns:
+            A data frame of `mean` and `sd`, with a row for each column of X.
+
+        Raises:
+            ValueError: If the fit has `keep`, and comes from a release that kept no moments.
+
+        Examples:
+            >>> round(fit.moments()["mean"][0])
+            3
+        """
         return moments.of_columns(self._posterior)
 
     def random_intercepts(self) -> pd.DataFrame:
-        """Each level's posterior `mean` and `sd`, and its number of `rows`, by factor and level."""
+        """Give each level's random intercept.
+
+        Returns:
+            A data frame of the posterior `mean` and `sd`, and the number of `rows`, by factor and
+            level.
+
+        Raises:
+            ValueError: If the fit has no random intercepts.
+
+        Examples:
+            >>> site = np.arange(50) % 5
+            >>> sites = sg.fit(X, y, family="linear", random_intercepts=site, progress=False)
+            >>> sites.random_intercepts()["rows"].tolist()
+            [10, 10, 10, 10, 10]
+        """
         return moments.of_levels(self._posterior)
 
     def variance_explained(self, term: str | None = None) -> np.ndarray:
-        """Draws of var(Xβ) over that plus the rest, on the link's scale, of shape (chain, draw).
+        """Give the share of the variance that Xβ explains, on the link's scale.
 
-        The variances are over the rows of the fit. The rest is the noise and any random intercepts.
-        The noise's variance is π²/3 for logistic regression, π²/6 for Cox, and for counts of mean μ
-        it is log(1 + 1/μ + 1/r), with r the dispersion.
+        For genotypes, that is the SNP heritability. The variances are over the rows of the fit, and
+        the rest is the noise and any random intercepts. The noise's variance is π²/3 for logistic
+        regression, π²/6 for Cox, and for counts of mean μ it is log(1 + 1/μ + 1/r), with r the
+        dispersion.
 
         Args:
             term: "sparse", "ridge" or "unshrunk" gives that part of the share. These add up to it.
                 "random_intercepts", or a factor's name, gives their share of the same whole.
+
+        Returns:
+            Draws of the share, of shape (chain, draw).
+
+        Raises:
+            ValueError: If the model has no such term, or its family's noise has no known variance.
+
+        Examples:
+            >>> bool(fit.variance_explained().mean() > 0.8)
+            True
         """
         return variance.variance_explained(self._posterior, term)
 
     def shrinkage(self) -> pd.Series:
-        """The posterior mean of κⱼ = 1/(1 + vⱼsⱼ) for every column: 1 is removed, 0 is left alone.
+        """Give each column's shrinkage factor 1/(1 + vⱼsⱼ): 1 is removed, and 0 is left alone.
 
-        sⱼ is the column's sum of squares, as the model sees it, times the mean working weight.
+        vⱼ is the coefficient's prior variance, and sⱼ is the column's sum of squares, as the model
+        sees it, times the mean working weight.
+
+        Returns:
+            The posterior means, as a series by column.
+
+        Examples:
+            >>> int(fit.shrinkage().idxmin())
+            0
         """
         labels = self._job.X.header.identify(range(self._job.X.shape[1]))
         return pd.Series(self._posterior.shrinkage, labels, name="shrinkage", copy=True)
 
     def acceptance_rates(self) -> pd.Series:
-        """Of each Metropolis move, by its name, since warm-up. One with no proposal gets NaN."""
+        """Give the acceptance rate of each Metropolis move since warm-up.
+
+        Returns:
+            A series by the moves' names. One that made no proposal gets NaN.
+
+        Examples:
+            >>> "coordinate_sweep" in fit.acceptance_rates()
+            True
+        """
         acceptance = self._progress.chains["acceptance"]
         totals = pd.DataFrame(
             {name: x.sum(axis=0) for name, x in acceptance.items()}, [0, 1], dtype=float
@@ -172,7 +272,7 @@ class Fit:
         times: Any = None,
         **row_options: Any,
     ) -> np.ndarray:
-        """Posterior means for each row, or draws of shape (chain, draw, row).
+        """Predict for the rows of the fit, or for new ones.
 
         Args:
             X: New rows, or None for those of the fit. A frame's columns are matched by name.
@@ -190,6 +290,18 @@ class Fit:
                 factor, and `{"site": False}` leaves out one, for the fit's own rows too.
 
         With `keep`, there are only the means of "linear", and of a response that is f itself.
+
+        Returns:
+            The posterior mean for each row, or draws of shape (chain, draw, row).
+
+        Raises:
+            ValueError: If X lacks a column or an option that the fit had, or if `kind` does not
+                suit the family or needs draws that were not kept.
+            MemoryError: If the draws would not fit.
+
+        Examples:
+            >>> fit.predict(X[:2], draws=True).shape
+            (4, 1000, 2)
         """
         check_choice("kind", kind, prediction.KINDS)
         check_flag("draws", draws)
@@ -207,10 +319,20 @@ class Fit:
             return prediction.evaluate(kind, job, rows, whole, average=average, seed=seed)
 
     def log_likelihood(self) -> np.ndarray:
-        """log p(yᵢ | draw) for the rows of the fit, of shape (chain, draw, row).
+        """Compute log p(yᵢ | draw) for the rows of the fit.
 
         For a Cox model, the rows' terms sum to the log partial likelihood, and each is about what
         that would lose without the row.
+
+        Returns:
+            An array of shape (chain, draw, row).
+
+        Raises:
+            ValueError: If the fit has `keep`.
+
+        Examples:
+            >>> fit.log_likelihood().shape
+            (4, 1000, 50)
         """
         with own_settings():
             return prediction.for_own_rows("log_likelihood", self._posterior, "log_likelihood")
@@ -222,7 +344,7 @@ class Fit:
         dim: str = "column",
         posterior_predictive: bool = False,
     ) -> Any:
-        """An `InferenceData` on ArviZ 0.x, or a `DataTree` on 1.x.
+        """Convert the fit for ArviZ.
 
         Args:
             log_likelihood: Whether to include it, as `az.loo` and `az.compare` need. None does
@@ -230,28 +352,101 @@ class Fit:
             dim: The name of the coefficients' dimension. ArviZ 1.x reserves the default in some
                 plots, so pass one such as "predictor".
             posterior_predictive: Whether to include a new y for each draw, for predictive checks.
+
+        Returns:
+            An `InferenceData` on ArviZ 0.x, or a `DataTree` on 1.x. Its dimensions are `dim`, that
+            name after `shrunk_`, `row`, `group`, `factor` and `level`.
+
+        Raises:
+            ValueError: If `dim` is taken, or a group needs draws that were not kept.
+
+        Examples:
+            >>> fit.to_arviz().posterior["beta"].dims
+            ('chain', 'draw', 'column')
         """
         with own_settings():
             return export.to_arviz(self._posterior, log_likelihood, dim, posterior_predictive)
 
     def plot_coefficients(self, *, top: int = 20, level: float = 0.95, ax: Any = None) -> Any:
-        """Plot the largest effects with their intervals, and return the matplotlib axes."""
+        """Plot the largest effects with their intervals.
+
+        Args:
+            top: How many to show.
+            level: The probability of the outer intervals. The inner ones hold 50%.
+            ax: The matplotlib axes to draw on. None makes a new figure.
+
+        Returns:
+            The axes.
+
+        Raises:
+            ImportError: If matplotlib is not installed.
+
+        Examples:
+            >>> ax = fit.plot_coefficients(top=5)
+        """
         return plots.plot_coefficients(self._posterior.largest(top), level, ax)
 
     def plot_scales(self, *, top: int = 20, level: float = 0.95, ax: Any = None) -> Any:
-        """Likewise for the prior's scales, with the `top` greatest of the groups'."""
+        """Plot the intervals of τ, and of the scales of any ridge, slab, factors and groups.
+
+        Args:
+            top: How many of the groups' scales to show, the greatest first.
+            level: The probability of the outer intervals. The inner ones hold 50%.
+            ax: The matplotlib axes to draw on. None makes a new figure.
+
+        Returns:
+            The axes.
+
+        Raises:
+            ImportError: If matplotlib is not installed.
+
+        Examples:
+            >>> ax = fit.plot_scales()
+        """
         return plots.plot_scales(self._posterior, top, level, ax)
 
     def plot_groups(self, *, level: float = 0.95, ax: Any = None) -> Any:
-        """Plot the evidence along the columns, with `select_groups` marked, and return the axes."""
+        """Plot the evidence along the columns, with the credible sets of `select_groups` marked.
+
+        Args:
+            level: The probability of the intervals that decide the sets.
+            ax: The matplotlib axes to draw on. None makes a new figure.
+
+        Returns:
+            The axes.
+
+        Raises:
+            ImportError: If matplotlib is not installed.
+
+        Examples:
+            >>> ax = fit.plot_groups()
+        """
         return plots.plot_groups(self._posterior, groups.find_groups(self._posterior, level), ax)
 
     def plot_survival(
         self, X: Any, *, times: Any = None, level: float = 0.95, ax: Any = None, **row_options: Any
     ) -> Any:
-        """Plot a Cox model's curve for each of a few rows, with bands, and return the axes.
+        """Plot a Cox model's survival curve for each of a few rows, with bands.
 
-        By default the times run from 0 to the last of the fit. See `predict` for the options.
+        Args:
+            X: The rows, with the columns of the fit.
+            times: Where to evaluate the curves. None runs from 0 to the last time of the fit.
+            level: The probability of the bands.
+            ax: The matplotlib axes to draw on. None makes a new figure.
+            **row_options: The rows' `strata`, `entry`, `offset` and `random_intercepts`, as for
+                `predict`.
+
+        Returns:
+            The axes.
+
+        Raises:
+            ValueError: If the fit is not of a Cox model.
+            ImportError: If matplotlib is not installed.
+
+        Examples:
+            >>> times = rng.exponential(np.exp(-X[:, 0]))
+            >>> cox = sg.fit(X, times, family="cox", observed=True, progress=False)
+            >>> ax = cox.plot_survival(X[:2])
         """
         survival.check_has_curves(self._job)
         if times is None:
@@ -262,7 +457,20 @@ class Fit:
         return plots.plot_survival(times, curves, list(map(str, names)), level, ax)
 
     def plot_tau(self, *, axes: Any = None) -> Any:
-        """Plot τ's trace above the R̂ of the draws so far, and return the two matplotlib axes."""
+        """Plot τ's trace above the R̂ of the draws so far.
+
+        Args:
+            axes: A pair of matplotlib axes to draw on. None makes a new figure.
+
+        Returns:
+            The two axes.
+
+        Raises:
+            ImportError: If matplotlib is not installed.
+
+        Examples:
+            >>> trace, convergence = fit.plot_tau()
+        """
         draws = self._posterior.draws
         return plots.plot_tau(draws["tau"], draws.get("tau_ridge"), axes)
 
@@ -276,10 +484,29 @@ class Fit:
         max_seconds: float | None = None,
         kernel: Kernel | None = None,
     ) -> "Fit":
-        """A new fit with `num_samples` more draws in each chain, as if the run had not stopped.
+        """Draw more, as if the run had not stopped.
 
-        The options are as in `fit`. With `checkpoint`, the same call on the same fit picks up
-        after a kill. A loaded fit that ran a `kernel` of your own needs it again.
+        Args:
+            num_samples: How many more draws each chain stores.
+            progress: Whether to show a progress bar.
+            checkpoint: A file that follows the run. The same call on the same fit picks it up after
+                a kill.
+            min_ess: Go on until the scalars and the largest effects have this ESS, and R̂ below
+                1.01.
+            max_seconds: Stop after so long, and keep the draws so far.
+            kernel: A scan to go on with. A loaded fit that ran one of your own needs it again.
+
+        Returns:
+            A new fit, with the old draws and the new. This one is unchanged.
+
+        Raises:
+            ValueError: If an option is out of range, `kernel` is needed, or `checkpoint` is another
+                run's.
+            MemoryError: If the draws would not fit.
+
+        Examples:
+            >>> fit.resume(50, progress=False).draws["tau"].shape
+            (4, 1050)
         """
         with own_settings():
             control = RunControl.of(num_samples, min_ess, max_seconds, checkpoint, progress)
@@ -302,7 +529,19 @@ class Fit:
         return Fit(drive(job, model, self._progress, control, advise))
 
     def save(self, path: PathLike) -> None:
-        """Write the draws, the data and the chains' states to one file, atomically."""
+        """Write the draws, the data and the chains' states to one file, atomically.
+
+        Args:
+            path: Where to write. `load` reads it, in this release or any later one.
+
+        Raises:
+            OSError: If it cannot be written. An earlier file there is then unchanged.
+            TypeError: If a family or a prior of your own holds something other than numbers or
+                text.
+
+        Examples:
+            >>> fit.save("example.sgf")
+        """
         files.write(output_path("path", path), records.new_run(), self._job, self._progress)
 
 
@@ -310,6 +549,15 @@ def load(path: PathLike) -> Fit:
     """Read a file that `Fit.save` wrote, or a checkpoint as far as it has got.
 
     If the fit used a family or a prior of your own, define or import that class first.
+
+    Args:
+        path: The file, from this release or any earlier one.
+
+    Returns:
+        The `Fit`, which can be resumed.
+
+    Raises:
+        ValueError: If the file is damaged, comes from a newer release, or needs an undefined class.
 
     Examples:
         >>> sg.fit(X, y, family="linear", progress=False).save("example.sgf")

@@ -10,7 +10,7 @@ from jax.sharding import Mesh
 from .._linalg.design import make_design, row_slices
 from .._platform.meshes import outside_context_mesh
 from .._values import named
-from .._values.checks import check_flag, check_names, require_x64
+from .._values.checks import check_flag, check_names, is_at_hand, require_x64
 from .._values.codes import Ends
 from .._values.labelled import check_row_order, mask_by_label, scales_by_label
 from .._values.levels import Coded, check_groups, read_factor, read_groups
@@ -25,7 +25,6 @@ from .families.student_t import StudentT
 from .model import Model, assemble
 from .predictors import Predictors, check_unshrunk_fit
 from .priors.base import LocalPrior
-from .tuning.profile import is_at_hand
 
 FAMILIES: dict[str, type[Family]] = {
     "linear": Linear,
@@ -93,6 +92,15 @@ def regression(
     If X is a frame, then y, `offset` and the family's options may each be the name of a column,
     which is then no predictor.
 
+    Returns:
+        A `Model`, for `init` and the kernels.
+
+    Raises:
+        ValueError: If a value is invalid or missing, or flat priors would leave the posterior
+            improper.
+        TypeError: If an option is unknown, or an argument is of the wrong kind.
+        RuntimeError: If JAX is not in 64-bit mode.
+
     Examples:
         >>> class Exponential(sg.Family):
         ...     def log_likelihood(self, y, f, latents):
@@ -158,7 +166,7 @@ def _caution_of_values(model: Model, names: Sequence[Any]) -> None:
 
 
 def _among_the_rest(unshrunk: Any, names: list[str], taken: dict[str, str]) -> list[int]:
-    """From places in X as it was given."""
+    """The unshrunk columns' places once the columns that options name are taken out of X."""
     is_taken = np.isin(names, list(taken.values()))
     indices = list(column_indices("unshrunk", unshrunk, len(names)))
     for j in np.compress(is_taken[indices], indices):
@@ -167,6 +175,7 @@ def _among_the_rest(unshrunk: Any, names: list[str], taken: dict[str, str]) -> l
 
 
 def taken_error(argument: str, name: str, taken: dict[str, str]) -> ValueError:
+    """The error for an argument that lists a column which an option has taken out of X."""
     option = next(option for option in taken if taken[option] == name)
     return ValueError(
         f"`{argument}` has the column {name!r}, which `{option}` takes out of the predictors. "
@@ -182,11 +191,23 @@ def linear_regression(
     weights: Any = None,
     **common: Unpack[Common],
 ) -> Model:
-    """yᵢ ~ N(fᵢ, σ²/weightsᵢ). See `regression` for the common options.
+    """Build the model yᵢ ~ N(fᵢ, σ²/weightsᵢ), with f = offset + intercept + Xβ.
 
     Args:
+        X: An n × p array, SciPy sparse matrix or data frame of numbers. It is never rescaled.
+        y: n numbers.
         noise_prior: (a, b), for σ² ~ InvGamma(a, b). None means (−1, 0): flat in σ².
         weights: Each row's precision relative to 1/σ². None means 1.
+        **common: The options of every model, which `regression` describes: `prior`, `offset`,
+            `intercept`, `intercept_scale`, `unshrunk` (the covariates to leave unshrunk),
+            `unshrunk_scale`, `scale_groups`, `random_intercepts` and `mesh`.
+
+    Returns:
+        A `Model`, for `init` and the kernels.
+
+    Raises:
+        ValueError: If a value is invalid or missing, or the posterior would be improper.
+        RuntimeError: If JAX is not in 64-bit mode.
 
     Examples:
         >>> model = sg.linear_regression(X, y, weights=rng.uniform(1, 2, 50))
@@ -195,10 +216,22 @@ def linear_regression(
 
 
 def logistic_regression(X: Any, y: Any, *, trials: Any = None, **common: Unpack[Common]) -> Model:
-    """yᵢ ~ Binomial(trialsᵢ, logit⁻¹ fᵢ). See `regression` for the common options.
+    """Build the model yᵢ ~ Binomial(trialsᵢ, logit⁻¹ fᵢ), with f = offset + intercept + Xβ.
 
     Args:
+        X: An n × p array, SciPy sparse matrix or data frame of numbers. It is never rescaled.
+        y: n counts of successes: 0 or 1, unless there are `trials`.
         trials: One count, or one for each row. None means 1.
+        **common: The options of every model, which `regression` describes: `prior`, `offset`,
+            `intercept`, `intercept_scale`, `unshrunk` (the covariates to leave unshrunk),
+            `unshrunk_scale`, `scale_groups`, `random_intercepts` and `mesh`.
+
+    Returns:
+        A `Model`, for `init` and the kernels.
+
+    Raises:
+        ValueError: If a value is invalid or missing, or the posterior would be improper.
+        RuntimeError: If JAX is not in 64-bit mode.
 
     Examples:
         >>> model = sg.logistic_regression(X, y > 0)
@@ -214,11 +247,23 @@ def negative_binomial_regression(
     dispersion_prior: tuple[Any, Any] | None = None,
     **common: Unpack[Common],
 ) -> Model:
-    """Counts of mean μ = exp(f) and variance μ + μ²/r. See `regression` for the common options.
+    """Build a model of counts with mean μ = exp(offset + intercept + Xβ) and variance μ + μ²/r.
 
     Args:
+        X: An n × p array, SciPy sparse matrix or data frame of numbers. It is never rescaled.
+        y: n counts.
         dispersion: A fixed r, or None to sample it.
         dispersion_prior: The shape and rate of r's gamma prior. None means (1, 0.1).
+        **common: The options of every model, which `regression` describes: `prior`, `offset`,
+            `intercept`, `intercept_scale`, `unshrunk` (the covariates to leave unshrunk),
+            `unshrunk_scale`, `scale_groups`, `random_intercepts` and `mesh`.
+
+    Returns:
+        A `Model`, for `init` and the kernels.
+
+    Raises:
+        ValueError: If a value is invalid or missing, or the posterior would be improper.
+        RuntimeError: If JAX is not in 64-bit mode.
 
     Examples:
         >>> model = sg.negative_binomial_regression(X, rng.negative_binomial(5, 0.5, 50))
@@ -235,11 +280,23 @@ def student_t_regression(
     noise_prior: NoisePrior | None = None,
     **common: Unpack[Common],
 ) -> Model:
-    """(yᵢ − fᵢ)/σ is Student's t. See `regression` for the common options.
+    """Build a model in which (yᵢ − fᵢ)/σ is Student's t, with f = offset + intercept + Xβ.
 
     Args:
+        X: An n × p array, SciPy sparse matrix or data frame of numbers. It is never rescaled.
+        y: n numbers.
         df: The degrees of freedom.
-        noise_prior: As in `linear_regression`.
+        noise_prior: (a, b), for σ² ~ InvGamma(a, b). None means (−1, 0): flat in σ².
+        **common: The options of every model, which `regression` describes: `prior`, `offset`,
+            `intercept`, `intercept_scale`, `unshrunk` (the covariates to leave unshrunk),
+            `unshrunk_scale`, `scale_groups`, `random_intercepts` and `mesh`.
+
+    Returns:
+        A `Model`, for `init` and the kernels.
+
+    Raises:
+        ValueError: If a value is invalid or missing, or the posterior would be improper.
+        RuntimeError: If JAX is not in 64-bit mode.
 
     Examples:
         >>> model = sg.student_t_regression(X, y, df=3)
@@ -248,7 +305,21 @@ def student_t_regression(
 
 
 def poisson_regression(X: Any, y: Any, **common: Unpack[Common]) -> Model:
-    """yᵢ ~ Poisson(exp fᵢ). See `regression` for the options. An exposure's log is an offset.
+    """Build the model yᵢ ~ Poisson(exp fᵢ), with f = offset + intercept + Xβ.
+
+    Args:
+        X: An n × p array, SciPy sparse matrix or data frame of numbers. It is never rescaled.
+        y: n counts. The log of any exposure is an `offset`.
+        **common: The options of every model, which `regression` describes: `prior`, `offset`,
+            `intercept`, `intercept_scale`, `unshrunk` (the covariates to leave unshrunk),
+            `unshrunk_scale`, `scale_groups`, `random_intercepts` and `mesh`.
+
+    Returns:
+        A `Model`, for `init` and the kernels.
+
+    Raises:
+        ValueError: If a value is invalid or missing, or the posterior would be improper.
+        RuntimeError: If JAX is not in 64-bit mode.
 
     Examples:
         >>> years = rng.uniform(1, 5, 50)
@@ -267,16 +338,28 @@ def cox_regression(
     ties: str | None = None,
     **common: Unpack[Common],
 ) -> Model:
-    """Cox's partial likelihood for times y. See `regression` for the common options.
+    """Build Cox's model, in which row i's hazard is exp(offset + Xβ) times that of its stratum.
 
-    Row i's hazard is exp(fᵢ) times that of its stratum. There is no intercept.
+    It uses the partial likelihood, and has no intercept.
 
     Args:
-        y: Numbers or durations; or scikit-survival's records, which hold `observed` too.
+        X: An n × p array, SciPy sparse matrix or data frame of numbers. It is never rescaled.
+        y: n times, as numbers or durations; or scikit-survival's records, which hold `observed`
+            too.
         observed: 1 or True for an event, and 0 or False for a censored time.
         strata: A label for each row. Each stratum has a baseline hazard of its own.
         entry: A row is at risk after this time, and up to its y. None means from the start.
         ties: "breslow" or "efron". None means the first, with a warning if ties are heavy.
+        **common: The options of every model, which `regression` describes: `prior`, `offset`,
+            `intercept`, `intercept_scale`, `unshrunk` (the covariates to leave unshrunk),
+            `unshrunk_scale`, `scale_groups`, `random_intercepts` and `mesh`.
+
+    Returns:
+        A `Model`, for `init` and the kernels.
+
+    Raises:
+        ValueError: If a value is invalid or missing, or the posterior would be improper.
+        RuntimeError: If JAX is not in 64-bit mode.
 
     Examples:
         >>> times = rng.exponential(np.exp(-X[:, 0]))
@@ -287,18 +370,20 @@ def cox_regression(
 
 
 def refuse_cox_intercept(options: Mapping[str, Any]) -> None:
+    """Raise if the options ask for an intercept, which a Cox model cannot have."""
     if options.get("intercept"):
         raise ValueError("`intercept` cannot be True: a Cox model has none. Leave it out.")
 
 
 def _named(name: str, X: Any, y: Any, common: Common, **options: Any) -> Model:
+    """Build a model of a built-in family, with None standing for an option's default."""
     check_names(f"`{name}_regression`", common, [*Common.__annotations__, *options])
     given = {option: value for option, value in options.items() if value is not None}
     return regression(X, y, family=FAMILIES[name](), **common, **given)
 
 
 def column_indices(name: str, selection: Any, p: int) -> tuple[int, ...]:
-    """Indices, in the order given, from indices or a mask."""
+    """Read the argument `name`, indices or a mask, as the indices of columns in the order given."""
     chosen = np.atleast_1d([] if selection is None else selection)
     if chosen.dtype == bool:
         if chosen.shape != (p,):

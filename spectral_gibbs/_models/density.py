@@ -1,4 +1,4 @@
-"""The posterior's unnormalised density: the data, the likelihood and the priors, and nothing else."""
+"""The posterior's unnormalised density: the data, the likelihood and the priors, and no more."""
 
 from typing import Any
 

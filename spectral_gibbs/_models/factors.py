@@ -9,13 +9,13 @@ from jax import Array
 from .._linalg.design import Design, pick
 from .._platform.programs import recently_compiled
 from .._platform.pytree import Pytree, static
-from .tuning.profile import is_at_hand
+from .._values.checks import is_at_hand
 
 _ROUNDING = 1e-11
 
 
 class Factor(Pytree):
-    """Its indicator matrix Z is never formed.
+    """A factor of the rows, whose indicator matrix Z is never formed.
 
     Attributes:
         codes: Each row's level.
@@ -43,7 +43,9 @@ class Factor(Pytree):
         U: Array,
         has_intercept: bool,
     ) -> Self:
-        """A nested column is orthogonal to noise that sums to 0 in each level."""
+        """Build a factor, and find its nested columns:
+        those orthogonal to noise that sums to 0 by level.
+        """
         counts, nested, unshrunk = np.bincount(codes), None, (0,) * has_intercept
         if is_at_hand((X, norms, U)):
             noise = np.random.default_rng(0).normal(size=len(codes))

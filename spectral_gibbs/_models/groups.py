@@ -20,7 +20,7 @@ class Groups(Pytree):
 
     @classmethod
     def of(cls, codes: np.ndarray, unshrunk: tuple[int, ...]) -> Self:
-        """From a code for each of X's columns. Those of the unshrunk may be −1."""
+        """Build the groups from a code for each of X's columns. Those of the unshrunk may be −1."""
         count, codes = codes.max() + 1, np.delete(codes, list(unshrunk)).astype(np.int32)
         starts = np.append(0, np.cumsum(np.bincount(codes, minlength=count)))
         return cls(*jax.device_put((codes, np.argsort(codes, kind="stable"), starts)))
@@ -30,11 +30,14 @@ class Groups(Pytree):
         return self.starts.shape[-1] - 1
 
     def take(self, members: Array) -> Self:
-        """For some of the columns, of which it gives only the `codes`."""
+        """The groups of some of the columns.
+
+        Only their `codes` are valid until `sorted` is called.
+        """
         return self._with(codes=pick(self.codes, members))
 
     def sorted(self) -> Self:
-        """After `take`, with its `order` and `starts` too."""
+        """The groups with `order` and `starts` worked out afresh from the `codes`."""
         sizes = jnp.bincount(self.codes, length=self.number)
         return self._with(order=jnp.argsort(self.codes), starts=jnp.append(0, jnp.cumsum(sizes)))
 

@@ -1,4 +1,4 @@
-"""The entries that a position has only if the model has the term or the scale."""
+"""The names of the entries that a position has only if the model has that term or that scale."""
 
 RIDGE_SCALE = "tau_ridge"
 SLAB_SCALE = "slab_scale"

@@ -21,7 +21,7 @@ _COPIES_OF_UNSHRUNK = 4  # The model's own, and those that its checks and a chai
 
 
 class CollinearError(ValueError):
-    """Its one argument is the column at fault, by index or by name."""
+    """A column with a flat prior is not identified. The one argument is its index or its name."""
 
     def __str__(self) -> str:
         return (
@@ -32,6 +32,8 @@ class CollinearError(ValueError):
 
 
 class StratumError(CollinearError):
+    """A column with a flat prior is not identified, because the baseline hazard takes it up."""
+
     def __str__(self) -> str:
         return (
             f"The `unshrunk` column {self.args[0]!r} of X has no posterior: alone or with those "
@@ -70,7 +72,10 @@ class Predictors(Pytree):
         family: Any,
         columns: np.ndarray | None = None,
     ) -> Self:
-        """The unshrunk `columns` may be given apart. Their places in `whole` are then not read."""
+        """Sort a design's columns.
+
+        If the unshrunk `columns` are given, `whole` need not hold them.
+        """
         hidden = getattr(family, "_ignores_level", False)
         shrunk = np.setdiff1d(np.arange(whole.shape[1]), unshrunk) if unshrunk else None
         shrunk, has_intercept = jax.device_put(shrunk), bool(intercept) or hidden
@@ -85,7 +90,7 @@ class Predictors(Pytree):
     def structured(
         self, groups: np.ndarray | None, factors: Iterable[np.ndarray], unit: Any = 1.0
     ) -> Self:
-        """With the code of each column's group, and for each factor that of each row's level.
+        """Add the code of each column's group, and for each factor the code of each row's level.
 
         `unit` is the scale of the prior on each factor's standard deviation, in units of σ.
         """
@@ -111,7 +116,7 @@ class Predictors(Pytree):
         return pick(position["beta"], self.design.chosen), gamma
 
     def join(self, beta: Array, gamma: Array) -> dict[str, Array]:
-        """The inverse of `split`."""
+        """A position's `beta` and `intercept`, from the coefficients of X and of U."""
         beta = spread(beta, self.design.chosen, self.design.storage.shape[1])
         beta = beta.at[np.array(self.unshrunk_indices, int)].set(gamma[int(self.has_intercept) :])
         shown = self.has_intercept and not self.hides_intercept
@@ -126,12 +131,14 @@ class Predictors(Pytree):
         return fixed + sum(factor.product(position[RANDOM_INTERCEPTS]) for factor in self.factors)
 
     def check_identified(self, flat: np.ndarray) -> None:
-        """The posterior is improper unless the data determine the columns of U with flat priors."""
+        """Raise unless the data determine the columns of U that have `flat` priors."""
         columns = np.asarray(self.unshrunk)[:, flat]
         self._check_rank(flat, columns, np.hypot.reduce(columns), CollinearError)
 
     def check_varies_within(self, flat: np.ndarray, components: np.ndarray | None) -> None:
-        """Likewise, where the likelihood sees only differences within `components` of rows."""
+        """Raise unless differences within `components` of rows determine the
+        `flat` columns of U.
+        """
         if components is None:
             return
         flat, rows = flat[flat >= self.has_intercept], components >= 0
@@ -157,6 +164,7 @@ def _summarize(
     shrunk: Array | None,
     columns: Array | None,
 ) -> tuple[Array, Array, Array]:
+    """All the columns' sums of squares, those of the shrunk, and the matrix U."""
     n = whole.shape[0]
     _, norms = whole.moments(jnp.ones(n))
     if columns is None:

@@ -1,4 +1,4 @@
-"""Read and check the values that a user gives a model, when it is built and when they are replaced."""
+"""Read and check the values that a user gives a model, to build it or to replace them."""
 
 import dataclasses
 from typing import Any
@@ -22,7 +22,10 @@ _A_SCALE = "positive, or inf for a flat prior"
 
 
 def read_values(predictors: Predictors, family: Any, given: dict[str, Any]) -> dict[str, Any]:
-    """Some of a model's attributes, from a user's arguments. The family takes in its own options."""
+    """A model's attributes, as far as a user's arguments give them.
+
+    The family takes its options.
+    """
     if not isinstance(family, Family):
         raise TypeError(f"`family` is {family!r}. Pass an instance of a `Family` subclass.")
     options = [field.name for field in dataclasses.fields(family)]
@@ -56,7 +59,7 @@ def as_floats(name: str, value: Any) -> Array:
 
 
 def _family_option(name: str, value: Any) -> Any:
-    """One of a family's options, in the form that the family holds."""
+    """Convert one of a family's options to the form that the family holds."""
     if name.endswith("_prior") and np.iterable(value):
         return tuple(as_floats(name, part) for part in value)
     return None if value is None else as_floats(name, value)

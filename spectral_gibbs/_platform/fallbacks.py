@@ -1,7 +1,7 @@
-"""What differs between a CPU and an accelerator.
+"""Give a function a native form for CPUs, with its pure-JAX form as the fallback.
 
-A function may have a second form for CPUs. The choice is made when a program is lowered for a
-platform, so one traced function serves them all, and the form that is not used is never traced.
+The choice is made when a program is lowered for a platform, so one traced function serves them
+all, and the form that is not used is never traced.
 """
 
 from collections.abc import Callable, Sequence
@@ -25,9 +25,9 @@ def fallback_for(
     """Decorate a pure-JAX function, to have `native` run in its place wherever it can.
 
     The two take the same arguments: trees of arrays by position, and static options by name. The
-    twin serves accelerators, derivatives, exported programs, installs without the library, and any
-    first argument for which `when` is false. Under `vmap` the native form `loops` over the batch;
-    or else the twin serves there too.
+    fallback serves accelerators, derivatives, exported programs, installs without the library, and
+    any first argument for which `when` is false. Under `vmap` the native form `loops` over the
+    batch; or else the fallback serves there too.
     """
 
     def decorate(fallback: F) -> F:
@@ -48,7 +48,7 @@ def looped_on_cpu(function: F) -> F:
 
 
 class _Forms(NamedTuple):
-    """Both map flat arguments to a list of results."""
+    """A function's form for CPUs and its general one. Each maps flat arguments to a list."""
 
     on_cpu: Callable[..., Any]
     general: Callable[..., Any]
@@ -57,6 +57,8 @@ class _Forms(NamedTuple):
 
 
 def _with_cpu_form(on_cpu: Callable[..., Any], general: F, *, is_native: bool, loops: bool) -> F:
+    """A function that binds the primitive, which lowers to one form or the other."""
+
     def either(options: tuple[tuple[str, Any], ...], *args: Any) -> Any:
         leaves, structure = jax.tree.flatten(args)
         results, layout = jax.tree.flatten(jax.eval_shape(partial(on_cpu, **dict(options)), *args))
@@ -87,6 +89,9 @@ def _lower(context: Any, *args: Any, forms: _Forms, shapes: Any, cpu: bool) -> A
 
 
 def _batch(args: Sequence[Array], axes: Sequence[int | None], *, forms: _Forms, shapes: Any) -> Any:
+    """The primitive's rule for `vmap`: a loop over the CPU's form,
+    beside the general one batched.
+    """
     batched = [i for i, axis in enumerate(axes) if axis is not None]
     args = [
         x if axis is None else jnp.moveaxis(x, axis, 0) for x, axis in zip(args, axes, strict=True)

@@ -23,6 +23,7 @@ _CPU_QUOTAS = (("cpu.max",), ("cpu.cfs_quota_us", "cpu.cfs_period_us"))
 
 
 def num_cores() -> int:
+    """The number of cores that this process may use, within its affinity and its quota."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     counts = [cores or 1]
     for group in _control_groups("cpu"):
@@ -34,7 +35,7 @@ def num_cores() -> int:
 
 
 def host_bytes() -> int:
-    """The memory that is free."""
+    """The host's free memory, within any limits on this process."""
     free = [psutil.virtual_memory().available]
     for group in _control_groups("memory"):
         limits = [int(word) for word in _words(group, *_MEMORY_LIMITS) if word.isdigit()]
@@ -61,6 +62,7 @@ def check_memory(purpose: str, needed: float, remedy: str = "Use a larger machin
 
 
 def gigabytes(size: float) -> str:
+    """A number of bytes, as text for a message."""
     return f"{size / 1e9:,.{1 if size >= 1e9 else 3}f} GB"
 
 

@@ -71,6 +71,7 @@ def _plain(kind: Any) -> Any:
 
 
 def _seal(function: Callable[..., Any], args: Sequence[Any]) -> Any:
+    """Trace a function with no mesh, and bind it as one primitive."""
     kinds = [jax.typeof(x) for x in args]
     blanks = [jax.ShapeDtypeStruct(k.shape, k.dtype, weak_type=k.weak_type) for k in kinds]
     with use_abstract_mesh(AbstractMesh((), ())):
@@ -96,6 +97,7 @@ def _result_types(*kinds: Any, program: ClosedJaxpr) -> list[Any]:
 
 
 def _batch(args: Sequence[Array], axes: Sequence[int | None], *, program: ClosedJaxpr) -> Any:
+    """The primitive's rule for `vmap`. A batch that is spread over a mesh is run by `shard_map`."""
     pairs = list(zip(args, axes, strict=True))
     args = [x if axis is None else jnp.moveaxis(x, axis, 0) for x, axis in pairs]
     together = jax.vmap(jaxpr_as_fun(program), [None if axis is None else 0 for axis in axes])

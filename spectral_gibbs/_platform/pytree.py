@@ -62,7 +62,7 @@ def _brief(value: Any) -> str:
 
 
 def for_pickle(tree: T) -> T:
-    """JAX would round its own arrays to float32 if it unpickled them in 32-bit mode."""
+    """Wrap a tree's 64-bit arrays, which JAX would round if it unpickled them in 32-bit mode."""
 
     def wrap(leaf: Any) -> Any:
         is_wide = isinstance(leaf, jax.Array) and leaf.dtype in (np.float64, np.int64)
@@ -73,6 +73,8 @@ def for_pickle(tree: T) -> T:
 
 @dataclasses.dataclass
 class _Exact:
+    """An array that is unpickled with all its 64 bits."""
+
     array: jax.Array
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -85,7 +87,7 @@ def _restore(values: np.ndarray) -> jax.Array:
 
 
 def without_weak_types(tree: T) -> T:
-    """Python numbers become NumPy's, which is what they are after a round trip through a file."""
+    """Make a tree's Python numbers NumPy's, as they are after a round trip through a file."""
     return jax.tree.map(lambda x: np.float64(x) if isinstance(x, int | float) else x, tree)
 
 

@@ -17,7 +17,9 @@ _FORKED_FLAG = 0x40  # Linux's PF_FORKNOEXEC.
 
 @contextlib.contextmanager
 def own_settings() -> Iterator[None]:
-    """They hold in this thread alone, and end with the block."""
+    """Use 64 bits, Threefry and standard promotion,
+    in this thread alone and until the block ends.
+    """
     if _has_lost_jax:
         raise RuntimeError(
             "This process was forked from one that had used JAX, which would hang here. Start "
@@ -35,7 +37,7 @@ def own_settings() -> Iterator[None]:
 
 
 def for_other_threads(function: F) -> F:
-    """The function under those settings, and on this thread's default device."""
+    """Wrap a function to run under `own_settings`, and on this thread's default device."""
     device = jax.default_device.value
 
     @wraps(function)

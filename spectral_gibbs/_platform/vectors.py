@@ -40,11 +40,12 @@ def dot(a: Array, b: Array, weights: ArrayLike | None = None) -> Array:
 
 @fallback_for(lambda x: native.call("total", _SCALAR, x), _is_double, loops=False)
 def total(x: Array) -> Array:
+    """The sum of a vector."""
     return x.sum()
 
 
 def are_finite(*arrays: Array) -> Array:
-    """Values so large that their sum overflows count as infinite."""
+    """Whether arrays hold only finite values. Those whose sum overflows count as infinite."""
     return jnp.isfinite(sum(total(x) if jnp.size(x) > 1 else jnp.sum(x) for x in arrays))
 
 
@@ -80,11 +81,13 @@ def highest(values: Array, *, count: int) -> tuple[Array, Array]:
 
 @fallback_for(lambda x: native.call("log", x, x), _is_double)
 def log(x: Array) -> Array:
+    """The natural logarithm of each entry."""
     return jnp.log(x)
 
 
 @fallback_for(lambda x: native.call("log1p", x, x), _is_double)
 def log1p(x: Array) -> Array:
+    """log(1 + x) for each entry."""
     return jnp.log1p(x)
 
 
@@ -113,7 +116,7 @@ def running_sum(x: Array, restarts: Array | None) -> Array:
 
 
 def weighted_picks(weights: Array, uniforms: Array) -> Array:
-    """For each uniform, a place with a chance in proportion to its weight."""
+    """Turn each uniform into an index, with probabilities in proportion to the weights."""
     cumulative = running_sum(weights, None)
     method = "scan" if current_device().has_cheap_steps else "scan_unrolled"
     return jnp.searchsorted(cumulative[:-1], uniforms * cumulative[-1], method=method)

@@ -12,10 +12,20 @@ import numpy as np
 
 
 class InputWarning(UserWarning):
-    """A doubt about the input, and so about the result. A plain `UserWarning` only informs."""
+    """A doubt about the input, and so about the result. A plain `UserWarning` only informs.
+
+    Examples:
+        >>> import warnings
+        >>> with warnings.catch_warnings(record=True) as caught:
+        ...     warnings.simplefilter("always", sg.InputWarning)
+        ...     leaky = sg.linear_regression(np.column_stack([X, y]), y)
+        >>> str(caught[0].message)[:23]
+        '`X` column 8 equals `y`'
+    """
 
 
 def require_x64() -> None:
+    """Raise unless JAX is in 64-bit mode."""
     if jax.dtypes.canonicalize_dtype(np.float64) != np.float64:
         raise RuntimeError(
             "spectral_gibbs needs float64, and JAX is in 32-bit mode. Call "
@@ -25,6 +35,7 @@ def require_x64() -> None:
 
 
 def check_float64(name: str, arrays: Any, remedy: str) -> None:
+    """Raise if any array of the argument `name` has been rounded below double precision."""
     for leaf in jax.tree.leaves(arrays):
         if getattr(leaf, "dtype", None) in (np.float32, np.float16):
             raise ValueError(
@@ -34,7 +45,14 @@ def check_float64(name: str, arrays: Any, remedy: str) -> None:
 
 
 def is_traced(value: Any) -> bool:
+    """Whether any leaf of a tree is a JAX tracer, whose value is not known yet."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(value))
+
+
+def is_at_hand(tree: Any) -> bool:
+    """Whether NumPy can read a tree of arrays: none is traced, or lies in another process."""
+    leaves = jax.tree.leaves(tree)
+    return not is_traced(leaves) and all(getattr(x, "is_fully_addressable", True) for x in leaves)
 
 
 def check_values(name: str, value: Any, valid: Callable[[Any], Any], wanted: str) -> None:
@@ -56,29 +74,35 @@ def check_values(name: str, value: Any, valid: Callable[[Any], Any], wanted: str
 
 
 def check_scalar(name: str, value: Any, valid: Callable[[Any], Any], wanted: str) -> None:
+    """Raise unless the argument `name` is one number for which `valid` holds."""
     if np.ndim(value):
         raise ValueError(f"`{name}` must be one number, but has shape {np.shape(value)}.")
     check_values(name, value, valid, wanted)
 
 
 def is_positive(values: Any) -> Any:
+    """Which values are positive and finite."""
     return np.isfinite(values) & (values > 0)
 
 
 def is_count(values: Any) -> Any:
+    """Which values are whole numbers from 0 up."""
     return np.isfinite(values) & (values >= 0) & (values == np.floor(values))
 
 
 def check_positive(name: str, value: Any) -> None:
+    """Raise unless the argument `name` is one positive, finite number."""
     check_scalar(name, value, is_positive, "a positive, finite number")
 
 
 def check_integer(name: str, value: Any, least: int) -> None:
+    """Raise unless the argument `name` is an integer of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
         raise ValueError(f"`{name}` must be an integer of at least {least}, but is {value!r}.")
 
 
 def check_flag(name: str, value: Any) -> None:
+    """Raise unless the argument `name` is True or False."""
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"`{name}` must be True or False, but is {value!r:.60}.")
 
@@ -99,6 +123,7 @@ def suggestion(word: Any, known: Collection[Any]) -> str:
 
 
 def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    """Raise unless the argument `name` is one of some words, and suggest the nearest."""
     if not isinstance(value, str) or value not in choices:
         listed = ", ".join(map(repr, choices))
         raise ValueError(
@@ -107,6 +132,7 @@ def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
 
 
 def check_names(owner: str, given: Collection[str], known: Collection[str]) -> None:
+    """Raise unless `owner` takes every name that is given, and suggest the nearest."""
     for name in given:
         if name not in known:
             raise TypeError(
@@ -116,7 +142,7 @@ def check_names(owner: str, given: Collection[str], known: Collection[str]) -> N
 
 
 def warn_caller(message: str, category: type[Warning] = InputWarning) -> None:
-    """From the nearest line outside this library and JAX."""
+    """Issue a warning from the nearest line outside this library and JAX."""
     frame: Any = sys._getframe()
     level, own = 1, ("spectral_gibbs", "jax", "contextlib")
     while frame.f_back and frame.f_globals.get("__name__", "").partition(".")[0] in own:

@@ -39,7 +39,7 @@ class End(NamedTuple):
 
     @classmethod
     def of(cls, block: Any, value: np.ndarray, sign: int, least: float) -> Self:
-        """For the columns times `sign`, whose greatest values are `value`."""
+        """Describe the top of the columns times `sign`, whose greatest values are `value`."""
         number, rest = np.zeros_like(value), value.copy()
         some = np.flatnonzero((value >= least) & (value == np.rint(value)))
         part = sign * block[:, some].astype(float)
@@ -55,6 +55,8 @@ class End(NamedTuple):
 
 
 class Code(NamedTuple):
+    """A value that looks like a code for what is missing, and where it was found."""
+
     value: int
     number: int
     columns: np.ndarray
@@ -68,14 +70,14 @@ class Code(NamedTuple):
 
 
 class Ends(NamedTuple):
-    """Of some columns. The bottom is the top of their negatives."""
+    """The extreme values of some columns. The bottom is the top of their negatives."""
 
     top: End
     bottom: End
 
     @classmethod
     def of(cls, block: Any) -> Self:
-        """From an array or a canonical CSC array. NaN is passed over."""
+        """Find the ends of an array or a canonical CSC array. NaN is passed over."""
         low, high = _bounds(block)
         return cls(End.of(block, high, 1, 2 * _LEAST_DISTANCE - 1), End.of(block, -low, -1, 1))
 
@@ -84,7 +86,9 @@ class Ends(NamedTuple):
         return cls(*(End(*np.concatenate(each, axis=1)) for each in zip(*parts, strict=True)))
 
     def beside(self, other: Self) -> Self:
-        """With further rows of the same columns, which are taken to hold no code."""
+        """The ends together with further rows of the same columns,
+        which are taken to hold no code.
+        """
         ends = (
             End(np.fmax(own.value, more.value), own.number, np.fmax(own.rest, more.value))
             for own, more in zip(self, other, strict=True)

@@ -66,6 +66,7 @@ def _caution_of_near_ties(option: str, labels: list[Any]) -> None:
 
 
 def in_order(labels: Iterable[Any]) -> list[Any]:
+    """Sort labels, which may be of several types."""
     try:
         return sorted(labels, key=lambda label: (isinstance(label, str), label))
     except TypeError:
@@ -73,7 +74,9 @@ def in_order(labels: Iterable[Any]) -> list[Any]:
 
 
 def declared_levels(series: nw.Series) -> tuple[list[Any], bool]:
-    """Those that belong to its type, if any, and whether their order means something."""
+    """The levels that belong to a column's type, if any,
+    and whether their order means something.
+    """
     native = series.to_native()
     if isinstance(kind := getattr(native, "dtype", None), pd.CategoricalDtype):
         return kind.categories.tolist(), bool(kind.ordered)
@@ -132,4 +135,5 @@ def find_among(labels: Sequence[Any], levels: Sequence[Any], what: str | None = 
 
 
 def show(labels: Sequence[Any]) -> str:
+    """The first few labels, as text for a message."""
     return ", ".join(f"{label!r:.60}" for label in labels[:5]) + (", …" if len(labels) > 5 else "")

@@ -18,6 +18,8 @@ _FEW_GROUPS, _MOST_GROUPS_A_COLUMN = 10, 0.67
 
 
 class Coded(NamedTuple):
+    """Labels as whole-number codes, and the label of each code."""
+
     codes: np.ndarray  # −1 where a label is missing.
     labels: tuple[Any, ...]  # Sorted.
 
@@ -28,6 +30,7 @@ def factor_option(name: str) -> str:
 
 
 def read_factor(name: str, values: Any, num_rows: int) -> Coded:
+    """Read a factor's label for each row."""
     option = factor_option(name)
     vector = _labels(option, values)
     if vector.shape not in ((num_rows,), (num_rows, 1)):
@@ -71,7 +74,7 @@ def read_groups(given: Any, names: Sequence[str], is_predictor: np.ndarray) -> C
 
 
 def check_groups(groups: Coded, unshrunk: tuple[int, ...], names: Sequence[Any]) -> None:
-    """For a code and a name of each column of the matrix."""
+    """Raise unless the groups are usable, given a code and a name for each column of the matrix."""
     codes, labels = groups
     is_shrunk = ~np.isin(np.arange(len(codes)), unshrunk)
     for j in np.flatnonzero(is_shrunk & (codes < 0)).tolist():

@@ -21,13 +21,14 @@ def column_names(X: Any) -> list[str]:
 
 
 def column(X: Any, name: str) -> Any:
-    """As a series of the frame's own library."""
+    """A frame's column by name, as a series of the frame's own library."""
     if isinstance(X, pd.DataFrame):
         return X.iloc[:, column_names(X).index(name)]
     return nw.from_native(X, eager_only=True)[name].to_native()
 
 
 def without(X: Any, names: Any) -> Any:
+    """A frame without the named columns."""
     kept = [j for j, name in enumerate(column_names(X)) if name not in names]
     if isinstance(X, pd.DataFrame):
         return X.iloc[:, kept]
@@ -58,7 +59,9 @@ def take_columns(
 
 
 def row_values(options: Mapping[str, Any], by_row: Iterable[str]) -> dict[str, Any]:
-    """Those of `take_columns`' options that have a value for each row, factors included."""
+    """The options that have a value for each row, factors included,
+    by the names that messages use.
+    """
     factors = {factor_option(name): x for name, x in options["random_intercepts"].items()}
     return {name: options.get(name) for name in by_row} | factors
 

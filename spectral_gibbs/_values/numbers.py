@@ -63,6 +63,7 @@ def _describe(place: tuple[int, ...], columns: Sequence[Any] | None) -> str:
 
 
 def not_finite(name: str, value: Any, place: str) -> ValueError:
+    """The error for a missing or infinite value at some place in an argument."""
     if not pd.isna(value):
         return ValueError(
             f"`{name}` has an infinite value at {place}. Correct it, or drop that row."

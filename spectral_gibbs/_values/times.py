@@ -10,7 +10,7 @@ from .vectors import to_vector
 
 
 def read_survival(given: dict[str, Any]) -> tuple[dict[str, Any], bool]:
-    """The same options with `y` and `entry` as numbers, and whether those are durations in days."""
+    """Convert the options `y` and `entry` to numbers, and say whether they were durations."""
     given, are_days = given | _fields(given), {}
     for name in ("y", "entry"):
         if given.get(name) is not None:
@@ -44,7 +44,7 @@ def to_times(name: str, values: Any) -> tuple[Any, bool]:
 
 
 def _fields(given: dict[str, Any]) -> dict[str, Any]:
-    """From scikit-survival's y, whose first field is the event and whose second is the time."""
+    """Split scikit-survival's y, whose first field is the event and whose second is the time."""
     y: Any = given.get("y")
     if not (names := getattr(getattr(y, "dtype", None), "names", None)):
         return {}

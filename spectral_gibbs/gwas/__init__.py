@@ -1,4 +1,4 @@
-"""Genetic risk scores from summary statistics and a reference panel.
+"""Polygenic scores and heritability from GWAS summary statistics and an LD reference panel.
 
 Reading files needs the `gwas` extra.
 """

@@ -33,7 +33,7 @@ def study_advice(study: Study) -> Advice:
 def _problems(
     study: Study, model: Model, posterior: Posterior, min_ess: float | None
 ) -> Iterator[str]:
-    """It is the score that must converge; and the scales only if `min_ess` asks."""
+    """Messages on what is wrong. The score must converge, and the scales only if `min_ess` asks."""
     yield from (problems(model, posterior, min_ess) if min_ess else failed_scans(posterior))
     if not posterior.progress.num_draws:
         return
@@ -57,7 +57,7 @@ def _problems(
 
 
 def score_error(model: Model, posterior: Posterior) -> float:
-    """From how far the chains' own scores differ. It is NaN for one chain."""
+    """The share of the score's variance that is Monte Carlo error. It is NaN for one chain."""
     scores = np.array([_score(model, x) for x in running_moments(posterior)["means"]["beta"]])
     if len(scores) == 1:
         return np.nan
@@ -70,6 +70,7 @@ def _score(model: Model, beta: np.ndarray) -> np.ndarray:
 
 
 def _blown_up(study: Study, posterior: Posterior) -> Iterator[str]:
+    """Messages if the weights explain too much, or are far larger than any marginal effect."""
     causes = "Most likely `n` is too small, or the panel is not like the study. Do not use them."
     if (explained := np.median(variance_explained(posterior, None))) > 1:
         yield (

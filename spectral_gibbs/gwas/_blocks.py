@@ -56,6 +56,7 @@ def _cut_up(panel: Panel, members: np.ndarray) -> Iterator[np.ndarray]:
 
 
 def _from_labels(given: Any, panel: Panel) -> np.ndarray:
+    """The blocks that a label for each variant gives."""
     count = len(panel.variants)
     if given is None:
         return np.full(count, -1)
@@ -125,7 +126,7 @@ def _read_intervals(path: Path) -> pd.DataFrame:
 
 
 def _position(text: str) -> int | None:
-    """It is whole, so marks before groups of three digits can only be for thousands."""
+    """Read a position. It is whole, so marks before groups of three digits are for thousands."""
     if re.fullmatch(r"\d{1,3}(\W\d{3})+", text):
         return int(re.sub(r"\D", "", text))
     return round(float(text)) if re.fullmatch(r"(?i)\d+(\.\d*)?(e\+?\d\d?)?", text) else None

@@ -1,4 +1,4 @@
-"""One call from a study and a linkage to the posterior."""
+"""One call from a study and an LD reference to the posterior."""
 
 import os
 import sys
@@ -42,22 +42,38 @@ def fit(
     checkpoint: PathLike | None = None,
     progress: bool = True,
 ) -> Fit:
-    """Sample the joint effects of the variants, given their separate ones.
-
-    The arguments that are not described here are those of `spectral_gibbs.fit`.
+    """Sample the variants' joint effects, given their marginal ones from a GWAS.
 
     Args:
-        statistics: A frame from `read`, or one with the same columns. One of only `z` and `n` has
-            a row for each of the linkage's variants, in its order, with NaN for those to leave out.
+        statistics: A frame from `read`, or one with the same columns. One of only `z` and `n` has a
+            row for each of the LD reference's variants, in its order, with NaN for those to leave
+            out.
+        linkage: The LD reference, from a panel of the study's ancestry.
         statistic: What z is. "t" is from least squares, and "score" is r√n for a correlation r, as
             mixed models and studies of cases and controls give. They differ only for strong
             effects. None goes by what `read` found, and otherwise means "t".
-        prior: None means `Horseshoe() + Ridge()`.
-        scale_groups: An annotation for each of the linkage's variants, or a dict or a series of
-            them by identifier.
-        num_warmup, num_samples: None means from 1,500 draws for few variants down to 120 for a
-            genome, after half as many scans, or 500 at most.
+        prior: The shrinkage prior. None means `Horseshoe() + Ridge()`.
+        scale_groups: An annotation for each of the reference's variants; a dict or a series of them
+            by identifier; or the path of a file with an identifier and a class on each line.
+        kernel: A scan of your own, in place of the default.
+        num_chains: How many chains to run.
+        num_warmup: The scans that each discards. None means half of the default draws, or 500 at
+            most.
+        num_samples: The draws of each. None means from 1,500 for few variants to 120 for a genome.
+        min_ess: Go on until the scales have this effective sample size, and R̂ below 1.01.
+        max_seconds: Stop after so long, and keep the draws so far.
+        seed: It fixes the draws.
+        checkpoint: A file that follows the run. The same call picks it up after a kill.
         progress: Whether to print how the variants were matched, and to show bars.
+
+    Returns:
+        A `gwas.Fit`, with the score's weights and the heritability.
+
+    Raises:
+        ValueError: If too few variants match, the signs contradict the LD, an option is invalid, or
+            `checkpoint` was made by another call.
+        TypeError: If `statistics` or `linkage` is of the wrong kind.
+        MemoryError: If the study's LD blocks would not fit.
 
     Examples:
         >>> panel = rng.binomial(2, 0.3, (200, 40))

@@ -1,4 +1,4 @@
-"""The correlations among a panel's variants, block by block."""
+"""The LD reference: the correlations among a panel's variants, block by block."""
 
 import os
 from collections.abc import Sequence
@@ -20,7 +20,7 @@ _BYTES_AN_ENTRY = 48  # Of a block's correlations, while it is being decomposed.
 
 
 class Linkage:
-    """What a fit needs of a reference panel. Build it once, with one of the `from_` methods.
+    """An LD reference: what a fit needs of a panel. Build it once, with one of the `from_` methods.
 
     Attributes:
         size: The number of people in the panel.
@@ -28,7 +28,12 @@ class Linkage:
 
     Examples:
         >>> panel = rng.binomial(2, 0.3, (200, 40))
-        >>> sg.gwas.Linkage.from_genotypes(panel, np.arange(40) // 10, progress=False)
+        >>> names = [f"rs{j}" for j in range(40)]
+        >>> variants = pd.DataFrame({"variant": names, "effect_allele": "A"})
+        >>> linkage = sg.gwas.Linkage.from_genotypes(
+        ...     panel, np.arange(40) // 10, variants=variants, progress=False
+        ... )
+        >>> linkage
         Linkage: 40 variants in 4 blocks, from 200 people
     """
 
@@ -70,17 +75,30 @@ class Linkage:
         in_sample: bool = False,
         progress: bool = True,
     ) -> Self:
-        """From counts of an allele, with a row for each person and a column for each variant.
+        """Build an LD reference from counts of an allele.
 
         Args:
-            G: Values from 0 to 2. A missing call is NaN, masked, −1, −9 or −127.
-            blocks: A label for each variant, or the path of a BED file such as LDetect's. None
-                cuts each chromosome where its linkage is weakest.
+            G: Values from 0 to 2, with a row for each person and a column for each variant. A
+                missing call is NaN, masked, −1, −9 or −127.
+            blocks: A label for each variant, or the path of a BED file such as LDetect's. None cuts
+                each chromosome where its LD is weakest.
             cm: Each variant's genetic position. None goes by base pairs, if `variants` has them.
             variants: A frame of any of `variant`, `chromosome`, `position`, `effect_allele` and
                 `other_allele`. Matching to a file, and writing weights, need it.
             in_sample: Whether these are the very people of the study. Their correlations are then
-                kept whole, and a fit makes no allowance for error.
+                kept whole, and a fit allows for no LD mismatch.
+            progress: Whether to show a bar.
+
+        Returns:
+            The `Linkage`.
+
+        Raises:
+            ValueError: If the values are not genotypes, or the other arguments do not match them.
+            MemoryError: If the blocks would not fit.
+
+        Examples:
+            >>> len(sg.gwas.Linkage.from_genotypes(panel, cm=np.arange(40), progress=False))
+            40
         """
         return cls._of(_panels.of_genotypes(G, cm, variants), blocks, in_sample, progress)
 
@@ -88,21 +106,52 @@ class Linkage:
     def from_plink(
         cls, paths: Any, blocks: Any = None, *, in_sample: bool = False, progress: bool = True
     ) -> Self:
-        """From .bed, .bim and .fam files. The rest is as in `from_genotypes`.
+        """Build an LD reference from PLINK's .bed, .bim and .fam files.
 
         Args:
             paths: Their prefix; or for a set for each chromosome, a list of prefixes or a pattern
                 such as "panel/chr*".
+            blocks: A label for each variant, or the path of a BED file such as LDetect's. None cuts
+                each chromosome where its LD is weakest.
+            in_sample: Whether these are the very people of the study. Their correlations are then
+                kept whole, and a fit allows for no LD mismatch.
+            progress: Whether to show a bar.
+
+        Returns:
+            The `Linkage`.
+
+        Raises:
+            FileNotFoundError: If a file is missing.
+            ValueError: If the files are damaged, or do not belong together.
+            MemoryError: If the blocks would not fit.
+
+        Examples:
+            >>> from bed_reader import to_bed
+            >>> to_bed("panel.bed", panel.astype(float), {"bp_position": 1000 * np.arange(1, 41)})
+            >>> sg.gwas.Linkage.from_plink("panel", progress=False).size
+            200
         """
         return cls._of(_panels.of_plink(paths), blocks, in_sample, progress)
 
     @classmethod
     def from_prscs(cls, folder: PathLike, *, size: int = 500, progress: bool = True) -> Self:
-        """From the folder of a PRS-CS panel.
+        """Build an LD reference from a PRS-CS panel.
 
         Args:
+            folder: The panel's folder, with its `snpinfo` and `ldblk` files.
             size: Its number of people, which its files do not say. The default suits the panels of
                 1000 Genomes, and is on the safe side for larger ones.
+            progress: Whether to show a bar.
+
+        Returns:
+            The `Linkage`.
+
+        Raises:
+            FileNotFoundError: If the folder does not hold such a panel.
+            ValueError: If its files are damaged.
+
+        Examples:
+            >>> european = sg.gwas.Linkage.from_prscs("ldblk_1kg_eur")  # doctest: +SKIP
         """
         check_integer("size", size, 3)
         panel = _panels.of_prscs(Path(folder).expanduser(), int(size))
@@ -125,14 +174,40 @@ class Linkage:
         _weights.check(self._variants[self._variants.block >= 0], layout, genome_build)
 
     def save(self, path: PathLike) -> None:
-        """Write it to one file, atomically."""
+        """Write the LD reference to one file, atomically.
+
+        Args:
+            path: Where to write.
+
+        Raises:
+            ValueError: If that is one of the panel's own files.
+            OSError: If it cannot be written.
+
+        Examples:
+            >>> linkage.save("panel.linkage")
+        """
         settings = {"size": self.size, "in_sample": self.in_sample}
         contents = _linkage_file.Contents(settings, self._variants, self._roots)
         _linkage_file.write(output_path("path", path, self._panel_files), contents)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
-        """Open a file that `save` wrote. A block is read only when a fit needs it."""
+        """Open a saved LD reference. A block is read only when a fit needs it.
+
+        Args:
+            path: A file that `save` wrote, in this release or any earlier one.
+
+        Returns:
+            The `Linkage`.
+
+        Raises:
+            ValueError: If the file is damaged, or is not of this kind.
+
+        Examples:
+            >>> linkage.save("panel.linkage")
+            >>> len(sg.gwas.Linkage.load("panel.linkage"))
+            40
+        """
         settings, variants, roots = _linkage_file.read(path := as_path("path", path))
         variants["chromosome"] = _variants.chromosomes(variants.chromosome)
         for name in ("effect_allele", "other_allele"):
@@ -143,6 +218,7 @@ class Linkage:
 
     @classmethod
     def _of(cls, panel: _panels.Panel, blocks: Any, in_sample: bool, progress: bool) -> Self:
+        """Cut a panel into blocks, and decompose each one's correlations."""
         check_flag("in_sample", in_sample)
         check_flag("progress", progress)
         files = [
@@ -182,7 +258,7 @@ class Linkage:
 
     @property
     def _files(self) -> tuple[Path, ...]:
-        """Those that it came from, which nothing made of it may overwrite."""
+        """The files that it came from, which nothing made of it may overwrite."""
         return (*self._panel_files, *filter(None, [self._own_file]))
 
     @cached_property

@@ -24,12 +24,15 @@ _ALIGNMENT = 64
 
 
 class Contents(NamedTuple):
+    """What the file holds: the settings, the table of variants, and each block's root."""
+
     settings: dict[str, Any]
     variants: pd.DataFrame
     roots: Sequence[np.ndarray]
 
 
 def write(path: Path, contents: Contents) -> None:
+    """Write a file, atomically."""
     columns = {name: _encoded(values) for name, values in contents.variants.items()}
     entries, offset = [], 0
     for array in itertools.chain(columns.values(), contents.roots):
@@ -44,6 +47,7 @@ def write(path: Path, contents: Contents) -> None:
 
 
 def read(path: Path) -> Contents:
+    """Read a file's settings and variants. Its blocks stay on the disk until they are used."""
     file = _OpenFile(path)
     head = file.read(0, _HEAD.size)
     if len(head) < _HEAD.size or not head.startswith(_MAGIC):

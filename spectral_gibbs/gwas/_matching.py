@@ -81,6 +81,7 @@ def match(statistics: Any, linkage: Linkage, statistic: str | None = None) -> Ma
 
 
 def _as_frame(statistics: Any, panel: pd.DataFrame) -> pd.DataFrame:
+    """A user's `statistics` as a checked pandas frame, with a `frequency` that may be NaN."""
     if isinstance(statistics, dict):
         statistics = pd.DataFrame(statistics)
     names = named.column_names(statistics)

@@ -1,8 +1,9 @@
-"""A block's z-scores as a regression, with an allowance for the panel's error.
+"""The LD-mismatch model: a block's z-scores as a regression that allows for the panel's error.
 
 With R = SᵀS, take z = Sᵀθ + e, where θ ~ N(S√n β, aI) and e ~ N(0, D) for a diagonal D. If the
-panel is the study, a = 1 and D = 0. The method says how they are set otherwise. A variant with no
-z, or with one that its neighbours belie, has an infinite D.
+panel is the study, a = 1 and D = 0. docs/method.md says how they are set otherwise. The part of D
+that all variants share is the *nugget*. A variant with no z, or with one that its neighbours
+contradict, has an infinite D.
 """
 
 from typing import NamedTuple
@@ -52,7 +53,9 @@ class BlockRegression(NamedTuple):
 def rows_of(
     S: np.ndarray, z: np.ndarray, n: np.ndarray, size: int, in_sample: bool
 ) -> BlockRegression:
-    """From Sᵀ. A variant's z is first put on the block's typical n, which makes it noisier."""
+    """A block's regression, from Sᵀ. Each z is first put on the block's typical n,
+    with more noise.
+    """
     typical = np.quantile(n, _TYPICAL_N)
     z, noise = z * np.sqrt(typical / n), np.abs(typical / n - 1)
     correlations = (single := S.astype(np.float32)) @ single.T
@@ -115,7 +118,9 @@ def _examine(R: np.ndarray, z: np.ndarray, noise: np.ndarray, size: int) -> Agre
 
 
 def _concordance(R: np.ndarray, z: np.ndarray) -> tuple[float, float]:
-    """By signs alone, so that no locus rules. The arcsine law says how often those agree."""
+    """How well neighbours' signs agree with their LD,
+    and how well the arcsine law says they should.
+    """
     r = np.clip(np.diag(R, 1), -1, 1)
     r = r * (np.abs(r) > _LINKED)
     return float(r @ np.sign(z[1:] * z[:-1])), float(r @ np.arcsin(r) * 2 / np.pi)

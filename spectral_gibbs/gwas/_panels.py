@@ -28,7 +28,10 @@ _LARGEST_PRSCS_BLOCK = 30_000  # In variants. Those of its own panels have up to
 
 
 class Measured(NamedTuple):
-    """Of some variants. One that is constant has an `sd` of 0, and no correlations."""
+    """Some variants' correlations, frequencies and `sd`.
+
+    A constant one has 0, and no correlations.
+    """
 
     correlations: np.ndarray
     frequency: np.ndarray
@@ -56,6 +59,7 @@ class Panel(NamedTuple):
 
 
 def of_genotypes(G: Any, cm: Any, variants: Any) -> Panel:
+    """A panel from an array of allele counts."""
     names = list(map(str, G.columns)) if isinstance(G, pd.DataFrame) else None
     G = to_array("G", G)
     G = to_numbers("G", G) if G.dtype.kind == "O" else G
@@ -95,7 +99,7 @@ def in_panels_order(option: str, given: Any, variants: pd.DataFrame) -> Any:
 
 
 def of_plink(paths: Any) -> Panel:
-    """As in PLINK, a variant with a negative position is excluded."""
+    """A panel from PLINK's files. As in PLINK, a variant with a negative position is excluded."""
     sets = [_plink.FileSet.open(bed) for bed in _plink.bed_files(paths)]
     listed = pd.concat([each.variants for each in sets], ignore_index=True)
     firsts = np.cumsum([0, *(len(each.variants) for each in sets)])
@@ -146,7 +150,10 @@ def prscs_files(folder: Path) -> tuple[Path, ...]:
 
 
 def of_prscs(folder: Path, size: int) -> Panel:
-    """As in PRS-CS, the panel has the variants that are both in its list and in a block."""
+    """A panel from a PRS-CS folder.
+
+    It has the variants that are both in its list and in a block.
+    """
     files = prscs_files(folder)
     listed, sources, names = _read_prscs_list(files[0]), [], []
     for path in files[1:]:

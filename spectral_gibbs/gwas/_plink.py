@@ -96,7 +96,7 @@ def _is_record(line: str) -> bool:
 
 
 def _read_bim(path: Path) -> pd.DataFrame:
-    """Its fields are parted by any blanks. It may lack the cM, or have PLINK 2's header."""
+    """Read a .bim. Its fields are parted by any blanks. It may lack the cM, or have a header."""
     parts: list[pd.DataFrame] = []
     with _text.opened("paths", path) as file:
         records = ((k, x) for k, x in enumerate(file, 1) if _is_record(x) or x.startswith("#CHROM"))
@@ -153,7 +153,7 @@ def _parsed(path: Path, lines: list[tuple[int, str]], places: dict[str, int]) ->
 
 
 def bed_files(paths: Any) -> list[Path]:
-    """From prefixes or the names of any of the three files, which may have wildcards."""
+    """Find the .bed files, from prefixes or the names of any of the three files, with wildcards."""
     found: list[str] = []
     for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
         name = re.sub(r"\.(bed|bim|fam)$", "", os.path.expanduser(path)) + ".bed"

@@ -34,7 +34,9 @@ _MOST_EXCESS, _MOST_OUTLIERS = 0.3, 0.02  # Beyond either, a block disagrees wit
 
 
 class Study(NamedTuple):
-    """The regression on the `used` variants."""
+    """A study as it was fitted: its LD reference, its matching, the variants `used`,
+    and their blocks.
+    """
 
     linkage: Linkage
     matched: Matched
@@ -43,12 +45,13 @@ class Study(NamedTuple):
     is_outlier: np.ndarray  # For each of the linkage's variants.
 
     def prior(self, given: Any) -> LocalPrior:
-        """Its defaults are those for the study's people as rows."""
+        """A user's prior, with its defaults filled in as for the study's people as rows."""
         n = np.median(self.matched.n[self.used])
         given = Horseshoe() + Ridge() if given is None else given
         return resolve_prior(given, Summaries(), n, len(self.used))
 
     def groups(self, given: Any) -> Coded:
+        """The groups of the used variants, from a user's `scale_groups`."""
         names = self.linkage._variants.variant
         if isinstance(given, str | os.PathLike):
             given = read_annotations(
@@ -70,10 +73,28 @@ def summary_regression(
     scale_groups: Any = None,
     progress: bool = False,
 ) -> Model:
-    """The model that `fit` samples, for the kernels. The arguments are as there.
+    """Build the model that `gwas.fit` samples, for use with the kernels.
 
-    A position's `beta` has each of the linkage's variants, for standardised genotypes, and is 0 for
-    the unused. Its `local_scale` has only the used.
+    Args:
+        statistics: A frame from `read`, or one with the same columns. One of only `z` and `n` has a
+            row for each of the LD reference's variants, in its order, with NaN for those to leave
+            out.
+        linkage: The LD reference, from a panel of the study's ancestry.
+        statistic: What z is. "t" is from least squares, and "score" is r√n for a correlation r, as
+            mixed models and studies of cases and controls give. They differ only for strong
+            effects. None goes by what `read` found, and otherwise means "t".
+        prior: The shrinkage prior. None means `Horseshoe() + Ridge()`.
+        scale_groups: An annotation for each of the reference's variants; a dict or a series of them
+            by identifier; or the path of a file with an identifier and a class on each line.
+        progress: Whether to show a bar.
+
+    Returns:
+        A `Model`. A position's `beta` has each of the LD reference's variants, for standardised
+        genotypes, and is 0 for the unused. Its `local_scale` has only the used.
+
+    Raises:
+        ValueError: If too few variants match, or the signs contradict the LD.
+        RuntimeError: If JAX is not in 64-bit mode.
 
     Examples:
         >>> panel = rng.binomial(2, 0.3, (200, 40))
@@ -98,6 +119,9 @@ def summary_regression(
 def prepare(
     matched: Matched, linkage: Linkage, progress: bool
 ) -> tuple[Study, BlockDiagonal, dict[str, Any]]:
+    """Make a regression of a study: X for all the reference's variants,
+    and the model's y and family.
+    """
     is_used = np.isfinite(matched.z)
     blocks = [k for k, members in enumerate(linkage._members) if is_used[members].any()]
 
@@ -143,6 +167,7 @@ def prepare(
 
 
 def _check_signs(found: list[BlockRegression]) -> None:
+    """Raise if the signs of neighbouring z-scores contradict their LD wholesale."""
     linked, paired = np.sum([(x.agreement.linked, x.agreement.paired) for x in found], axis=0)
     if paired > _LEAST_PAIRS and linked < _LEAST_CONCORDANCE * paired:
         raise ValueError(
@@ -170,6 +195,7 @@ def _caution_of_ancestry(found: list[BlockRegression]) -> None:
 
 
 def _tabulate(variants: pd.DataFrame, found: list[BlockRegression], size: int) -> pd.DataFrame:
+    """The table that `Fit.blocks` returns."""
     table = variants.groupby("block").agg(
         chromosome=("chromosome", "first"),
         start=("position", "min"),

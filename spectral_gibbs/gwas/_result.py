@@ -33,6 +33,17 @@ class Fit:
 
     Attributes:
         warning: The text of its `SamplingWarning`, or None.
+        interrupted: Whether Ctrl-C stopped its run early.
+
+    Examples:
+        >>> panel = rng.binomial(2, 0.3, (200, 40))
+        >>> names = [f"rs{j}" for j in range(40)]
+        >>> variants = pd.DataFrame({"variant": names, "effect_allele": "A"})
+        >>> linkage = sg.gwas.Linkage.from_genotypes(
+        ...     panel, cm=np.arange(40), variants=variants, progress=False
+        ... )
+        >>> study = pd.DataFrame({"z": rng.normal(size=40) + 9 * (np.arange(40) == 7), "n": 5000})
+        >>> fit = sg.gwas.fit(study, linkage, progress=False)
     """
 
     def __init__(self, study: Study, fit: RegressionFit, files: tuple[PathLike, ...]) -> None:
@@ -81,7 +92,7 @@ class Fit:
 
     @property
     def draws(self) -> dict[str, np.ndarray]:
-        """Those of the scales, as (chain, draw, ...). The effects have only moments."""
+        """The draws of the scales, as (chain, draw, ...). The effects have only `moments`."""
         return {name: x for name, x in self._posterior.draws.items() if name != "beta"}
 
     @property
@@ -91,14 +102,29 @@ class Fit:
 
     @property
     def blocks(self) -> pd.DataFrame:
-        """A row for each: where it lies, its `variants` and `outliers`, and whether it `disagrees`.
+        """The LD blocks: each one's place, `variants` and `outliers`, and whether it `disagrees`.
 
-        Its `nugget` is the variance that was added to each z for the panel's error.
+        Its `nugget` is the variance that was added to each z for LD mismatch with the panel.
         """
         return self._study.blocks.copy()
 
     def summary(self, *, level: float = 0.95) -> pd.DataFrame:
-        """The variance explained and the scales, in the columns of any fit's summary."""
+        """Tabulate the heritability, as `variance_explained`, and the prior's scales.
+
+        Args:
+            level: The probability of the central intervals.
+
+        Returns:
+            A data frame of `median`, `lower`, `upper`, `prob_sign`, `r_hat`, `ess_bulk` and
+            `ess_tail`.
+
+        Raises:
+            ValueError: If `level` is not between 0 and 1.
+
+        Examples:
+            >>> fit.summary().index.tolist()
+            ['variance_explained', 'tau', 'tau_ridge']
+        """
         posterior = self._posterior
         scales = posterior.scalars() | posterior.labelled_scales(None)
         table = tabulate({"variance_explained": self.variance_explained()} | scales, level)
@@ -106,20 +132,36 @@ class Fit:
         return table
 
     def variance_explained(self, term: str | None = None) -> np.ndarray:
-        """Draws of βᵀRβ, the share of the trait's variance, of shape (chain, draw).
+        """Give the SNP heritability βᵀRβ, the share of the trait's variance that is explained.
 
         For cases and controls, it is on the observed scale of a study with as many of each.
 
         Args:
             term: "sparse" or "ridge" gives that part of it.
+
+        Returns:
+            Draws of shape (chain, draw).
+
+        Raises:
+            ValueError: If the prior has no such term.
+
+        Examples:
+            >>> bool(0.01 < fit.variance_explained().mean() < 0.03)
+            True
         """
         return variance_explained(self._posterior, term)
 
     def moments(self) -> pd.DataFrame:
-        """A row for each of the linkage's variants, in its order, for its standardised genotype.
+        """Give each variant's effect, for its standardised genotype.
 
-        The `mean` and the `sd` are 0 for one that is not `used`. `r_hat` compares the chains.
-        An `outlier` is one whose z its neighbours belie, so that only they inform its effect.
+        Returns:
+            A data frame in the LD reference's order. The `mean` and the `sd` are 0 for a variant
+            that is not `used`. `r_hat` compares the chains. An `outlier` is one whose z its
+            neighbours contradict, so that only they inform its effect.
+
+        Examples:
+            >>> fit.moments()["mean"].idxmax()
+            'rs7'
         """
         study, (mean, sd) = self._study, mean_and_sd(self._posterior, "beta")
         chains = running_moments(self._posterior)["means"]["beta"]
@@ -133,9 +175,16 @@ class Fit:
         return table if names.isna().all() else table.set_axis(pd.Index(names, name="variant"))
 
     def weights(self) -> pd.DataFrame:
-        """For each used variant, the `weight` of one copy of its effect allele.
+        """Give the polygenic score's weights.
 
-        It is in standard deviations of the trait, and goes by the genotypes' spread in the panel.
+        Returns:
+            A data frame of the used variants, with the `weight` of one copy of each effect allele.
+            It is in standard deviations of the trait, and goes by the genotypes' spread in the
+            panel.
+
+        Examples:
+            >>> len(fit.weights())
+            40
         """
         variants = self._study.linkage._variants.iloc[self._study.used]
         weight = mean_and_sd(self._posterior, "beta")[0] / variants.sd
@@ -144,18 +193,40 @@ class Fit:
     def write_weights(
         self, path: PathLike, *, layout: str = "plink", genome_build: str | None = None
     ) -> None:
-        """Write them as text, gzipped if the name ends in .gz.
+        """Write the polygenic score's weights as text, atomically.
 
         Args:
+            path: Where to write. The text is gzipped if the name ends in .gz.
             layout: "plink" is for `plink2 --score FILE header`. "pgs-catalog" is a scoring file.
-            genome_build: That of the panel's positions, such as "GRCh37", which a scoring
-                file needs.
+            genome_build: That of the panel's positions, such as "GRCh37", which a scoring file
+                needs.
+
+        Raises:
+            ValueError: If `path` is one of the fit's inputs, or the variants lack usable
+                identifiers.
+            OSError: If it cannot be written.
+
+        Examples:
+            >>> fit.write_weights("weights.txt")
         """
         path = output_path("path", path, self._files)
         _weights.write(self.weights(), path, layout, genome_build)
 
     def plot_genome(self, *, ax: Any = None) -> Any:
-        """Plot the mean effects along the genome, and return the matplotlib axes."""
+        """Plot the mean effects along the genome, with the blocks of mismatched LD shaded.
+
+        Args:
+            ax: The matplotlib axes to draw on. None makes a new figure.
+
+        Returns:
+            The axes.
+
+        Raises:
+            ImportError: If matplotlib is not installed.
+
+        Examples:
+            >>> ax = fit.plot_genome()
+        """
         return _plot.plot_genome(self._study, mean_and_sd(self._posterior, "beta")[0], ax)
 
     def resume(
@@ -167,7 +238,26 @@ class Fit:
         min_ess: float | None = None,
         max_seconds: float | None = None,
     ) -> "Fit":
-        """A new fit with `num_samples` more draws in each chain, as if the run had not stopped."""
+        """Draw more, as if the run had not stopped.
+
+        Args:
+            num_samples: How many more draws each chain makes.
+            progress: Whether to show a progress bar.
+            checkpoint: A file that follows the run. The same call on the same fit picks it up after
+                a kill.
+            min_ess: Go on until the scales have this effective sample size, and R̂ below 1.01.
+            max_seconds: Stop after so long, and keep the draws so far.
+
+        Returns:
+            A new fit, with the old draws and the new. This one is unchanged.
+
+        Raises:
+            ValueError: If an option is out of range, or `checkpoint` is another run's.
+
+        Examples:
+            >>> fit.resume(10, progress=False).draws["tau"].shape
+            (2, 1510)
+        """
         with on_cpu():
             control = RunControl.of(num_samples, min_ess, max_seconds, checkpoint, progress)
             longer = self._fit._continued(control, study_advice(self._study))

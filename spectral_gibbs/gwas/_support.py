@@ -23,6 +23,7 @@ _CALLS_AT_ONCE = 2**20
 
 
 def require(name: str) -> ModuleType:
+    """Import an optional package, or say how to install it."""
     try:
         return importlib.import_module(name)
     except ImportError as error:
@@ -43,7 +44,7 @@ def check_has_cpu() -> None:
 
 @contextmanager
 def on_cpu() -> Iterator[None]:
-    """An accelerator's sweep would spread each run of columns over all the genome's rows."""
+    """Run on the CPU. An accelerator's sweep would spread each block over all the genome's rows."""
     check_has_cpu()
     with own_settings(), jax.default_device("cpu"):
         yield
@@ -52,7 +53,10 @@ def on_cpu() -> Iterator[None]:
 def each_block(
     function: Callable[[T], R], blocks: Sequence[T], title: str, progress: bool
 ) -> Iterator[R]:
-    """In order. Each has one BLAS thread, so its result does not depend on the number of cores."""
+    """Map a function over blocks in threads, in order.
+
+    Each has one BLAS thread, to be repeatable.
+    """
     pool = ThreadPoolExecutor(min(machine.num_cores(), _MOST_THREADS))
     try:
         with threadpool_limits(1, "blas"):

@@ -16,7 +16,9 @@ _COMPLEMENTS = str.maketrans("ACGT", "TGCA")
 
 
 def chromosomes(values: Any, own_numbers: dict[str, str] | None = None) -> pd.Categorical:
-    """As 1 to 22, X, Y, XY and MT. Numbers beyond 22 are PLINK's, apart from any `own_numbers`."""
+    """Name chromosomes as 1 to 22, X, Y, XY and MT. Beyond 22,
+    all but `own_numbers` are PLINK's.
+    """
     names = _CHROMOSOMES | (own_numbers or {})
 
     def spell(text: str) -> str | None:
@@ -52,12 +54,12 @@ def alleles(values: Any) -> pd.Categorical:
 
 
 def other_strand(allele: str) -> str | None:
-    """Only a single base has one."""
+    """An allele as it reads on the other strand, which only a single base has."""
     return allele.translate(_COMPLEMENTS) if allele in ("A", "C", "G", "T") else None
 
 
 def identifiers(values: Any) -> pd.Series:
-    """In lower case, for matching. One that says nothing is missing."""
+    """Identifiers in lower case, for matching. One that says nothing is missing."""
     texts = pd.Series(values).reset_index(drop=True).astype("string").str.strip().str.lower()
     return texts.mask(texts.isin(["", ".", "na", "#na"]))
 

@@ -90,6 +90,7 @@ def _catalogs_name(genome_build: str | None) -> str:
 
 
 def write(weights: pd.DataFrame, path: Path, layout: str, genome_build: str | None) -> None:
+    """Write a table of weights in one of the layouts, atomically."""
     check(weights, layout, genome_build)
     weights = weights.assign(position=weights.position.where(weights.position > 0))
     table = weights.astype({"position": "Int64"})[list(LAYOUTS[layout])]

@@ -4,6 +4,9 @@ Each is a pure function `(rng_key, state, model) -> (state, info)` that leaves t
 invariant, so any sequence of them does. A chain needs at least `latents`, one of the τ updates,
 and `local_scales`. For a family with no augmentation, it needs `likelihood_sweep` and `split_tau`.
 With groups, random intercepts or a sampled slab, it needs `structure` too.
+
+In the source, start at `_paper`, which is the paper's scan. `_coefficients`, `_global_scale` and
+`_hierarchy` have the other moves, by what they update, and `_scans` chooses among them.
 """
 
 from ._coefficients.likelihood_block import likelihood_block

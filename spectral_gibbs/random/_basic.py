@@ -30,6 +30,7 @@ def key_words(key: Array) -> Array:
 
 
 def as_key(words: Array) -> Array:
+    """A Threefry key from its two words."""
     return jax.random.wrap_key_data(words, impl="threefry2x32")
 
 
@@ -59,10 +60,12 @@ def _threefry(words: Array, counter: Array) -> tuple[Array, Array]:
 
 
 def split(key: Array, count: int = 2) -> list[Array]:
+    """Make several new keys from one."""
     return list(map(as_key, _children(key_words(key), 0, count=count)))
 
 
 def fold_in(key: Array, number: ArrayLike) -> Array:
+    """Make a new key from a key and a number."""
     return as_key(_children(key_words(key), number, count=1)[0])
 
 
@@ -96,10 +99,12 @@ def open_uniform(key: Array, shape: Shape = ()) -> Array:
 
 
 def normal(key: Array, shape: Shape = ()) -> Array:
+    """Standard normal draws."""
     return _normal(key_words(key), shape=tuple(shape))
 
 
 def cauchy(key: Array, shape: Shape = ()) -> Array:
+    """Standard Cauchy draws."""
     return _cauchy(key_words(key), shape=tuple(shape))
 
 

@@ -17,6 +17,16 @@ def gamma(key: Array, a: ArrayLike) -> Array:
 
     The law is that of `jax.random.gamma`, which takes several times as long to compile.
 
+    Args:
+        key: A JAX random key.
+        a: The shape, or an array of shapes.
+
+    Returns:
+        A draw for each shape, or NaN where it is not positive.
+
+    Raises:
+        RuntimeError: If JAX is not in 64-bit mode.
+
     Examples:
         >>> round(float(sg.random.gamma(key, np.full(10_000, 3.0)).mean()))
         3

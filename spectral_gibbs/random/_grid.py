@@ -57,6 +57,11 @@ class Grid(Pytree):
     Attributes:
         converged: Whether the estimated error of the CDF met the tolerance.
         nodes: The sorted points at which the density was evaluated, padded with infinity.
+
+    Examples:
+        >>> grid = sg.random.adaptive_grid(lambda x: -0.5 * x**2)
+        >>> bool(grid.converged)
+        True
     """
 
     converged: Array
@@ -64,7 +69,18 @@ class Grid(Pytree):
     _cubics: _Cubics
 
     def quantile(self, probability: ArrayLike) -> Array:
-        """The inverse CDF, elementwise."""
+        """Invert the CDF.
+
+        Args:
+            probability: A number from 0 to 1, or an array of them.
+
+        Returns:
+            The quantile for each.
+
+        Examples:
+            >>> round(float(grid.quantile(0.975)), 2)
+            1.96
+        """
         log_mass = self._cubics.log_mass()
         mass = jax.nn.softmax(log_mass)
         cumulative = jnp.cumsum(mass)
@@ -82,7 +98,19 @@ class Grid(Pytree):
         return cell.left + cell.width * lax.fori_loop(0, _NEWTON_STEPS, newton, share)
 
     def sample(self, key: Array, shape: tuple[int, ...] = ()) -> Array:
-        """Independent draws of the given shape."""
+        """Draw from the tabulated distribution.
+
+        Args:
+            key: A JAX random key.
+            shape: The shape of the result.
+
+        Returns:
+            Independent draws.
+
+        Examples:
+            >>> grid.sample(key, (3,)).shape
+            (3,)
+        """
         return self.quantile(open_uniform(key, shape))
 
 
@@ -107,6 +135,12 @@ def adaptive_grid(
         max_nodes: The size of the buffer. If it fills first, `converged` is false.
 
     A mode can be missed if it lifts the log density at none of the nodes.
+
+    Returns:
+        A `Grid`. Check its `converged` before you trust it.
+
+    Raises:
+        ValueError: If `scale` or `tolerance` is not positive, or `max_nodes` is below 64.
 
     Examples:
         >>> grid = sg.random.adaptive_grid(lambda x: -0.5 * ((x - 40.0) / 0.01) ** 2)

@@ -14,12 +14,13 @@ _CAUCHY_SHARE = 0.05
 
 
 def heavy_noise(key: Array, size: int, u: Array) -> Array:
-    """The uniform `u` chooses between the two."""
+    """Draw the noise. The uniform `u` chooses between the normal and the Cauchy law."""
     draws = normal(key, (size + 1,))
     return draws[1:] / jnp.where(u < _CAUCHY_SHARE, jnp.abs(draws[0]), 1.0)
 
 
 def heavy_log_density(noise: Array) -> Array:
+    """The log density of that noise: a mixture of a standard normal and a multivariate Cauchy."""
     half, squares = noise.size / 2, noise @ noise
     light = -squares / 2 - half * math.log(2 * math.pi)
     heavy = math.lgamma(half + 0.5) - (half + 0.5) * (math.log(math.pi) + jnp.log1p(squares))

@@ -23,6 +23,17 @@ def horseshoe_local_scale(key: Array, ratio: ArrayLike, slab_ratio: ArrayLike = 
     Up to η = k² the envelope is (1 + g/√η)/(1 + η), and beyond it an exponential. At least half
     of the proposals are accepted. |ratio| is clipped to [1e-152, 1e152]: at 0 there is no law.
 
+    Args:
+        key: A JAX random key.
+        ratio: β/(στ) for each coefficient.
+        slab_ratio: τ/c, or 0 for no slab. It is broadcast against `ratio`.
+
+    Returns:
+        A draw of λ for each ratio, or NaN where a parameter is NaN.
+
+    Raises:
+        RuntimeError: If JAX is not in 64-bit mode.
+
     Examples:
         >>> near_zero, far = sg.random.horseshoe_local_scale(key, np.array([1e-6, 1e6]))
         >>> bool(near_zero < far)

@@ -21,6 +21,7 @@ LaneStep = Callable[..., tuple[Sequence[Array], Array]]
 
 
 def as_float64(*values: ArrayLike) -> list[Array]:
+    """Broadcast some parameters against one another, as float64 arrays."""
     require_x64()
     return list(jnp.broadcast_arrays(*(jnp.asarray(value, jnp.float64) for value in values)))
 
@@ -86,4 +87,5 @@ def rejection_sample(
 
 
 def normal_from(uniform: Array) -> Array:
+    """A standard normal, from one uniform."""
     return 2.0**0.5 * lax.erf_inv(2 * uniform - 1)

@@ -36,6 +36,17 @@ def polya_gamma(key: Array, b: ArrayLike, c: ArrayLike) -> Array:
     come from a shifted inverse Gaussian with the same first three cumulants, whose Kolmogorov
     distance from PG(b, c) is below 0.02/b.
 
+    Args:
+        key: A JAX random key.
+        b: The shape. In logistic regression it is the number of trials.
+        c: The tilt, which there is the log odds. It is broadcast against `b`.
+
+    Returns:
+        A draw for each pair of parameters, or NaN where they are invalid.
+
+    Raises:
+        RuntimeError: If JAX is not in 64-bit mode.
+
     Examples:
         >>> round(float(sg.random.polya_gamma(key, 1, np.zeros(100_000)).mean()), 2)
         0.25

@@ -32,6 +32,17 @@ def tilted_stable(key: Array, index: ArrayLike, tilt: ArrayLike) -> Array:
 
     `index` lies in (0, 1) and `tilt` ≥ 0. The expected cost is bounded over all tilts.
 
+    Args:
+        key: A JAX random key.
+        index: The stable law's index.
+        tilt: The rate of the exponential tilt. It is broadcast against `index`.
+
+    Returns:
+        A draw for each pair of parameters, or NaN where they are invalid.
+
+    Raises:
+        RuntimeError: If JAX is not in 64-bit mode.
+
     Examples:
         >>> round(float(sg.random.tilted_stable(key, 0.5, np.ones(10_000)).mean()), 1)
         0.5
@@ -41,7 +52,7 @@ def tilted_stable(key: Array, index: ArrayLike, tilt: ArrayLike) -> Array:
 
 
 def log_tilted_stable(key: Array, index: Array, log_tilt: Array) -> Array:
-    """The same on the log scale, which small indices need."""
+    """The log of a tilted stable draw, from the log of its tilt, as small indices need."""
     index = jnp.where((index > 0) & (index < 1), index, jnp.nan)
     return _log_tilted_stable(key, *as_float64(index, log_tilt))
 

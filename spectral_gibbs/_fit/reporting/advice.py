@@ -20,11 +20,18 @@ _COLLAPSED_SIGMA = 0.02  # Of y's standard deviation.
 
 
 class SamplingWarning(UserWarning):
-    """A fit's draws should not be trusted as they are. The message says why, and what to do."""
+    """A fit's draws should not be trusted as they are. The message says why, and what to do.
+
+    Examples:
+        >>> import warnings
+        >>> with warnings.catch_warnings():
+        ...     warnings.simplefilter("error", sg.SamplingWarning)
+        ...     fit = sg.fit(X, y, family="linear", progress=False)
+    """
 
 
 def problems(model: Model, posterior: Posterior, min_ess: float | None) -> Iterator[str]:
-    """More draws are suggested only if no cause is found in the model."""
+    """Messages on what is wrong with a run. More draws are suggested only if the model is sound."""
     yield from failed_scans(posterior)
     if posterior.progress.num_draws < LEAST_DRAWS:
         yield "There are too few draws to tell whether the chains have converged."
@@ -49,6 +56,7 @@ def problems(model: Model, posterior: Posterior, min_ess: float | None) -> Itera
 
 
 def failed_scans(posterior: Posterior) -> Iterator[str]:
+    """A message if any scan set a status."""
     job, progress = posterior.job, posterior.progress
     if failed := progress.chains["failed_scans"].sum():
         status = Status(int(np.bitwise_or.reduce(progress.chains["status_ever"])))
@@ -59,7 +67,7 @@ def failed_scans(posterior: Posterior) -> Iterator[str]:
 
 
 def no_posterior(posterior: Posterior) -> list[str]:
-    """The causes under which chains never converge."""
+    """Messages on the causes under which chains never converge."""
     return [*_separating_columns(posterior), *_collapsed_sigma(posterior)]
 
 
@@ -75,6 +83,7 @@ def _separating_columns(posterior: Posterior) -> Iterator[str]:
 
 
 def _collapsed_sigma(posterior: Posterior) -> Iterator[str]:
+    """A message if σ has fallen towards 0, because most of y is one value."""
     job, y = posterior.job, posterior.job.model_options["y"]
     if (noise_prior := job.family.sigma_prior()) is None or noise_prior[1] > 0:
         return
@@ -92,7 +101,7 @@ def _collapsed_sigma(posterior: Posterior) -> Iterator[str]:
 
 
 def _running_off(posterior: Posterior) -> Iterator[str]:
-    """Separation shows in the draws that classify every row, or in coefficients past belief."""
+    """A message on separation, which shows in draws that classify every row or are past belief."""
     job, remedy = posterior.job, "Use `Horseshoe(slab_scale=2)`, on standardised columns."
     separated = posterior.progress.records["stats"].get("separated", np.zeros(1)).mean()
     if separated > _SEPARATED_SHARE and not separating_columns(job):
@@ -112,7 +121,7 @@ def _running_off(posterior: Posterior) -> Iterator[str]:
 
 
 def _unmoved(posterior: Posterior) -> Iterator[str]:
-    """A user's own scan may lack the moves of the further scales."""
+    """A message if a scale never moves, as under a user's scan that lacks `structure`."""
     draws, own = posterior.draws, (GROUP_SCALE, RANDOM_SCALE, SLAB_SCALE)
     if names := [x for x in own if x in draws and not np.ptp(draws[x], axis=1).any()]:
         yield f"The `kernel` never moves {show(names)}. Add `kernels.structure` to its chain."

@@ -15,7 +15,7 @@ from ..job import Job
 
 
 def concordance_of_rows(job: Job, X: Any, risk: np.ndarray, outcome: dict[str, Any]) -> float:
-    """`outcome` has y and any of Cox's options. By default those are the fit's columns."""
+    """Harrell's concordance of risk scores, for an `outcome` of y and any of Cox's options."""
     own = {
         k: name for k, name in job.X.header.taken.items() if k in ("observed", "entry", "strata")
     }
@@ -34,7 +34,9 @@ def concordance_of_rows(job: Job, X: Any, risk: np.ndarray, outcome: dict[str, A
 
 
 def _concordance(timeline: Timeline, risk: np.ndarray) -> float:
-    """A pair is an event and a row at risk then, which has no event at that time."""
+    """The share of pairs ranked rightly: an event,
+    and a row at risk then with no event at that time.
+    """
     events, start, stop = timeline
     stop = stop.copy()
     stop[events] = np.searchsorted(stop[events], stop[events])  # The first event of its time.

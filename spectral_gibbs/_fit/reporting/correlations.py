@@ -7,7 +7,7 @@ from ..._linalg.design import row_slices
 
 
 def some(X: DataSource, chosen: np.ndarray) -> np.ndarray:
-    """Of each of the chosen with each other."""
+    """The correlation matrix of the chosen columns."""
     n, count = X.shape[0], len(chosen)
     if X.is_sparse:
         block = X.columns(chosen)
@@ -26,7 +26,7 @@ def some(X: DataSource, chosen: np.ndarray) -> np.ndarray:
 
 
 def with_combination(X: DataSource, chosen: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Of every column with a weighted sum of the chosen. It is 0 where either is constant."""
+    """Every column's correlation with a weighted sum of the chosen, or 0 if either is constant."""
     total, pieces = np.zeros(X.shape[0]), X.pieces()
     for piece in pieces:
         total += X.columns(chosen[piece]) @ weights[piece]

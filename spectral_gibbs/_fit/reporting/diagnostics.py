@@ -17,7 +17,7 @@ LEAST_DRAWS = 8
 
 
 def import_arviz() -> ModuleType:
-    """Import it late, since that is slow, and without version 0.23's notice about version 1."""
+    """Import ArviZ: late, since that is slow, and without version 0.23's notice about version 1."""
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)
         try:
@@ -75,7 +75,10 @@ class Worst(NamedTuple):
 
     @classmethod
     def of(cls, watched: dict[str, np.ndarray]) -> Self | None:
-        """None if there are too few draws, or if nothing moves."""
+        """Find them among some draws by name.
+
+        It is None if there are too few, or if nothing moves.
+        """
         moving = {name: draws for name, draws in watched.items() if _is_measurable(draws)}
         if not moving:
             return None

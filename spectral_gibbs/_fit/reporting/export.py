@@ -16,6 +16,7 @@ _MOST_DEFAULT_LOG_LIKELIHOODS = 10**8
 def to_arviz(
     posterior: Posterior, log_likelihood: bool | None, dim: str, posterior_predictive: bool
 ) -> Any:
+    """A fit as ArviZ data. The options are those of `Fit.to_arviz`."""
     check_flag("posterior_predictive", posterior_predictive)
     job, draws, y = posterior.job, posterior.draws, posterior.job.model_options["y"]
     stats = posterior.progress.records["stats"]

@@ -17,7 +17,7 @@ _LEAST_TAIL_DRAWS = 5  # With fewer expected beyond a quantile, a normal law mus
 
 
 def select_features(posterior: Posterior, level: float) -> list[int]:
-    """Their positions in the user's X."""
+    """The positions in the user's X of the columns that have a credible effect."""
     job, beta, tail = posterior.job, posterior.draws["beta"], interval_ends(level)[0]
     place = np.full(job.X.shape[1], -1)
     place[job.kept] = np.arange(len(job.kept))
@@ -37,7 +37,7 @@ def select_features(posterior: Posterior, level: float) -> list[int]:
 
 
 def importances(posterior: Posterior) -> np.ndarray:
-    """For each of X's own columns, the standard deviation of its part of the mean predictor."""
+    """The standard deviation of each of the user's columns' part of the mean predictor."""
     X, beta = posterior.job.X, moments.mean_draw(posterior)["beta"][0]
     found = np.zeros(X.header.count)
     found[[column.source for column in X.header.columns]] = np.abs(beta) * X.spread

@@ -33,13 +33,15 @@ _SAME_START = 0.8  # A column so correlated with a fruitless start would fare no
 
 
 class Group(NamedTuple):
+    """A credible set: its members' places among the kept columns, with the greatest share first."""
+
     places: np.ndarray
     signs: np.ndarray  # Of each member's correlation with the first.
     least_correlation: float
 
 
 def find_groups(posterior: Posterior, level: float) -> list[Group]:
-    """Columns that stand alone come first, and join no other's group."""
+    """Find the credible sets. Columns that are credible alone come first, and join no other's."""
     tail, sizes = interval_ends(level)[0], posterior.evidence
     alone = posterior.credible(level)
     free = ~alone & (sizes > 0)
@@ -57,6 +59,7 @@ def _group(places: np.ndarray, members: list[int], correlations: np.ndarray) -> 
 
 
 def _narrow_groups(posterior: Posterior, free: np.ndarray, tail: float) -> Iterator[Group]:
+    """The first search, which grows a group one column at a time."""
     order = np.argsort(-posterior.evidence, kind="stable")
     places, failures = order[free[order]][:_MOST_CANDIDATES], 0
     if not len(places):
@@ -76,6 +79,7 @@ def _narrow_groups(posterior: Posterior, free: np.ndarray, tail: float) -> Itera
 
 
 def _wide_groups(posterior: Posterior, free: np.ndarray, tail: float) -> Iterator[Group]:
+    """The second search, which takes in a column's neighbours wholesale."""
     X, kept, untried, failures = posterior.job.X, posterior.job.kept, free.copy(), 0
     means, pull = posterior.draws["beta"].mean(axis=(0, 1)), None
     while failures < _WIDE_PATIENCE and (untried := untried & free).any():
@@ -95,7 +99,7 @@ def _wide_groups(posterior: Posterior, free: np.ndarray, tail: float) -> Iterato
 
 
 def _gather(posterior: Posterior, near: np.ndarray, signs: np.ndarray, tail: float) -> Group | None:
-    """From the fewest of the first columns that are credible together."""
+    """A group from the fewest of the nearest columns that are credible together, or None."""
     aligned = signs[:, None] * _effects(posterior, near)
     enough = np.flatnonzero(np.quantile(np.cumsum(aligned, axis=0), tail, axis=1) > 0)
     if not len(enough):
@@ -116,7 +120,7 @@ def _is_credible(total: np.ndarray, tail: float) -> bool:
 
 
 def _pruned(members: list[int], aligned: np.ndarray, tail: float) -> list[int]:
-    """Those that the sum cannot do without, with the greatest share first."""
+    """The members that the sum cannot do without, with the greatest share first."""
     members, total = sorted(members, key=lambda k: -aligned[k].mean()), aligned[members].sum(axis=0)
     for k in members[::-1]:
         if len(members) > 1 and _is_credible(total - aligned[k], tail):
@@ -149,6 +153,7 @@ def _grow(
 
 
 def group_table(posterior: Posterior, groups: list[Group], level: float) -> pd.DataFrame:
+    """The table that `Fit.select_groups` returns."""
     job, rows = posterior.job, []
     for places, signs, least_correlation in groups:
         aligned = signs[:, None] * _effects(posterior, places) / posterior.spread[places[0]]
@@ -162,7 +167,7 @@ def group_table(posterior: Posterior, groups: list[Group], level: float) -> pd.D
 
 
 def _effects(posterior: Posterior, places: np.ndarray) -> np.ndarray:
-    """As (column, draw), for a standard deviation of the column."""
+    """Some coefficients' draws as (column, draw), for a standard deviation of each column."""
     beta = posterior.draws["beta"]
     effects = (beta[..., places] * posterior.spread[places]).reshape(beta[..., 0].size, -1)
     return np.ascontiguousarray(effects.T)

@@ -19,7 +19,7 @@ _STAND_INS = "stand_in_intercepts"  # In a set of draws: for each factor, that o
 
 
 class Levels(NamedTuple):
-    """The levels that the fit did not see come after all its own.
+    """The levels of some rows. Those that the fit did not see are numbered after all its own.
 
     Attributes:
         places: Each row's level among them all, as (factor, row), for the factors that count.
@@ -33,13 +33,13 @@ class Levels(NamedTuple):
 
     @classmethod
     def of_fit(cls, job: Job, left_out: frozenset[str] = frozenset()) -> Self:
-        """Those of the fit's own rows."""
+        """The levels of the fit's own rows."""
         counted = [name not in left_out for name in job.levels]
         return cls((job.model_options[RANDOM_INTERCEPTS] + _firsts(job)[:-1, None])[counted])
 
     @classmethod
     def read(cls, job: Job, given: dict[str, Any], table: Table) -> Self:
-        """Those of new rows, from the labels of each factor that is to count."""
+        """The levels of new rows, from the labels of each factor that is to count."""
         places, firsts = [], _firsts(job)
         unseen: list[int] = []
         for k, (name, levels) in enumerate(job.levels.items()):
@@ -63,7 +63,7 @@ class Levels(NamedTuple):
         return cls(np.array(places), np.array(unseen, int))
 
     def effects(self, draws: Arrays) -> np.ndarray:
-        """Their total as (draw, row), from draws whose chains are joined."""
+        """Each row's total random intercept as (draw, row), from draws whose chains are joined."""
         new = np.zeros((len(draws[RANDOM_INTERCEPTS]), len(self.unseen)))
         if _STAND_INS in draws:
             new = draws[_STAND_INS][:, self.unseen]

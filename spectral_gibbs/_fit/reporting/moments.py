@@ -10,7 +10,7 @@ from .posterior import Named, Posterior
 
 
 def mean_and_sd(posterior: Posterior, name: str) -> tuple[np.ndarray, np.ndarray]:
-    """Over all chains and draws, for the whole of a vector."""
+    """The posterior mean and standard deviation of each entry of a vector, by its name."""
     if posterior.job.keep is None:
         values = posterior.draws[name]
         pieces = row_slices(values.shape[-1], values[..., 0].size)
@@ -31,6 +31,7 @@ def mean_draw(posterior: Posterior) -> Named:
 
 
 def running_moments(posterior: Posterior) -> Arrays:
+    """Each chain's count, means and sums of squares, as a run with `keep` gathers them."""
     running = posterior.progress.chains["moments"]
     if posterior.draws and not (running and np.all(running["count"])):
         raise ValueError(
@@ -41,11 +42,13 @@ def running_moments(posterior: Posterior) -> Arrays:
 
 
 def of_columns(posterior: Posterior) -> pd.DataFrame:
+    """The table that `Fit.moments` returns."""
     X, (mean, sd) = posterior.job.X, mean_and_sd(posterior, "beta")
     return pd.DataFrame({"mean": mean, "sd": sd}, X.header.identify(range(X.shape[1])))
 
 
 def of_levels(posterior: Posterior) -> pd.DataFrame:
+    """The table that `Fit.random_intercepts` returns."""
     job = posterior.job
     if not job.levels:
         raise ValueError("This fit has no random intercepts. Pass `random_intercepts` to `fit`.")

@@ -24,18 +24,22 @@ def _pyplot() -> ModuleType:
 
 
 def new_axes(width: float, height: float) -> Any:
+    """The axes of a new figure, of this size in inches."""
     return _pyplot().subplots(figsize=(width, height), layout="constrained")[1]
 
 
 def literal(text: str) -> str:
+    """Escape a user's text, so that matplotlib does not read it as mathematics."""
     return text.replace("$", r"\$")
 
 
 def plot_coefficients(draws: dict[str, np.ndarray], level: float, ax: Any) -> Any:
+    """Plot the intervals of some coefficients, by name."""
     return _plot_intervals(draws, "coefficient", 0.0, level, ax)
 
 
 def plot_scales(posterior: Posterior, top: int, level: float, ax: Any) -> Any:
+    """Plot the intervals of the prior's scales, on a log axis."""
     check_integer("top", top, 1)
     own = {name: x for name, x in posterior.scalars().items() if name in ("tau", *OTHER_SCALES)}
     ax = _plot_intervals(own | posterior.labelled_scales(top), "scale", 1.0, level, ax)
@@ -61,7 +65,7 @@ def _plot_intervals(
 
 
 def plot_groups(posterior: Posterior, groups: list[Group], ax: Any) -> Any:
-    """A group's members are rings, and a diamond above them is their total."""
+    """Plot each column's evidence. A group's members are rings, and a diamond is their total."""
     ax, columns, sizes = ax or new_axes(9, 3.4), posterior.job.kept, posterior.evidence
     ax.plot(columns, sizes, ".", color="0.6", markersize=3, rasterized=True)
     for k, (places, *_) in enumerate(groups):
@@ -83,6 +87,7 @@ def plot_groups(posterior: Posterior, groups: list[Group], ax: Any) -> Any:
 def plot_survival(
     times: np.ndarray, curves: np.ndarray, names: list[str], level: float, ax: Any
 ) -> Any:
+    """Plot survival curves, given as (chain, draw, row, time), with their bands."""
     lower, upper = np.quantile(curves, interval_ends(level), axis=(0, 1))
     ax = ax or new_axes(6.5, 4)
     for name, mean, low, high in zip(names, curves.mean(axis=(0, 1)), lower, upper, strict=True):
@@ -95,7 +100,7 @@ def plot_survival(
 
 
 def plot_tau(tau: np.ndarray, ridge: np.ndarray | None, axes: Any) -> Any:
-    """A ridge's scale is drawn in grey."""
+    """Plot τ's trace above its R̂ so far. A ridge's scale is drawn in grey."""
     if axes is None:
         options = {"figsize": (7.5, 5), "height_ratios": [2, 1], "layout": "constrained"}
         _, axes = _pyplot().subplots(2, sharex=True, **options)

@@ -17,7 +17,7 @@ Named = dict[str, np.ndarray]
 
 
 class Posterior:
-    """Draws have shape (chain, draw, ...). A *place* is an index into the kept columns."""
+    """A job's draws, of shape (chain, draw, ...). A *place* is an index into the kept columns."""
 
     def __init__(self, job: Job, progress: Progress) -> None:
         self.job, self.progress = job, progress
@@ -64,7 +64,7 @@ class Posterior:
         return {label: draws["beta"][..., k] for label, k in zip(labels, places, strict=True)}
 
     def largest(self, top: int | None) -> Named:
-        """By absolute median, for a standard deviation of the column."""
+        """The `top` coefficients by absolute median, for a standard deviation of the column."""
         if top is not None:
             check_integer("top", top, 1)
         return self.coefficients(self._by_median[:top])
@@ -89,7 +89,7 @@ class Posterior:
 
     @cached_property
     def shrinkage(self) -> np.ndarray:
-        """For every column. It is 0 for the unshrunk."""
+        """Every column's mean shrinkage factor, which is 0 for the unshrunk."""
         factors, sums = np.zeros(self.job.X.shape[1]), self.progress.chains["shrinkage_sum"]
         factors[self.job.shrunk] = sums.sum(axis=0) / self.draws["tau"].size
         return factors
@@ -102,12 +102,12 @@ class Posterior:
 
     @cached_property
     def worst(self) -> Worst | None:
-        """Of the scalars, and the watched scales and coefficients."""
+        """The worst R̂ and ESS among the scalars, and the watched scales and coefficients."""
         return Worst.of(self._watched())
 
     @cached_property
     def worst_listed(self) -> Worst | None:
-        """With the coefficients that the summary lists too, which are dear to find."""
+        """The worst R̂ and ESS among all that is watched or that the summary lists."""
         return Worst.of(
             self._watched() | self.largest(NUM_WATCHED) | self.unshrunk_beyond(NUM_WATCHED)[0]
         )

@@ -74,6 +74,8 @@ def collect(batches: Iterable[np.ndarray], shape: tuple[int, int], average: bool
 def _per_draw(
     kind: str, family: Family, y: Array, seed: Array, numbers: Array, f: Array, latents: Arrays
 ) -> Array:
+    """Apply a family's method to each of a batch of draws of f."""
+
     def one(number: Array, f: Array, latents: Arrays) -> Array:
         if kind == "log_likelihood":
             return family.log_likelihood(y, f, latents) + family.log_constant(y, latents)

@@ -7,6 +7,7 @@ from ..._values.checks import check_scalar
 
 
 def interval_ends(level: float) -> list[float]:
+    """The two probabilities that bound a central interval of this `level`."""
     check_scalar("level", level, lambda x: (x > 0) & (x < 1), "between 0 and 1, such as 0.95")
     return [(1 - level) / 2, (1 + level) / 2]
 

@@ -21,7 +21,7 @@ from .levels import Levels, left_out_factors, new_factors
 
 
 class Rows(NamedTuple):
-    """X is `X` + `shift`."""
+    """Rows to predict for. Their predictors are the values of `X` plus `shift`."""
 
     X: DataSource
     shift: np.ndarray
@@ -42,12 +42,13 @@ class Rows(NamedTuple):
         return f if self.levels is None else f + self.levels.effects(draws)
 
     def seeded(self, seed: int) -> "Rows":
-        """With draws from the prior for the levels that the fit did not see."""
+        """The rows, set to draw from the prior for the levels that the fit did not see."""
         rng = np.random.default_rng(seed)
         return self._replace(levels=self.levels and self.levels._replace(rng=rng))
 
 
 def training_rows(job: Job, left_out: frozenset[str] = frozenset()) -> Rows:
+    """The rows of the fit itself."""
     y, offset = job.model_options["y"], job.model_options["offset"]
     rows = Rows(job.X, job.X.shift, offset, job.family, y)
     has_factors = len(left_out) < len(job.levels)
@@ -116,7 +117,7 @@ def read_rows(job: Job, X: Any, options: dict[str, Any]) -> Rows:
 
 
 def read_times(job: Job, name: str, values: Any) -> Any:
-    """In the units of the fit."""
+    """Read times in the units of the fit."""
     values, are_days = to_times(name, values)
     if are_days and not job.in_days:
         raise TypeError(f"`{name}` holds durations, but the fit's times had no unit. Pass numbers.")
@@ -138,7 +139,7 @@ def _may_be_names(job: Job, X: Any, options: dict[str, Any], known: list[str]) -
 
 
 def in_batches(draws: Arrays, width: int) -> Iterator[tuple[np.ndarray, Arrays]]:
-    """A few draws at a time, with their numbers, for results of `width` values each."""
+    """Batches of draws, with their numbers, small enough for results of `width` values each."""
     chains, length = draws["tau"].shape
     names = [name for name in draws if name != "local_scale"]
     for some in row_slices(chains * length, max(width, draws["beta"].shape[-1]) // 4):

@@ -21,7 +21,7 @@ _found: WeakKeyDictionary[Job, list[int]] = WeakKeyDictionary()
 
 
 def separating_columns(job: Job) -> list[int]:
-    """Those that separate the outcome singly, or else some that do so together."""
+    """The unshrunk columns that separate the outcome singly, or else some that do together."""
     if job not in _found:
         _found[job] = _search(job)
     return _found[job]
@@ -62,7 +62,7 @@ def _cone(job: Job, U: np.ndarray) -> _Cone:
 
 
 def _direction(cone: _Cone) -> np.ndarray:
-    """Zeros if there is none. Only the rows that a trial violates are taken as constraints."""
+    """A direction in the cone, or zeros. Only the rows that a trial violates become constraints."""
     active = np.zeros((0, len(cone.gain)))
     for _ in range(_MOST_ROUNDS):
         trial = optimize.linprog(-cone.gain, -active, np.zeros(len(active)), bounds=(-1, 1)).x

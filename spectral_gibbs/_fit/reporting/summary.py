@@ -39,6 +39,7 @@ class Summary(pd.DataFrame):
 
 
 def heading(posterior: Posterior) -> str:
+    """The lines that describe a fit: its data, its prior and its draws."""
     job, kind = posterior.job, type(posterior.job.family)
     family = next((name for name, cls in FAMILIES.items() if cls is kind), kind.__name__)
     n, p = job.X.shape
@@ -57,6 +58,7 @@ def heading(posterior: Posterior) -> str:
 
 
 def summarize(posterior: Posterior, top: int | None, level: float) -> Summary:
+    """The table that `Fit.summary` returns."""
     largest, (unshrunk, num_hidden) = posterior.largest(top), posterior.unshrunk_beyond(top)
     summary = tabulate(
         posterior.scalars() | posterior.labelled_scales(top) | largest | unshrunk, level
@@ -71,6 +73,7 @@ def summarize(posterior: Posterior, top: int | None, level: float) -> Summary:
 
 
 def tabulate(draws: Named, level: float) -> Summary:
+    """A row of quantiles and diagnostics for each of some named draws."""
     ends = interval_ends(level)
 
     def row(values: np.ndarray) -> list[float]:

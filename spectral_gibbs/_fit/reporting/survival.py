@@ -59,6 +59,7 @@ def curves(
 
 
 def listed_times(job: Job, times: Any) -> np.ndarray:
+    """Read `times` as a vector in the units of the fit."""
     if times is None or np.ndim(times) > 1:
         raise ValueError('`times` must list the times for `kind="survival"`, in the units of y.')
     times = to_numbers("times", np.atleast_1d(to_vector("times", read_times(job, "times", times))))
@@ -67,6 +68,7 @@ def listed_times(job: Job, times: Any) -> np.ndarray:
 
 
 def check_has_curves(job: Job) -> None:
+    """Raise unless the fit is of survival times."""
     if not job.family._has_risk_sets:
         raise ValueError('Survival curves need a fit with `family="cox"`. Use another `kind`.')
 

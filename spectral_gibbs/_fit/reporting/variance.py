@@ -10,7 +10,10 @@ from .rows import in_batches, training_rows
 
 
 def variance_explained(posterior: Posterior, term: str | None) -> np.ndarray:
-    """The parts of Xβ are correlated, so they divide its share in the ratio of their variances."""
+    """Draws of a term's share.
+
+    Xβ's parts are correlated, and divide its share as their variances do.
+    """
     job, draws, parts = posterior.job, posterior.draws, _variances(posterior)
     total, levels = (
         parts.pop("total"),
@@ -30,7 +33,9 @@ def variance_explained(posterior: Posterior, term: str | None) -> np.ndarray:
 
 
 def _variances(posterior: Posterior) -> Named:
-    """Earlier releases did not record them, and had only one shrunk term."""
+    """Draws of each part's variance: as recorded,
+    or from the draws if a release did not record them.
+    """
     job, recorded = posterior.job, dict(posterior.progress.records["variances"])
     if recorded and (job.keep is not None or not np.isnan(recorded["total"]).any()):
         return recorded

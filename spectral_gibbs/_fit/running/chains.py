@@ -44,6 +44,7 @@ class Layout(NamedTuple):
 
 
 def choose_layout(job: Job, model: Model, side: int) -> Layout:
+    """How to run the chains within the memory, if their largest matrix has this `side`."""
     method, chains, (n, p) = job.chain_method, job.num_chains, model._predictors.design.shape
     memory.check_chains_fit(n, p, side, chains if method == "vectorized" else 1)
     each, data = memory.chain_bytes(n, p, side), job.X.num_bytes
@@ -73,6 +74,8 @@ def choose_layout(job: Job, model: Model, side: int) -> Layout:
 def _advance_group(
     program: Program, mesh: Mesh | None, chains: Arrays, span: Array, inputs: Inputs
 ) -> tuple[Arrays, Arrays]:
+    """Advance one call's chains: vmapped on each device, and spread over a mesh if there is one."""
+
     def on_device(chains: Arrays, span: Array, inputs: Inputs) -> tuple[Arrays, Arrays]:
         one = partial(advance, program, span=span, inputs=inputs)
         if len(chains["index"]) > 1:

@@ -49,6 +49,7 @@ def _keys(index: Array, seed: Array) -> list[Array]:
 
 @recently_compiled()
 def start(index: Array, inputs: Inputs) -> Arrays:
+    """The starting state and the empty counters of the chain with this index."""
     density = jnp.array(_DENSITIES)[index % len(_DENSITIES)]
     state = start_at({}, inputs.model, _keys(index, inputs.seed)[0], density)
     return {

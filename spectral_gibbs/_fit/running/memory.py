@@ -15,6 +15,7 @@ def chain_bytes(n: int, p: int, side: int) -> int:
 
 
 def check_chains_fit(n: int, p: int, side: int, chains_at_once: int) -> None:
+    """Raise a `MemoryError` if so many chains at once would not fit on the device."""
     needed = chains_at_once * chain_bytes(n, p, side)
     if needed <= (free := machine.device_bytes()):
         return

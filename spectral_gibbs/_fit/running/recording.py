@@ -37,7 +37,9 @@ def with_draw(moments: Arrays, draw: Arrays, is_kept: Array) -> Arrays:
 
 
 def variances(key: Array, work: Work, model: Model, row_shares: Array | None) -> Arrays:
-    """Over the rows: of Xβ, of its parts if it has several, and of each factor's intercepts."""
+    """The variances over the rows of Xβ, of its parts if it has several,
+    and of each factor's part.
+    """
     target, first = model._target(), int(model._predictors.has_intercept)
     fits = [term.fitted for term in split_terms(key, work, target).values()]
     parts = dict(zip(("sparse", "ridge"), fits, strict=True)) if target.ridge_law else {}
@@ -54,6 +56,7 @@ def variances(key: Array, work: Work, model: Model, row_shares: Array | None) ->
 
 
 def shrinkage(work: Work, model: Model) -> Array:
+    """Each column's shrinkage factor 1/(1 + vⱼsⱼ) at this draw."""
     target = model._target()
     if target.uses_likelihood:
         weight = target.tuning.row_weight * target.family._information_factor(

@@ -31,6 +31,7 @@ class Plan(NamedTuple):
 
     @classmethod
     def of(cls, kernel: Move, model: Model) -> Self:
+        """Trace a kernel's plan, without running it."""
         found = []
 
         def look(model: Model) -> None:
@@ -43,7 +44,7 @@ class Plan(NamedTuple):
         return found[0]
 
     def completed(self, chains: Arrays, job: Job) -> Arrays:
-        """With the tallies and the moments. An earlier run may have had other moves, or neither."""
+        """The chains with counters for this kernel's moves, and with moments if they are needed."""
         earlier, zeros = chains["acceptance"], np.zeros((job.num_chains, 2))
         chains = chains | {"acceptance": {name: earlier.get(name, zeros) for name in self.rates}}
         if job.keep is None or chains["moments"]:
@@ -156,7 +157,7 @@ def _start(job: Job, inputs: chunk.Inputs, run: Runner, plan: Plan) -> Progress:
 
 
 def _with_variances(before: Progress, records: Arrays) -> Progress:
-    """The draws of an earlier release have none, and get NaN."""
+    """The progress with NaN for the variances that an earlier release did not record."""
     if before.records["variances"]:
         return before
     unknown = dict.fromkeys(records["variances"], np.nan * before.records["draws"]["tau"])

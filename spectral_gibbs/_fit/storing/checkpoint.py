@@ -50,7 +50,7 @@ def locked(path: Path) -> Iterator[None]:
 
 
 class Checkpoint:
-    """Use it while its path is `locked`."""
+    """The file that follows one job. Use it while its path is `locked`."""
 
     def __init__(self, path: Path, job: Job) -> None:
         encode(job.model_options)  # Refuse now what cannot be stored.

@@ -114,7 +114,7 @@ def _have_same_likelihood(a: Job, b: Job) -> bool:
 
 
 def _statistics(job: Job) -> Iterator[tuple[np.ndarray, np.ndarray, np.ndarray]]:
-    """For each block: its columns; XᵀWy beside XᵀWXv, for a fixed v; and their rounding error."""
+    """Each block's columns; its XᵀWy beside XᵀWXv, for a fixed v; and their rounding error."""
     assert isinstance(job.X, BlockDiagonal)
     y, weights = job.model_options["y"], job.model_options["family"].weights
     for rows, columns, block in job.X.blocks():

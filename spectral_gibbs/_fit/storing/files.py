@@ -21,12 +21,15 @@ from .records import ArrayOnDisk, Damaged, Record
 
 
 def write(path: Path, run: str, job: Job, *steps: Progress) -> None:
-    """Each step has all the draws up to its own scan."""
+    """Write a job and some steps of its progress,
+    each of which has all the draws up to its scan.
+    """
     later = [step_record(run, *pair) for pair in zip((None, *steps), steps, strict=False)]
     records.write_new(path, run, [_job_record(job), *later])
 
 
 def step_record(run: str, before: Progress | None, step: Progress) -> Record:
+    """The record of a step, with only the draws since the step before."""
     first, have = (before.scans, before.num_draws) if before else (0, 0)
     new = step._replace(records=some_draws(step.records, have, None))
     return encode(schema.progress_to_fields(new) | {"run": run, "first": first})
@@ -37,6 +40,7 @@ def _job_record(job: Job) -> Record:
 
 
 def read(path: Path) -> tuple[Job, Progress]:
+    """Read a saved fit, or a checkpoint as far as it has got."""
     with path.open("rb") as file:
         saved = SavedRun(path, file)
         job = saved.job()

@@ -41,7 +41,7 @@ _KINDS: dict[str, tuple[type, Callable[[Any], Any], Callable[..., Any]]] = {
 
 
 def pack(label: Any) -> Any:
-    """A label of a class that is not known here becomes its text, since loading imports nothing."""
+    """A label as JSON. One of an unknown class becomes its text, since loading imports nothing."""
     if label is None or type(label) in (str, int, float, bool):
         return label
     for kind, (cls, parts, _) in _KINDS.items():
@@ -53,6 +53,7 @@ def pack(label: Any) -> Any:
 
 
 def unpack(packed: Any) -> Any:
+    """The label that `pack` has made into JSON."""
     if not isinstance(packed, tuple):
         return packed
     kind, *parts = packed

@@ -32,12 +32,14 @@ _BYTES_AT_ONCE = 2**20
 
 
 class Record(NamedTuple):
+    """A unit of a file: JSON, and the arrays that it refers to."""
+
     content: Any  # Plain JSON, which refers to the arrays by position.
     arrays: list[Any]  # NumPy arrays; or from a `Reader`, an `ArrayOnDisk` for each.
 
 
 class Damaged(ValueError):
-    """`at_end` says that no record follows the damage, as after a kill or a power cut."""
+    """A file is damaged. `at_end` says that no record follows, as after a kill or a power cut."""
 
     def __init__(self, path: Path, cause: str, at_end: bool = False) -> None:
         super().__init__(path, cause, at_end)
@@ -54,6 +56,7 @@ def new_run() -> str:
 
 
 def describe(array: np.ndarray) -> dict[str, Any]:
+    """An array's type, shape and SHA-256."""
     digest = hashlib.sha256()
     for part in _raw(array):
         digest.update(part)
@@ -61,18 +64,20 @@ def describe(array: np.ndarray) -> dict[str, Any]:
 
 
 def _raw(array: np.ndarray) -> Iterator[Any]:
-    """Its bytes in C order. Draws are not copied, since each chain's are contiguous."""
+    """An array's bytes in C order. Draws are not copied, since each chain's are contiguous."""
     for part in [array] if array.flags.c_contiguous or array.ndim < 2 else array:
         yield np.ascontiguousarray(part).reshape(-1).view(np.uint8)
 
 
 def write_new(path: Path, run: str, records: Iterable[Record]) -> None:
+    """Write a whole file, atomically."""
     with files.replacing(path) as file:
         file.write(_MAGIC + _VERSION.pack(VERSION) + bytes.fromhex(run))
         _write(file, records)
 
 
 def append(path: Path, record: Record) -> None:
+    """Add a record to the end of a file."""
     with files.appending(path) as file:
         _write(file, [record])
 

@@ -36,7 +36,7 @@ Fields = dict[str, Any]
 
 
 def _table(same: str, **renamed: str) -> dict[str, str]:
-    """From stored names to attributes. Those in the text `same` are equal."""
+    """A map from stored names to attributes. The names in the text `same` serve as both."""
     return {name: name for name in same.split()} | renamed
 
 

@@ -15,7 +15,9 @@ from ..gaussian import Moments, Whitened
 
 
 class Block(NamedTuple):
-    """Some coordinates: their slopes, their part of the curvature, and step ↦ the new cursor."""
+    """A block of coordinates: their slopes, their curvature,
+    and a map from steps to the new cursor.
+    """
 
     slope: Array
     curvature: Array
@@ -30,7 +32,9 @@ Fetch = Callable[[Any, Array], Block]  # From a cursor and a block's number.
 
 
 def block_grams(design: Design, weights: Array) -> Array | None:
-    """Each block's XᵀWX, for the twin of a sweep whose weights never change, if that pays."""
+    """Each block's XᵀWX, for a sweep in JAX whose weights never change;
+    or None if that won't pay.
+    """
     if not (design.storage.suits_blocks or not current_device().has_cheap_steps):
         return None
     blocks = Pieces.of(design.shape[1], current_device().kept_sweep_block)
@@ -38,9 +42,14 @@ def block_grams(design: Design, weights: Array) -> Array | None:
 
 
 class Coordinates(Pytree):
-    """`curvature` is the diagonal of XᵀX, and `start` is a vector that gives the slopes Xᵀ(z − Xβ).
+    """The quadratic as a sweep sees it: one slope at a time, which each step then changes.
 
-    A twin keeps that up to date in a *cursor*, as `cursors.h` does.
+    A *cursor* is whatever gives the current slopes Xᵀ(z − Xβ) cheaply. The methods here serve the
+    JAX fallbacks, and `cursors.h` has the same for native code.
+
+    Attributes:
+        curvature: The diagonal of XᵀX.
+        start: The vector that the cursor starts from, which is the residual or the slopes.
     """
 
     curvature: Array
@@ -50,7 +59,7 @@ class Coordinates(Pytree):
         return self.start
 
     def end(self, cursor: Any) -> Array:
-        """What `start` has become."""
+        """The residual or the slopes that a cursor has reached."""
         return cursor
 
     def slope(self, cursor: Any, j: Array) -> Array:
@@ -64,12 +73,15 @@ class Coordinates(Pytree):
         raise NotImplementedError
 
     def blocks(self) -> Pieces | None:
-        """How a sweep goes, or None for one coordinate at a time."""
+        """The blocks that a sweep goes by, or None for one coordinate at a time."""
         blocks = Pieces.of(self.curvature.size, current_device().sweep_block)
         return None if current_device().has_cheap_steps else blocks
 
     def fetcher(self, blocks: Pieces) -> Fetch:
-        """Call it outside the loop over the blocks, to prepare what they share."""
+        """A function that gives each `Block`.
+
+        Call this outside the loop, to prepare what they share.
+        """
         raise NotImplementedError
 
     def is_native(self) -> bool:
@@ -85,7 +97,7 @@ class Coordinates(Pytree):
 
 
 class GramCoordinates(Coordinates):
-    """With XᵀX at hand, the cursor is the slopes themselves and a sweep costs O(p²)."""
+    """Coordinates on a Gram matrix. The cursor is the slopes, and a sweep costs O(p²)."""
 
     gram: Array
 
@@ -116,7 +128,7 @@ class GramCoordinates(Coordinates):
 
 
 class _Residual(NamedTuple):
-    """It is `values` plus a shift, so that centring leaves sparse columns sparse.
+    """The residual, as `values` plus a shift, so that centring leaves sparse columns sparse.
 
     Attributes:
         totals: That shift, the weighted sum of `values`, and then B times the steps so far.
@@ -128,7 +140,7 @@ class _Residual(NamedTuple):
 
 
 class _ColumnTerms(NamedTuple):
-    """One column or several, along the last axis, and how they meet a cursor's totals."""
+    """A column's place and factor, and how it meets a cursor's totals; or those of several."""
 
     place: Array
     factor: Array
@@ -137,7 +149,7 @@ class _ColumnTerms(NamedTuple):
 
 
 class DataCoordinates(Coordinates):
-    """`start` is the residual, and a sweep costs one pass over the stored columns.
+    """Coordinates on X itself. The cursor is the residual, and a sweep costs one pass over X.
 
     Integrating out the unshrunk coefficients changes XᵀWX only by a term of low rank, −BᵀB, so
     sparse columns stay sparse.
@@ -151,7 +163,9 @@ class DataCoordinates(Coordinates):
 
     @classmethod
     def of(cls, X: Whitened, moments: Moments, residual: Array, grams: Array | None = None) -> Self:
-        """From z − Xβ. It starts at the conditional mean of the unshrunk coefficients."""
+        """Start from the residual z − Xβ, with the unshrunk coefficients at
+        their conditional mean.
+        """
         residual = residual - X.columns @ X.unshrunk_mean(residual)
         overlap = X.overlap(moments.products)
         curvature = jnp.maximum(moments.squares - jnp.sum(overlap**2, axis=0), 0.0)

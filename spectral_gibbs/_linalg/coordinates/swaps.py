@@ -73,10 +73,11 @@ def swaps(
     *,
     attempts: int,
 ) -> tuple[Array, ...]:
-    """The vector at the end, the new β, the column whose λ each ends with, and a tally.
+    """Make so many attempts at a swap. `selection_weights` says how often each λ is picked.
 
-    `selection_weights` is each λ's weight in the picks. The tally counts those taken and those
-    tried.
+    Returns:
+        The residual or slopes at the end; the new β; the column whose λ each ends with; and the
+        numbers of swaps that were accepted and that were proposed.
     """
     partners, uniforms = Partners(*map(jnp.asarray, partners)), open_uniform(key, (attempts, 7))
     variances, picks = (
@@ -125,7 +126,7 @@ def swaps(
 
 
 class _PairPosterior(NamedTuple):
-    """Of two coefficients. Its precision is LDLᵀ, and `solved` is L⁻¹ times the slopes at 0."""
+    """The posterior of two coefficients. Its precision is LDLᵀ, and `solved` is L⁻¹q."""
 
     pivots: Array
     link: Array

@@ -1,8 +1,8 @@
 """A sweep: each coefficient in turn may take a new prior variance, and is then redrawn.
 
 Native code visits the coordinates one by one. An accelerator would pay a launch for each of those
-steps, so there the twin resolves a block of coordinates at a time, as it does on a CPU if the
-blocks' Gram matrices are kept. All three give the same result.
+steps, so there the JAX fallback resolves a block of coordinates at a time, as it does on a CPU if
+the blocks' Gram matrices are kept. All three give the same result.
 """
 
 from collections.abc import Callable
@@ -24,7 +24,9 @@ Visit = Callable[[Any, Array], tuple[Any, Array]]
 
 
 class Proposal(NamedTuple):
-    """Where each coordinate stands, and what is proposed for it."""
+    """Each coordinate's coefficient and prior variance,
+    and the variance that is proposed for it.
+    """
 
     beta: Array
     variance: Array
@@ -45,7 +47,12 @@ def _native_sweep(coordinates: Coordinates, key: Array, proposal: Proposal) -> t
 
 @fallback_for(_native_sweep, lambda coordinates: coordinates.is_native())
 def sweep(coordinates: Coordinates, key: Array, proposal: Proposal) -> tuple[Array, ...]:
-    """The residual or slopes at the end, the new β, which offers were taken, and the slopes met."""
+    """Run a sweep.
+
+    Returns:
+        The residual or slopes at the end, the new β, which proposals were accepted, and the slope
+        that each coordinate had when it was reached.
+    """
     choices = _choices(key, coordinates.curvature, proposal)
     resolve = _by_turns if current_device().has_cheap_steps else _by_guesses
 
@@ -63,7 +70,7 @@ def sweep(coordinates: Coordinates, key: Array, proposal: Proposal) -> tuple[Arr
 
 @fallback_for(lambda own, steps: own.call("replay", [steps], steps), lambda own: own.is_native())
 def replay(coordinates: Coordinates, steps: Array) -> tuple[Array, ...]:
-    """Likewise for a sweep that takes the given steps: the vector at the end, and the slopes."""
+    """Run a sweep that takes the given steps. It returns the final residual, and the slopes met."""
 
     def visit_one(cursor: Any, j: Array) -> tuple[Any, Array]:
         return coordinates.move(cursor, j, steps[j]), coordinates.slope(cursor, j)
@@ -142,7 +149,7 @@ def _choices(key: Array, curvature: Array, proposal: Proposal) -> Array:
 
 
 def _by_turns(curvature: Array, slope: Array, choices: Array) -> Array:
-    """The outcomes in a block. The loop is so small that XLA makes one kernel of it."""
+    """Resolve a block one coordinate after another, in a loop so small that XLA fuses it."""
 
     def visit(j: Array, slopes: Array) -> Array:
         return slopes - _Choice(*choices[:, j]).outcome(slopes[j])[0] * later[j]
@@ -153,7 +160,7 @@ def _by_turns(curvature: Array, slope: Array, choices: Array) -> Array:
 
 
 def _by_guesses(curvature: Array, slope: Array, choices: Array) -> Array:
-    """Likewise. Given the decisions, the steps solve a triangular system.
+    """Resolve a block all at once. Given the decisions, the steps solve a triangular system.
 
     So guess the decisions, solve, and decide again. The first wrong guess is always corrected, and
     few are wrong, since most coefficients move too little to sway their neighbours.

@@ -35,7 +35,7 @@ class Blocks(Tiled):
         return self.values, self.starts, self.stops, self.tops, np.int64(self.num_rows)
 
     def each_on_host(self, chosen: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """For each block: its places among the chosen columns, and its transpose."""
+        """Each block as NumPy arrays: its places among the chosen columns, and its transpose."""
         starts, stops, tops = (np.asarray(x)[chosen] for x in (self.starts, self.stops, self.tops))
         order, values = np.argsort(tops, kind="stable"), np.asarray(self.values)
         for places in np.split(order, np.flatnonzero(np.diff(tops[order])) + 1):

@@ -55,7 +55,10 @@ class Dense(Storage):
     def matvec_of_few(
         self, coefficients: Array, chosen: ColumnIndices, count: Array | None
     ) -> Array:
-        """Of the first `count` chosen. On a CPU, this is faster than a product that must widen."""
+        """Add up the first `count` chosen columns.
+
+        On a CPU that beats a product that must widen.
+        """
         size = self.count(chosen)
         chosen = (jnp.arange(size) if chosen is None else chosen).astype("u4")
         chosen, coefficients = (jnp.pad(x, (0, -size % _AT_ONCE)) for x in (chosen, coefficients))

@@ -28,7 +28,7 @@ def _floats(*shape: int) -> ShapeDtypeStruct:
 
 
 def is_native(X: "Design") -> bool:
-    """Whether the native loops can read it."""
+    """Whether the native loops can read a design's storage."""
     return X.storage.native_operands() is not None
 
 
@@ -60,7 +60,7 @@ class Design(Pytree):
         return p > n
 
     def take(self, indices: Array) -> "Design":
-        """Some of the chosen columns, as a design of their own."""
+        """The design of some of the chosen columns."""
         chosen = indices if self.chosen is None else pick(self.chosen, indices)
         return self._with(chosen=chosen.astype(jnp.int64))
 
@@ -77,7 +77,7 @@ class Design(Pytree):
 
     @fallback_for(lambda X, b: X.matvec(b), is_native)
     def matvec_of_few(self, coefficients: Array) -> Array:
-        """The same, where most of them are 0."""
+        """X times a vector of coefficients, most of which are 0."""
         if not current_device().has_cheap_steps or not is_native(self):
             return self.matvec(coefficients)
         size, is_used = coefficients.size, coefficients != 0
@@ -111,7 +111,7 @@ class Design(Pytree):
         return factor * (sums - center * weights.sum()), factor**2 * jnp.maximum(squares, 0.0)
 
     def outer_gram(self, weights: Array) -> Array:
-        """X diag(weights) Xᵀ."""
+        """The n × n matrix X diag(weights) Xᵀ."""
         center, factor = self._standardization()
         gram = self._stored_outer_gram(factor**2 * weights)
         if self.center is None:
@@ -121,7 +121,7 @@ class Design(Pytree):
         return gram - shift[None] - shift[:, None]
 
     def inner_gram(self, weights: Array) -> Array:
-        """Xᵀ diag(weights) X."""
+        """The p × p matrix Xᵀ diag(weights) X."""
         center, factor = self._standardization()
         gram = jnp.outer(factor, factor) * self._stored_inner_gram(weights)
         if self.center is None:
@@ -134,7 +134,7 @@ class Design(Pytree):
         return self.take(j[None]).matvec(jnp.ones(1))
 
     def stored(self, j: Array) -> tuple[Array, Array, Array]:
-        """For columns j: their places in the storage, their factors, and their `origins`."""
+        """Some columns' places in the storage, their factors, and their `origins`."""
         place = j if self.chosen is None else pick(self.chosen, j)
         factor = pick(self.factor, place)
         return place, factor, factor * (0.0 if self.center is None else pick(self.center, place))

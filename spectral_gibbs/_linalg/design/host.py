@@ -81,6 +81,7 @@ def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:
 
 
 def aligned_padded(values: np.ndarray, size: int, dtype: DTypeLike) -> np.ndarray:
+    """A copy of a vector that JAX can adopt, with zeros after it up to a size."""
     padded = aligned_zeros((size,), dtype)
     padded[: len(values)] = values
     return padded

@@ -43,7 +43,7 @@ class Pieces(NamedTuple):
         return lax.map(piece, jnp.arange(self.number))
 
     def sum(self, piece: Callable[[Array], Array], size: int) -> Array:
-        """Likewise, the sum of the results, which are vectors of this size."""
+        """The sum over the pieces of `piece(i)`, which is a vector of this size."""
         if self.number == 1:
             return self.stack(piece)[0]
         return lax.fori_loop(0, self.number, lambda i, total: total + piece(i), jnp.zeros(size))
@@ -53,7 +53,9 @@ class Pieces(NamedTuple):
         return self.joined(self.stack(piece))
 
     def joined(self, stack: Array) -> Array:
-        """Likewise, from a stack of the results."""
+        """Lay a stack of the pieces' results side by side along their last axis,
+        with no overlap.
+        """
         whole = jnp.moveaxis(stack[:-1], 0, -2)
         whole = whole.reshape(*whole.shape[:-2], (self.number - 1) * self.size)
         return jnp.concatenate([whole, stack[-1, ..., -self.length % self.size :]], axis=-1)

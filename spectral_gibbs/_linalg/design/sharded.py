@@ -132,4 +132,5 @@ def shard(X: Any, dtype: np.dtype, mesh: Mesh) -> Sharded:
 
 
 def is_sharded(design: Design) -> bool:
+    """Whether a design is split over several devices."""
     return isinstance(design.storage, Sharded)

@@ -52,11 +52,11 @@ class Storage(Pytree):
         return jnp.concatenate([self.rmatvec(weights[None], chosen, power) for power in (1, 2)])
 
     def inner_gram(self, weights: Array, chosen: ColumnIndices) -> Array:
-        """Sᵀ diag(weights) S."""
+        """The Gram matrix of the columns, Sᵀ diag(weights) S."""
         raise NotImplementedError
 
     def outer_gram(self, weights: Array, chosen: ColumnIndices) -> Array:
-        """S diag(weights) Sᵀ."""
+        """The Gram matrix of the rows, S diag(weights) Sᵀ."""
         raise NotImplementedError
 
     def matvec_of_few(self, coefficients: Array, chosen: Array, count: Array) -> Array:
@@ -74,7 +74,7 @@ class Storage(Pytree):
         return vector + self.matvec(multiple[None], j[None])
 
     def part(self, chosen: Array, are_adjacent: bool) -> tuple["Storage", ColumnIndices]:
-        """The same few columns, in the form that is best for several products."""
+        """A few columns, in the form that is best for several products with them."""
         return self, chosen
 
     def count(self, chosen: ColumnIndices) -> int:
@@ -82,7 +82,7 @@ class Storage(Pytree):
 
 
 def spread(values: Array, chosen: ColumnIndices, size: int) -> Array:
-    """One value for every column, with zero for those not chosen."""
+    """Put the chosen columns' values in a vector for all the columns, with zeros for the rest."""
     return values if chosen is None else jnp.zeros(size, values.dtype).at[chosen].set(values)
 
 

@@ -29,7 +29,7 @@ class Tiled(Storage):
         raise NotImplementedError
 
     def _rows(self, j: Array, first: Array, size: int) -> Array:
-        """Of `size` entries from `first` on. Those that are not column j's may be any rows."""
+        """The rows of `size` entries from `first` on. Any will do for those not in column j."""
         raise NotImplementedError
 
     def matvec(self, coefficients: Array, chosen: ColumnIndices) -> Array:
@@ -102,7 +102,7 @@ class Tiled(Storage):
         return rows, jnp.where((start <= places) & (places < end), values, 0).astype(jnp.float64)
 
     def _column_tile(self) -> int:
-        """It holds most columns whole."""
+        """A number of entries that holds most columns whole."""
         usual = self.values.size / self.shape[1] * current_device().tile_slack
         return min(8 * math.ceil(usual / 8), self.values.size)
 

@@ -13,7 +13,7 @@ from ..._platform.fallbacks import looped_on_cpu
 
 
 def cholesky(matrix: Array) -> Array:
-    """The lower factor."""
+    """The lower Cholesky factor of a symmetric positive definite matrix."""
     return jnp.sqrt(matrix) if len(matrix) <= 1 else _cholesky(matrix)
 
 
@@ -24,6 +24,7 @@ def _cholesky(matrix: Array) -> Array:
 
 
 def solve_lower(root: Array, right: Array, *, transposed: bool = False) -> Array:
+    """Solve with a lower triangular matrix, or with its transpose."""
     if len(root) <= 1:  # An intercept alone is the usual case, and not worth a call to LAPACK.
         return right / root.sum()
     return _solve_lower(root, right, transposed=transposed)
@@ -36,21 +37,26 @@ def _solve_lower(root: Array, right: Array, *, transposed: bool) -> Array:
 
 @looped_on_cpu
 def cho_solve(root: Array, right: Array) -> Array:
+    """Solve with a matrix, given its lower Cholesky factor."""
     return linalg.cho_solve((root, True), right)
 
 
 @looped_on_cpu
 def eigh(matrix: Array) -> tuple[Array, Array]:
+    """The eigenvalues and eigenvectors of a symmetric matrix."""
     return jnp.linalg.eigh(matrix.T, symmetrize_input=False)
 
 
 @looped_on_cpu
 def tridiagonalize(upper: Array) -> tuple[Array, Array, Array, Array]:
-    """From an upper triangle: the packed reflectors, the two diagonals, the reflectors' scales."""
+    """Reduce an upper triangle: the packed reflectors, both diagonals,
+    and the reflectors' scales.
+    """
     return tuple(lax.linalg.tridiagonal(upper.T, lower=True))  # type: ignore[return-value]
 
 
 @looped_on_cpu
 def tridiagonal_solve(diagonal: Array, band: Array, right: Array) -> Array:
+    """Solve with the symmetric matrix that has this diagonal and this off-diagonal `band`."""
     below, above = jnp.append(0.0, band), jnp.append(band, 0.0)
     return lax.linalg.tridiagonal_solve(below, diagonal, above, right)

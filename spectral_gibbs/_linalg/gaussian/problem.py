@@ -14,7 +14,7 @@ EPSILON = float(np.finfo(np.float64).eps)
 
 
 class Evidence(NamedTuple):
-    """log|M| and zᵀM⁻¹z, for the covariance M = I + X diag(v) Xᵀ of z."""
+    """The terms of z's marginal likelihood: log|M| and zᵀM⁻¹z, for M = I + X diag(v) Xᵀ."""
 
     log_det: Array
     quadratic: Array
@@ -41,11 +41,12 @@ class Problem(Pytree):
         raise NotImplementedError
 
     def less(self, known: Array) -> Self:
-        """For what is left of β beyond a known part."""
+        """The regression for what is left of β beyond a `known` part."""
         return self._with(z=self.z - self.X.matvec(known))
 
 
 def prior_variance(tau: Array, local: Array, slab: Array | None) -> Array:
+    """Each vⱼ: (τλⱼ)², or under a slab of scale c, 1/(1/(τλⱼ)² + 1/c²)."""
     variance = (tau * local) ** 2
     return variance if slab is None else 1 / (1 / variance + 1 / slab**2)
 

@@ -24,7 +24,9 @@ class Quadratic(Protocol):
 
 
 class Tall(Problem):
-    """Holds XᵀX and Xᵀz. `norms` is the diagonal before whitening, which sets the rounding error.
+    """A regression with n ≥ p, as XᵀX and Xᵀz.
+
+    `norms`, the diagonal before whitening, sets the error.
 
     Unless `absolute` is set, quadratic forms lack the constant zᵀz, which saves a pass over X.
     """
@@ -38,7 +40,7 @@ class Tall(Problem):
     def of(
         cls, X: Whitened, z: Array, weighted_gram: Array, products: Array, *, absolute: bool
     ) -> Self:
-        """From XᵀWX and UᵀWX."""
+        """Build it from the whitened X and z, XᵀWX, and the `products` UᵀWX."""
         overlap = X.overlap(products)
         gram = weighted_gram - overlap.T @ overlap
         return cls(X, z, gram, X.rmatvec(z), jnp.diag(weighted_gram), absolute)
@@ -66,13 +68,15 @@ class Tall(Problem):
 
 
 class TallCholesky(Cholesky):
+    """The lower Cholesky factor `root` of the posterior precision of β/`sd`."""
+
     root: Array
     sd: Array
     mean: Array  # Of β/sd.
     error: Array
 
     def covariance(self) -> Array:
-        """Of β/(σ·sd)."""
+        """The posterior covariance of β/(σ·sd)."""
         inverse = solve_lower(self.root, jnp.eye(self.sd.size))
         return inverse.T @ inverse
 
@@ -81,7 +85,7 @@ class TallCholesky(Cholesky):
         return self.sd * (self.mean + solve_lower(self.root, noise, transposed=True))
 
     def noise(self, beta: Array) -> Array:
-        """The inverse of `color`."""
+        """The noise that `color` maps to this β."""
         return (beta / self.sd - self.mean) @ self.root
 
     def draw(self, key: Array, problem: Problem, sigma: Array) -> tuple[Array, Array]:

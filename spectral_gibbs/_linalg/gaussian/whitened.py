@@ -40,7 +40,7 @@ class Whitened(Pytree):
         return cls(design, weights, unshrunk, inverse_root, basis, basis @ damping)
 
     def whiten(self, vector: Array) -> Array:
-        """T W^½ vector."""
+        """Multiply a vector by T W^½, which makes a residual's noise independent and even."""
         vector = jnp.sqrt(self.weights) * vector
         return vector - self.damped @ dot(vector, self.basis)
 
@@ -82,7 +82,7 @@ class Whitened(Pytree):
         return solve_lower(self.inverse_root.T, deviation, transposed=True)
 
     def log_volume(self) -> Array:
-        """Of γ, for each unit of its noise."""
+        """The log determinant of the map from γ's noise to γ."""
         return jnp.log(jnp.diag(self.inverse_root)).sum()
 
 
@@ -108,5 +108,7 @@ class Moments(NamedTuple):
 
 
 class Regression(NamedTuple):
+    """A whitened design, and its response."""
+
     X: Whitened
     z: Array  # The working response less the known part of f, not yet whitened.

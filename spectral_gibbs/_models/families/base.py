@@ -59,6 +59,17 @@ class Family(Pytree):
             If so, the Gram matrix of a tall X is computed only once.
         latent_scale: The typical standard deviation of the working response, in units of σ.
             It multiplies the default scale of τ.
+
+    Examples:
+        >>> class Exponential(sg.Family):
+        ...     def log_likelihood(self, y, f, latents):
+        ...         return -f - y * jax.numpy.exp(-f)
+        >>> waits = sg.regression(X, rng.exponential(size=50), family=Exponential())
+
+        The methods' examples use a built-in family.
+
+        >>> binary = sg.logistic_regression(X, y > 0)
+        >>> family, f = binary.family, jax.numpy.zeros(50)
     """
 
     fixed_weights: ClassVar[bool] = False
@@ -77,51 +88,167 @@ class Family(Pytree):
     _has_precisions: ClassVar[bool] = False  # Whether its `weights` are the rows' precisions.
 
     def sigma_prior(self) -> NoisePrior | None:
-        """(a, b) of an inverse gamma prior on σ², or None if σ is 1."""
+        """Say whether the family has a noise scale σ.
+
+        Returns:
+            (a, b) of an inverse gamma prior on σ², or None if σ is 1, as by default.
+
+        Examples:
+            >>> model.family.sigma_prior()
+            (-1.0, 0.0)
+        """
         return None
 
     def check(self, y: Array) -> None:
-        """Raise ValueError if y, or a hyperparameter, is invalid. They may be tracers."""
+        """Check y and the hyperparameters, whenever a model is built or changed.
+
+        Args:
+            y: The responses. Under `jit` they, and the hyperparameters, may be tracers.
+
+        Raises:
+            ValueError: If any is invalid.
+
+        Examples:
+            >>> family.check(binary.y)
+        """
 
     def init(self, y: Array) -> Latents:
-        """Starting values of the latent variables."""
+        """Give starting values for the family's latent variables.
+
+        Args:
+            y: The responses.
+
+        Returns:
+            Arrays by name, which become part of a state's position. By default there are none.
+
+        Examples:
+            >>> list(family.init(binary.y))
+            ['omega']
+        """
         return {}
 
     def update(self, key: Array, y: Array, f: Array, latents: Latents) -> Latents:
-        """New values of what `init` returned.
+        """Update the latent variables, so as to preserve their law given f.
 
         Whatever `log_likelihood` integrates out must be drawn afresh from its conditional.
+
+        Args:
+            key: A JAX random key.
+            y: The responses.
+            f: The linear predictor of each row.
+            latents: The current latent variables, and `"sigma"` if there is one.
+
+        Returns:
+            New values of what `init` returned.
+
+        Examples:
+            >>> family.update(key, binary.y, f, {})["omega"].shape
+            (50,)
         """
         return {}
 
     def working_response(self, y: Array, latents: Latents) -> tuple[Array, Array]:
-        """z and weights w, such that the likelihood of f is that of z ~ N(f, σ²/w)."""
+        """Give the Gaussian regression that the likelihood is, given the latent variables.
+
+        Args:
+            y: The responses.
+            latents: The current latent variables.
+
+        Returns:
+            z and weights w, such that the likelihood of f is that of z ~ N(f, σ²/w).
+
+        Raises:
+            NotImplementedError: If the family has no such augmentation.
+
+        Examples:
+            >>> z, weights = family.working_response(binary.y, family.init(binary.y))
+        """
         raise NotImplementedError(f"{type(self).__name__} must define `working_response`.")
 
     def log_likelihood(self, y: Array, f: Array, latents: Latents) -> Array:
-        """log p(yᵢ | fᵢ) for each row, with the rows' own latent variables integrated out."""
+        """Compute log p(yᵢ | fᵢ), with the rows' own latent variables integrated out.
+
+        Args:
+            y: The responses.
+            f: The linear predictor of each row.
+            latents: The current latent variables, and `"sigma"` if there is one.
+
+        Returns:
+            A value for each row. It may leave terms without f to `log_constant`.
+
+        Raises:
+            NotImplementedError: If the subclass does not define it.
+
+        Examples:
+            >>> round(float(family.log_likelihood(binary.y, f, {})[0]), 3)
+            -0.693
+        """
         raise NotImplementedError(f"{type(self).__name__} must define `log_likelihood`.")
 
     def log_constant(self, y: Array, latents: Latents) -> Array:
-        """Terms without f that `log_likelihood` leaves out, to save time."""
+        """Compute the terms without f that `log_likelihood` leaves out, to save time.
+
+        Args:
+            y: The responses.
+            latents: The current latent variables, and `"sigma"` if there is one.
+
+        Returns:
+            A value for each row, by default 0.
+
+        Examples:
+            >>> family.log_constant(binary.y, {}).shape
+            (50,)
+        """
         return jnp.zeros_like(y)
 
     def mean(self, f: Array) -> Array:
-        """The expected response."""
+        """Compute the expected response, for `Fit.predict`.
+
+        Args:
+            f: The linear predictor of each row.
+
+        Returns:
+            E[yᵢ | fᵢ] for each row.
+
+        Raises:
+            NotImplementedError: If the subclass does not define it.
+
+        Examples:
+            >>> float(family.mean(f)[0])
+            0.5
+        """
         raise NotImplementedError(f"Define `{type(self).__name__}.mean` to predict the response.")
 
     def sample(self, key: Array, f: Array, latents: Latents) -> Array:
-        """New observations."""
+        """Draw new observations, for `Fit.predict`.
+
+        Args:
+            key: A JAX random key.
+            f: The linear predictor of each row.
+            latents: The scalar latent variables, such as `"sigma"`.
+
+        Returns:
+            A new y for each row.
+
+        Raises:
+            NotImplementedError: If the subclass does not define it.
+
+        Examples:
+            >>> family.sample(key, f, {}).shape
+            (50,)
+        """
         raise NotImplementedError(f"Define `{type(self).__name__}.sample` to predict observations.")
 
     # What the choice of scan asks.
 
     @property
     def _is_augmented(self) -> bool:
+        """Whether it is a weighted Gaussian regression given its latent variables."""
         return type(self).working_response is not Family.working_response
 
     @property
     def _has_latents(self) -> bool:
+        """Whether it has latent variables to update."""
         return type(self).update is not Family.update
 
     @property
@@ -132,6 +259,7 @@ class Family(Pytree):
     # What the readers of data ask.
 
     def _numeric_options(self) -> list[str]:
+        """The names of the attributes that hold numbers."""
         return [each.name for each in dataclasses.fields(self) if not each.metadata.get("static")]
 
     def _read(self, given: dict[str, Any]) -> dict[str, Any]:
@@ -168,13 +296,15 @@ class Family(Pytree):
     # What the moves ask.
 
     def _starting_latents(self, y: Array) -> Latents:
+        """The latent variables at the start, with σ if there is one."""
         return self.init(y) | ({} if self.sigma_prior() is None else {"sigma": jnp.ones(())})
 
     def _response(self, y: Array) -> Any:
-        """y in the form that the next three methods take."""
+        """y in the form that `_total`, `_along` and `_expander` take."""
         return y
 
     def _total(self, y: Any, f: Array, latents: Latents) -> Array:
+        """The log-likelihood of all the rows."""
         return total(self.log_likelihood(y, f, latents))
 
     def _along(self, y: Any, f: Array, direction: Array, latents: Latents) -> LineFunction:
@@ -183,7 +313,11 @@ class Family(Pytree):
         return lambda step: total(self.log_likelihood(y, f + step * direction, latents) - start)
 
     def _expander(self, key: Array | None, y: Any, f: Array, latents: Latents) -> Expander:
-        """A likelihood with independent rows, for a move from f. With no key, roughly that."""
+        """A function that expands a likelihood of independent rows, for a move from f.
+
+        A family may draw auxiliary variables to make its rows independent. With no key, it takes
+        their means.
+        """
         return partial(by_autodiff, lambda f: self.log_likelihood(y, f, latents))
 
     def _augmentation_inefficiency(self, y: Array, f: Array) -> Array:
@@ -217,10 +351,11 @@ class Family(Pytree):
         return dot(deviations, deviations) / f.size
 
     def _whole_variance(self, explained: np.ndarray, y: np.ndarray, draws: Any) -> Any:
+        """The variance of which `explained` is a share, for each draw."""
         return explained + self._noise_variance(y, draws)
 
     def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
-        """On the scale of f, for each draw."""
+        """The noise's variance on the scale of f, for each draw."""
         if self.sigma_prior() is None:
             raise ValueError(
                 f"The `family` {type(self).__name__} has no σ, so the variance of its noise is not "
@@ -229,7 +364,9 @@ class Family(Pytree):
         return draws["sigma"] ** 2
 
     def _separates(self, y: Array, f: Array) -> Array | None:
-        """Whether f classifies every row correctly, or None for a family that classifies nothing."""
+        """Whether f classifies every row correctly,
+        or None for a family that classifies nothing.
+        """
         return None
 
     def _variance_test(self, y: np.ndarray, f: np.ndarray) -> VarianceTest | None:
@@ -242,14 +379,17 @@ class Family(Pytree):
 
     @property
     def _mean_is_f(self) -> bool:
+        """Whether the expected response is f itself."""
         return type(self).mean is identity_mean
 
 
 def identity_mean(self: Family, f: Array) -> Array:
+    """The `mean` of a family with an identity link."""
     return f
 
 
 def check_noise_prior(noise_prior: Any) -> None:
+    """Raise unless `noise_prior` is a pair (a, b) of an inverse gamma law, proper or not."""
     if not isinstance(noise_prior, tuple) or len(noise_prior) != 2:
         raise ValueError(
             f"`noise_prior` is {noise_prior!r}. Pass a pair (a, b), for σ² ~ InvGamma(a, b)."

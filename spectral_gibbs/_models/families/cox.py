@@ -139,7 +139,9 @@ class Cox(Family):
     def _expander(
         self, key: Array | None, sets: RiskSets, f: Array, latents: Latents
     ) -> expansion.Expander:
-        """Given a draw of the baseline hazard, the rows are independent and Poisson."""
+        """Expand the likelihood given a draw of the baseline hazard,
+        under which rows are Poisson.
+        """
         top = f.max()
         hazard = sets.exposures(draw_jumps(key, sets, f - top))
         return lambda f: expansion.poisson(sets.observed, hazard, f - top)
@@ -160,6 +162,9 @@ class Cox(Family):
 
 
 def draw_jumps(key: Array | None, sets: RiskSets, f: Array) -> Array:
-    """Of the baseline hazard at each place, given f. With no key, their means."""
+    """Draw the baseline hazard's jump at each sorted place, given f.
+
+    With no key, give their means.
+    """
     sizes = sets.deaths if key is None else gamma(key, jnp.maximum(sets.deaths, 1.0))
     return jnp.where(sets.deaths > 0, sizes / sets.rates(jnp.exp(f)), 0.0)

@@ -13,7 +13,7 @@ _LARGEST_RESIDUAL = 1e4
 
 
 class Expansion(NamedTuple):
-    """At some f: each row's log-likelihood, its derivative, and minus its second derivative."""
+    """Each row's log-likelihood at some f, its derivative, and minus its second derivative."""
 
     value: Array
     slope: Array
@@ -34,7 +34,7 @@ Expander = Callable[[Array], Expansion]
 
 
 def by_autodiff(log_likelihood: Callable[[Array], Array], f: Array) -> Expansion:
-    """Rows are independent, so shifting all of f at once gives every row's derivatives."""
+    """Expand a likelihood of independent rows. Shifting all of f gives every row's derivatives."""
 
     def first(f: Array) -> tuple[Array, Array]:
         return jax.jvp(log_likelihood, (f,), (jnp.ones_like(f),))
@@ -44,7 +44,7 @@ def by_autodiff(log_likelihood: Callable[[Array], Array], f: Array) -> Expansion
 
 
 def binomial(successes: Array, failures: Array, logit: Array) -> Expansion:
-    """In a form in which nothing cancels, however near 0 or 1 the rate is."""
+    """Expand a binomial likelihood, in a form in which nothing cancels at extreme log odds."""
     small, above = jnp.exp(-jnp.abs(logit)), logit > 0
     likely = 1 / (1 + small)
     probability, rest = likely * jnp.where(above, 1.0, small), likely * jnp.where(above, small, 1.0)
@@ -54,5 +54,6 @@ def binomial(successes: Array, failures: Array, logit: Array) -> Expansion:
 
 
 def poisson(counts: Array, exposure: Array | float, f: Array) -> Expansion:
+    """Expand a Poisson likelihood of mean `exposure`·exp f."""
     mean = exposure * jnp.exp(f)
     return Expansion(counts * f - mean, counts - mean, mean)

@@ -57,7 +57,9 @@ class Linear(Family):
         return (draws["sigma"] * self._noise_unit()) ** 2
 
     def _absorbs_row_effects(self) -> bool:
-        """Where the weights differ tenfold, as in a meta-analysis, they tell the two apart."""
+        """True unless the weights differ tenfold, as in a meta-analysis,
+        and so tell the two apart.
+        """
         light, heavy = np.quantile(self.weights, [0.1, 0.9])
         return bool(heavy < 10 * light)
 
@@ -77,5 +79,6 @@ class Linear(Family):
 
 
 def check_weights(weights: Any, n: int) -> None:
+    """Raise unless `weights` is one positive number, or one for each of n rows."""
     check_rows("weights", weights, n)
     check_values("weights", weights, is_positive, "positive and finite")

@@ -39,6 +39,9 @@ class RiskSets(NamedTuple):
     def of(
         cls, time: Array, observed: Array, strata: Array, entry: Array | None, efron: bool
     ) -> Self:
+        """Sort the rows, once, into the form that makes every sum over risk
+        sets O(n) or O(n log n).
+        """
         n, places = time.size, jnp.arange(time.size)
         observed, strata = (jnp.broadcast_to(x, (n,)) for x in (observed, strata))
         order = jnp.lexsort((-time, strata))

@@ -21,6 +21,7 @@ _NODES = NODES[:: len(NODES) // 1024] + 1e-6  # Off any round value where λ mig
 
 
 def check_agreement(prior: LocalPrior) -> None:
+    """Warn if a user's prior has methods that describe different laws."""
     is_built_in = type(prior).__module__.startswith("spectral_gibbs.")
     if is_built_in or is_traced((prior, jax.device_put(0))) or not prior._is_exchangeable():
         return
@@ -35,6 +36,7 @@ def check_agreement(prior: LocalPrior) -> None:
 
 
 def _distances(prior: LocalPrior) -> Iterator[tuple[str, float]]:
+    """Each way in which the methods could disagree, and the Kolmogorov distance that tests it."""
     found = jax.device_get(_simulate(prior))
     drawn = _cdf(found["drawn"])
     if "density" in found:

@@ -27,6 +27,12 @@ class LocalPrior(Pytree):
             twice that for logistic regression.
         expected_nonzero: That p₀, a guess at the number of coefficients that matter.
             None means min(10, p/2).
+
+    Examples:
+        >>> class HalfNormal(sg.LocalPrior):
+        ...     def log_density(self, local_scale):
+        ...         return -(local_scale**2) / 2
+        >>> model = model.replace(prior=HalfNormal())
     """
 
     global_prior: GlobalPrior | None = dataclasses.field(default=None, kw_only=True)
@@ -62,17 +68,47 @@ class LocalPrior(Pytree):
         raise sum_error(self, other)
 
     def sample(self, key: Array, shape: tuple[int, ...]) -> Array:
-        """Independent draws of λ from the prior.
+        """Draw λ from the prior.
 
-        With `log_density` they only start a chain, and by default come from a fine grid.
+        With `log_density`, the draws only start a chain, and by default come from a fine grid.
+
+        Args:
+            key: A JAX random key.
+            shape: The shape of the result.
+
+        Returns:
+            Independent draws.
+
+        Raises:
+            NotImplementedError: If the subclass defines neither this nor `log_density`.
+
+        Examples:
+            >>> sg.Horseshoe().sample(key, (8,)).shape
+            (8,)
         """
         self._require_density("sample")
         return from_density.draw_from_density(key, self.log_density, shape)
 
     def update(self, key: Array, local_scale: Array, beta: Array, tau: Array) -> Array:
-        """A draw of λ given τ and `beta`, which is β/σ, or any move that preserves that law.
+        """Draw λ given the coefficients and τ, or make any move that preserves that law.
 
-        With `log_density` the default is a few Metropolis steps.
+        With `log_density`, the default is a few Metropolis steps.
+
+        Args:
+            key: A JAX random key.
+            local_scale: The current λ.
+            beta: The coefficients over σ.
+            tau: The global scale.
+
+        Returns:
+            The new λ.
+
+        Raises:
+            NotImplementedError: If the subclass defines neither this nor `log_density`.
+
+        Examples:
+            >>> sg.Horseshoe().update(key, np.ones(8), np.ones(8), 0.1).shape
+            (8,)
         """
         self._require_density("update")
 
@@ -83,13 +119,40 @@ class LocalPrior(Pytree):
         return from_density.walk(key, log_posterior, local_scale)
 
     def log_density(self, local_scale: Array) -> Array:
-        """The log density of each λ, up to a constant."""
+        """Compute the prior density of λ. Defining it lets the fastest moves serve the prior.
+
+        Args:
+            local_scale: Values of λ.
+
+        Returns:
+            The log density of each, up to a constant.
+
+        Raises:
+            NotImplementedError: If the subclass does not define it.
+
+        Examples:
+            >>> sg.Horseshoe().log_density(np.ones(8)).shape
+            (8,)
+        """
         raise NotImplementedError
 
     def marginal_log_density(self, x: Array) -> Array:
-        """Optional: the log density of each x = β/(στ) without λ, up to a constant.
+        """Compute the prior density of x = β/(στ), with λ integrated out. It is optional.
 
         If this is defined and `log_density` is not, `update` must be an exact draw.
+
+        Args:
+            x: Values of β/(στ).
+
+        Returns:
+            The log density of each, up to a constant.
+
+        Raises:
+            NotImplementedError: If the subclass does not define it.
+
+        Examples:
+            >>> float(sg.Bridge(1.0).marginal_log_density(2.0))
+            -2.0
         """
         raise NotImplementedError
 
@@ -112,16 +175,18 @@ class LocalPrior(Pytree):
         return draws.shape == (1,)
 
     def _local_law(self) -> LocalScaleLaw:
+        """The law of λ, in the form that the moves use."""
         return LocalScaleLaw(self)
 
     def _slab(self) -> Slab:
         return Slab()
 
     def _terms(self) -> "tuple[LocalPrior, ...]":
+        """The priors whose draws add up to β: this one alone, unless it is a sum."""
         return (self,)
 
     def _resolved(self, n: int, p: int, latent_scale: float) -> Self:
-        """With its prior on τ filled in, for X of this shape."""
+        """The prior with its default prior on τ filled in, for X of this shape."""
         if self.global_prior is not None:
             return self
         nonzero = min(10, p / 2) if self.expected_nonzero is None else self.expected_nonzero
@@ -131,6 +196,7 @@ class LocalPrior(Pytree):
 
 
 def sum_error(first: Any, second: Any) -> TypeError:
+    """The error for two priors that cannot be added."""
     return TypeError(
         f"A `prior` cannot be the sum of {first!r} and {second!r}. Add one `Ridge()` to one prior "
         "of another kind, as in `Horseshoe() + Ridge()`."

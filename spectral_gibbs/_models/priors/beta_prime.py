@@ -12,12 +12,19 @@ from .global_scale import GlobalPrior
 
 
 class BetaPrime(Capped):
-    """βⱼ ~ N(0, σ²τ²λⱼ²) with λⱼ² ~ BetaPrime(a, b). The horseshoe is a = b = ½.
+    """The prior βⱼ ~ N(0, σ²τ²λⱼ²) with λⱼ² ~ BetaPrime(a, b). The horseshoe is a = b = ½.
 
     Args:
         a: A smaller one puts more coefficients near 0.
         b: A smaller one gives the large coefficients heavier tails.
-        global_prior, slab_scale, slab_df, expected_nonzero: As in `Horseshoe`.
+        global_prior: The prior on τ. None means a half-Cauchy set by `expected_nonzero`.
+        slab_scale: A c that keeps every coefficient's prior within N(0, σ²c²), or None for no slab.
+        slab_df: A d with which c is sampled: c² ~ InverseGamma(d/2, d·`slab_scale`²/2).
+        expected_nonzero: A guess at how many coefficients matter. None means min(10, p/2).
+
+    Raises:
+        ValueError: If a number is not positive, `slab_df` comes without `slab_scale`, or both
+            `global_prior` and `expected_nonzero` are given.
 
     Examples:
         >>> model = sg.linear_regression(X, y, prior=sg.BetaPrime(1.0, 0.5))

@@ -14,14 +14,18 @@ from .base import LocalPrior
 
 
 class Bridge(LocalPrior):
-    """p(βⱼ | τ, σ) ∝ exp(−|βⱼ/(στ)|^α). The exponent α = 1 is the Bayesian lasso.
+    """The bridge prior, p(βⱼ | τ, σ) ∝ exp(−|βⱼ/(στ)|^α). With α = 1 it is the Bayesian lasso.
 
     This is a normal scale mixture, because exp(−|x|^α) = E[exp(−x²S)] for a positive stable S of
     index α/2. So λ = 1/√(2S), and given x the law of S is that stable law tilted by x².
 
     Args:
         exponent: α, in (0, 1].
-        global_prior: The prior on τ. None means the same half-Cauchy as the horseshoe's.
+        global_prior: The prior on τ. None means a half-Cauchy set by `expected_nonzero`.
+        expected_nonzero: A guess at how many coefficients matter. None means min(10, p/2).
+
+    Raises:
+        ValueError: If a number is out of range, or both of the last two are given.
 
     Examples:
         >>> lasso = sg.linear_regression(X, y, prior=sg.Bridge(1.0))

@@ -9,6 +9,8 @@ from .slab import Slab
 
 
 class Capped(LocalPrior):
+    """A prior that may have a slab, of a fixed or a sampled scale."""
+
     slab_scale: Any = dataclasses.field(default=None, kw_only=True)
     slab_df: Any = dataclasses.field(default=None, kw_only=True)
 

@@ -1,4 +1,4 @@
-"""What a density of λ is enough for. Its normalising constant never matters."""
+"""Draw and update λ from nothing but its density, whose normalising constant never matters."""
 
 from collections.abc import Callable
 
@@ -22,6 +22,7 @@ def grid_cdf(log_density: LogDensity) -> Array:
 
 
 def draw_from_density(key: Array, log_density: LogDensity, shape: tuple[int, ...]) -> Array:
+    """Draw λ from a fine grid, which is close enough to start a chain."""
     cdf = grid_cdf(log_density)
     return jnp.exp(NODES)[jnp.searchsorted(cdf, open_uniform(key, shape) * cdf[-1])]
 

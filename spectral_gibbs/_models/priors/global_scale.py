@@ -31,16 +31,48 @@ class GlobalPrior(Pytree):
     """
 
     def log_density(self, tau: Array) -> Array:
-        """The log density of τ (not of log τ) within the bounds, up to a constant."""
+        """Compute the prior density of τ itself, not of its log.
+
+        Args:
+            tau: A value within the bounds.
+
+        Returns:
+            The log density, up to a constant.
+
+        Raises:
+            NotImplementedError: If the subclass does not define it.
+
+        Examples:
+            >>> round(float(sg.HalfCauchy(1.0).log_density(1.0)), 3)
+            -0.693
+        """
         raise NotImplementedError(f"{type(self).__name__} must define `log_density`.")
 
     def bounds(self) -> tuple[Any, Any]:
-        """The least and the greatest τ."""
+        """Give the prior's support.
+
+        Returns:
+            The least and the greatest τ, by default 0 and infinity.
+
+        Examples:
+            >>> sg.Uniform(2.0).bounds()
+            (0.0, 2.0)
+        """
         return 0.0, math.inf
 
 
 class HalfCauchy(GlobalPrior):
-    """τ = `scale`·|C|, for a standard Cauchy C."""
+    """A half-Cauchy prior on the global scale: τ = `scale`·|C|, for a standard Cauchy C.
+
+    Args:
+        scale: The prior's median.
+
+    Raises:
+        ValueError: If `scale` is not positive and finite.
+
+    Examples:
+        >>> prior = sg.Horseshoe(sg.HalfCauchy(0.1))
+    """
 
     scale: Any = 1.0
 
@@ -52,7 +84,18 @@ class HalfCauchy(GlobalPrior):
 
 
 class HalfStudentT(GlobalPrior):
-    """τ = `scale`·|T|, for a Student's T with `df` degrees of freedom."""
+    """A half-t prior on the global scale: τ = `scale`·|T|, for a Student's T.
+
+    Args:
+        df: The degrees of freedom. More give a lighter tail.
+        scale: The scale of T.
+
+    Raises:
+        ValueError: If either is not positive and finite.
+
+    Examples:
+        >>> prior = sg.Horseshoe(sg.HalfStudentT(3.0, 0.1))
+    """
 
     df: Any
     scale: Any = 1.0
@@ -66,7 +109,18 @@ class HalfStudentT(GlobalPrior):
 
 
 class LogNormal(GlobalPrior):
-    """log τ ~ N(`loc`, `scale`²)."""
+    """A log-normal prior on the global scale: log τ ~ N(`loc`, `scale`²).
+
+    Args:
+        loc: The mean of log τ.
+        scale: Its standard deviation.
+
+    Raises:
+        ValueError: If `loc` is not finite, or `scale` is not positive and finite.
+
+    Examples:
+        >>> prior = sg.Horseshoe(sg.LogNormal(-3.0, 1.0))
+    """
 
     loc: Any = 0.0
     scale: Any = 1.0
@@ -80,7 +134,17 @@ class LogNormal(GlobalPrior):
 
 
 class Uniform(GlobalPrior):
-    """τ is uniform on (0, `upper`)."""
+    """A uniform prior on the global scale τ, from 0 to `upper`.
+
+    Args:
+        upper: The greatest τ.
+
+    Raises:
+        ValueError: If `upper` is not positive and finite.
+
+    Examples:
+        >>> prior = sg.Horseshoe(sg.Uniform(1.0))
+    """
 
     upper: Any = 1.0
 
@@ -95,7 +159,17 @@ class Uniform(GlobalPrior):
 
 
 class Fixed(GlobalPrior):
-    """τ equals `value`."""
+    """Hold the global scale τ at one value, in place of a prior.
+
+    Args:
+        value: That τ.
+
+    Raises:
+        ValueError: If `value` is not positive and finite.
+
+    Examples:
+        >>> prior = sg.Horseshoe(sg.Fixed(0.05))
+    """
 
     value: Any
 

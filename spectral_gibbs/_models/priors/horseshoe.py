@@ -14,7 +14,7 @@ from .local_law import HalfCauchyLaw, LocalScaleLaw
 
 
 class Horseshoe(Capped):
-    """βⱼ ~ N(0, σ²vⱼ) with λⱼ ~ HalfCauchy(1), and vⱼ = τ²λⱼ².
+    """The horseshoe prior: βⱼ ~ N(0, σ²vⱼ), with vⱼ = τ²λⱼ² and λⱼ ~ HalfCauchy(1).
 
     With a slab of scale c, 1/vⱼ = 1/(τλⱼ)² + 1/c², so that no coefficient's prior is wider than
     N(0, σ²c²). This is the regularised horseshoe of Piironen and Vehtari (2017).
@@ -25,6 +25,10 @@ class Horseshoe(Capped):
         slab_df: A d with which c is sampled, as in brms: c² ~ InverseGamma(d/2, d·`slab_scale`²/2).
             None holds c at `slab_scale`.
         expected_nonzero: A guess at how many coefficients matter. None means min(10, p/2).
+
+    Raises:
+        ValueError: If a number is not positive, `slab_df` comes without `slab_scale`, or both
+            `global_prior` and `expected_nonzero` are given.
 
     Examples:
         >>> model = model.replace(prior=sg.Horseshoe(slab_scale=2.0, expected_nonzero=2))

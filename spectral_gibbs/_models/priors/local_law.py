@@ -1,7 +1,7 @@
 """What the moves ask about the local scales λ. Each prior gives one of these.
 
-Any density of λ is a half-Cauchy one times a *tilt*. So the horseshoe's offers and its focus serve
-every prior that has one, with the tilt in their ratios, where its normalising constant cancels.
+Any density of λ is a half-Cauchy one times a *tilt*. So the horseshoe's proposals and its focus
+serve every prior that has a density, with the tilt in their ratios, where its constant cancels.
 """
 
 from collections.abc import Callable
@@ -21,7 +21,7 @@ _WIDEST = 1e20
 
 
 class LocalScaleLaw(Pytree):
-    """The answers for any prior, from its public methods.
+    """The law of λ under any prior, from that prior's public methods.
 
     Attributes:
         stretch: The scale of the half-Cauchy under the tilt. It is 1 except within a focus.
@@ -55,6 +55,7 @@ class LocalScaleLaw(Pytree):
         return self._with(cauchy_scale=cauchy_scale)
 
     def take(self, members: Array) -> Self:
+        """The law for some of the columns."""
         if not jnp.ndim(self.cauchy_scale):
             return self
         return self._with(cauchy_scale=jnp.asarray(self.cauchy_scale)[members])
@@ -79,7 +80,7 @@ class LocalScaleLaw(Pytree):
         return proposal, odds * self._tilt_ratio(proposal, local)
 
     def log_density(self, local: Array) -> Array:
-        """Of each λ, up to a constant."""
+        """The log density of each λ, up to a constant."""
         return self._log_tilt(local) - log1p((local / self.cauchy_scale) ** 2)
 
     def shrinking(self, local: Array, among: Array) -> Callable[[Array], Array]:
@@ -103,7 +104,7 @@ class LocalScaleLaw(Pytree):
 
 
 class HalfCauchyLaw(LocalScaleLaw):
-    """The horseshoe's, which has no tilt."""
+    """The horseshoe's law of λ, which has no tilt."""
 
     @property
     def needs_update(self) -> bool:
@@ -120,7 +121,7 @@ class HalfCauchyLaw(LocalScaleLaw):
 
 
 class ConstantLaw(LocalScaleLaw):
-    """The ridge's."""
+    """The ridge's law of λ, which is always 1."""
 
     is_constant: ClassVar[bool] = True
 

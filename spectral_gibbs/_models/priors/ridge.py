@@ -11,7 +11,7 @@ from .local_law import ConstantLaw, LocalScaleLaw
 
 
 class Ridge(LocalPrior):
-    """βⱼ ~ N(0, σ²τ²): every column has a small effect, and none stands out.
+    """The ridge prior βⱼ ~ N(0, σ²τ²): every column has a small effect, and none stands out.
 
     Add it to another prior, as in `Horseshoe() + Ridge()`, for a few large effects on a floor of
     many tiny ones. Each βⱼ is then the sum of a draw from each, and the ridge's scale is called
@@ -20,6 +20,9 @@ class Ridge(LocalPrior):
     Args:
         global_prior: The prior on its scale. None means a half-t with 3 degrees of freedom, of
             scale 1/√p, and of twice that for logistic regression.
+
+    Raises:
+        ValueError: If `expected_nonzero` is given, which has no meaning here.
 
     Examples:
         >>> model = sg.linear_regression(X, y, prior=sg.Horseshoe() + sg.Ridge())

@@ -9,7 +9,7 @@ from .slab import SlabFactor
 
 
 class ScalePrior(Pytree):
-    """The model's prior on τ, times the `factors` of any coefficients that stand by."""
+    """A prior on a scale, times the `factors` that a slab adds for coefficients which follow it."""
 
     base: GlobalPrior
     factors: tuple[SlabFactor, ...] = ()
@@ -19,6 +19,7 @@ class ScalePrior(Pytree):
         return isinstance(self.base, Fixed)
 
     def times(self, factor: SlabFactor) -> "ScalePrior":
+        """The prior times one more factor."""
         return self._with(factors=(*self.factors, factor))
 
     def clip(self, tau: Array) -> Array:
@@ -29,7 +30,7 @@ class ScalePrior(Pytree):
         return jnp.log(lower * 1.0), jnp.log(upper * 1.0)
 
     def to_scale(self, log_tau: Array) -> Array:
-        """exp, kept within the bounds in spite of rounding."""
+        """The scale from its log, kept within the bounds in spite of rounding."""
         return self.clip(jnp.exp(log_tau))
 
     def log_density_within(self, log_tau: Array) -> Array:
@@ -39,6 +40,7 @@ class ScalePrior(Pytree):
         return self.base.log_density(tau) + log_tau + factors
 
     def log_density(self, log_tau: Array) -> Array:
+        """The log density of the scale's log, which is −inf beyond the bounds."""
         lower, upper = self.log_bounds()
         inside = (lower <= log_tau) & (log_tau <= upper)
         return jnp.where(inside, self.log_density_within(log_tau), -jnp.inf)

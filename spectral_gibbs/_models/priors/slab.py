@@ -20,6 +20,8 @@ class SlabFactor(Pytree):
 
 
 class _BindingSlabFactor(SlabFactor):
+    """The factor under a slab: √∏(1 + τ²·`widths`) · exp(−τ²·`squares`/2)."""
+
     widths: Array  # (λⱼ/c)²
     squares: Array  # Σ(βⱼ/στc)²
 
@@ -44,7 +46,7 @@ class Slab(Pytree):
         return prior_variance(tau, local, self.scale)
 
     def factor(self, local: Array, unit: Array, among: ArrayLike = True) -> SlabFactor:
-        """For the coefficients `among` all, where `unit` is β/στ."""
+        """The factor on τ's density if the coefficients `among` all keep λ and `unit` = β/στ."""
         if self.scale is None:
             return SlabFactor()
         widths, squares = (jnp.where(among, x**2 * self.precision, 0.0) for x in (local, unit))

@@ -14,7 +14,7 @@ _RATIOS = np.geomspace(1e-3, 1e12, 61)
 def judge_conditioning(
     columns: SampledColumns, z: np.ndarray, unshrunk: np.ndarray, num_rows: int
 ) -> tuple[bool, bool]:
-    """Whether the data are stiff, and if so, whether a few directions hold nearly all of X.
+    """Whether the data are ill-conditioned, and if so, whether a few directions hold most of X.
 
     A tall X can afford about p sweeps for each decomposition. For a wide one the inflation is often
     far too low, since the columns that it uses cannot explain y, so the bar is low too.

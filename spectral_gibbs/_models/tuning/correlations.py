@@ -26,7 +26,7 @@ class SampledColumns(NamedTuple):
     chosen: np.ndarray
 
     def standardized(self, indices: Any, dtype: type = np.float32) -> Standardized:
-        """A constant column becomes zeros."""
+        """Some columns scaled to unit length about their means. A constant one becomes zeros."""
         values, n = self.stored[self.chosen[indices]].astype(float), self.stored.shape[1]
         if sparse.issparse(values):
             mean, squares = values.sum(axis=1) / n**0.5, values.power(2).sum(axis=1)

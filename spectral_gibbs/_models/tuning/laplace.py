@@ -1,4 +1,6 @@
-"""A quadratic that stands in for the log-likelihood throughout the posterior."""
+"""The Laplace surrogate: one quadratic that stands in for the
+log-likelihood across the posterior.
+"""
 
 from typing import Self
 
@@ -30,10 +32,12 @@ class LaplaceSurrogate(Pytree):
     is_current: Array
 
     def log_likelihood(self, beta: Array) -> Array:
+        """The quadratic at β, with γ integrated out, up to a constant."""
         step = beta - self.beta
         return step @ (self.slope - self.gram @ (self.beta + step / 2))
 
     def unshrunk(self, beta: Array, noise: Array) -> Array:
+        """The γ that some noise gives, at this β."""
         step = beta - self.beta
         mean = (
             self.gamma + self.follow @ step - self.intercept_correction * (step @ self.gram @ step)
@@ -41,11 +45,12 @@ class LaplaceSurrogate(Pytree):
         return mean + self.spread @ noise
 
     def unshrunk_noise(self, beta: Array, gamma: Array) -> Array:
+        """The noise that gives this γ, at this β."""
         deviation = gamma - self.unshrunk(beta, jnp.zeros_like(gamma))
         return solve_lower(self.spread.T, deviation, transposed=True)
 
     def in_order(self, order: Array) -> Self:
-        """The same quadratic, with the columns permuted."""
+        """The quadratic with its columns permuted."""
         return self._with(
             beta=self.beta[order],
             gram=self.gram[order][:, order],

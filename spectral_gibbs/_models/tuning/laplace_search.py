@@ -1,4 +1,4 @@
-"""Look for an anchor, and try whether it is good enough to use."""
+"""Look for a Laplace surrogate, and try whether it is good enough to use."""
 
 import jax
 import jax.numpy as jnp
@@ -24,7 +24,7 @@ _MOST_RANGE = 4.0  # Of the trials' errors. About there, the usual rounds become
 
 
 def find_laplace_surrogate(density: JointDensity, gamma: Array) -> LaplaceSurrogate | None:
-    """From the first look's γ. None unless the likelihood is close to one fixed quadratic."""
+    """A surrogate, from the pilot fit's γ; or None unless one quadratic is close throughout."""
     n, p = density.design.shape
     if p > min(_MOST_COLUMNS, n / _LEAST_ASPECT) or not density.suits_laplace:
         return None
@@ -44,7 +44,7 @@ def log_excess(
     fitted: Array,
     latents: Latents,
 ) -> Array:
-    """The log of the real posterior over the anchor's, given β, γ's noise, and Xβ."""
+    """The log of the real posterior over the surrogate's, given β, γ's noise, and Xβ."""
     real = density.log_density(laplace.unshrunk(beta, noise), fitted, latents)
     noise = noise[int(density.family._ignores_level) :]  # A hidden intercept has no law.
     return real - laplace.log_likelihood(beta) - heavy_log_density(noise)
@@ -52,7 +52,7 @@ def log_excess(
 
 @recently_compiled()
 def _surrogate_and_errors(density: JointDensity, gamma: Array) -> tuple[LaplaceSurrogate, Array]:
-    """Each trial is a draw from a rough posterior, in which a few coefficients then jump."""
+    """A surrogate, and its errors at rough posterior draws in which a few coefficients jump."""
     latents, p = density.family._starting_latents(density.y), density.design.shape[1]
     laplace, rough = _settle(density, gamma, latents)
     jump = _JUMP * _standard_errors(laplace.gram)
@@ -70,7 +70,7 @@ def _surrogate_and_errors(density: JointDensity, gamma: Array) -> tuple[LaplaceS
 def _settle(
     density: JointDensity, gamma: Array, latents: Latents
 ) -> tuple[LaplaceSurrogate, TallCholesky]:
-    """Newton steps under a ridge that lets go of effects beyond about three standard errors."""
+    """Find the point to expand at, by Newton steps under a ridge that lets go of clear effects."""
 
     @jax.jit  # So that it is traced only once.
     def step(beta: Array, gamma: Array, aim: Array) -> tuple:
@@ -93,6 +93,7 @@ def _settle(
 def _expand(
     density: JointDensity, beta: Array, gamma: Array, latents: Latents
 ) -> tuple[LaplaceSurrogate, Tall]:
+    """The surrogate at β and γ, and its Gaussian regression."""
     fitted = density.design.matvec(beta)
     X, z = density.surrogate_at(gamma, fitted, latents)
     problem = density.surrogate_problem(X, z + fitted)
@@ -110,5 +111,5 @@ def _expand(
 
 
 def _standard_errors(gram: Array) -> Array:
-    """Of each coefficient given the others. A column with no information gets a tiny one."""
+    """Each coefficient's standard error given the others. It is tiny for an empty column."""
     return lax.rsqrt(jnp.where(jnp.diag(gram) > 0, jnp.diag(gram), 1e100))

@@ -19,11 +19,12 @@ _REACH = 64
 
 
 def no_partners(p: int) -> Partners:
-    """The arrays have one size for each p, so that the pairs found do not change the program."""
+    """An empty table of partners. Its size depends only on p, so data do not change the program."""
     return Partners(np.zeros(p + 1, np.int32), np.zeros(2 * _EACH * p, np.int32))  # type: ignore[arg-type]
 
 
 def find_partners(columns: SampledColumns, selection_weights: np.ndarray) -> Partners:
+    """Find the partners of every column, among its neighbours and the columns that y favours."""
     p = len(selection_weights)
     favourites = np.sort(np.argsort(-selection_weights, kind="stable")[:_FAVOURITES])
     standardized, found = columns.standardized(favourites), []
@@ -37,7 +38,7 @@ def find_partners(columns: SampledColumns, selection_weights: np.ndarray) -> Par
 
 
 def partners_in_blocks(storage: Blocks, chosen: np.ndarray) -> Partners:
-    """Each column is compared with all those of its block. They are not centred."""
+    """Find the partners in a block-diagonal X, among all the uncentred columns of each block."""
     found = []
     for places, block in storage.each_on_host(chosen):
         block = block.astype(np.float32)

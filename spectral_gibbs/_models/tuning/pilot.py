@@ -30,7 +30,7 @@ class PilotFit(NamedTuple):
 
 @recently_compiled()
 def pilot_fit(density: JointDensity, norms: Array) -> PilotFit:
-    """Fit γ, and score each shrunk column against the residuals. `norms` are their sums of squares."""
+    """Fit γ, and score each shrunk column, of sum of squares `norms`, against the residuals."""
     family, latents = density.family, density.family._starting_latents(density.y)
     gamma, inefficiency = jnp.zeros(density.unshrunk.shape[1]), jnp.ones(())
     if family._is_expandable:

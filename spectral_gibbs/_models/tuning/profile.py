@@ -9,7 +9,7 @@ from jax import Array
 
 from ..._linalg.design import Blocks
 from ..._platform.programs import recently_compiled
-from ..._values.checks import is_traced
+from ..._values.checks import is_at_hand, is_traced
 from ..density import JointDensity
 from .conditioning import judge_conditioning
 from .correlations import SampledColumns
@@ -23,12 +23,6 @@ _MOST_INEFFICIENCY = 5.0
 
 # With fewer rows a pass over X is cheap, and a slab leaves quasi-separation only a short plateau.
 _MANY_ROWS = 2000
-
-
-def is_at_hand(tree: Any) -> bool:
-    """Whether NumPy can read a tree of arrays: none is traced, or lies in another process."""
-    leaves = jax.tree.leaves(tree)
-    return not is_traced(leaves) and all(getattr(x, "is_fully_addressable", True) for x in leaves)
 
 
 def profile_data(density: JointDensity, pilot: PilotFit) -> Tuning:

@@ -54,7 +54,7 @@ def faults(library: ctypes.CDLL) -> list[str]:
 
 
 def answers(library: ctypes.CDLL) -> Iterator[tuple[str, float]]:
-    """Those that read X give one for each way of storing it."""
+    """Each primitive's name and number. One that reads X gives a number for each storage."""
     for name, operands, results in (*_vector_cases(), *_matrix_cases()):
         arrays = [*(np.array(x, order="C") for x in operands), *results]
         fields = [
@@ -99,7 +99,7 @@ def _vector_cases() -> Iterator[Case]:
 
 
 def _storages(X: np.ndarray, center: np.ndarray, factor: np.ndarray) -> Iterator[list[Any]]:
-    """One standardised matrix in every type. The values reach each type's sign or top bit."""
+    """The operands of a standardised matrix in every type, with values up to its top bit."""
     none, every = np.zeros(0), np.zeros(0, np.int64)
     for dtype, scale in (("f8", 1), ("i1", -1), ("u1", 2), ("i2", -256), ("u2", 512)):
         yield [(scale * X).astype(dtype), none, scale * center, factor / scale, every]

@@ -32,7 +32,7 @@ def call(name: str, results: Any, *operands: Any) -> Any:
 
 
 def is_usable() -> bool:
-    """If the primitives cannot run, the first to ask is told why."""
+    """Whether the primitives can run. If not, the first caller is warned of the reason."""
     if (cause := obstacle()) is not None:
         _tell(cause)
     return cause is None
@@ -61,6 +61,7 @@ def obstacle() -> str | None:
 
 
 def _load() -> str | None:
+    """Load and check the best library for this processor. It returns what went wrong, or None."""
     # In a clone, the sources hide an installed copy of the package, whose library may still serve.
     folders = [
         Path(__file__).parent,

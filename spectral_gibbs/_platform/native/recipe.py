@@ -28,7 +28,7 @@ LEVELS = _X86_LEVELS if platform.machine() == "x86_64" else {1: []}
 
 
 def digest() -> str:
-    """It ties a compiled library to the sources, and so to the Python that calls it."""
+    """A hash of the C++ sources, which ties a compiled library to the Python that calls it."""
     texts = [path.read_text("utf-8") for path in sorted(SOURCES.glob("*.[ch]*"))]
     return hashlib.sha256("".join(texts).encode()).hexdigest()[:16]
 

@@ -91,6 +91,7 @@ class Audit:
             yield from self._of_the_sample_size(frame.n.to_numpy())
 
     def _of_the_columns(self) -> Iterator[str]:
+        """Messages on the columns that were chosen, and the rows that were left out."""
         path = self.path
         for test in sorted(x for x in self.other_tests if x.startswith(("ADDX", "DOMDEV")))[:1]:
             yield (
@@ -129,6 +130,7 @@ class Audit:
             )
 
     def _of_the_z(self, z: np.ndarray) -> Iterator[str]:
+        """Messages on z-scores that disagree with the file's other columns."""
         is_one_sided = len(z) >= LEAST_ROWS and not z.min() < 0 < z.max()
         # One locus may well point one way, but then its z do not crowd towards 0.
         if is_one_sided and np.abs(z).min() < 1 and not self.columns.format.lists_increasing_allele:
@@ -146,6 +148,7 @@ class Audit:
             )
 
     def _of_the_sample_size(self, n: np.ndarray) -> Iterator[str]:
+        """Messages on a sample size that disagrees with the standard errors."""
         columns, pair = self.columns, "Pass `n=(cases, controls)`."
         name = columns.names.get("n", "sample size")
         is_effective = columns.has_effective_n or self.has_counted_cases
@@ -177,6 +180,6 @@ class Audit:
         self.samples.setdefault(name, []).append(values[:: len(values) // _SAMPLE + 1].copy())
 
     def _median(self, name: str, least: int = LEAST_ROWS) -> float:
-        """Of a ratio's sampled values, or NaN if there are too few."""
+        """The median of a ratio's sampled values, or NaN if there are too few."""
         values = np.concatenate([[], *self.samples.get(name, [])])
         return max(float(np.median(values)), 1e-300) if len(values) >= least else math.nan

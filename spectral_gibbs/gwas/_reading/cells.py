@@ -39,7 +39,9 @@ class Cells:
 
     @classmethod
     def of(cls, table: Any, columns: ColumnRoles, path: Path) -> Self:
-        """Without empty rows, repeats of the header, and tests other than the additive one."""
+        """Take a chunk, without empty rows, repeats of the header,
+        and tests that are not additive.
+        """
         pc, other_tests = require("pyarrow.compute"), set()
         texts = {role: pc.utf8_trim_whitespace(table[str(k)]) for role, k in columns.places.items()}
         role = "effect_allele" if "effect_allele" in texts else "place_and_alleles"
@@ -79,7 +81,7 @@ class Cells:
         return math.log(0.5) + (power - _floats(pc.utf8_length(decimals))) * math.log(10)
 
     def counts(self, role: str, *, is_needed: bool = True) -> np.ndarray:
-        """Their thousands may be marked. A lone point could be that or a decimal one."""
+        """Read a column of counts, whose thousands may be marked by a comma or a point."""
         if role not in self.texts:
             return self.numbers(role)
         pc, text = require("pyarrow.compute"), self.texts[role].fill_null("")
@@ -121,7 +123,7 @@ class Cells:
         return _variants.alleles(_categories(effect)), _variants.alleles(_categories(other))
 
     def frequencies(self) -> np.ndarray:
-        """Of the effect allele. They may be in percent."""
+        """Read the effect allele's frequencies, which may be in percent."""
         if "minor_frequency" in self.texts and "minor_allele" in self.texts:
             pc = require("pyarrow.compute")
             pair = (pc.utf8_upper(self.texts[role]) for role in ("minor_allele", "effect_allele"))

@@ -62,6 +62,7 @@ def count_known(names: list[str], given: Mapping[str, str]) -> int:
 
 
 def check_roles(given: Mapping[str, str]) -> None:
+    """Raise unless a user's `columns` maps known roles to headers."""
     if not isinstance(given, Mapping) or not all(isinstance(x, str) for x in given.values()):
         raise TypeError('`columns` must map roles to headers, as in {"effect_allele": "ALT"}.')
     check_names("`columns`", given, ROLES)
@@ -219,6 +220,8 @@ def _totals(roles: dict[str, str], notes: str, trait: str | None) -> dict[str, f
 
 
 def _check_enough(path: Path, roles: dict[str, str], keys: set[str], listing: str) -> None:
+    """Raise unless the columns that were found give a variant, an effect allele and a z."""
+
     def lacking(what: str, role: str, how: str = "Name it") -> ValueError:
         return ValueError(
             f'`path`: {path} {what} {how}, as in `columns={{"{role}": ...}}`. {listing}'

@@ -139,7 +139,7 @@ def _without_lone_quotes(text: str, header: HeaderLine) -> str:
 
 
 def _single_blanks(raw: bytes) -> bytes:
-    """With one space between fields, and none at the ends of a line."""
+    """Rewrite lines to have one space between fields, and none at their ends."""
     codes = np.frombuffer(b"\n" + raw.replace(b"\t", b" "), np.uint8)
     codes = codes[np.append((codes[:-1] != 32) | (codes[1:] > 32), True)]
     return codes.tobytes().replace(b"\n ", b"\n")

@@ -149,7 +149,7 @@ def _is_at_floor(log_p: np.ndarray, effect: np.ndarray) -> np.ndarray:
 
 
 def _from_spare_columns(cells: Cells, effect: np.ndarray) -> np.ndarray:
-    """From a χ², or else from a 95% interval."""
+    """The z that a χ² gives, or else a 95% interval."""
     chi_squared, lower, upper = (
         cells.numbers(x, is_needed=False) for x in ("chi_squared", "lower", "upper")
     )

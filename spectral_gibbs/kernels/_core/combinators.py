@@ -1,4 +1,7 @@
-"""Moves that are made of others. Built-in ones share `Work`, and only a user's own leaves it."""
+"""Moves that are made of others.
+
+Built-in ones share one `Work`; a user's own gets a whole state.
+"""
 
 import dataclasses
 import inspect
@@ -23,7 +26,10 @@ Options = ParamSpec("Options")
 
 
 class Wrapper(Move):
-    """A move that runs one other. If that is a chain, its parts are this one's `moves`."""
+    """A move that runs one other, its `body`.
+
+    If that is a chain, its parts are this one's `moves`.
+    """
 
     body: Move = dataclasses.field(repr=False)
 
@@ -37,6 +43,8 @@ class Wrapper(Move):
 
 
 class Repeat(Wrapper):
+    """The move behind `repeat`: it runs its moves `times` times, in a loop that compiles once."""
+
     name = "repeat"
     times: int
 
@@ -44,7 +52,7 @@ class Repeat(Wrapper):
         return looped(self.times, self.body._step)(key, work, target)
 
     def _planned(self, model: Model, is_outdated: bool) -> PlannedMoves:
-        """One turn may leave ω outdated for the next."""
+        """Plan the body, allowing that one turn may leave ω outdated for the next."""
         return super()._planned(model, is_outdated or self.body._planned(model, False)[1])
 
     def _cost(self, costs: Costs) -> float:
@@ -52,6 +60,10 @@ class Repeat(Wrapper):
 
 
 class Sometimes(Wrapper):
+    """The move behind `sometimes`: it runs its moves with a `probability`
+    that ignores the state.
+    """
+
     name = "sometimes"
     probability: float
 
@@ -72,7 +84,7 @@ class Sometimes(Wrapper):
 
 
 class Deferred(Move):
-    """A move that is chosen once the model is known."""
+    """A placeholder for a move that is chosen once the model is known."""
 
     def _choose(self, target: Target) -> Move:
         raise NotImplementedError
@@ -82,7 +94,7 @@ class Deferred(Move):
 
 
 class UserKernel(Move):
-    """A user's kernel. It may use ω or ignore it, and its info may be anything."""
+    """A user's kernel as a move. It may use ω or ignore it, and its info may be anything."""
 
     _counts_acceptance = True
     function: Kernel = dataclasses.field(repr=False)
@@ -106,6 +118,9 @@ class UserKernel(Move):
         return work if rate is None else work.with_proposals(self.name, jnp.mean(rate))
 
     def _checked(self, result: Any, before: GibbsState) -> tuple[GibbsState, Any]:
+        """The state and the info that the kernel returned,
+        if the state has the same entries as `before`.
+        """
         if not (isinstance(result, tuple) and len(result) == 2 and type(result[0]) is GibbsState):
             raise TypeError(
                 f"The kernel {self.name} must return a pair: a `GibbsState`, and its info or None. "
@@ -140,7 +155,9 @@ _BUILDERS: dict[Any, Callable[..., Move]] = {}
 
 
 def as_move(name: str, given: Any) -> Move:
-    """The move behind one of our kernels, or behind a `partial` of one; or else a foreign move."""
+    """The move behind one of our kernels or a `partial` of one;
+    or else a user's kernel as a move.
+    """
     if isinstance(given, Move):
         return given
     if not callable(given):

@@ -16,11 +16,19 @@ from .state import GibbsState
 
 
 def chain(*kernels: Kernel) -> Move:
-    """A kernel that runs these in turn. Its `moves` are they.
+    """Make a kernel that runs others in turn. ω is drawn afresh wherever one may have outdated it.
 
-    Any function `(rng_key, state, model) -> (state, info)` will do, and so will a
-    `functools.partial` of a kernel with its options. If a user's info has a `status` or an
-    `acceptance_rate`, they are counted. ω is drawn afresh wherever a kernel may have outdated it.
+    Args:
+        *kernels: Functions `(rng_key, state, model) -> (state, info)`, or `functools.partial`s of
+            kernels with their options. If a user's info has a `status` or an `acceptance_rate`,
+            they are counted.
+
+    Returns:
+        A kernel whose `moves` are those given, and which prints as a tree.
+
+    Raises:
+        ValueError: If there are no kernels.
+        TypeError: If one is not callable.
 
     Examples:
         >>> papers = K.chain(K.latents, K.spectral_tau, K.local_scales)
@@ -33,7 +41,18 @@ def chain(*kernels: Kernel) -> Move:
 
 
 def repeat(kernel: Kernel, times: int) -> Move:
-    """A kernel that runs this one so many times, and compiles it once.
+    """Make a kernel that runs another several times, and compiles it once.
+
+    Args:
+        kernel: A function `(rng_key, state, model) -> (state, info)`.
+        times: How often to run it.
+
+    Returns:
+        A kernel of the same form.
+
+    Raises:
+        ValueError: If `times` is not a positive integer.
+        TypeError: If `kernel` is not callable.
 
     Examples:
         >>> state, info = K.repeat(K.coordinate_sweep, 5)(key, state, model)
@@ -43,7 +62,18 @@ def repeat(kernel: Kernel, times: int) -> Move:
 
 
 def sometimes(kernel: Kernel, probability: float) -> Move:
-    """A kernel that runs this one with a fixed probability, and otherwise does nothing.
+    """Make a kernel that runs another with a fixed probability, and otherwise does nothing.
+
+    Args:
+        kernel: A function `(rng_key, state, model) -> (state, info)`.
+        probability: From 0 to 1. It must not depend on the state.
+
+    Returns:
+        A kernel of the same form.
+
+    Raises:
+        ValueError: If `probability` is out of range.
+        TypeError: If `kernel` is not callable.
 
     Examples:
         >>> state, info = K.sometimes(K.noise_scale, 0.25)(key, state, model)
@@ -56,9 +86,20 @@ def sometimes(kernel: Kernel, probability: float) -> Move:
 def acceptance_rates(
     kernel: Kernel, rng_key: Array, state: GibbsState, model: Model, *, num_steps: int = 100
 ) -> dict[str, Array]:
-    """Run a kernel from a state, and give the acceptance rate of each of its Metropolis moves.
+    """Run a kernel from a state, and measure how often each of its Metropolis moves accepts.
 
-    They go by name. A move that made no proposal gets NaN.
+    Args:
+        kernel: A function `(rng_key, state, model) -> (state, info)`.
+        rng_key: A JAX random key.
+        state: The `GibbsState` to start from, best after warm-up.
+        model: The `Model` whose posterior is sampled.
+        num_steps: How many times to run the kernel.
+
+    Returns:
+        The acceptance rate of each move, by its name. One that made no proposal gets NaN.
+
+    Raises:
+        ValueError: If `num_steps` is not a positive integer, or `state` does not fit `model`.
 
     Examples:
         >>> list(K.acceptance_rates(K.traded_tau, key, state, model))

@@ -30,7 +30,9 @@ def collapse_tall(regression: Regression, target: Target, *, absolute: bool) -> 
 
 
 def complete(key: Array, work: Work, regression: Regression) -> Work:
-    """After moves that had γ integrated out and dropped Xβ: renew Xβ, and draw γ given β."""
+    """Renew Xβ and draw γ given β, after moves that had dropped the one and
+    integrated out the other.
+    """
     fitted = regression.X.design.matvec(work.beta)
     return draw_unshrunk(key, work._replace(fitted=fitted), regression)
 

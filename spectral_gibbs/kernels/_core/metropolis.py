@@ -11,6 +11,6 @@ T = TypeVar("T")
 
 
 def metropolis(uniform: Array, log_ratio: Array, proposed: T, current: T) -> tuple[T, Array]:
-    """The one that is kept, and the chance that it was the proposed. A NaN rejects."""
+    """Accept or reject: the value that is kept, and the acceptance probability. A NaN rejects."""
     probability = jnp.where(log_ratio < 0, jnp.exp(log_ratio), 1.0 * (log_ratio >= 0))
     return select(uniform < probability, proposed, current), probability

@@ -23,9 +23,13 @@ PlannedMoves = tuple[list["Move"], bool]
 class Move:
     """A kernel `(rng_key, state, model) -> (state, info)` that prints as a tree.
 
+    A subclass is a frozen dataclass whose fields are its sizes, and defines `_step`. Calling it
+    turns the state into a `Work` once, at the price of a product with X, and all its parts share
+    that.
+
     Attributes:
         name: What kind of move it is.
-        moves: Those that it is made of, each a kernel too.
+        moves: The moves that it is made of, each a kernel too.
     """
 
     __dataclass_fields__: ClassVar[dict[str, dataclasses.Field[Any]]]
@@ -56,27 +60,32 @@ class Move:
         return "\n".join(self._lines())
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
+        """Update the parameters, in their working form."""
         raise NotImplementedError
 
     def _acceptance_names(self, target: Target) -> tuple[str, ...]:
-        """The names under which `_step` tallies Metropolis steps."""
+        """The names under which `_step` counts its Metropolis proposals."""
         others = (rate for move in self.moves for rate in move._acceptance_names(target))
         return *[self.name] * self._counts_acceptance, *others
 
     def _cost(self, costs: Costs) -> float:
+        """Roughly the nanoseconds that it takes, for choosing a scan."""
         return sum(move._cost(costs) for move in self.moves)
 
     def _matrix_side(self, costs: Costs) -> int:
-        """Of the largest matrix that it decomposes."""
+        """The side of the largest matrix that it decomposes, for estimates of memory."""
         return max((move._matrix_side(costs) for move in self.moves), default=0)
 
     def _planned(self, model: Model, is_outdated: bool) -> PlannedMoves:
-        """What to run on this model, given whether ω is outdated; and whether it then will be."""
+        """The moves to run on this model, given whether ω is outdated;
+        and whether it then will be.
+        """
         if self._uses_latents and is_outdated:
             return [DrawLatents(), self], self._outdates_latents
         return [self], is_outdated or self._outdates_latents
 
     def _whole_plan(self, model: Model) -> "Chain":
+        """The moves to run, with a draw of ω wherever it is needed, the end included."""
         moves, is_outdated = self._planned(model, False)
         return Chain.of(*moves, DrawLatents() if is_outdated else None)
 
@@ -89,7 +98,7 @@ class Move:
         return f"{self.name}({', '.join(sizes)})" if sizes else self.name
 
     def _sizes(self) -> dict[str, Any]:
-        """Those that are not at their defaults."""
+        """The fields to print, which are those that are not at their defaults."""
         own = [field for field in dataclasses.fields(self) if field.repr]
         return {f.name: x for f in own if str(x := getattr(self, f.name)) != str(f.default)}
 
@@ -99,6 +108,8 @@ class Move:
 
 
 class Chain(Move):
+    """The move behind `chain`: it runs its `parts` in turn."""
+
     name = "chain"
     parts: tuple[Move, ...] = dataclasses.field(repr=False)
 
@@ -122,6 +133,8 @@ class Chain(Move):
 
 
 class DrawLatents(Move):
+    """The move behind the kernel `latents`: the family's own `update` of ω, given f and σ."""
+
     name = "latents"
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:

@@ -21,7 +21,10 @@ _NOT_LATENT = ("beta", "intercept", "tau", "local_scale")
 def run(
     key: Array, state: GibbsState, model: Model, step: Step, rates: Iterable[str]
 ) -> tuple[GibbsState, Work]:
-    """The new state, in both forms. If anything is non-finite, the state is kept."""
+    """Take a step from a state, and give the new one in both forms.
+
+    A non-finite result is undone.
+    """
     start = to_work(state, model, jnp.zeros((), jnp.int32), dict.fromkeys(rates, jnp.zeros(2)))
     work = step(key, start, model._target())
     moved = to_state(work, model)
@@ -31,7 +34,7 @@ def run(
 
 
 def info_of(work: Work) -> GibbsInfo:
-    """The rate is the mean of those of the moves that made proposals."""
+    """A kernel's info. Its acceptance rate is the mean over the moves that made proposals."""
     probabilities, counts = jnp.array([(0.0, 0.0), *work.acceptance.values()]).T
     used = jnp.sum(counts > 0)
     rates = probabilities / jnp.where(counts > 0, counts, 1.0)
@@ -39,6 +42,7 @@ def info_of(work: Work) -> GibbsInfo:
 
 
 def to_work(state: GibbsState, model: Model, status: Array, acceptance: Acceptance) -> Work:
+    """A state in its working form, which costs a product with X."""
     position, target = state.position, model._target()
     beta, gamma = model._predictors.split(position)
     own = *_NOT_LATENT, *model._other_shapes()
@@ -60,6 +64,7 @@ def to_work(state: GibbsState, model: Model, status: Array, acceptance: Acceptan
 
 
 def to_state(work: Work, model: Model) -> GibbsState:
+    """The state that a working form stands for."""
     scales = {"tau": work.tau, "local_scale": work.local} | work.other_scales
     coefficients = model._predictors.join(work.beta, work.gamma)
     effects = {RANDOM_INTERCEPTS: work.random_intercepts} if work.random_intercepts.size else {}
@@ -67,6 +72,7 @@ def to_state(work: Work, model: Model) -> GibbsState:
 
 
 def check_model(model: Model) -> None:
+    """Raise unless JAX is in 64-bit mode and `model` is a `Model`."""
     require_x64()
     if not isinstance(model, Model):
         raise TypeError(
@@ -76,6 +82,7 @@ def check_model(model: Model) -> None:
 
 
 def check_fits(state: GibbsState, model: Model) -> None:
+    """Raise unless a state has just the entries, of just the shapes, that a model needs."""
     check_model(model)
     if not isinstance(state, GibbsState):
         raise TypeError(f"`state` is a {type(state).__name__}. Make one with `init`.")

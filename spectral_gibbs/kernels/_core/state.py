@@ -8,7 +8,7 @@ from ..._platform.pytree import for_pickle
 
 
 class Adaptation(NamedTuple):
-    """What the Metropolis update has learnt. The other updates pass it on unchanged."""
+    """The Metropolis update's log proposal scale, and the number of steps that have adapted it."""
 
     log_scale: Array
     steps: Array
@@ -22,6 +22,11 @@ class GibbsState(NamedTuple):
             and, where the model has them, `intercept`, `sigma`, `omega`, `dispersion`,
             `tau_ridge`, `slab_scale`, `group_scale`, `random_scale` and `random_intercepts`.
         tuning: Private to the Metropolis update.
+
+    Examples:
+        >>> moved = state._replace(position=state.position | {"tau": jax.numpy.asarray(0.5)})
+        >>> float(moved.position["tau"])
+        0.5
     """
 
     position: dict[str, Array]
@@ -38,6 +43,11 @@ class GibbsInfo(NamedTuple):
         status: 0, or a sum of `Status` codes.
         acceptance_rate: The mean of the acceptance rates of its Metropolis moves, or 1 if it made
             no proposal. `kernels.acceptance_rates` gives each move's own.
+
+    Examples:
+        >>> state, info = K.coefficients(key, state, model)
+        >>> int(info.status), float(info.acceptance_rate)
+        (0, 1.0)
     """
 
     status: Array

@@ -4,7 +4,18 @@ import enum
 
 
 class Status(enum.IntFlag):
-    """The bits of `info.status`. An update that sets one is undone."""
+    """The bits of `info.status`. An update that sets one is undone.
+
+    Attributes:
+        OK: Nothing went wrong.
+        NON_FINITE: A NaN or an overflow arose, and the whole scan was undone.
+        GRID_NOT_CONVERGED: The grid for τ missed its tolerance.
+        IMPRECISE: Rounding may have spoilt a collapsed density.
+
+    Examples:
+        >>> sg.Status.IMPRECISE in sg.Status(5)
+        True
+    """
 
     OK = 0
     NON_FINITE = 1
@@ -12,7 +23,15 @@ class Status(enum.IntFlag):
     IMPRECISE = 4
 
     def explain(self) -> str:
-        """The likely cause of each bit that is set, and the remedy."""
+        """Say what went wrong.
+
+        Returns:
+            The likely cause of each bit that is set, and the remedy.
+
+        Examples:
+            >>> sg.Status(2).explain()[:31]
+            'The grid for τ did not converge'
+        """
         return " ".join(text for code, text in _EXPLANATIONS.items() if code in self)
 
 

@@ -12,7 +12,7 @@ from .._paper.tall_spectrum import TallSpectrum
 
 
 class FocusedSpectrum(Spectrum):
-    """The decomposition for the response z − (τ − τ₀)g, where z is the response at the reference τ₀.
+    """The decomposition for the response z − (τ − τ₀)g, where τ₀ is the reference.
 
     The posterior mean is linear in the response, so g is carried through the eigenvectors beside z,
     and each τ still costs O(p). The quadratic form lacks a constant.

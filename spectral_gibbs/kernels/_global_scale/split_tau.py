@@ -88,7 +88,7 @@ def split_tau() -> Move:
 
 
 class SplitTau(Move):
-    """The move behind the kernel `split_tau`, or `noncentered_share` of the time the non-centred one.
+    """The move behind the kernel `split_tau`. A `noncentered_share` of its runs are non-centred.
 
     The two differ only in the information that the marks go by, so one compiled copy makes either.
     """
@@ -106,7 +106,9 @@ class SplitTau(Move):
 
 
 class NoncenteredTau(Move):
-    """The move behind the kernel `noncentered_tau`: a split in which the data mark none as large."""
+    """The move behind the kernel `noncentered_tau`:
+    a split in which only a slab marks any large.
+    """
 
     name = "noncentered_tau"
     _outdates_latents = True
@@ -193,6 +195,7 @@ def _mark(key: Array, work: Work, target: Target, information: Array) -> _Marks:
 
 
 def _mark_by_scale(uniform: Array, work: Work, target: Target, information: Array) -> _Marks:
+    """Mark each coefficient by its λ, whose density then enters the path's."""
     odds = work.prior(target).odds_of_large(information)
     small = uniform * (1 + odds) < 1
     odds, slab = jnp.where(small, odds, 0.0), slab_factor(work, target, small)
@@ -205,6 +208,7 @@ def _mark_by_scale(uniform: Array, work: Work, target: Target, information: Arra
 
 
 def _mark_by_size(uniform: Array, work: Work, target: Target, information: Array) -> _Marks:
+    """Mark each coefficient by its own size, with λ integrated out."""
     odds = (work.beta / work.sigma) ** 2 * information
     small = uniform * (1 + odds) < 1
     odds = jnp.where(small, odds, 0.0)

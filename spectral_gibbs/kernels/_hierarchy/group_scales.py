@@ -131,7 +131,7 @@ class _GroupPath:
         return work.with_scale(GROUP_SCALE, growth * work.scale(GROUP_SCALE))
 
     def log_priors(self, steps: Array) -> Array:
-        """Each group's log priors after those steps, with the marks' probabilities and the Jacobian."""
+        """Each group's log priors after those steps, with the marks' terms and the Jacobian."""
         target, moved = self.target, self.at(steps)
         x, odds = pick(steps, self.groups.codes), self.odds(moved)
         large = log(odds)

@@ -29,12 +29,15 @@ _LONGEST_STEP = 1.5  # Of Newton's, on a log scale.
 
 
 class _EachFactor(Move):
+    """A move that is made for each factor in turn."""
+
     def _step(self, key: Array, work: Work, target: Target) -> Work:
         for k, factor in enumerate(target.factors):
             work = self._move(fold_in(key, k), work, target, factor, k)
         return work
 
     def _move(self, key: Array, work: Work, target: Target, factor: Factor, k: int) -> Work:
+        """Make the move for the factor that is k-th in the model."""
         raise NotImplementedError
 
     def _cost(self, costs: Costs) -> float:
@@ -42,7 +45,15 @@ class _EachFactor(Move):
 
 
 class GibbsIntercepts(_EachFactor):
-    """A Gibbs draw, given ω."""
+    """Draw all of a factor's random intercepts at once, given ω.
+
+    - Updates: u.
+    - Holds: all else.
+    - Exact because: it is a draw from the full conditional, in which the levels are independent
+      Gaussians.
+    - Cost: O(n) for each factor.
+    - Source: the conjugate update of a linear mixed model.
+    """
 
     name = "random_intercepts"
     _uses_latents = True
@@ -57,7 +68,16 @@ class GibbsIntercepts(_EachFactor):
 
 
 class LikelihoodIntercepts(_EachFactor):
-    """A Metropolis–Hastings step for each level, mostly to the Gaussian of one Newton step."""
+    """Move all of a factor's random intercepts at once, on the real likelihood.
+
+    A level's proposal is the Gaussian of one Newton step, or one time in ten a Cauchy random walk.
+
+    - Updates: u. ω is integrated out.
+    - Holds: all else.
+    - Exact because: the levels are independent, and each takes its own Metropolis–Hastings step.
+    - Cost: O(n) for each factor.
+    - Source: the weighted least squares proposal of Gamerman (1997).
+    """
 
     name = "random_intercepts"
     _outdates_latents = True
@@ -89,12 +109,21 @@ class LikelihoodIntercepts(_EachFactor):
 
 
 def _density(step: Array, mean: Array, sd: Array) -> Array:
+    """The density of a proposed step: the mixture of the Newton Gaussian and the Cauchy walk."""
     jump = jnp.exp(-(((step - mean) / sd) ** 2) / 2) / math.sqrt(2 * math.pi)
     return ((1 - _WALK_SHARE) * jump + _WALK_SHARE / math.pi / (1 + (step / sd) ** 2)) / sd
 
 
 class RandomScales(_EachFactor):
-    """Move s given u, which suits large levels, and then along with u, which suits small ones."""
+    """Move a factor's scale s given u, which suits large levels, and then with u,
+    which suits small.
+
+    - Updates: s, u and the intercept. ω is integrated out.
+    - Holds: first u, and then u/s.
+    - Exact because: each is a slice step on the conditional of log s in its parametrisation.
+    - Cost: O(n) for each of a few points.
+    - Source: interweaving (Yu and Meng, 2011).
+    """
 
     name = "random_scales"
     _outdates_latents = True
@@ -121,6 +150,12 @@ class NestedColumns(_EachFactor):
 
     Given u, a large level pins their coefficients. Given f, they are those of a regression of the
     levels' totals, with u as its noise. The intercept is one of them.
+
+    - Updates: λ and β of those columns, the unshrunk coefficients among them, and u.
+    - Holds: f, and all the scales but λ.
+    - Exact because: it is a coordinate sweep and a Gibbs draw, in the centred parametrisation.
+    - Cost: one pass over those columns.
+    - Source: hierarchical centring (Gelfand, Sahu and Carlin, 1995).
     """
 
     name = "nested_columns"

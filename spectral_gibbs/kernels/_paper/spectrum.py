@@ -1,4 +1,9 @@
-"""The matrices I + tK for one symmetric K ⪰ 0, decomposed once so that each t costs O(size)."""
+"""The one decomposition of a scan, after which each value of τ costs O(min(n, p)).
+
+Both the wide and the tall algebra come down to the matrices I + tK, for one symmetric K ⪰ 0 and a t
+that depends on τ. With K = V diag(d) Vᵀ, their determinant is ∏(1 + tdᵢ), and bᵀ(I + tK)⁻¹b is
+Σ(Vᵀb)ᵢ²/(1 + tdᵢ). That is the paper's idea, and `Eigen` here.
+"""
 
 from typing import Self
 
@@ -22,10 +27,11 @@ class Spectrum(Pytree):
 
 
 class Pencil(Pytree):
-    """A matrix K and a vector b. If K ⪯ I, then t may go down to −1."""
+    """The matrices I + tK, with one vector b. If K ⪯ I, then t may go down to −1."""
 
     @classmethod
     def of(cls, matrix: Array, vector: Array) -> Self:
+        """Decompose the matrix K, and carry the vector b along."""
         raise NotImplementedError
 
     def evidence(self, t: Array) -> tuple[Array, Array]:
@@ -43,7 +49,7 @@ def _above_floor(pivot: Array, t: Array) -> Array:
 
 
 class Eigen(Pencil):
-    """K = V diag(values) Vᵀ, and Vᵀb."""
+    """The pencil by the eigendecomposition K = V diag(`values`) Vᵀ. `rotated` is Vᵀb."""
 
     values: Array
     vectors: Array
@@ -55,6 +61,7 @@ class Eigen(Pencil):
         return cls(values, vectors, vector @ vectors)
 
     def pivots(self, t: Array) -> Array:
+        """The eigenvalues of I + tK."""
         return _above_floor(1 + t * self.values, t)
 
     def evidence(self, t: Array) -> tuple[Array, Array]:
@@ -67,7 +74,10 @@ class Eigen(Pencil):
 
 
 class Tridiagonal(Pencil):
-    """K = QTQᵀ with T tridiagonal and Qᵀb along the first axis, from reducing K bordered by b."""
+    """The pencil by K = QTQᵀ, with T tridiagonal, which spares most of an eigendecomposition.
+
+    K is reduced with b as a border, so that Qᵀb lies along the first axis.
+    """
 
     diagonal: Array
     off_diagonal: Array  # Its first entry is ±|b|, and the rest belong to T.

@@ -1,4 +1,4 @@
-"""The scan that composes the updates."""
+"""A whole scan, from a user's options."""
 
 import inspect
 from collections.abc import Mapping
@@ -36,13 +36,20 @@ def build_kernel(
     used, the model may change freely from one scan to the next.
 
     Args:
-        tau_update: "spectral", "metropolis" or "uncollapsed". See `kernels`. The last two always
-            factorise a matrix of side min(n, p).
+        tau_update: "spectral", the paper's; or "metropolis" or "uncollapsed", its rivals, which
+            always factorise a matrix of side min(n, p).
         decomposition: "eigh" or "tridiagonal", for a spectral update on all of X.
-        sweeps: "auto" chooses the moves from the data and the platform. An integer decomposes all
-            of X in every scan, with that many rounds in between. 0 is the paper's scan.
-        proposal_scale, num_adaptation_steps: For the Metropolis update; see
-            `kernels.metropolis_tau`.
+        sweeps: "auto" chooses the moves from the data and the device. An integer decomposes all of
+            X in every scan, with that many rounds of cheap moves in between. 0 is the paper's scan.
+        proposal_scale: The standard deviation of the Metropolis step in log τ. None adapts it.
+        num_adaptation_steps: For how many scans it adapts. Discard those as warm-up.
+
+    Returns:
+        The scan, ready for `jax.jit` and `jax.vmap`.
+
+    Raises:
+        ValueError: If an option is unknown or out of range. The scan raises it too, on a family
+            with no Gaussian augmentation, unless the first three options are at their defaults.
 
     Examples:
         >>> step = jax.jit(sg.build_kernel())
@@ -52,6 +59,8 @@ def build_kernel(
 
 
 class _Scan(Deferred):
+    """The scan that `build_kernel`'s options ask for, once the model is known."""
+
     name = "build_kernel"
     tau_update: str = "spectral"
     decomposition: str = "eigh"
@@ -101,11 +110,20 @@ def check_options(family: Family, options: Mapping[str, Any]) -> None:
 
 
 def gibbs(model: Model, **kernel_options: Any) -> "SamplingAlgorithm":
-    """The sampler as a BlackJAX algorithm: `init(position, rng_key)` and `step(rng_key, state)`.
+    """Wrap the sampler as a BlackJAX algorithm.
 
-    The options are those of `build_kernel`. The algorithm closes over the model, so `jit` would
-    compile X into the program. For a large X, call `gibbs` inside the jitted function, on a
-    model that is its argument.
+    The algorithm closes over the model, so `jit` would compile X into the program. For a large X,
+    call `gibbs` inside the jitted function, on a model that is its argument.
+
+    Args:
+        model: The `Model` whose posterior is sampled.
+        **kernel_options: The options of `build_kernel`, such as `sweeps=0` for the paper's scan.
+
+    Returns:
+        A `SamplingAlgorithm`, with `init(position, rng_key)` and `step(rng_key, state)`.
+
+    Raises:
+        ValueError: If an option's value is unknown or out of range.
 
     Examples:
         >>> algorithm = sg.gibbs(model)

@@ -101,7 +101,7 @@ def data_round(target: Target, sweeps: int = 1) -> Chain:
 
 
 def likelihood_round(target: Target, batches: int, splits: int = 1) -> Chain:
-    """So many moves of τ, which are cheap, and then a sweep on the real likelihood."""
+    """A round on the real likelihood: `splits` moves of τ, which are cheap, and then a sweep."""
     tau = tau_move(target)
     return Chain.of(tau and (Repeat(tau, splits) if splits > 1 else tau), LikelihoodSweep(batches))
 
@@ -121,12 +121,12 @@ def tau_move(target: Target, noncentered_share: float = _NONCENTERED_SHARE) -> M
 
 
 def repeated(count: int, *moves: Move | None) -> list[Move | None]:
-    """Some moves `count` times over, with no loop around them if that is once."""
+    """The moves `count` times over, with no loop around them if that is once."""
     return list(moves) if count == 1 else [Repeat(Chain.of(*moves), count)]
 
 
 class GramRounds(Move):
-    """For n ≥ p: form XᵀWX once, and run any `update`, `num_swaps` swaps and `num_rounds` rounds on it.
+    """Form XᵀWX once, and run any `update`, `num_swaps` swaps and `num_rounds` rounds on it.
 
     - Updates: τ, λ, β and the unshrunk coefficients; and σ if there is an `update`.
     - Holds: ω. The unshrunk coefficients are integrated out until the end.

@@ -63,7 +63,10 @@ def default_scan(model: Model) -> Move:
 
 
 def automatic(target: Target, update: Collapsed, *, is_required: bool) -> Chain:
-    """The scan for a target. `update` decomposes all of X: unless required, only where that pays."""
+    """The scan for a target.
+
+    `update` decomposes all of X, and is used if it pays or is required.
+    """
     costs = Costs.of(target)
     if target.uses_likelihood and not is_required:
         moves = _on_real_likelihood(target, costs)
@@ -84,7 +87,7 @@ def automatic(target: Target, update: Collapsed, *, is_required: bool) -> Chain:
 
 
 def with_sweeps(target: Target, update: Collapsed, count: int) -> Chain:
-    """The paper's scan, with `count` rounds added, and the moves of any factors and other scales."""
+    """The paper's scan with `count` rounds added, and the moves of any factors and other scales."""
     costs = Costs.of(target)
     others = group_pass(target, costs), *scale_moves(target)
     if not count:
@@ -97,7 +100,7 @@ def with_sweeps(target: Target, update: Collapsed, count: int) -> Chain:
 
 
 def _rounds(target: Target, costs: Costs) -> Moves:
-    """For most data: rounds given ω, on a Gram matrix or a focus where those pay."""
+    """The moves for most data: rounds given ω, on a Gram matrix or a focus where those pay."""
     num_swaps = _num_swaps(target, costs)
     if target.products.gram is not None:
         rounds = costs.number_of("gram rounds", costs.sweep() / costs.gram_sweep(), 4, 32)
@@ -126,7 +129,7 @@ def _is_small(target: Target, costs: Costs) -> bool:
 
 
 def _with_whole_update(target: Target, costs: Costs, update: Collapsed) -> Moves:
-    """For small data: an update that decomposes all of X, and rounds that cost nearly as much."""
+    """The moves for small data: an update on all of X, and rounds that cost nearly as much."""
     budget = 0.7 * costs.decomposition()
     if not target.design.wide:
         rounds = costs.number_of("gram rounds", budget / costs.gram_sweep(), 4, 32)
@@ -139,7 +142,7 @@ def _with_whole_update(target: Target, costs: Costs, update: Collapsed) -> Moves
 
 
 def _for_ill_conditioned(target: Target, costs: Costs, update: Collapsed) -> Moves:
-    """For collinear columns and a precise y: sweeps crawl, so joint moves get most of the time."""
+    """The moves for collinear columns and a precise y, where joint moves get most of the time."""
     p, cheap, has_cheap_steps = costs.p, _rounds(target, costs), costs.device.has_cheap_steps
     has_block = target.design.wide and p > 2 * _BLOCK_SIZE and has_cheap_steps
     block_suffices = has_block and target.tuning.is_low_rank
@@ -155,7 +158,7 @@ def _for_ill_conditioned(target: Target, costs: Costs, update: Collapsed) -> Mov
 
 
 def _on_real_likelihood(target: Target, costs: Costs) -> Moves:
-    """For a family with no augmentation, or a slow one: rounds that are corrected by Metropolis."""
+    """The moves for a family with no augmentation, or with a slow one."""
     p, sweep, tuning, device = costs.p, costs.sweep(), target.tuning, costs.device
     # With no density for λ, a move of τ would redraw it, at about the cost of a sweep.
     splits = costs.number_of("splits", 7 if target.local_law.has_density else 1)
@@ -185,7 +188,7 @@ def _on_real_likelihood(target: Target, costs: Costs) -> Moves:
 
 
 def _with_long_steps(moves: Moves, target: Target, costs: Costs) -> Moves:
-    """Add long steps of τ where its posterior may have a plateau: a slab, and few rows among many columns.
+    """Add long steps of τ where it may have a plateau: with a slab, few rows and many columns.
 
     The fewer the rows, the likelier that is, and the cheaper the scan: so it is made longer too.
     """

@@ -41,6 +41,19 @@ def init(position: Mapping[str, Any], model: Model, rng_key: Array | None = None
     likelihood, such as one of counts, some approximate sweeps then bring all of these near the
     data, unless `beta` is given.
 
+    Args:
+        position: Starting values, by their names in a state's position. One number fills an array.
+        model: The `Model` whose posterior is to be sampled.
+        rng_key: A JAX random key, for what is not given. None means `jax.random.key(0)`.
+
+    Returns:
+        A `GibbsState`.
+
+    Raises:
+        TypeError: If `position` is not a dict, or has a name that the model lacks.
+        ValueError: If a value has the wrong shape, is not finite, or is a scale that is not
+            positive.
+
     Examples:
         >>> state = sg.init({"tau": 0.1}, model, key)
         >>> sorted(state.position)
@@ -56,7 +69,10 @@ def init(position: Mapping[str, Any], model: Model, rng_key: Array | None = None
 
 
 def start_at(position: Mapping[str, Any], model: Model, key: Array, density: Array) -> GibbsState:
-    """`density` says where τ starts, from 0 for a sparse model to 1 for a dense one."""
+    """A starting state.
+
+    `density` says where τ starts, from 0 for a sparse model to 1 for a dense.
+    """
     start = _default_position("beta" not in position, key, density, model)
     check_names("`position`", position, start)
     for name, value in position.items():
@@ -78,6 +94,7 @@ def _untuned() -> Adaptation:
 
 @recently_compiled(num_static=1)
 def _default_position(approach: bool, key: Array, density: Array, model: Model) -> dict[str, Array]:
+    """A random position. With `approach`, rough rounds bring it near a real likelihood's data."""
     scales_key, approach_key = split(key)
     target = model._target()
     n, p = target.design.shape
@@ -99,16 +116,16 @@ def _default_position(approach: bool, key: Array, density: Array, model: Model) 
 
 
 def _starting_scales(key: Array, density: Array, model: Model) -> dict[str, Array]:
-    """With the random intercepts at 0."""
+    """Random values of λ, τ and the other scales, and random intercepts of 0."""
     target, shapes = model._target(), {"tau": ()} | model._other_shapes()
     (n, p), information = target.design.shape, target.tuning.information.sum()
-    noticeable = lax.rsqrt(jnp.where(information > 0, information, 1))
+    detectable = lax.rsqrt(jnp.where(information > 0, information, 1))
     # A sum's ridge starts high in every chain. Among very many columns, a τ that took all of the
     # fit at first would leave the ridge near 0 for hundreds of scans.
     span = min(n, p) if target.local_law.is_constant else p**0.5 if target.ridge_law else p
     middles: dict[str, Any] = {
-        "tau": noticeable * span ** (density / 2),
-        RIDGE_SCALE: noticeable * min(n, p) ** 0.5 / (2 + 2 * density),
+        "tau": detectable * span ** (density / 2),
+        RIDGE_SCALE: detectable * min(n, p) ** 0.5 / (2 + 2 * density),
         SLAB_SCALE: target.slab.scale,
         RANDOM_SCALE: target.factors[0].unit if target.factors else None,
     }
@@ -125,6 +142,7 @@ def _starting_scales(key: Array, density: Array, model: Model) -> dict[str, Arra
 
 
 def _widest_tau(model: Model) -> Array | float:
+    """The greatest starting τ that does not saturate a slab in nearly every column."""
     target = model._target()
     if not target.may_separate or target.slab.scale is None:
         return jnp.inf
@@ -148,7 +166,7 @@ class _Tempered(Family):
 
 
 def _rough_round(key: Array, work: Work, target: Target) -> Work:
-    """The likelihood is tempered by the overdispersion that is left, as σ would temper it.
+    """A round with no correction, on a likelihood tempered by the overdispersion that is left.
 
     Otherwise large counts would at once be fitted by many wrong columns, and the chain would stay.
     """

@@ -120,8 +120,8 @@ class Joint:
             **self.options,
         )
 
-    def with_survey(self, **findings):
-        self.model = self.model._with(_survey=self.model._survey._with(**findings))
+    def with_tuning(self, **findings):
+        self.model = self.model._with(_tuning=self.model._tuning._with(**findings))
         return self
 
     def levels(self):
@@ -220,7 +220,7 @@ class Joint:
             "misfit": np.tanh(((y - f) / sigma) ** 2 / 4).mean(axis=1),
         }
         large = np.tanh((position["local_scale"] / 10) ** 2)
-        degree = np.diff(self.model._survey.partners.starts)
+        degree = np.diff(self.model._tuning.partners.starts)
         found |= {
             "large lambda": large.mean(axis=1),
             "large lambda, by place": large @ np.linspace(-1, 1, len(degree)),

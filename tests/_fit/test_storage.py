@@ -5,11 +5,11 @@ import datetime
 import os
 import pickle
 import pickletools
-from pathlib import Path
 
 import jax
 import numpy as np
 import pytest
+from pages import ROOT
 from runs import X, Y, assert_same, run
 from scipy import sparse
 
@@ -17,7 +17,7 @@ import spectral_gibbs as sg
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = ROOT / "tests/fixtures"
 
 
 def test_resume_is_exact_and_compiles_nothing(tmp_path):

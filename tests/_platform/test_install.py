@@ -37,7 +37,7 @@ assert fit.select() == [0]
 def test_the_builds_for_older_processors_pass_too(level, use_path):
     use_path("native")
     chosen = "nan or plain or generators or vector or (loops_over_x and (int or shape9))"
-    command = [sys.executable, "-m", "pytest", "-q", "tests/test_native.py", "-k", chosen]
+    command = [sys.executable, "-m", "pytest", "-q", "tests/_platform/test_native.py", "-k", chosen]
     subprocess.run(command, cwd=ROOT, env=os.environ | {library.SWITCH: level}, check=True)
 
 

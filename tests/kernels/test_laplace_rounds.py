@@ -37,12 +37,12 @@ def test_only_a_likelihood_close_to_a_fixed_quadratic_gets_an_anchor():
         sg.negative_binomial_regression(X, y),
         sg.logistic_regression(X, y > 5),
     ):
-        assert other._survey.laplace is None
+        assert other._tuning.laplace is None
 
 
 def test_an_accelerator_looks_for_no_anchor(monkeypatch):
     monkeypatch.setattr(_platform, "on_accelerator", lambda: True)
-    assert sg.poisson_regression(*counts(n=2001))._survey.laplace is None
+    assert sg.poisson_regression(*counts(n=2001))._tuning.laplace is None
 
 
 def test_the_usual_rounds_take_over_from_an_outdated_anchor():
@@ -77,7 +77,7 @@ def test_the_rounds_are_reversible(both_orders, monkeypatch):
     laplace = LaplaceSurrogate(
         zero, none, jnp.asarray(gram), zero, jnp.zeros((0, 2)), none, empty, True
     )
-    model = model._with(_survey=model._survey._with(laplace=laplace))
+    model = model._with(_tuning=model._tuning._with(laplace=laplace))
     monkeypatch.setattr(
         laplace_rounds, "log_excess", lambda *_: 0.0
     )  # The anchor is the likelihood.
@@ -108,6 +108,6 @@ def test_the_rounds_read_the_same_backwards(monkeypatch):
     def writes(digit):
         return lambda key, log, target, **_: 10 * log + digit
 
-    monkeypatch.setattr(laplace_rounds, "gram_split", writes(1))
+    monkeypatch.setattr(laplace_rounds, "split_on_gram", writes(1))
     monkeypatch.setattr(laplace_rounds, "through_gram", lambda *_: writes(2))
     assert laplace_rounds._palindrome(3, None)(jax.random.key(0), 0, None) == 1212121

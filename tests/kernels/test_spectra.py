@@ -14,10 +14,14 @@ from spectral_gibbs._linalg.design.build import make_design
 from spectral_gibbs._linalg.gaussian.tall import Tall
 from spectral_gibbs._linalg.gaussian.whitened import Whitened
 from spectral_gibbs._linalg.gaussian.wide import Wide
-from spectral_gibbs.kernels._core.gaussian import log_evidence
+from spectral_gibbs._models.priors.slab import Slab
+from spectral_gibbs.kernels._core.prior import CoefficientPrior
 from spectral_gibbs.kernels._core.run import to_work
 from spectral_gibbs.kernels._global_scale.focused_spectrum import FocusedSpectrum
 from spectral_gibbs.kernels._paper.collapsed import MOST_ROUNDING
+from spectral_gibbs.kernels._paper.noise import NoiseLaw
+from spectral_gibbs.kernels._paper.tall_spectrum import TallSpectrum
+from spectral_gibbs.kernels._paper.wide_spectrum import WideSpectrum
 
 METHODS = ["eigh", "tridiagonal", "cholesky"]
 REFERENCE, SLAB = 0.7, 1.5
@@ -41,6 +45,12 @@ def variance_at(tau, local, slab, method, wide):
     return 1 / ((tau * local) ** -2 + (slab or np.inf) ** -2)
 
 
+def tall_spectrum(problem, local, slab, reference, method):
+    """With infinite information, the reference is the prior's own τ."""
+    prior = CoefficientPrior(reference, local, 1.0, Slab(slab), None)
+    return TallSpectrum.of(problem, prior, np.full(len(local), np.inf), method)
+
+
 @partial(jax.jit, static_argnums=(0, 1))
 def solve(method, slab, X, U, z, weights, local, scales, tau, keys):
     """The measure at τ, the error estimate, and draws of β and γ for σ = 2."""
@@ -55,15 +65,15 @@ def solve(method, slab, X, U, z, weights, local, scales, tau, keys):
         evidence, draw = factor.evidence, partial(factor.draw, problem=problem, sigma=2.0)
     else:
         if isinstance(problem, Tall):
-            spectrum = problem.spectrum(local, slab, REFERENCE, method)
+            spectrum = tall_spectrum(problem, local, slab, REFERENCE, method)
         elif slab:
             held = jnp.arange(local.size) % 2
-            spectrum = problem.spectrum((1 - held) * local**2, 0.3 * held, method)
+            spectrum = WideSpectrum.of(problem, (1 - held) * local**2, 0.3 * held, method)
         else:
-            spectrum = problem.spectrum(local**2, None, method)
+            spectrum = WideSpectrum.of(problem, local**2, None, method)
         evidence, draw = (
             spectrum.evidence(tau),
-            partial(spectrum.draw, problem=problem, tau=tau, sigma=2.0),
+            partial(spectrum.draw, tau=tau, sigma=2.0),
         )
 
     def both(key):
@@ -138,7 +148,9 @@ def test_a_response_that_drifts_with_tau_matches_dense_algebra(n, p, slab):
         whitened = Whitened.of(make_design(X), weights, U, scales)
         gram, start = whitened.design.inner_gram(weights), whitened.whiten(z - REFERENCE * g)
         problem = Tall.of(whitened, start, gram, U.T * weights @ X, absolute=False)
-        spectrum = FocusedSpectrum.of(problem, whitened.whiten(g), local, slab, REFERENCE)
+        spectrum = FocusedSpectrum.of(
+            tall_spectrum(problem, local, slab, REFERENCE, "eigh"), whitened.whiten(g)
+        )
         return spectrum.evidence(tau), jax.lax.map(
             lambda key: spectrum.draw(key, tau, 2.0)[0], KEYS
         )
@@ -200,12 +212,12 @@ def test_the_grid_is_within_1e4_on_real_conditionals(family, n, p):
         target = model._target()
         X = Whitened.of(target.design, weights, target.unshrunk, target.unshrunk_scales)
         if p > n:
-            spectrum = Wide(X, X.whiten(z)).spectrum(local**2, None, "eigh")
+            spectrum = WideSpectrum.of(Wide(X, X.whiten(z)), local**2, None, "eigh")
         else:
             gram, products = X.design.inner_gram(weights), X.design.rmatvec(weights[None])
             problem = Tall.of(X, X.whiten(z), gram, products, absolute=True)
-            spectrum = problem.spectrum(local, None, 0.01, "eigh")
-        log_density = log_evidence(to_work(sg.init({}, model), model, 0, {}), target)
+            spectrum = tall_spectrum(problem, local, None, 0.01, "eigh")
+        log_density = NoiseLaw.of(to_work(sg.init({}, model), model, 0, {}), target).log_likelihood
         return sg.random.adaptive_grid(
             lambda x: x + log_density(spectrum.evidence(jnp.exp(x))), -11.0, upper=0.0
         )

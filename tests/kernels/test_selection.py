@@ -14,7 +14,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning"
 
 
 def pairs(model):
-    starts, columns = map(np.asarray, model._survey.partners)
+    starts, columns = map(np.asarray, model._tuning.partners)
     owners = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
     return set(zip(owners.tolist(), columns.tolist(), strict=False))
 
@@ -122,5 +122,5 @@ def test_tau_mixes_where_the_data_see_every_coefficient():
     y = rng.poisson(np.exp(6 + X @ rng.standard_t(3, 80) / 20))
     options = {"num_chains": 1, "num_warmup": 50, "num_samples": 300, "progress": False}
     fit = sg.fit(X, y, family="poisson", **options)
-    assert "focus" in names(sg.kernels.default_scan(fit._model))
+    assert "focus" in names(sg.kernels.default_scan(fit._run.model))
     assert fit.summary().ess_bulk["tau"] > 30

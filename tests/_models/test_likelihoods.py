@@ -145,7 +145,7 @@ def test_only_columns_whose_carriers_all_agree_are_one_sided(store):
     codes[y, 1], codes[~y, 4], codes[:, 5] = 0, 0, 0
 
     def found(family, X):
-        mask = getattr(sg, f"{family}_regression")(store(X), y)._survey.quasi_separated
+        mask = getattr(sg, f"{family}_regression")(store(X), y)._tuning.quasi_separated
         return None if mask is None else np.flatnonzero(mask).tolist()
 
     assert found("logistic", codes) == [1, 4]
@@ -169,6 +169,6 @@ def test_a_rare_code_with_no_events_crosses_its_plateau():
 
     with_slides, without = (
         ess(model),
-        ess(model._with(_survey=model._survey._with(quasi_separated=None))),
+        ess(model._with(_tuning=model._tuning._with(quasi_separated=None))),
     )
     assert with_slides > 200 > 4 * without

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 from matrices import assert_all_close, example
 
+from spectral_gibbs import _platform
 from spectral_gibbs._linalg.coordinates.coordinates import (
     DataCoordinates,
     GramCoordinates,
@@ -43,9 +44,8 @@ def path(request, use_path, monkeypatch):
     use_path("native" if request.param == "native" else "jax")
     if request.param == "accelerator":
         request.getfixturevalue("on_accelerator")
-        monkeypatch.setattr(
-            "spectral_gibbs._linalg.coordinates.coordinates.block_size", lambda **_: 70
-        )
+        small = _platform.ACCELERATOR._replace(sweep_block=70, kept_sweep_block=70)
+        monkeypatch.setattr(_platform, "ACCELERATOR", small)
 
 
 @pytest.mark.parametrize("form", ["float", "sparse", "gram", "kept"])

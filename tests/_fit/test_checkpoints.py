@@ -7,7 +7,6 @@ import sys
 import time
 import tracemalloc
 from functools import partial
-from pathlib import Path
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +14,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from conftest import QUICK_COMPILATION
+from pages import ROOT
 from runs import X, Y, after_each_chunk, assert_same, run
 
 import spectral_gibbs as sg
@@ -22,7 +22,7 @@ from spectral_gibbs._fit.storing import checkpoint, records
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 
-HERE = Path(__file__).parent
+TESTS = ROOT / "tests"
 
 
 @pytest.fixture
@@ -70,7 +70,7 @@ def test_records_must_be_one_runs_and_follow_on(path):
     for seed, each in enumerate((path, other)):
         run(400, checkpoint=each, chunk_size=200, seed=seed)
     ours, theirs, (*_, earlier, last, _) = path.read_bytes(), other.read_bytes(), ends(path)
-    old = shutil.copy(HERE / "fixtures/version_1_checkpoint.sgf", path.with_name("old"))
+    old = shutil.copy(TESTS / "fixtures/version_1_checkpoint.sgf", path.with_name("old"))
     for content in (
         ours[:last] + theirs[ends(other)[-2] :],
         ours[:earlier] + ours[last:],
@@ -156,8 +156,8 @@ def test_resume_keeps_one_and_picks_it_up(path, monkeypatch):
 @pytest.mark.filterwarnings("ignore:The last record")
 def test_a_half_finished_one_of_version_1_goes_on(path):
     """That version stored this X as shifted floats, a number for `sweeps`, and other factors."""
-    path.write_bytes((HERE / "fixtures/version_1_checkpoint.sgf").read_bytes()[:-100])
-    with np.load(HERE / "fixtures/version_1_checkpoint.npz") as file:
+    path.write_bytes((TESTS / "fixtures/version_1_checkpoint.sgf").read_bytes()[:-100])
+    with np.load(TESTS / "fixtures/version_1_checkpoint.npz") as file:
         old = dict(file)
     frame = pd.DataFrame(old["X"], columns=range(2020, 2024))
     options = {"family": "linear", "weights": old["weights"], "num_chains": 2, "num_warmup": 4}
@@ -203,7 +203,7 @@ def test_a_second_job_is_refused_until_the_first_is_killed(tmp_path, monkeypatch
     monkeypatch.setenv("XLA_FLAGS", QUICK_COMPILATION)  # The same rounding in both processes.
     path = tmp_path / "run"
     code = f"import runs; runs.run(10**5, checkpoint={str(path)!r}, chunk_size=10)"
-    with subprocess.Popen([sys.executable, "-c", code], cwd=HERE) as child:
+    with subprocess.Popen([sys.executable, "-c", code], cwd=TESTS / "support") as child:
         try:
             while not path.exists() or path.stat().st_size < 60_000:
                 assert child.poll() is None

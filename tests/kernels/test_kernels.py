@@ -9,7 +9,7 @@ from scipy import sparse, stats
 
 import spectral_gibbs as sg
 from spectral_gibbs.kernels._core.run import run
-from spectral_gibbs.kernels._paper.uncollapsed_tau import uncollapsed_tau
+from spectral_gibbs.kernels._paper import uncollapsed_tau
 
 KEY = jax.random.key(0)
 
@@ -99,8 +99,11 @@ def test_a_replaced_model_is_the_model_built_afresh():
 def test_replacing_y_does_not_repeat_the_gram_matrix():
     X, y = data(40, 10)
     model = sg.linear_regression(X, y)
-    assert model.replace(y=-y, offset=1.0, noise_prior=(1, 1), prior=None)._gram is model._gram
-    np.testing.assert_allclose(model.replace(weights=2.0)._gram, 2 * X.T @ X)
+    assert (
+        model.replace(y=-y, offset=1.0, noise_prior=(1, 1), prior=None)._products.gram
+        is model._products.gram
+    )
+    np.testing.assert_allclose(model.replace(weights=2.0)._products.gram, 2 * X.T @ X)
 
 
 def test_vmapped_focused_rounds_match_a_loop_and_leave_the_other_scales_alone():

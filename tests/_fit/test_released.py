@@ -2,11 +2,11 @@
 
 import pickle
 import shutil
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
+from pages import ROOT
 from released import CALLS, NUMBERS, SHORT
 
 import spectral_gibbs as sg
@@ -14,7 +14,7 @@ from spectral_gibbs import gwas
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = ROOT / "tests/fixtures"
 RESULTS = dict(np.load(FIXTURES / "version_3_results.npz"))
 needs_pandas_3 = pytest.mark.skipif(pd.__version__ < "3", reason="They hold objects of pandas 3.")
 
@@ -76,7 +76,7 @@ def test_pickles_of_a_study(tmp_path):
 
 def test_a_weighted_fit_goes_on_under_the_prior_that_it_was_made_with(tmp_path):
     def prior_scale(fit):
-        return fit._model._other_scale_priors()["random_scale"].scale
+        return fit._run.model._other_scale_priors()["random_scale"].scale
 
     assert prior_scale(sg.load(FIXTURES / "version_3_weighted.sgf").resume(1, progress=False)) == 1
     path = shutil.copy(FIXTURES / "version_3_weighted_checkpoint.sgf", tmp_path)

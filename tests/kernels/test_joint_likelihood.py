@@ -10,9 +10,7 @@ from joint import REPLICATES, Joint, name, names, optimised, wrong_prior
 import spectral_gibbs as sg
 from spectral_gibbs import kernels
 from spectral_gibbs._models.tuning import laplace_search
-from spectral_gibbs.kernels._coefficients.likelihood_block import likelihood_block
-from spectral_gibbs.kernels._coefficients.likelihood_sweep import likelihood_sweep
-from spectral_gibbs.kernels._coefficients.slides import _slide
+from spectral_gibbs.kernels._coefficients import likelihood_block, likelihood_sweep, slides
 from spectral_gibbs.kernels._global_scale import long_steps
 from spectral_gibbs.kernels._scans import laplace_rounds
 
@@ -87,14 +85,14 @@ def test_long_steps_of_tau(family):
 
 def sliding(family, prior, monkeypatch):
     """Any mask is valid. The shrunk columns are centred, so that the intercept moves too."""
-    monkeypatch.setattr(_slide, "NUM_SLIDES", 2)  # Fewer than are called.
+    monkeypatch.setattr(slides, "NUM_SLIDES", 2)  # Fewer than are called.
     joint = Joint(family, "wide", prior, replicates=3 * REPLICATES)
-    joint.with_survey(quasi_separated=jnp.arange(6) != 2)
+    joint.with_tuning(quasi_separated=jnp.arange(6) != 2)
     predictors, center = joint.model._predictors, 0.7 * (np.arange(7) != 1)
     centred = predictors._with(design=predictors.design._with(center=jnp.asarray(center)))
     joint.X, joint.model = joint.X - center, joint.model._with(_predictors=centred)
 
-    joint.check(_slide.Slides(), ["local_scale"], steps=20, wrong=lopsided)
+    joint.check(slides.Slides(), ["local_scale"], steps=20, wrong=lopsided)
 
 
 @pytest.mark.parametrize(
@@ -105,7 +103,7 @@ def test_slides(family, prior, monkeypatch):
 
 
 def test_slides_that_ignore_the_chance_of_a_call_are_rejected(monkeypatch):
-    monkeypatch.setattr(_slide, "_odds_of_call", lambda *_: 1.0)
+    monkeypatch.setattr(slides, "_candidacy_ratio", lambda *_: 1.0)
     with pytest.raises(AssertionError, match="the law changes"):
         sliding("logistic", SLAB, monkeypatch)
 
@@ -114,8 +112,8 @@ def with_anchor(kernel):
     """Each data set gets its own. With so few rows it is poor, so the ratio has much to correct."""
 
     def anchored_kernel(key, state, model):
-        laplace, _ = laplace_search._anchor_and_errors(model._target(), model._look.gamma)
-        model = model._with(_survey=model._survey._with(laplace=laplace, augmentation_is_slow=True))
+        laplace, _ = laplace_search._surrogate_and_errors(model._density(), model._tuning.start)
+        model = model._with(_tuning=model._tuning._with(laplace=laplace, augmentation_is_slow=True))
         assert "anchored_rounds" in names(kernels.default_scan(model))
         return kernel(key, state, model)
 
@@ -165,11 +163,11 @@ def test_the_default_scan_with_an_anchor():
     ids=name,
 )
 def test_the_default_scan(path, family, regime, prior, is_sparse, replicates):
-    joint = Joint(family, regime, prior, is_sparse, replicates=replicates).with_survey(
+    joint = Joint(family, regime, prior, is_sparse, replicates=replicates).with_tuning(
         augmentation_is_slow=True
     )
     if regime == "large wide":
-        joint.with_survey(quasi_separated=jnp.arange(joint.X.shape[1] - 1) % 2 == 0)
+        joint.with_tuning(quasi_separated=jnp.arange(joint.X.shape[1] - 1) % 2 == 0)
     found = names(kernels.default_scan(joint.model))
     assert "likelihood_sweep" in found and ("focus" in found) == regime.startswith("large")
     wrong = lopsided if prior is LASSO else wrong_prior  # No bridge has twice its exponent.

@@ -13,9 +13,9 @@ from spectral_gibbs._models.groups import Groups
 from spectral_gibbs.kernels._coefficients import collapsed_block
 from spectral_gibbs.kernels._coefficients.slides import Slides
 from spectral_gibbs.kernels._coefficients.sweep import Sweep
-from spectral_gibbs.kernels._core.work import Work
 from spectral_gibbs.kernels._global_scale import long_steps
 from spectral_gibbs.kernels._hierarchy import centered, group_focus, group_scales, random_intercepts
+from spectral_gibbs.kernels._paper import noise
 
 RIDGE = sg.Ridge(sg.LogNormal(-1.2, 0.6))
 HORSESHOE = sg.Horseshoe(sg.HalfCauchy(0.3))
@@ -42,7 +42,7 @@ EVERYTHING = {"num_groups": 2, "num_levels": (2,)}
 )
 def test_the_default_scan(family, regime, prior, is_sparse, groups, levels, wanted):
     joint = Joint(family, regime, prior, is_sparse, {}, 600, groups, levels)
-    joint.with_survey(augmentation_is_slow=False, is_ill_conditioned=False)
+    joint.with_tuning(augmentation_is_slow=False, is_ill_conditioned=False)
     assert wanted in names(kernels.default_scan(joint.model))
     moves = ["tau", "beta", "local_scale", *joint.model._other_shapes()]
     joint.check(sg.build_kernel(), moves, wrong=wrong_prior)
@@ -103,7 +103,7 @@ def wrong_groups(model):
 )
 def test_each_move_alone(kernel, family, prior, moved, wrong):
     joint = Joint(family, "wide", prior, replicates=2500, **EVERYTHING)
-    joint.with_survey(quasi_separated=jnp.ones(6, bool))
+    joint.with_tuning(quasi_separated=jnp.ones(6, bool))
     joint.check(kernel, [moved] if moved else [], steps=3, wrong=wrong)
 
 
@@ -147,7 +147,7 @@ def test_a_focus_for_the_groups(fault, monkeypatch):
 
 
 def test_a_sigma_that_ignores_the_other_terms_is_rejected(monkeypatch):
-    monkeypatch.setattr(Work, "held_noise", lambda *_: jnp.zeros(0))
+    monkeypatch.setattr(noise, "held_values", lambda *_: jnp.zeros(0))
     joint = Joint("linear", "wide", HORSESHOE + RIDGE, num_levels=(2,))
     with pytest.raises(AssertionError, match="the law changes"):
         joint.check(kernels.coefficients, [])
@@ -156,4 +156,4 @@ def test_a_sigma_that_ignores_the_other_terms_is_rejected(monkeypatch):
 def test_the_default_scan_of_an_accelerator(on_accelerator):
     joint = Joint("logistic", "large wide", SPARSE_SLAB + FLOOR, False, {}, 150, 3, (6,))
     moves = ["tau", "beta", *joint.model._other_shapes()]
-    joint.with_survey(augmentation_is_slow=False).check(sg.build_kernel(), moves, wrong=wrong_prior)
+    joint.with_tuning(augmentation_is_slow=False).check(sg.build_kernel(), moves, wrong=wrong_prior)

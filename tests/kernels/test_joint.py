@@ -12,10 +12,9 @@ from scipy import stats
 import spectral_gibbs as sg
 from spectral_gibbs import kernels
 from spectral_gibbs._linalg.coordinates.swaps import Partners
-from spectral_gibbs.kernels._coefficients import collapsed_block
-from spectral_gibbs.kernels._coefficients.likelihood_sweep import likelihood_sweep
+from spectral_gibbs.kernels._coefficients import collapsed_block, likelihood_sweep
 from spectral_gibbs.kernels._core import focus
-from spectral_gibbs.kernels._global_scale.traded_tau import _trade
+from spectral_gibbs.kernels._global_scale.traded_tau import SplitSigma
 
 
 class LogUniform(sg.GlobalPrior):
@@ -139,7 +138,7 @@ SPARSE_BRIDGE = sg.Bridge(0.5, global_prior=sg.LogNormal(-5.5, 0.5))
 )
 def test_the_default_scan_where_it_has_a_focus_and_swaps(path, family, regime, prior, is_sparse):
     joint = Joint(family, regime, prior, is_sparse, replicates=1500 if path == "native" else 300)
-    joint.with_survey(
+    joint.with_tuning(
         augmentation_is_slow=False, quasi_separated=jnp.arange(joint.X.shape[1] - 1) % 2 == 0
     )
     found = names(kernels.default_scan(joint.model))
@@ -148,14 +147,14 @@ def test_the_default_scan_where_it_has_a_focus_and_swaps(path, family, regime, p
         or "gram_rounds" in found
         or isinstance(prior, sg.Bridge)
     )
-    assert joint.model._survey.partners.starts[-1] > 50
+    assert joint.model._tuning.partners.starts[-1] > 50
     joint.check(sg.build_kernel(), ["beta", "local_scale"], wrong=wrong_prior)
 
 
 @pytest.mark.parametrize("low_rank", [False, True])
 def test_the_default_scan_for_stiff_data(is_low_rank):
     joint = Joint("linear", "large wide", SPARSE_SLAB, replicates=300)
-    joint.with_survey(is_ill_conditioned=True, is_low_rank=is_low_rank)
+    joint.with_tuning(is_ill_conditioned=True, is_low_rank=is_low_rank)
     found = names(kernels.default_scan(joint.model))
     joints = {"cushioned_sweeps", "focused_spectral_tau"} if is_low_rank else {"spectral_tau"}
     assert joints <= found
@@ -198,12 +197,12 @@ def test_the_default_scan_on_small_data(regime):
 
 def test_swaps_are_exact_and_would_not_be_with_one_sided_partners(path):
     def quasi_separated(model):
-        starts, columns = model._survey.partners
+        starts, columns = model._tuning.partners
         owners = np.repeat(np.arange(len(starts) - 1), np.diff(starts))
         downhill = np.minimum(columns[: len(owners)], np.maximum(owners - 1, 0))
         downhill = np.where(downhill == owners, 1, downhill)
         partners = Partners(starts, columns.at[: len(owners)].set(downhill.astype("i4")))
-        return model._with(_survey=model._survey._with(partners=partners))
+        return model._with(_tuning=model._tuning._with(partners=partners))
 
     joint = Joint("linear", "large wide", SPARSE_SLAB, replicates=1500 if path == "native" else 500)
     joint.check(kernels.partner_swaps, ["intercept"], wrong=quasi_separated)
@@ -221,7 +220,7 @@ def test_the_spectral_update_on_two_columns(family, regime, prior):
 
 
 def test_sigma_moves_with_the_small_coefficients_when_tau_is_fixed():
-    kernel = _trade.SplitSigma()
+    kernel = SplitSigma()
     Joint("linear", "wide", sg.Horseshoe(sg.Fixed(0.1), 0.7)).check(kernel, ["sigma"], steps=5)
 
 
