@@ -3,14 +3,18 @@ VENV ?= .venv
 
 NATIVE = $(wildcard spectral_gibbs/_platform/native/src/*)
 BUILD = pyproject.toml setup.py spectral_gibbs/_platform/native/recipe.py $(NATIVE)
+PYTEST = $(VENV)/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test lint docs sanitize
+.PHONY: demo test test-slow lint docs sanitize
 
 demo: $(VENV)/.demo-ready
 	$(VENV)/bin/python -m spectral_gibbs
 
 test: $(VENV)/.test-ready
-	$(VENV)/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal
+	$(PYTEST) -m "not slow"
+
+test-slow: $(VENV)/.test-ready
+	$(PYTEST) -m slow
 
 lint: $(VENV)/.test-ready
 	$(VENV)/bin/ruff check .

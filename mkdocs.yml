@@ -28,9 +28,11 @@ nav:
       - moves.md
       - paper-experiment.md
   - Reference:
+      - glossary.md
       - api.md
       - reference.md
       - internals.md
+      - CONTRIBUTING.md
 
 validation:
   omitted_files: warn

@@ -5,7 +5,7 @@ the median one of the ten largest coefficients both reach --ess, but for 10 s at
 at most. Only that drawing is timed. Ours runs first. It decides which ten coefficients are the
 largest, and the peers start where its chains ended, so that they lose nothing to a slow approach.
 NUTS takes its mass matrix from them too; without ours, raise --nuts-warmup to several hundred.
-Where a model has further scales, the figure for τ is the least of them all.
+Where a model has other scales, the figure for τ is the least of them all.
 """
 
 import argparse

@@ -161,7 +161,8 @@ def main() -> None:
         print_table(["first process, s", "second process, s"], [times])
     if "partners" in args.parts:
         print_table(
-            ["X", "survey, with partners, s", "default fit, s"], [isolated(partner_search)["row"]]
+            ["X", "data profile, with partners, s", "default fit, s"],
+            [isolated(partner_search)["row"]],
         )
     print(f"\n{hardware()}")
 

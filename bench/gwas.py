@@ -130,7 +130,7 @@ def scores(args: Any) -> None:
                 accuracy = genome.accuracy(beta, found["weights"])
                 rows.append([f"{beta.size:,}", name, accuracy, *costs, found["note"]])
                 print(*rows[-1], flush=True)
-    print_table(["variants", "method", "accuracy", "linkage, s", "fit, s", "GB", ""], rows)
+    print_table(["variants", "method", "accuracy", "LD reference, s", "fit, s", "GB", ""], rows)
 
 
 def read_file(path: Path) -> dict[str, Any]:

@@ -1,7 +1,7 @@
 """What the default scan costs under a plain `jax.jit`, on JAX's default device.
 
 compiling: the time to trace and compile it, over that for BlackJAX's NUTS on the same data.
-twins: the time of a scan in pure JAX, over that with the native loops. Only for a CPU.
+fallbacks: the time of a scan in pure JAX, over that with the native loops. Only for a CPU.
 turns: the turns of all loops in a scan on an accelerator's path, and its ESS a scan. It times
 nothing, so a CPU can stand in.
 chains: effective samples per second as more chains share a `vmap`.
@@ -93,7 +93,7 @@ def compiling(args: Any) -> None:
     print_table(["compiling", *header], rows)
 
 
-def twins(args: Any) -> None:
+def fallbacks(args: Any) -> None:
     rows, keys = [], list(jax.random.split(jax.random.key(0), 30))
     for name in args.workloads if len(paths()) > 1 else ():
         model = model_of(workloads.load(name, args.data))
@@ -196,7 +196,7 @@ def chains(args: Any) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (compiling, twins, turns, chains)}
+    parts = {part.__name__: part for part in (compiling, fallbacks, turns, chains)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--data", type=Path, help="as for bench.ess")

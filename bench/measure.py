@@ -29,7 +29,7 @@ def isolated(function: Callable[..., dict[str, Any]], *args: Any) -> dict[str, A
 
 
 def log_scales(draws: Mapping[str, np.ndarray]) -> np.ndarray:
-    """τ and any further scales, side by side on a last axis."""
+    """τ and any other scales, side by side on a last axis."""
     found = [np.reshape(draws[x], (*np.shape(draws["tau"]), -1)) for x in SCALES if x in draws]
     return np.log(np.concatenate(found, axis=-1))
 

@@ -155,7 +155,7 @@ def collinear_counts(n: int = 400, p: int = 120) -> Workload:
 
 
 def factors(n: int = 200, p: int = 500) -> Workload:
-    """Noisy mixtures of 80 factors, which is more than a cushion spans, and a precise y."""
+    """Noisy mixtures of 80 factors, which is more than a collapsed block spans, and a precise y."""
     rng = np.random.default_rng(11)
     scores = rng.normal(size=(n, 80))
     X = scores @ rng.normal(size=(80, p)) + 0.05 * rng.normal(size=(n, p))

@@ -83,13 +83,15 @@ def _successor(module: str, name: str) -> Any:
     )
 
 
-def _with_former_fields(move: type) -> type:
+def _with_former_fields(move: type[Move]) -> type:
     """A class whose instance turns into this move as it is unpickled, with its fields renamed."""
 
     class Former:
+        name = move.name
+
         def __setstate__(self, state: dict[str, Any]) -> None:
             vars(self).update({_FIELDS.get(name, name): x for name, x in state.items()})
-            self.__class__ = move
+            object.__setattr__(self, "__class__", move)
 
     return Former
 

@@ -8,12 +8,12 @@ import subprocess
 import numpy as np
 import pytest
 from joint import Joint
-from pages import ROOT, blocks, run_page
+from pages import ROOT, blocks, public_names, run_page
 from reference import mean_z_scores, weighted_mean
 from scipy import special, stats
 
 import spectral_gibbs as sg
-from spectral_gibbs import gwas
+from spectral_gibbs._cli import command
 from spectral_gibbs._cli.command import main
 
 SIZE = 600_000
@@ -146,34 +146,23 @@ def test_examples_run(page, tmp_path, monkeypatch):
 
 def test_the_api_reference_has_every_public_name():
     text = (ROOT / "docs/api.md").read_text()
-    names = [*sg.__all__, *sg.kernels.__all__, *sg.random.__all__, *gwas.__all__]
-    names += inspect.signature(sg.fit).parameters
-    for cls in (
-        sg.Fit,
-        sg.Model,
-        sg.Family,
-        sg.LocalPrior,
-        sg.GlobalPrior,
-        sg.random.Grid,
-        gwas.Fit,
-        gwas.Linkage,
-    ):
-        names += [name for name in vars(cls) if not name.startswith("_")]
-    assert not [name for name in names if not re.search(rf"[`.*( ]{name}[`(=,.)]", text)]
+    for name, thing in public_names().items():
+        listed = re.findall(rf"`{name.rpartition('.')[2]}(\([^`]*\))?`", text)
+        assert listed, name
+        if inspect.isroutine(thing):
+            wanted = set(inspect.signature(thing).parameters) - {"self"}
+            assert any(wanted <= set(re.findall(r"\w+", each)) for each in listed), name
+    flags = set(re.findall(r'"(--[a-z-]+)"', inspect.getsource(command._parser)))
+    assert flags | {"--help"} == set(re.findall(r"`(--[a-z-]+)`", text))
 
 
 def disagreements(text):
     """Between the signatures that a text shows and the real ones."""
-    owners = sg, sg.kernels, sg.random, sg.Fit, sg.Model, sg.Family, sg.LocalPrior, sg.GlobalPrior
-    for name, listed in re.findall(r"`(?!help)(\w+)\(([^`]*)\)`", text):
-        listed = listed.removesuffix(", ...").replace("...", "rng_key, state, model")
+    public = public_names()
+    for name, listed in re.findall(r"`(?!help)(\w+)\(([^`+]*)\)`", text):
         shown = {"inf": np.inf}
         exec(f"def function({listed}): pass", shown)
-        real = [
-            getattr(owner, name)
-            for owner in (*owners, sg.random.Grid, sg.Status, gwas, gwas.Fit, gwas.Linkage)
-            if hasattr(owner, name)
-        ]
+        real = [x for own, x in public.items() if own.rpartition(".")[2] == name]
         if not any(agrees(shown["function"], function) for function in real):
             yield name
 
@@ -198,11 +187,20 @@ def test_the_api_reference_shows_the_real_signatures():
 
 def test_links_lead_somewhere():
     count = 0
-    for page in (ROOT / "README.md", *ROOT.glob("docs/**/*.md")):
-        for file, laplace in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+    for page in (*ROOT.glob("*.md"), *ROOT.glob("docs/**/*.md")):
+        for file, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
             target, count = page.parent / file if file else page, count + 1
             assert target.exists(), (page, file)
-            if laplace:
+            if anchor:
                 titles = re.findall(r"^#+ (.*)", target.read_text().lower(), re.MULTILINE)
-                assert laplace in [re.sub(r"[^\w-]", "", x.replace(" ", "-")) for x in titles], page
+                assert anchor in [re.sub(r"[^\w-]", "", x.replace(" ", "-")) for x in titles], page
     assert count > 30
+
+
+def test_the_map_of_the_papers_steps_names_real_code():
+    text = (ROOT / "docs/method.md").read_text()
+    rows = re.findall(r"`(\S+\.py)` \| `([\w.]+)` \|", text)
+    assert len(rows) > 10
+    for file, name in rows:
+        code = (ROOT / "spectral_gibbs/kernels/_paper" / file).read_text()
+        assert all(re.search(rf"(def|class) {part}\b", code) for part in name.split(".")), name

@@ -14,9 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from .. import __version__
-from ..gwas._fit import fit
-from ..gwas._linkage import Linkage
-from ..gwas._reading import read
+from ..gwas import Linkage, fit, read
 from .demo import run_demo
 from .messages import Messages
 from .outputs import check_outputs, is_standard_output, picture_format, save_picture
@@ -94,7 +92,7 @@ def _parser() -> argparse.ArgumentParser:
 
 
 def linkage(given: argparse.Namespace) -> int:
-    """Build the linkage of a reference panel, once for any number of studies."""
+    """Build the LD reference of a panel, once for any number of studies."""
     if (given.blocks or given.in_sample) if given.prscs else given.size is not None:
         given.parser.error("--blocks and --in-sample go with --plink, and --size with --prscs")
     check_outputs(given, ["out"], [*_panel_files(given), given.blocks])

@@ -37,7 +37,9 @@ class Job:
     chain_method: str
     in_days: bool = False  # Whether the times were durations.
     groups: tuple[Any, ...] | None = None  # The label of each code in `scale_groups`.
-    levels: dict[str, tuple[Any, ...]] = field(default_factory=dict)  # Likewise, for each factor.
+    levels: dict[str, tuple[Any, ...]] = field(
+        default_factory=dict
+    )  # The label of each code, by factor.
     kernel_text: str | None = None  # A user's own kernel, as it prints.
     fingerprint: Fingerprint | None = None  # Of the scan that last ran, if it had a user's code.
     kernel: Move | None = None  # A user's own. It is the one attribute that is not stored.

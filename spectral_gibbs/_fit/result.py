@@ -209,10 +209,10 @@ class Fit:
     def variance_explained(self, term: str | None = None) -> np.ndarray:
         """Give the share of the variance that Xβ explains, on the link's scale.
 
-        For genotypes, that is the SNP heritability. The variances are over the rows of the fit, and
-        the rest is the noise and any random intercepts. The noise's variance is π²/3 for logistic
-        regression, π²/6 for Cox, and for counts of mean μ it is log(1 + 1/μ + 1/r), with r the
-        dispersion.
+        For genotypes alone, that is the SNP heritability. The variances are over the rows of the
+        fit, and the rest is the noise and any random intercepts. The noise's variance is π²/3 for
+        logistic regression, π²/6 for Cox, and for counts of mean μ it is log(1 + 1/μ + 1/r), with r
+        the dispersion.
 
         Args:
             term: "sparse", "ridge" or "unshrunk" gives that part of the share. These add up to it.
@@ -278,9 +278,10 @@ class Fit:
             X: New rows, or None for those of the fit. A frame's columns are matched by name.
             kind: "response" is the expected y, so a probability for binary y. For a Cox model it
                 is the hazard relative to the fit's mean row. "linear" is f. "observation" is a new
-                y, as a number, and always comes as draws. "survival" is a Cox model's chance of
-                no event by each of the `times`, which make a last axis.
+                y, as a number, and always comes as draws. "survival" is a Cox model's probability
+                of no event by each of the `times`, which make a last axis.
             draws: Whether to return draws in place of their mean.
+            times: For "survival", when to evaluate the curves, in the units of y.
             seed: For new observations and levels, and for a Cox model's baseline hazard.
             **row_options: The new rows' `offset`, `strata` and `random_intercepts`; `trials` or
                 `weights`, which default to 1; and `entry`, from which survival then counts. Each

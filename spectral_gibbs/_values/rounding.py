@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 _WHOLE = 1e-6  # A relative error that covers a few operations in single precision.
-_TIED = 1e-9  # Likewise for a short time in double precision that is the difference of two dates.
+_TIED = 1e-9  # The relative error of a short time, in doubles, that is a difference of two dates.
 _NEAR_ZERO = 1e-14  # Of the median time.
 
 # In single precision, rounding can exceed real gaps in other data. It is told by the spacing: the

@@ -22,7 +22,7 @@ _MOST_GIVEN = 6000  # A given block with more is cut up, since its cost is cubic
 
 
 def find(panel: Panel, given: Any, progress: bool) -> list[np.ndarray]:
-    """The members of each. A chromosome for which none is given is cut where linkage is weakest."""
+    """The members of each. A chromosome for which none is given is cut where LD is weakest."""
     variants = panel.variants
     if isinstance(given, str | os.PathLike):
         labels = _from_intervals(Path(given).expanduser(), variants)

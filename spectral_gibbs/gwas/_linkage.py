@@ -242,7 +242,7 @@ class Linkage:
         (frequency, sd, steps), block = np.zeros((3, len(cm))), np.full(len(cm), -1)
         roots: list[np.ndarray] = []
         for members, found in zip(
-            blocks, each_block(build, blocks, "linkage", progress), strict=True
+            blocks, each_block(build, blocks, "LD reference", progress), strict=True
         ):
             frequency[members], sd[members], root = found
             if len(varying := members[sd[members] > 0]):

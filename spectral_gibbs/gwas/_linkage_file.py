@@ -1,4 +1,4 @@
-"""The file of a linkage, whose blocks are read one at a time. internals.md has its layout."""
+"""The file of an LD reference, whose blocks are read one at a time. internals.md has its layout."""
 
 import itertools
 import json
@@ -51,7 +51,7 @@ def read(path: Path) -> Contents:
     file = _OpenFile(path)
     head = file.read(0, _HEAD.size)
     if len(head) < _HEAD.size or not head.startswith(_MAGIC):
-        raise ValueError(f"{path} is not a linkage. Pass a file that `Linkage.save` wrote.")
+        raise ValueError(f"{path} is not an LD reference. Pass a file that `Linkage.save` wrote.")
     _, version, length, check = _HEAD.unpack(head)
     if version > VERSION:
         raise ValueError(
@@ -80,7 +80,7 @@ class _OpenFile:
 
     def __init__(self, path: Path) -> None:
         if is_stream(path) and not path.is_file():
-            raise ValueError(f"{path} is a pipe or a device. A linkage must be a plain file.")
+            raise ValueError(f"{path} is a pipe or a device. An LD reference must be a plain file.")
         self._path, self._file, self._lock = path, path.open("rb"), threading.Lock()
         self._size = os.fstat(self._file.fileno()).st_size
         weakref.finalize(self, self._file.close)
@@ -98,7 +98,7 @@ class _OpenFile:
         if len(raw := self.read(start, count)) != count or zlib.crc32(raw) != check:
             raise ValueError(
                 f"{self._path} is damaged or cut short, or has changed since it was loaded. Load "
-                "it again; and if that fails, copy it or build the linkage again."
+                "it again; and if that fails, copy it or build the LD reference again."
             )
         return raw
 

@@ -1,4 +1,4 @@
-"""Put a study's z-scores in the order, and on the alleles, of a linkage."""
+"""Put a study's z-scores in the order, and on the alleles, of an LD reference."""
 
 from typing import Any, NamedTuple
 
@@ -16,11 +16,11 @@ from ._panels import in_panels_order
 
 
 class Matched(NamedTuple):
-    """A study on the variants of a linkage.
+    """A study on the variants of an LD reference.
 
     Attributes:
-        z, n: For each of the linkage's variants, with NaN for the unused. The z is r√n, for the
-            variant's correlation r with the trait.
+        z, n: For each of the LD reference's variants, with NaN for the unused. The z is r√n, for
+            the variant's correlation r with the trait.
         counts: What became of the study's rows.
         similarity: Of its allele frequencies to the panel's, if it has any.
         is_converted: Whether the study's own z was a t.
@@ -38,7 +38,7 @@ class Matched(NamedTuple):
 
 
 def match(statistics: Any, linkage: Linkage, statistic: str | None = None) -> Matched:
-    """Match a study to a linkage. The arguments are those of `gwas.fit`."""
+    """Match a study to an LD reference. The arguments are those of `gwas.fit`."""
     if statistic is None:
         statistic = getattr(statistics, "attrs", {}).get("statistic", "t")
     check_choice("statistic", statistic, ["t", "score"])
@@ -58,8 +58,9 @@ def match(statistics: Any, linkage: Linkage, statistic: str | None = None) -> Ma
         )[0]
     else:
         raise ValueError(
-            f"`statistics` has {len(study):,} rows and no `variant` or `position`, but the linkage "
-            f"has {len(panel):,} variants. Give a row for each, in its order, or name them."
+            f"`statistics` has {len(study):,} rows and no `variant` or `position`, but the LD "
+            f"reference has {len(panel):,} variants. Give a row for each, in its order, or name "
+            "them."
         )
     is_constant = panel.block.to_numpy()[pairs.place] < 0
     counts["rows dropped: constant in the panel"], pairs = is_constant.sum(), pairs[~is_constant]
@@ -114,7 +115,8 @@ def _candidates(study: pd.DataFrame, panel: pd.DataFrame, counts: dict[str, Any]
     if "effect_allele" not in study or panel.effect_allele.isna().all():
         raise ValueError(
             "Variants that are matched need an `effect_allele`, both in `statistics` and in the "
-            "linkage's `variants`. For a study in the linkage's own order, pass only `z` and `n`."
+            "LD reference's `variants`. For a study in the LD reference's own order, pass only `z` "
+            "and `n`."
         )
     study = study.reindex(columns=[*dict.fromkeys([*study, *panel.columns[:5], "frequency"])])
     keys = [_variants.identifiers(each.variant) for each in (study, panel)]

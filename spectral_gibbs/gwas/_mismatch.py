@@ -86,7 +86,7 @@ def _examine(R: np.ndarray, z: np.ndarray, noise: np.ndarray, size: int) -> Agre
 
     An effect adds a column of R to z, and an error adds to one entry. Each step takes whichever
     of those explains most, so a strong effect is not mistaken for an error. A panel's chance
-    correlations would belie any lone effect, so an error needs a linked neighbour.
+    correlations would contradict any lone effect, so an error needs a linked neighbour.
     """
     count, R = len(z), R.astype(float)
     rough = max((z @ z - count) * count / np.sum(R**2), np.max(z**2) - _STANDS_OUT, 0)

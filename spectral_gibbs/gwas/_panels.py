@@ -162,7 +162,7 @@ def of_prscs(folder: Path, size: int) -> Panel:
                 if (count := len(file[group]["snplist"])) > _LARGEST_PRSCS_BLOCK:
                     raise ValueError(
                         f"`folder`: {group} of {path} has {count:,} variants, and a block may have "
-                        f"{_LARGEST_PRSCS_BLOCK:,}. Build the linkage from genotypes instead."
+                        f"{_LARGEST_PRSCS_BLOCK:,}. Build the LD reference from genotypes instead."
                     )
                 if count:
                     sources.append((path, group))

@@ -42,7 +42,7 @@ class Study(NamedTuple):
     matched: Matched
     used: np.ndarray
     blocks: pd.DataFrame
-    is_outlier: np.ndarray  # For each of the linkage's variants.
+    is_outlier: np.ndarray  # For each of the LD reference's variants.
 
     def prior(self, given: Any) -> LocalPrior:
         """A user's prior, with its defaults filled in as for the study's people as rows."""
@@ -132,8 +132,8 @@ def prepare(
 
     # Only the pages that get written take memory.
     most = sum(is_used[linkage._members[k]].sum() ** 2 for k in blocks)
-    # A block keeps about as many rows as its root in the linkage has columns, which is a half or
-    # so.
+    # A block keeps about as many rows as its root in the LD reference has columns, which is a half
+    # or so.
     check_memory("The study's blocks of LD", most, "Use a panel with fewer variants.")
     values, (starts, stops, tops) = (
         aligned_zeros((most,), np.int16),
@@ -141,7 +141,7 @@ def prepare(
     )
     steps, is_outlier, found = np.zeros(len(linkage)), np.zeros(len(linkage), bool), []
     first = top = 0
-    for k, each in zip(blocks, each_block(rows, blocks, "allowance", progress), strict=True):
+    for k, each in zip(blocks, each_block(rows, blocks, "LD mismatch", progress), strict=True):
         own, height = linkage._members[k][is_used[linkage._members[k]]], len(each.y)
         values[first : first + each.X.values.size] = each.X.values.ravel()
         starts[own] = first + height * np.arange(len(own))
@@ -181,7 +181,8 @@ def _check_signs(found: list[BlockRegression]) -> None:
 def _caution_of_ancestry(found: list[BlockRegression]) -> None:
     """Warn if the z-scores of most variants fit the panel's LD worse than a right panel's would.
 
-    With a panel of the study's own ancestry, hardly any block has noise beyond the allowance.
+    With a panel of the study's own ancestry, hardly any block has noise beyond the usual LD
+    mismatch.
     """
     sizes = np.array([len(each.agreement.is_outlier) for each in found])
     share = sizes @ [each.agreement.excess > 0 for each in found] / sizes.sum()

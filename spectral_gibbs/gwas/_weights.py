@@ -40,8 +40,8 @@ def check(variants: pd.DataFrame, layout: str, genome_build: str | None) -> None
     for name in ("variant", "effect_allele"):
         if variants[name].isna().any():
             raise ValueError(
-                f"Weights need each variant's `{name}`, which the linkage lacks. Build it from "
-                "PLINK files, or pass `variants` to `from_genotypes`."
+                f"Weights need each variant's `{name}`, which the LD reference lacks. Build it "
+                "from PLINK files, or pass `variants` to `from_genotypes`."
             )
     if obstacle := _obstacle(variants, layout):
         raise ValueError(obstacle)
@@ -54,7 +54,7 @@ def check(variants: pd.DataFrame, layout: str, genome_build: str | None) -> None
 
 
 def caution_of_identifiers(variants: pd.DataFrame) -> None:
-    """Warn, as a linkage is built, if weights for its variants could not be written."""
+    """Warn, as an LD reference is built, if weights for its variants could not be written."""
     if variants.variant.notna().all() and (obstacle := _obstacle(variants, "plink")):
         warn_caller(f"Weights from this panel cannot be written for PLINK. {obstacle}", UserWarning)
 
@@ -66,7 +66,7 @@ def _obstacle(variants: pd.DataFrame, layout: str) -> str | None:
         for text in texts[texts.str.contains(_UNSAFE)]:
             return (
                 f"The panel's `{name}` {text!r:.60} cannot stand as text in a table. Rename it, "
-                "and build the linkage again. `weights()` has all the values."
+                "and build the LD reference again. `weights()` has all the values."
             )
     if layout == "plink" and (twice := variants.variant.duplicated()).any():
         return (

@@ -1,4 +1,4 @@
-"""Keys, and the draws that need no loop. Native code and its twins give the same numbers.
+"""Keys, and the draws that need no loop. Native code and its JAX fallbacks give the same numbers.
 
 The draws are those of JAX's default generator, Threefry, under which any two distinct keys give
 independent streams. So a new key need only be distinct, and comes from SplitMix64's far shorter

@@ -1,13 +1,16 @@
-"""What the release of format 3 stored opens whole, and its checkpoints go on."""
+"""What the releases of formats 3 and 4 stored opens whole, and their checkpoints go on."""
 
+import importlib
 import pickle
+import pkgutil
 import shutil
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 from pages import ROOT
-from released import CALLS, NUMBERS, SHORT
+from released import CALLS, NUMBERS, SHORT, WIDE, Y
 
 import spectral_gibbs as sg
 from spectral_gibbs import gwas
@@ -102,3 +105,42 @@ def test_a_checkpoint_of_a_study_goes_on_as_it_began(tmp_path):
     with pytest.warns(UserWarning, match="read as a score"):
         longer = gwas.fit(study, linkage, **SHORT | {"num_samples": 12}, checkpoint=path)
     np.testing.assert_array_equal(longer.draws["tau"][:, :10], RESULTS["study/tau"])
+
+
+def test_pickled_functions_and_moves_are_todays():
+    found = unpickled("kernel_pickles")
+    assert len(found["public"]) > 60 and len(found["moves"]) > 35
+    for name, thing in found["public"].items():
+        assert thing is pkgutil.resolve_name(name), name
+    for label, move in found["moves"].items():
+        assert move.name == label.split()[1]
+    model = sg.logistic_regression(WIDE, Y[:12] > 2)
+    assert found["scan"] == sg.kernels.default_scan(model)
+    assert repr(found["block"]) == "cushioned_sweeps(num_columns=8, block_size=4)"
+    assert "spectral_tau(decomposition=tridiagonal)" in repr(found["own"])
+    with pytest.raises(ImportError):
+        importlib.import_module("spectral_gibbs._never_was")
+
+
+def test_a_checkpoint_matches_a_scan_whose_sizes_have_other_names(tmp_path):
+    path = shutil.copy(FIXTURES / "version_3_scan_checkpoint.sgf", tmp_path)
+    before, scan = sg.load(path), sg.kernels.default_scan(sg.logistic_regression(WIDE, Y[:12] > 2))
+    assert "least_chance" in before._job.kernel_text and "least_probability" in repr(scan)
+    call = partial(sg.fit, WIDE, Y[:12] > 2, family="logistic", **SHORT, checkpoint=path)
+    with pytest.raises(ValueError, match="other data or options: `kernel`"):
+        call(kernel=sg.kernels.chain(*scan.moves[:-1], sg.kernels.local_scales))
+    with pytest.warns(UserWarning, match="could not be compared"):
+        np.testing.assert_array_equal(call(kernel=scan).draws["tau"], before.draws["tau"])
+
+
+@needs_pandas_3
+def test_what_format_4_stores_opens_whole():
+    """Made from the same calls as the fixtures of format 3."""
+    with np.load(FIXTURES / "version_4_results.npz") as stored:
+        pickled = pickle.loads((FIXTURES / "version_4_pickles.pkl").read_bytes())
+        for name in CALLS:
+            for fit in (sg.load(FIXTURES / f"version_4_{name}.sgf"), pickled[name]):
+                np.testing.assert_array_equal(fit.draws["beta"], stored[f"{name}/beta"])
+                np.testing.assert_array_equal(fit.acceptance_rates(), stored[f"{name}/rates"])
+                np.testing.assert_allclose(fit.predict(kind="linear"), stored[f"{name}/linear"])
+        np.testing.assert_array_equal(pickled["study"].weights().weight, stored["study/weight"])

@@ -139,7 +139,7 @@ def test_extreme_counts_and_rates_converge_on_the_truth(family, level):
 
 
 @pytest.mark.parametrize("store", [np.asarray, sparse.csc_array])
-def test_only_columns_whose_carriers_all_agree_are_one_sided(store):
+def test_only_columns_whose_carriers_all_agree_are_quasi_separated(store):
     rng = np.random.default_rng(0)
     codes, y = rng.binomial(2, 0.1, (2000, 6)), rng.random(2000) < 0.3
     codes[y, 1], codes[~y, 4], codes[:, 5] = 0, 0, 0

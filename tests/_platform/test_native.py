@@ -1,4 +1,7 @@
-"""Each native primitive against its twin, on awkward input. `make sanitize` runs these too."""
+"""Each native primitive against its JAX fallback, on awkward input.
+
+`make sanitize` runs these too.
+"""
 
 from concurrent.futures import ThreadPoolExecutor
 
@@ -37,7 +40,7 @@ def use_native(use_path):
 
 @pytest.fixture
 def both(monkeypatch):
-    """Run a function natively, and then through the twins."""
+    """Run a function natively, and then through the JAX fallbacks."""
 
     def run(function, *args):
         native = jax.jit(lambda *args: function(*args)).lower(*args)
@@ -75,7 +78,7 @@ CASES = [*zip(SHAPES, FORMS, strict=True), ((16_401, 7), "int8"), ((61, 133), "f
 
 
 @pytest.mark.parametrize(("shape", "form"), [*CASES, ((90, 140), "sparse")])
-def test_the_loops_over_x_match_their_twins(shape, form, both):
+def test_the_loops_over_x_match_their_fallbacks(shape, form, both):
     rng, design, X = example(shape, form, density=0.6 if shape[0] < 90 else 0.07)
     weights, beta = rng.random(len(X)), rng.normal(size=X.shape[1])
     beta[1::3] = 0
@@ -83,7 +86,7 @@ def test_the_loops_over_x_match_their_twins(shape, form, both):
 
 
 @pytest.mark.parametrize("shape", [(90, 140), (140, 3), (150, 150)])
-def test_sparse_gram_matrices_match_their_twins(shape, both):
+def test_sparse_gram_matrices_match_their_fallbacks(shape, both):
     rng, design, _ = example(
         (shape[0] * (1 + 40 * (shape[1] == 3)), shape[1]), "sparse", density=0.05
     )
@@ -106,7 +109,7 @@ def test_the_loops_end_on_nan_and_pass_it_on(form, bad):
 
 
 @pytest.mark.parametrize("size", [1, 7, 64, 1001])
-def test_keys_and_plain_draws_match_their_twins_and_jax(size, both):
+def test_keys_and_plain_draws_match_their_fallbacks_and_jax(size, both):
     def draws(key):
         keys = [
             jax.random.key_data(each) for each in (*_basic.split(key, 3), _basic.fold_in(key, size))
@@ -143,7 +146,7 @@ def test_generators_give_each_element_its_own_law(size):
 
 
 @pytest.mark.parametrize("size", [1, 2, 63, 64, 65, 1001])
-def test_vector_operations_match_their_twins(size, both):
+def test_vector_operations_match_their_fallbacks(size, both):
     rng = np.random.default_rng(0)
     x = rng.lognormal(0, 12, size)
     assert_all_close(*both(sum_log1p, x, 0.3), 1e-14)

@@ -82,7 +82,7 @@ def test_and_the_draws_are_those_of_the_linear_model():
     assert distance(200) < 0.15 < distance(300)
 
 
-def test_the_block_storage_and_its_twin_are_the_dense_matrix(linkage, path):
+def test_the_block_storage_and_its_fallback_are_the_dense_matrix(linkage, path):
     study = STUDY.assign(z=STUDY.z.mask(STUDY.index % 7 == 0))
     design = gwas.summary_regression(study, linkage)._predictors.design
     X = np.asarray(jax.jit(lambda X: X.rmatvec(np.eye(X.shape[0])))(design))

@@ -152,7 +152,7 @@ def test_the_default_scan_where_it_has_a_focus_and_swaps(path, family, regime, p
 
 
 @pytest.mark.parametrize("low_rank", [False, True])
-def test_the_default_scan_for_stiff_data(is_low_rank):
+def test_the_default_scan_for_ill_conditioned_data(is_low_rank):
     joint = Joint("linear", "large wide", SPARSE_SLAB, replicates=300)
     joint.with_tuning(is_ill_conditioned=True, is_low_rank=is_low_rank)
     found = names(kernels.default_scan(joint.model))
@@ -161,7 +161,7 @@ def test_the_default_scan_for_stiff_data(is_low_rank):
     joint.check(sg.build_kernel(), ["beta", "local_scale"], wrong=wrong_prior)
 
 
-cushioned = collapsed_block.CollapsedBlockSweeps(3, 2)
+block_sweeps = collapsed_block.CollapsedBlockSweeps(3, 2)
 
 
 @pytest.mark.parametrize(
@@ -170,8 +170,8 @@ cushioned = collapsed_block.CollapsedBlockSweeps(3, 2)
     indirect=["path"],
     ids=name,
 )
-def test_sweeps_with_a_cushion(path, family, prior, is_sparse):
-    Joint(family, "wide", prior, is_sparse).check(cushioned, ["beta", "local_scale"])
+def test_sweeps_with_a_collapsed_block(path, family, prior, is_sparse):
+    Joint(family, "wide", prior, is_sparse).check(block_sweeps, ["beta", "local_scale"])
 
 
 def test_sweeping_columns_that_were_chosen_by_their_scales_is_rejected(monkeypatch):
@@ -181,7 +181,7 @@ def test_sweeping_columns_that_were_chosen_by_their_scales_is_rejected(monkeypat
 
     monkeypatch.setattr(collapsed_block, "_choose", by_rank)
     with pytest.raises(AssertionError, match="the law changes"):
-        Joint("linear", "wide", SLAB).check(lambda *args: cushioned(*args), ["beta"])
+        Joint("linear", "wide", SLAB).check(lambda *args: block_sweeps(*args), ["beta"])
 
 
 def test_an_integer_sweeps_with_a_focus():

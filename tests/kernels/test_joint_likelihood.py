@@ -102,25 +102,25 @@ def test_slides(family, prior, monkeypatch):
     sliding(family, prior, monkeypatch)
 
 
-def test_slides_that_ignore_the_chance_of_a_call_are_rejected(monkeypatch):
+def test_slides_that_ignore_the_probability_of_being_a_candidate_are_rejected(monkeypatch):
     monkeypatch.setattr(slides, "_candidacy_ratio", lambda *_: 1.0)
     with pytest.raises(AssertionError, match="the law changes"):
         sliding("logistic", SLAB, monkeypatch)
 
 
-def with_anchor(kernel):
+def with_surrogate(kernel):
     """Each data set gets its own. With so few rows it is poor, so the ratio has much to correct."""
 
-    def anchored_kernel(key, state, model):
+    def surrogate_kernel(key, state, model):
         laplace, _ = laplace_search._surrogate_and_errors(model._density(), model._tuning.start)
         model = model._with(_tuning=model._tuning._with(laplace=laplace, augmentation_is_slow=True))
         assert "anchored_rounds" in names(kernels.default_scan(model))
         return kernel(key, state, model)
 
-    return anchored_kernel
+    return surrogate_kernel
 
 
-anchored = with_anchor(laplace_rounds.LaplaceRounds(2))
+on_surrogate = with_surrogate(laplace_rounds.LaplaceRounds(2))
 
 
 @pytest.mark.parametrize(
@@ -133,20 +133,22 @@ anchored = with_anchor(laplace_rounds.LaplaceRounds(2))
     indirect=["path"],
     ids=name,
 )
-def test_anchored_rounds(path, family, prior, is_sparse):
+def test_laplace_rounds(path, family, prior, is_sparse):
     joint = Joint(family, "tall", prior, is_sparse)
-    joint.check(anchored, ["tau", "beta", "local_scale"], steps=4, wrong=lopsided)
+    joint.check(on_surrogate, ["tau", "beta", "local_scale"], steps=4, wrong=lopsided)
 
 
-def test_anchored_rounds_that_trust_the_anchor_are_rejected(monkeypatch):
+def test_laplace_rounds_that_trust_the_surrogate_are_rejected(monkeypatch):
     monkeypatch.setattr(laplace_rounds, "log_excess", lambda *_: 0.0)
     with pytest.raises(AssertionError, match="the law changes"):
-        Joint("poisson", "tall", SLAB).check(anchored, [], wrong=lopsided)
+        Joint("poisson", "tall", SLAB).check(on_surrogate, [], wrong=lopsided)
 
 
-def test_the_default_scan_with_an_anchor():
+def test_the_default_scan_with_a_laplace_surrogate():
     joint = Joint("logistic", "tall", SLAB, replicates=2000)
-    joint.check(with_anchor(sg.build_kernel()), ["tau", "beta", "local_scale"], wrong=wrong_prior)
+    joint.check(
+        with_surrogate(sg.build_kernel()), ["tau", "beta", "local_scale"], wrong=wrong_prior
+    )
 
 
 @pytest.mark.parametrize(

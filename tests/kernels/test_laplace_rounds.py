@@ -1,4 +1,7 @@
-"""Which data get an anchor, and what the rounds on it must satisfy. See the joint tests too."""
+"""Which data get a Laplace surrogate, and what the rounds on it must satisfy.
+
+See the joint tests too.
+"""
 
 import jax
 import jax.numpy as jnp
@@ -28,7 +31,7 @@ def share_moved(move, model, steps=200):
     return np.mean(np.diff(jax.lax.scan(step, sg.init({}, model), keys)[1]) != 0)
 
 
-def test_only_a_likelihood_close_to_a_fixed_quadratic_gets_an_anchor():
+def test_only_a_likelihood_close_to_a_fixed_quadratic_gets_a_laplace_surrogate():
     X, y = counts()
     model = sg.poisson_regression(X, y, unshrunk=[1])
     assert share_moved(laplace_rounds.LaplaceRounds(3), model) > 0.9
@@ -40,12 +43,12 @@ def test_only_a_likelihood_close_to_a_fixed_quadratic_gets_an_anchor():
         assert other._tuning.laplace is None
 
 
-def test_an_accelerator_looks_for_no_anchor(monkeypatch):
+def test_an_accelerator_looks_for_no_laplace_surrogate(monkeypatch):
     monkeypatch.setattr(_platform, "on_accelerator", lambda: True)
     assert sg.poisson_regression(*counts(n=2001))._tuning.laplace is None
 
 
-def test_the_usual_rounds_take_over_from_an_outdated_anchor():
+def test_the_usual_rounds_take_over_from_an_outdated_surrogate():
     X, y = counts()
     model = sg.poisson_regression(X, y)
 
@@ -80,7 +83,7 @@ def test_the_rounds_are_reversible(both_orders, monkeypatch):
     model = model._with(_tuning=model._tuning._with(laplace=laplace))
     monkeypatch.setattr(
         laplace_rounds, "log_excess", lambda *_: 0.0
-    )  # The anchor is the likelihood.
+    )  # The surrogate is the likelihood.
     if not both_orders:
         monkeypatch.setattr(laplace_rounds, "open_uniform", lambda _, shape: jnp.full(shape, 0.1))
     tuning = sg.init({}, model).tuning

@@ -1,4 +1,4 @@
-"""What the survey finds, and the scan that is chosen from it."""
+"""What the data profile finds, and the scan that is chosen from it."""
 
 import jax
 import numpy as np
@@ -39,7 +39,7 @@ def test_an_effect_jumps_between_duplicates():
     assert np.mean(first[1:] != first[:-1]) > 0.3
 
 
-def test_only_collinear_and_precise_data_get_a_cushion_or_the_whole_decomposition():
+def test_only_collinear_and_precise_data_get_a_collapsed_block_or_the_whole_decomposition():
     def extras(X, y):
         found = names(sg.kernels.default_scan(sg.linear_regression(X, y)))
         return "cushioned_sweeps" in found, "spectral_tau" in found

@@ -41,3 +41,5 @@ CALLS = {
     },
     "kernel": {"X": NUMBERS, "y": Y, "family": "linear", "kernel": held_tau},
 }
+
+WIDE = np.sin(np.arange(12 * 50.0).reshape(12, 50) ** 2).round(2)

@@ -28,7 +28,7 @@ _MOST_CANDIDATES = 2000
 _COPY = 0.98  # From a column so correlated with a fruitless start, it would be the same search.
 _PATIENCE = 100  # It ends when so many columns in a row have started no group.
 
-_WIDE_PATIENCE = 20  # Likewise for the second search.
+_WIDE_PATIENCE = 20  # The second search ends after so many.
 _SAME_START = 0.8  # A column so correlated with a fruitless start would fare no better.
 
 

@@ -26,7 +26,9 @@ _COPIES = 4  # Of one draw's curves, while they are worked out and summed.
 def curves(
     job: Job, rows: Rows, draws: Arrays, times: Any, *, average: bool, seed: int
 ) -> np.ndarray:
-    """The chance of no event after entry and up to each time, with (row, time) as the last axes."""
+    """The probability of no event after entry and up to each time, with (row,
+    time) as the last axes.
+    """
     check_has_curves(job)
     times = listed_times(job, times)
     if rows.strata is None:

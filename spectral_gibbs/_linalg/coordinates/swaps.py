@@ -1,9 +1,9 @@
 """Swaps: two correlated columns may exchange their λ, and are then redrawn.
 
-An attempt picks a λ, not a column, with a chance that depends on that λ alone. Swaps only reorder
-the λ, so all the picks can be made at the start. The column that holds the λ then picks one of its
-partners, and the exchange is judged with both coefficients integrated out. The prior of the λ is
-the same either way.
+An attempt picks a λ, not a column, with a probability that depends on that λ alone. Swaps only
+reorder the λ, so all the picks can be made at the start. The column that holds the λ then picks one
+of its partners, and the exchange is judged with both coefficients integrated out. The prior of the
+λ is the same either way.
 """
 
 from typing import NamedTuple

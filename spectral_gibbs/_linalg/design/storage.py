@@ -20,7 +20,7 @@ IN_BOUNDS: dict[str, Any] = {"mode": "promise_in_bounds", "wrap_negative_indices
 class Storage(Pytree):
     """An n × p matrix. Its methods are pure JAX, and see the matrix S of the `chosen` columns."""
 
-    # Whether, on a CPU, the twin of a sweep is faster by blocks of columns than by single ones.
+    # Whether, on a CPU, a sweep in JAX is faster by blocks of columns than by single ones.
     suits_blocks: ClassVar[bool] = False
 
     @property

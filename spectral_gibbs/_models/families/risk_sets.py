@@ -10,7 +10,9 @@ from .spans import Spans, Tails
 
 
 class Efron(NamedTuple):
-    """The l-th of d tied events finds each of those d rows still at risk with chance 1 − l/d."""
+    """The l-th of d tied events finds each of those d rows still at risk
+    with probability 1 − l/d.
+    """
 
     gone: Array  # l/d, at the place of each event.
     last: Array  # For each place, the last with its stratum and time.

@@ -1,8 +1,8 @@
 """Try each primitive on a small fixed problem, since a library can be built wrong and still load.
 
 The results are boiled down to one number each. Those in `ANSWERS` are from a build that passes the
-tests against the twins and the exact laws. After changing what a primitive computes, take its new
-number from `answers`, once those tests pass.
+tests against the JAX fallbacks and the exact laws. After changing what a primitive computes, take
+its new number from `answers`, once those tests pass.
 """
 
 import ctypes
