@@ -517,10 +517,8 @@ class Fit:
         self, control: RunControl, advise: Advice, kernel: Kernel | None = None
     ) -> "Fit":
         """Go on for `control.num_draws` more draws. Call it under `own_settings`."""
-        job, control = (
-            self._job,
-            control._replace(num_draws=self._progress.num_draws + control.num_draws),
-        )
+        job = self._job
+        control = control._replace(num_draws=self._progress.num_draws + control.num_draws)
         if kernel is not None:
             own = as_move("kernel", kernel)
             job = dataclasses.replace(job, kernel=own, kernel_text=repr(own))

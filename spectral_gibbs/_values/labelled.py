@@ -36,10 +36,8 @@ def by_label(
         given = given.iloc[:, 0]
     if not isinstance(given, pd.Series | Mapping):
         return None
-    keys, values = (
-        list(given.keys()),
-        np.fromiter((x for _, x in given.items()), object, len(given)),
-    )
+    keys = list(given.keys())
+    values = np.fromiter((x for _, x in given.items()), object, len(given))
     if keys == list(labels):
         return values
     places = find_among(keys, labels, f"`{option}`")

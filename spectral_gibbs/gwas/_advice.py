@@ -78,10 +78,8 @@ def _blown_up(study: Study, posterior: Posterior) -> Iterator[str]:
             f"{causes}"
         )
     z, n = study.matched.z[study.used], study.matched.n[study.used]
-    blocks, most = (
-        study.linkage._variants.block.to_numpy()[study.used],
-        np.zeros(len(study.linkage._roots)),
-    )
+    blocks = study.linkage._variants.block.to_numpy()[study.used]
+    most = np.zeros(len(study.linkage._roots))
     np.maximum.at(most, blocks, (_MOST_GROWTH * np.abs(z) + _SPARE_ERRORS) / n**0.5)
     means = running_moments(posterior)["means"]["beta"].mean(axis=0)
     if len(wild := np.unique(blocks[~(np.abs(means) <= most[blocks])])):

@@ -58,10 +58,8 @@ def read(path: Path) -> Contents:
             f"{path} has format version {version}, which is newer than this release reads "
             f"({VERSION}). Upgrade spectral_gibbs."
         )
-    header, first = (
-        json.loads(file.checked(_HEAD.size, length, check)),
-        _padded(_HEAD.size + length),
-    )
+    header = json.loads(file.checked(_HEAD.size, length, check))
+    first = _padded(_HEAD.size + length)
     names, entries = header["columns"], header["arrays"]
     columns, roots = (
         _BlocksOnDisk(file, first, x) for x in (entries[: len(names)], entries[len(names) :])

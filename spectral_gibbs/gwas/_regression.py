@@ -135,10 +135,8 @@ def prepare(
     # A block keeps about as many rows as its root in the LD reference has columns, which is a half
     # or so.
     check_memory("The study's blocks of LD", most, "Use a panel with fewer variants.")
-    values, (starts, stops, tops) = (
-        aligned_zeros((most,), np.int16),
-        np.zeros((3, len(linkage)), int),
-    )
+    values = aligned_zeros((most,), np.int16)
+    starts, stops, tops = np.zeros((3, len(linkage)), int)
     steps, is_outlier, found = np.zeros(len(linkage)), np.zeros(len(linkage), bool), []
     first = top = 0
     for k, each in zip(blocks, each_block(rows, blocks, "LD mismatch", progress), strict=True):

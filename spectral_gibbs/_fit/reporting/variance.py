@@ -15,10 +15,8 @@ def variance_explained(posterior: Posterior, term: str | None) -> np.ndarray:
     Xβ's parts are correlated, and divide its share as their variances do.
     """
     job, draws, parts = posterior.job, posterior.draws, _variances(posterior)
-    total, levels = (
-        parts.pop("total"),
-        parts.pop(RANDOM_INTERCEPTS, np.zeros((*draws["tau"].shape, 0))),
-    )
+    total = parts.pop("total")
+    levels = parts.pop(RANDOM_INTERCEPTS, np.zeros((*draws["tau"].shape, 0)))
     whole = job.family._whole_variance(total + levels.sum(axis=-1), job.model_options["y"], draws)
     if term is None:
         return total / whole

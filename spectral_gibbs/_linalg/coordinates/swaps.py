@@ -80,10 +80,8 @@ def swaps(
         numbers of swaps that were accepted and that were proposed.
     """
     partners, uniforms = Partners(*map(jnp.asarray, partners)), open_uniform(key, (attempts, 7))
-    variances, picks = (
-        Variances(*map(jnp.asarray, variances)),
-        weighted_picks(selection_weights, uniforms[:, 0]),
-    )
+    variances = Variances(*map(jnp.asarray, variances))
+    picks = weighted_picks(selection_weights, uniforms[:, 0])
     noises = box_muller(uniforms[:, 3::2], uniforms[:, 4::2])
 
     def attempt(i: Array, loop: tuple) -> tuple:

@@ -141,10 +141,8 @@ def _choices(key: Array, curvature: Array, proposal: Proposal) -> Array:
     noise += proposal.sigma * jnp.sqrt(1 - proposal.noise_correlation**2) * box_muller(u[0], u[1])
     lift = (proposal.proposed - proposal.variance) * kept[0] * kept[1]
     threshold = proposal.sigma**2 * jnp.log((u[2] / proposal.odds) ** 2 * kept[0] / kept[1])
-    gains, shifts = (
-        sds * (sds - proposal.noise_correlation * sds[:1]),
-        sds * noise[None] - proposal.beta[None],
-    )
+    gains = sds * (sds - proposal.noise_correlation * sds[:1])
+    shifts = sds * noise[None] - proposal.beta[None]
     return jnp.vstack([curvature * proposal.beta, lift, threshold, gains, shifts])
 
 

@@ -127,10 +127,8 @@ class Cells:
         if "minor_frequency" in self.texts and "minor_allele" in self.texts:
             pc = require("pyarrow.compute")
             pair = (pc.utf8_upper(self.texts[role]) for role in ("minor_allele", "effect_allele"))
-            is_minor, minor = (
-                pc.equal(*pair).fill_null(False).to_numpy(),
-                self.numbers("minor_frequency"),
-            )
+            is_minor = pc.equal(*pair).fill_null(False).to_numpy()
+            minor = self.numbers("minor_frequency")
             return np.where(is_minor, minor, 1 - minor)
         if "allele_count" in self.texts:
             return self.numbers("allele_count") / (2 * self.counts("n"))
@@ -140,11 +138,9 @@ class Cells:
         """The identifier, the chromosome and the position. Either side may supply the other."""
         pc = require("pyarrow.compute")
         names = [_or_null(self._text(role)) for role in ("variant", "second_variant")]
-        variant, chromosome, position = (
-            pc.coalesce(*names),
-            self._text("chromosome"),
-            self.counts("position"),
-        )
+        variant = pc.coalesce(*names)
+        chromosome = self._text("chromosome")
+        position = self.counts("position")
         if not {"chromosome", "position"} <= self.texts.keys():
             source = self.texts.get("place", self.texts.get("place_and_alleles", variant))
             parts = pc.extract_regex(source, _PLACE)

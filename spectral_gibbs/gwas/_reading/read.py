@@ -61,10 +61,8 @@ def read(
         header = find_header(path, file, partial(count_known, given=given), _LEAST_KNOWN)
         found = recognize(path, header, given)
         found = found._replace(is_binary=found.is_binary or np.shape(n) == (2,))
-        audit, chunks = (
-            Audit(path, found),
-            tables(path, file, header, sorted({*found.places.values()})),
-        )
+        audit = Audit(path, found)
+        chunks = tables(path, file, header, sorted({*found.places.values()}))
         parts = [_part(Cells.of(table, found, path), size, audit) for table in chunks]
     frame = _joined(parts, path)
     frame["frequency"] = _variants.frequencies(frame.frequency.to_numpy(), str(path))

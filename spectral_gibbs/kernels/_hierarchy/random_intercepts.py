@@ -176,10 +176,8 @@ class NestedColumns(_EachFactor):
             coordinates = DataCoordinates.of(X, moments, residual)
             end, left = sweep_loop(sweep_key, work.take(nested), part, coordinates)
             change = coordinates.start - left
-            work, residual = (
-                work.put(nested, end)._replace(fitted=work.fitted + change),
-                residual - change,
-            )
+            work = work.put(nested, end)._replace(fitted=work.fitted + change)
+            residual = residual - change
         gamma = X.unshrunk(residual, work.sigma * normal(gamma_key, places.shape))
         work = work._replace(gamma=work.gamma.at[places].set(gamma))
         return _with_effects(work, factor, factor.sums(residual - U @ gamma) / factor.counts)
