@@ -5,6 +5,7 @@ supplies one that answers by the class's name: with today's class if that is pub
 and otherwise with a `StandIn`, from which the owner's `__setstate__` takes what it needs.
 """
 
+import dataclasses
 import sys
 from functools import partial
 from importlib.abc import Loader, MetaPathFinder
@@ -15,14 +16,7 @@ from typing import Any, Self
 from ._data import _Label
 from ._fit import Summary
 from ._platform.pytree import _restore, descendants
-from .kernels._coefficients.collapsed_block import CollapsedBlockSweeps
-from .kernels._coefficients.likelihood_swaps import LikelihoodSwaps
-from .kernels._coefficients.sweep import Sweep
-from .kernels._core import Adaptation, DrawLatents, Move, UserKernel
-from .kernels._global_scale.long_steps import LongSteps
-from .kernels._global_scale.traded_tau import SplitSigma
-from .kernels._hierarchy.random_intercepts import GibbsIntercepts, LikelihoodIntercepts
-from .kernels._scans import LaplaceBackup, LaplaceRounds
+from .kernels._core import Adaptation, Move
 
 # Each stands for a module, and for all that were under it.
 _FORMER_MODULES = """
@@ -44,43 +38,29 @@ class StandIn(tuple[Any, ...]):
         return super().__new__(cls, items)
 
 
-# The former names of classes that are still pickled as themselves, and of their fields.
-_CLASSES = {
-    "Tuning": Adaptation,
-    "_restore": _restore,
-    "_Label": _Label,
-    "Summary": Summary,
-    "AnchoredRounds": LaplaceRounds,
-    "CushionedSweeps": CollapsedBlockSweeps,
-    "Exchanges": LikelihoodSwaps,
-    "Foreign": UserKernel,
-    "Latents": DrawLatents,
-    "Leap": LongSteps,
-    "Levels": GibbsIntercepts,
-    "LevelsAgainstLikelihood": LikelihoodIntercepts,
-    "Safeguard": LaplaceBackup,
-    "SigmaWithSmall": SplitSigma,
-}
-_FIELDS = {
-    "memory": "noise_correlation",
-    "cushion": "block_size",
-    "least_chance": "least_probability",
-}
+# The moves that have other names now, and the fields that have.
+_MOVES = {"AnchoredRounds": "LaplaceRounds", "Safeguard": "LaplaceBackup", "Leap": "LongSteps"}
+_MOVES |= {"CushionedSweeps": "CollapsedBlockSweeps", "Exchanges": "LikelihoodSwaps"}
+_MOVES |= {"Levels": "GibbsIntercepts", "LevelsAgainstLikelihood": "LikelihoodIntercepts"}
+_MOVES |= {"Foreign": "UserKernel", "Latents": "DrawLatents", "SigmaWithSmall": "SplitSigma"}
+_FIELDS = {"memory": "noise_correlation", "cushion": "block_size"}
+_FIELDS["least_chance"] = "least_probability"
+
+# The other private objects that a user's pickle can hold as themselves.
+_OTHERS = {"Tuning": Adaptation, "_restore": _restore, "_Label": _Label, "Summary": Summary}
 
 
 def _successor(module: str, name: str) -> Any:
     """What a name in a former module means today."""
+    for move in (x for x in descendants(Move) if x.__name__ == _MOVES.get(name, name)):
+        is_changed = {field.name for field in dataclasses.fields(move)} & set(_FIELDS.values())
+        return _with_former_fields(move) if is_changed else move
     package = sys.modules["spectral_gibbs"]
     public = [package.gwas] if ".gwas." in module else [package, package.kernels]
-    known = {x: getattr(each, x) for each in public for x in each.__all__}
-    found = (known | {move.__name__: move for move in descendants(Move)} | _CLASSES).get(name)
-    if found is None and not name.lstrip("_")[:1].isupper():
+    known = {x: getattr(each, x) for each in public for x in each.__all__} | _OTHERS
+    if name not in known and not name.lstrip("_")[:1].isupper():
         raise AttributeError(name)
-    return (
-        _with_former_fields(found)
-        if found in (Sweep, CollapsedBlockSweeps, LongSteps)
-        else found or StandIn
-    )
+    return known.get(name, StandIn)
 
 
 def _with_former_fields(move: type[Move]) -> type:

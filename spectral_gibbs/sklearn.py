@@ -167,9 +167,8 @@ class SpectralRegressor(RegressorMixin, _Spectral):
         """
         check_row_order({"X": X, "y": y})
         X, y = self._checked(X, is_new=False), self._checked_y(y)
-        return self._fit(
-            X, y, offset=offset, random_intercepts=random_intercepts, weights=weights, **row_options
-        )
+        row_options |= {"offset": offset, "random_intercepts": random_intercepts}
+        return self._fit(X, y, weights=weights, **row_options)
 
     def predict(
         self,
@@ -239,9 +238,8 @@ class SpectralRegressor(RegressorMixin, _Spectral):
             True
         """
         check_row_order({"X": X, "y": y, "sample_weight": sample_weight})
-        predicted = self.predict(
-            X, offset=offset, random_intercepts=random_intercepts, **row_options
-        )
+        row_options |= {"offset": offset, "random_intercepts": random_intercepts}
+        predicted = self.predict(X, **row_options)
         return r2_score(self._checked_y(y), predicted, sample_weight=sample_weight)
 
 
@@ -318,15 +316,8 @@ class SpectralClassifier(ClassifierMixin, _Spectral):
             )
         if len(self.classes_) < 2:
             raise ValueError("`y` has one class only. Include rows of both classes.")
-        self._fit(
-            X,
-            y,
-            family="logistic",
-            event=self.classes_[1],
-            offset=offset,
-            random_intercepts=random_intercepts,
-            **row_options,
-        )
+        row_options |= {"offset": offset, "random_intercepts": random_intercepts}
+        self._fit(X, y, family="logistic", event=self.classes_[1], **row_options)
         self.coef_, self.intercept_ = self.coef_[None], np.array([self.intercept_])  # type: ignore[assignment]
         return self
 
@@ -353,9 +344,8 @@ class SpectralClassifier(ClassifierMixin, _Spectral):
             (3, 2)
         """
         X = self._checked(X, is_new=True)
-        probability = self.fit_.predict(
-            X, offset=offset, random_intercepts=random_intercepts, **row_options
-        )
+        row_options |= {"offset": offset, "random_intercepts": random_intercepts}
+        probability = self.fit_.predict(X, **row_options)
         return np.column_stack([1 - probability, probability])
 
     def predict(
@@ -380,9 +370,8 @@ class SpectralClassifier(ClassifierMixin, _Spectral):
             >>> classifier.predict(X[:3]).shape
             (3,)
         """
-        likelier = self.predict_proba(
-            X, offset=offset, random_intercepts=random_intercepts, **row_options
-        ).argmax(axis=1)
+        row_options |= {"offset": offset, "random_intercepts": random_intercepts}
+        likelier = self.predict_proba(X, **row_options).argmax(axis=1)
         return self.classes_[likelier]
 
     def score(
@@ -417,9 +406,8 @@ class SpectralClassifier(ClassifierMixin, _Spectral):
             True
         """
         check_row_order({"X": X, "y": y, "sample_weight": sample_weight})
-        predicted = self.predict(
-            X, offset=offset, random_intercepts=random_intercepts, **row_options
-        )
+        row_options |= {"offset": offset, "random_intercepts": random_intercepts}
+        predicted = self.predict(X, **row_options)
         return accuracy_score(self._labels(y), predicted, sample_weight=sample_weight)
 
     def _labels(self, y: Any) -> np.ndarray:
@@ -528,9 +516,8 @@ class SpectralCox(_Spectral):
             (3,)
         """
         X = self._checked(X, is_new=True)
-        return self.fit_.predict(
-            X, kind="linear", offset=offset, random_intercepts=random_intercepts, **row_options
-        )
+        row_options |= {"offset": offset, "random_intercepts": random_intercepts}
+        return self.fit_.predict(X, kind="linear", **row_options)
 
     def score(
         self,

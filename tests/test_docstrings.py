@@ -9,7 +9,7 @@ from pages import ROOT, public_names
 
 import spectral_gibbs as sg
 from spectral_gibbs._platform.pytree import descendants
-from spectral_gibbs.kernels._core import Move
+from spectral_gibbs.kernels._core.move import Move
 
 PUBLIC = public_names()
 CALLABLES = {name: x for name, x in PUBLIC.items() if callable(x)}

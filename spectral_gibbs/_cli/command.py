@@ -26,9 +26,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, by default that of `sys.argv`, and return its exit code."""
     given = _parser().parse_args(arguments)
     files = {"`statistics`": "statistics", "--annotations": "annotations"}
-    messages = Messages(
-        {text: path for text, x in files.items() if (path := getattr(given, x, None))}
-    )
+    paths = {text: getattr(given, name, None) for text, name in files.items()}
+    messages = Messages({text: path for text, path in paths.items() if path})
     try:
         with messages.showing_warnings():
             code = given.run(given)
@@ -69,13 +68,8 @@ def _parser() -> argparse.ArgumentParser:
     add("--linkage", type=Path, required=True, metavar="FILE", help="from the other command")
     add("--out", type=Path, required=True, metavar="FILE", help="for the weights")
     add("--n", type=float, nargs="+", help="the sample size, or the numbers of cases and controls")
-    add(
-        "--column",
-        action="append",
-        default=[],
-        metavar="ROLE=HEADER",
-        help="such as z=Score, n=Total or effect_allele=A1",
-    )
+    roles = "such as z=Score, n=Total or effect_allele=A1"
+    add("--column", action="append", default=[], metavar="ROLE=HEADER", help=roles)
     add("--statistic", choices=("t", "score"), help="what z is, if its format does not show that")
     add("--annotations", type=Path, metavar="FILE", help="a variant and its class on each line")
     add("--layout", choices=("plink", "pgs-catalog"), default="plink")
@@ -118,26 +112,17 @@ def score(given: argparse.Namespace) -> int:
     panel = Linkage.load(given.linkage)
     panel.check_writable(layout=given.layout, genome_build=given.genome_build)
     n = given.n[0] if len(given.n or ()) == 1 else given.n
-    found = fit(
-        read(given.statistics, n, columns=dict(pair.split("=", 1) for pair in given.column)),
-        panel,
-        statistic=given.statistic,
-        scale_groups=given.annotations,
-        num_chains=given.chains,
-        num_warmup=given.warmup,
-        num_samples=given.samples,
-        seed=given.seed,
-        checkpoint=given.checkpoint,
-        progress=not given.quiet,
-    )
+    study = read(given.statistics, n, columns=dict(pair.split("=", 1) for pair in given.column))
+    options = {name: getattr(given, name) for name in ("statistic", "seed", "checkpoint")}
+    options |= {f"num_{name}": getattr(given, name) for name in ("chains", "warmup", "samples")}
+    found = fit(study, panel, scale_groups=given.annotations, progress=not given.quiet, **options)
     if found.interrupted:
         return _INTERRUPTED
     found.write_weights(given.out, layout=given.layout, genome_build=given.genome_build)
     print(found.summary(), file=(reports := _for_reports(given)))
     if (blocks := found.blocks).disagrees.any():
-        print(
-            f"\nThe blocks that disagree with the panel:\n{blocks[blocks.disagrees]}", file=reports
-        )
+        print("\nThe blocks that disagree with the panel:", file=reports)
+        print(blocks[blocks.disagrees], file=reports)
     if given.plot:
         save_picture(found.plot_genome().figure, given.plot.expanduser())
     return 0

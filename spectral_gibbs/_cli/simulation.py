@@ -54,9 +54,8 @@ class Population(NamedTuple):
         se = np.sqrt((trait @ trait / squares - beta**2) / (len(G) - 2))
         table = self.variants.rename(columns={"variant": "rsid", "position": "base_pair_location"})
         frequency = G.mean(axis=0) / 2
-        return table.assign(
-            beta=beta, standard_error=se, effect_allele_frequency=frequency, n=len(G)
-        )
+        table = table.assign(beta=beta, standard_error=se)
+        return table.assign(effect_allele_frequency=frequency, n=len(G))
 
     def write_plink(self, prefix: Path, G: np.ndarray) -> None:
         """Write people's genotypes as PLINK's .bed, .bim and .fam files."""

@@ -1,7 +1,8 @@
 """From a call's data and options to the matrix and the arguments of a model."""
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,8 @@ from .structure import read_column_groups, read_factors, read_unshrunk_scale
 from .tables import read_table
 
 
-class Data(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Data:
     """What a fit is of: X, the model's other arguments as numbers, and the labels of their codes.
 
     Attributes:
@@ -42,7 +44,7 @@ class Data(NamedTuple):
     keep: np.ndarray | None = None
     in_days: bool = False
     groups: tuple[Any, ...] | None = None
-    levels: dict[str, tuple[Any, ...]] = {}  # noqa: RUF012
+    levels: dict[str, tuple[Any, ...]] = field(default_factory=dict)
 
 
 def read_data(
@@ -50,7 +52,6 @@ def read_data(
     y: Any,
     family: Family,
     options: dict[str, Any],
-    *,
     standardize: bool,
     event: Any,
     keep: Any,
@@ -75,9 +76,8 @@ def read_data(
         check_row_order(named.row_values(options, by_row))
     unshrunk = table.header.choose("unshrunk", options.get("unshrunk"))
     if "unshrunk_scale" in options:
-        options["unshrunk_scale"] = read_unshrunk_scale(
-            options["unshrunk_scale"], table.header, unshrunk
-        )
+        scale = read_unshrunk_scale(options["unshrunk_scale"], table.header, unshrunk)
+        options["unshrunk_scale"] = scale
     kept = None if keep is None else np.array(table.header.choose("keep", keep), int)
     numeric = {"offset", *ROW_OPTIONS, *["observed", "entry"] * is_survival}
     for name in options.keys() & numeric:
@@ -92,23 +92,16 @@ def read_data(
     if groups is not None:
         options["scale_groups"], groups = read_column_groups(groups, table.header, unshrunk)
     flat_intercept = intercept and not is_survival and np.isinf(options["intercept_scale"])
-    y, event = read_response(
-        options["y"], table, family, options.get("trials"), event, flat_intercept
-    )
+    trials = options.get("trials")
+    y, event = read_response(options["y"], table, family, trials, event, flat_intercept)
 
     weights = (vars(family) | options)["weights"] if family._has_precisions else 1.0
     check_weights(weights, table.shape[0])
     if standardize and levels and family._has_precisions:
         options["random_scale_unit"] = family._with(weights=weights)._noise_unit()
     check_unshrunk_fit(table.shape[0], len(unshrunk))
-    matrix = read_matrix(
-        table,
-        unshrunk,
-        standardize=standardize,
-        intercept=intercept,
-        fill_missing=fill_missing,
-        mean_weight=float(np.mean(weights, dtype=float)),
-    )
+    mean_weight = float(np.mean(weights, dtype=float))
+    matrix = read_matrix(table, unshrunk, standardize, intercept, fill_missing, mean_weight)
     if not np.delete(matrix.factor, unshrunk).any():
         raise ValueError(
             "There is nothing to shrink: every column of `X` is constant or is in `unshrunk`. "

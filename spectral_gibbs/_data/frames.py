@@ -55,9 +55,8 @@ class Frame:
         (unshrunk, keep, intercept, taken), names = encoding, tuple(self._types)
         plain = Header(len(names), names, self._labels or names, taken=taken)
         kinds = nw.Categorical, nw.Enum
-        declared = {
-            name: self._levels(name) for name in plain.predictors if self._types[name] in kinds
-        }
+        categories = [name for name in plain.predictors if self._types[name] in kinds]
+        declared = {name: self._levels(name) for name in categories}
         seen = {name: self._seen(name, levels) for name, levels in declared.items()}
 
         def encoded(levels: dict[str, tuple[Any, ...]]) -> Header:
@@ -67,21 +66,17 @@ class Frame:
         # An indicator that is asked for by name must exist, even if its category has to stay whole.
         asked = {x for each in (unshrunk, keep) for x in plain.listed(each) if isinstance(x, str)}
         asked -= {column.name for column in encoded(seen).columns}
-        header = encoded(
-            seen | {k: own for k, own in declared.items() if asked & {f"{k}={x}" for x in own}}
-        )
+        wanted = {k: own for k, own in declared.items() if asked & {f"{k}={x}" for x in own}}
+        header = encoded(seen | wanted)
         free = set(header.choose("unshrunk", unshrunk))
         shrunk = {names[column.source] for j, column in enumerate(header.columns) if j not in free}
         whole = [name for name in declared if name not in shrunk]
         levels = header.levels | {name: seen[name] for name in whole}
         used = {name: set(own) for name, own in levels.items()}
         unused = {k: tuple(x for x in own if x not in used[k]) for k, own in declared.items()}
-        header = replace(
-            header,
-            levels=levels,
-            referenced=tuple(dict.fromkeys([*header.referenced, *whole[not intercept :]])),
-            unused={name: own for name, own in unused.items() if own and name in shrunk},
-        )
+        referenced = tuple(dict.fromkeys([*header.referenced, *whole[not intercept :]]))
+        unused = {name: own for name, own in unused.items() if own and name in shrunk}
+        header = replace(header, levels=levels, referenced=referenced, unused=unused)
         _check_distinct(pd.Index([column.name for column in header.columns]))
         return header
 

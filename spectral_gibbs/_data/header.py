@@ -105,9 +105,8 @@ class Header:
         names = [self.names[j] for j in column_indices(argument, others, self.count)]
         if any(is_label):
             at = iter(names)
-            names = [
-                str(x) if known else next(at, "") for x, known in zip(items, is_label, strict=True)
-            ]
+            pairs = zip(items, is_label, strict=True)
+            names = [str(x) if known else next(at, "") for x, known in pairs]
         check_present(argument, names, self._spans)
         for name in set(names) & set(self.taken.values()):
             raise taken_error(argument, name, self.taken)

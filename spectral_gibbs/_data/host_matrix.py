@@ -127,9 +127,8 @@ def _store_dense(
     for piece in row_slices(p, n):
         block = filled(piece, GAP if is_small else fill[piece])
         values[:, piece] = np.where(is_apart[piece], 0, block) if is_apart[piece].any() else block
-    stored = HostMatrix.unstandardized(
-        table.header, p, values=values, fill=fill if is_small and has_gaps else None
-    )
+    for_gaps = fill if is_small and has_gaps else None
+    stored = HostMatrix.unstandardized(table.header, p, values=values, fill=for_gaps)
     if not is_apart.any():
         return stored
     apart = np.hstack([filled(slice(j, j + 1), fill[j]) for j in unshrunk], dtype=float)

@@ -42,9 +42,8 @@ class DataSource:
     def unstandardized(cls, header: Header, num_columns: int, **values: Any) -> Self:
         """A source that the model sees as it is stored, from its subclass's own attributes."""
         zero, one = np.zeros(num_columns), np.ones(num_columns)
-        return cls(
-            header=header, shift=zero, center=zero, factor=one, mean=zero, spread=one, **values
-        )
+        values |= {"shift": zero, "center": zero, "factor": one, "mean": zero, "spread": one}
+        return cls(header=header, **values)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -92,7 +91,5 @@ class DataSource:
         in new rows shows.
         """
         top, bottom = Ends.joined(Ends.of(self.columns(piece)) for piece in self.pieces())
-        return Ends(
-            top._replace(value=whole(top.value + self.shift)),
-            bottom._replace(value=whole(bottom.value - self.shift)),
-        )
+        top = top._replace(value=whole(top.value + self.shift))
+        return Ends(top, bottom._replace(value=whole(bottom.value - self.shift)))

@@ -16,7 +16,6 @@ from .tables import Table
 def read_matrix(
     table: Table,
     unshrunk: tuple[int, ...],
-    *,
     standardize: bool,
     intercept: bool,
     fill_missing: bool,
@@ -63,9 +62,8 @@ def _shifted(X: HostMatrix) -> HostMatrix:
         if not (shift := np.where(np.abs(X.center) > 3 * X.spread, X.center, 0.0)).any():
             return X
         ones = sparse.csc_array(np.ones((X.shape[0], 1)))
-        return replace(
-            X, values=compact(X.values - ones @ sparse.csc_array(shift[None])), shift=shift
-        )
+        values = compact(X.values - ones @ sparse.csc_array(shift[None]))
+        return replace(X, values=values, shift=shift)
     if X.values.dtype.kind != "f":
         return X
     np.subtract(X.values, X.center, out=X.values)

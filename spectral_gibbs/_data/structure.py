@@ -33,9 +33,7 @@ def read_unshrunk_scale(given: Any, header: Header, unshrunk: tuple[int, ...]) -
     labels = [x.name if x.name in keys else header.names[x.source] for x in columns]
     distinct = list(dict.fromkeys(labels))
     found = scales_by_label(given, distinct, are_positions=False)
-    return (
-        given if found is given else list(map(dict(zip(distinct, found, strict=True)).get, labels))
-    )
+    return given if found is given else [found[distinct.index(label)] for label in labels]
 
 
 def read_factors(

@@ -34,9 +34,8 @@ class Table(NamedTuple):
         has_code, read = np.isin(np.arange(self.shape[1]), columns), self.read
         if read is None:
             values = self.sparse.astype(float)
-            values.data[np.repeat(has_code, np.diff(values.indptr)) & (values.data == code)] = (
-                np.nan
-            )
+            is_code = np.repeat(has_code, np.diff(values.indptr)) & (values.data == code)
+            values.data[is_code] = np.nan
             return self._replace(sparse=values)
 
         def masked(piece: slice) -> np.ndarray:

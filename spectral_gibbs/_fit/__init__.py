@@ -7,7 +7,8 @@
 
 from .control import RunControl
 from .driver import Advice, Run
-from .entry import ChainSettings, sample
+from .entry import sample
+from .job import ChainSettings
 from .one_call import fit
 from .reporting.advice import SamplingWarning, failed_scans, problems
 from .reporting.concordance import concordance_of_rows

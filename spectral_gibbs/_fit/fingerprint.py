@@ -105,9 +105,8 @@ class _Digest:
 
         def add_operands(operands: Any) -> None:
             for operand in operands:
-                self.add(
-                    np.asarray(operand.val) if isinstance(operand, Literal) else numbers[operand]
-                )
+                is_literal = isinstance(operand, Literal)
+                self.add(np.asarray(operand.val) if is_literal else numbers[operand])
 
         for operation in program.eqns:
             self._note(operation.primitive.name)

@@ -1,48 +1,61 @@
 """What a run is asked to do, and how far it has got."""
 
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import numpy as np
 from jax.sharding import Mesh
 
-from .._data import DataSource
+from .._data import Data, DataSource
 from .._models.families.base import Family
 from .._models.model import Model, assemble
 from .._models.predictors import CollinearError, Predictors
+from .._models.values import MODEL_VALUES
 from .._platform.pytree import Pytree, without_weak_types
-from ..kernels._core import Move
-from ..kernels._scans import build_kernel
+from .._values.checks import check_choice, check_flag, check_integer, check_scalar
+from ..kernels._core import Move, as_move
+from ..kernels._scans import KERNEL_DEFAULTS, build_kernel
 from .fingerprint import Fingerprint
 
 Arrays = dict[str, Any]
 
 
-@dataclass(frozen=True, eq=False)
-class Job:
-    """Everything that determines the draws, with every default filled in."""
+CHAIN_METHODS = ("auto", "sequential", "vectorized", "parallel")
 
-    X: DataSource
-    model_options: dict[str, Any]  # The arguments of `regression`, y among them.
-    kernel_options: dict[str, Any]
-    event: Any
-    strata: tuple[Any, ...] | None  # The label of each stratum's code.
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ChainSettings:
+    """What fixes the draws, beside the data and the model. The names are those of `fit`."""
+
     num_chains: int
     num_warmup: int
-    thin: int
     seed: int
-    keep: np.ndarray | None
-    keep_local_scale: bool
-    chain_method: str
-    in_days: bool = False  # Whether the times were durations.
-    groups: tuple[Any, ...] | None = None  # The label of each code in `scale_groups`.
-    levels: dict[str, tuple[Any, ...]] = field(
-        default_factory=dict
-    )  # The label of each code, by factor.
+    thin: int = 1
+    keep_local_scale: bool = False
+    chain_method: str = "auto"
+    kernel_options: dict[str, Any] = field(default_factory=KERNEL_DEFAULTS.copy)
+    kernel: Move | None = None  # A user's own. It is the one attribute that is not stored.
+
+    @classmethod
+    def of(cls, kernel: Any, method: str = "auto", keep_local: bool = False, **counts: Any) -> Self:
+        """Check a user's `kernel`, `chain_method` and `keep_local_scale`, and whole numbers."""
+        for name, count in counts.items():
+            check_integer(name, count, least=int(name in ("num_chains", "thin")))
+            counts[name] = int(count)
+        check_scalar("seed", float(counts["seed"]), lambda seed: seed < 2.0**63, "below 2⁶³")
+        check_flag("keep_local_scale", keep_local)
+        check_choice("chain_method", method, CHAIN_METHODS)
+        own = None if kernel is None else as_move("kernel", kernel)
+        return cls(kernel=own, chain_method=method, keep_local_scale=bool(keep_local), **counts)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Job(Data, ChainSettings):
+    """Everything that determines the draws, with every default filled in."""
+
     kernel_text: str | None = None  # A user's own kernel, as it prints.
     fingerprint: Fingerprint | None = None  # Of the scan that last ran, if it had a user's code.
-    kernel: Move | None = None  # A user's own. It is the one attribute that is not stored.
 
     @property
     def family(self) -> Family:
@@ -112,9 +125,8 @@ def build_model(X: DataSource, options: dict[str, Any], mesh: Mesh | None) -> Mo
     """Build a job's model. Numbers become arrays, so that a loaded fit needs no new compilation."""
     options = options | {"intercept_scale": options["intercept_scale"] / X.unit}
     unshrunk, intercept = options.pop("unshrunk"), options.pop("intercept")
-    predictors = Predictors.of(
-        X.design(mesh), unshrunk, intercept, options["family"], X.standardized(unshrunk)
-    )
+    columns = X.standardized(unshrunk)
+    predictors = Predictors.of(X.design(mesh), unshrunk, intercept, options["family"], columns)
     groups, factors = options.pop("scale_groups"), options.pop("random_intercepts")
     unit = options.pop("random_scale_unit", 1.0)
     predictors = predictors.structured(groups, () if factors is None else factors, unit)
@@ -126,11 +138,8 @@ def build_model(X: DataSource, options: dict[str, Any], mesh: Mesh | None) -> Mo
 
 def resolved_options(model: Model, given: dict[str, Any]) -> dict[str, Any]:
     """Arguments that build the same model whatever the defaults become."""
-    found = {
-        name: getattr(model, name) for name in ("y", "family", "prior", "offset", "unshrunk_scale")
-    }
+    found = {name: getattr(model, name) for name in MODEL_VALUES}
     found["intercept_scale"] = np.float64(given["intercept_scale"])
     found["random_scale_unit"] = np.float64(given.get("random_scale_unit", 1.0))
-    return jax.tree.map(np.asarray, found) | {
-        name: given[name] for name in ("intercept", "unshrunk", "scale_groups", "random_intercepts")
-    }
+    as_given = "intercept", "unshrunk", "scale_groups", "random_intercepts"
+    return jax.tree.map(np.asarray, found) | {name: given[name] for name in as_given}

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import re
+from dataclasses import replace
 from typing import Any
 
 from jax.sharding import Mesh
@@ -17,7 +18,8 @@ from .._values.checks import check_choice, check_flag, check_names
 from ..kernels._core import Kernel
 from ..kernels._scans import KERNEL_DEFAULTS, build_kernel, check_options
 from .control import RunControl
-from .entry import ChainSettings, sample
+from .entry import sample
+from .job import ChainSettings
 from .result import Fit
 
 _OTHER_NAMES = {
@@ -108,15 +110,8 @@ def fit(
         >>> fit.select()
         [0]
     """
-    chains = ChainSettings.of(
-        kernel,
-        num_chains=num_chains,
-        num_warmup=num_warmup,
-        thin=thin,
-        seed=seed,
-        keep_local_scale=keep_local_scale,
-        chain_method=chain_method,
-    )
+    counts = {"num_chains": num_chains, "num_warmup": num_warmup, "thin": thin, "seed": seed}
+    chains = ChainSettings.of(kernel, chain_method, keep_local_scale, **counts)
     check_flag("standardize", standardize)
     if missing is not None:
         check_choice("missing", missing, ["mean"])
@@ -132,17 +127,9 @@ def fit(
 
     with own_settings():
         control = RunControl.of(num_samples, min_ess, max_seconds, checkpoint, progress, chunk_size)
-        data = read_data(
-            X,
-            y,
-            family,
-            model_options | {"prior": prior},
-            standardize=standardize,
-            event=event,
-            keep=keep,
-            fill_missing=missing is not None,
-        )
-        return sample(data, chains._replace(kernel_options=kernel_options), control, mesh=mesh)
+        model_options["prior"] = prior
+        data = read_data(X, y, family, model_options, standardize, event, keep, missing is not None)
+        return sample(data, replace(chains, kernel_options=kernel_options), control, mesh=mesh)
 
 
 def _sort_options(options: dict[str, Any], family: Family, num_warmup: int) -> tuple[dict, dict]:

@@ -169,9 +169,8 @@ class Fit:
             >>> fit.select_groups()["columns"].map(list).tolist()
             [[0]]
         """
-        return groups.group_table(
-            self._posterior, groups.find_groups(self._posterior, level), level
-        )
+        found = groups.find_groups(self._posterior, level)
+        return groups.group_table(self._posterior, found, level)
 
     def moments(self) -> pd.DataFrame:
         """Give every coefficient's posterior mean and standard deviation, whatever `keep` was.
@@ -257,9 +256,8 @@ class Fit:
             True
         """
         acceptance = self._progress.chains["acceptance"]
-        totals = pd.DataFrame(
-            {name: x.sum(axis=0) for name, x in acceptance.items()}, [0, 1], dtype=float
-        )
+        sums = {name: x.sum(axis=0) for name, x in acceptance.items()}
+        totals = pd.DataFrame(sums, [0, 1], dtype=float)
         return (totals.loc[0] / totals.loc[1]).rename("acceptance_rate")
 
     def predict(
@@ -522,9 +520,8 @@ class Fit:
         if kernel is not None:
             own = as_move("kernel", kernel)
             job = dataclasses.replace(job, kernel=own, kernel_text=repr(own))
-        self._run = self._run._replace(
-            model=(model := self._run.model or build_model(job.X, job.model_options, None))
-        )
+        model = self._run.model or build_model(job.X, job.model_options, None)
+        self._run = self._run._replace(model=model)
         return Fit(drive(job, model, self._progress, control, advise))
 
     def save(self, path: PathLike) -> None:

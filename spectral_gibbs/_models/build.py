@@ -132,17 +132,11 @@ def regression(
         is_predictor = ~np.isin(names, list(taken.values())) if names else np.ones(p, bool)
         codes, group_labels = read_groups(scale_groups, names, is_predictor)
         check_groups(Coded(groups := codes[is_predictor], group_labels), indices, labels)
-    factors = {
-        name: read_factor(name, x, n).codes for name, x in values.pop("random_intercepts").items()
-    }
-    model = assemble(
-        Predictors.of(design, indices, intercept, family).structured(groups, factors.values()),
-        family=family,
-        prior=prior,
-        intercept_scale=intercept_scale,
-        unshrunk_scale=unshrunk_scale,
-        **values,
-    )
+    given = values.pop("random_intercepts")
+    factors = {name: read_factor(name, labels, n).codes for name, labels in given.items()}
+    predictors = Predictors.of(design, indices, intercept, family)
+    values |= {"prior": prior, "intercept_scale": intercept_scale, "unshrunk_scale": unshrunk_scale}
+    model = assemble(predictors.structured(groups, factors.values()), family=family, **values)
     _caution_of_values(model, labels)
     caution(model, family_options, list(factors))
     return model

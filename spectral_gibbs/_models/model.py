@@ -187,9 +187,8 @@ class Model(Pytree):
     def _completed(self) -> tuple["Model", JointDensity]:
         """Check new values and put them on the device. It returns the model and its density."""
         family, y = self.family._rounded(self.y)
-        check_values_agree(
-            self._predictors, y, self.offset, family, self.intercept_scale, self.unshrunk_scale
-        )
+        scales = self.intercept_scale, self.unshrunk_scale
+        check_values_agree(self._predictors, y, self.offset, family, *scales)
         family, y = jax.tree.map(
             lambda x: jax.device_put(x) if isinstance(x, np.ndarray) else x, (family, y)
         )

@@ -144,9 +144,8 @@ class Predictors(Pytree):
         flat, rows = flat[flat >= self.has_intercept], components >= 0
         columns = np.asarray(self.unshrunk)[rows][:, flat]
         _, firsts, codes = np.unique(components[rows], return_index=True, return_inverse=True)
-        self._check_rank(
-            flat, columns - columns[firsts[codes]], np.hypot.reduce(columns), StratumError
-        )
+        differences = columns - columns[firsts[codes]]
+        self._check_rank(flat, differences, np.hypot.reduce(columns), StratumError)
 
     def _check_rank(
         self, flat: np.ndarray, columns: np.ndarray, sizes: np.ndarray, error: type[ValueError]

@@ -23,12 +23,10 @@ class FixedProducts(NamedTuple):
 
     def take(self, members: Array, part: JointDensity) -> "FixedProducts":
         """The products of some of the columns, which are those of `part`."""
-        return FixedProducts(
-            self.moments and self.moments.take(members),
-            None if self.gram is None else pick(pick(self.gram, members).T, members),
-            # Only a JAX fallback reads the blocks, so XLA drops this wherever none runs.
-            None if self.blocks is None else block_grams(part.design, part.fixed_weights()),
-        )
+        gram = None if self.gram is None else pick(pick(self.gram, members).T, members)
+        # Only a JAX fallback reads the blocks, so XLA drops this wherever none runs.
+        blocks = None if self.blocks is None else block_grams(part.design, part.fixed_weights())
+        return FixedProducts(self.moments and self.moments.take(members), gram, blocks)
 
 
 @recently_compiled()

@@ -38,10 +38,8 @@ class Target(JointDensity):
         """Under a sum, the targets with only the sparse term's prior and with only the ridge's."""
         scales = dict(self.other_scales)
         of_ridge = scales.pop(RIDGE_SCALE)
-        sparse, ridge = (
-            self._with(ridge_law=None, other_scales=scales, outside=self._outside_of(name))
-            for name in ("tau", RIDGE_SCALE)
-        )
+        sparse = self._with(ridge_law=None, other_scales=scales, outside=self._outside_of("tau"))
+        ridge = sparse._with(outside=self._outside_of(RIDGE_SCALE))
         return sparse, ridge._with(local_law=self.ridge_law, slab=Slab(), tau_prior=of_ridge)
 
     def _outside_of(self, scale: str) -> dict[str, Array]:
@@ -49,12 +47,9 @@ class Target(JointDensity):
 
     def take(self, members: Array) -> Self:
         """The same regression on some of the columns. The caller must allow for the rest."""
-        part = self._with(
-            design=self.design.take(members),
-            local_law=self.local_law.take(members),
-            groups=self.groups and self.groups.take(members),
-            tuning=self.tuning.take(members),
-        )
+        design, law = self.design.take(members), self.local_law.take(members)
+        groups, tuning = self.groups and self.groups.take(members), self.tuning.take(members)
+        part = self._with(design=design, local_law=law, groups=groups, tuning=tuning)
         return part._with(products=self.products.take(members, part))
 
     def moments(self, weights: Array) -> Moments:

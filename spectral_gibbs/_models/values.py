@@ -42,9 +42,7 @@ def read_values(predictors: Predictors, family: Any, given: dict[str, Any]) -> d
         values["unshrunk_scale"] = scales_by_label(scales, places, are_positions=True)
     if values.get("offset", 0.0) is None:
         values["offset"] = 0.0
-    numbers = {
-        name: as_floats(name, x) for name, x in values.items() if name not in ("prior", "family")
-    }
+    numbers = {k: as_floats(k, x) for k, x in values.items() if k not in ("prior", "family")}
     return values | numbers | {"family": family}
 
 

@@ -93,9 +93,8 @@ def _batch(args: Sequence[Array], axes: Sequence[int | None], *, forms: _Forms, 
     beside the general one batched.
     """
     batched = [i for i, axis in enumerate(axes) if axis is not None]
-    args = [
-        x if axis is None else jnp.moveaxis(x, axis, 0) for x, axis in zip(args, axes, strict=True)
-    ]
+    pairs = zip(args, axes, strict=True)
+    args = [x if axis is None else jnp.moveaxis(x, axis, 0) for x, axis in pairs]
 
     def looped(*args: Array) -> list[Array]:
         def one(members: dict[int, Array]) -> list[Array]:
@@ -107,11 +106,9 @@ def _batch(args: Sequence[Array], axes: Sequence[int | None], *, forms: _Forms, 
     if not forms.loops:
         return together(*args), [0] * len(shapes)
     size = len(args[batched[0]])
-    results = _either.bind(
-        *args,
-        forms=forms._replace(on_cpu=looped, general=together),
-        shapes=tuple(((size, *shape), dtype) for shape, dtype in shapes),
-    )
+    forms_of_batch = forms._replace(on_cpu=looped, general=together)
+    shapes = tuple(((size, *shape), dtype) for shape, dtype in shapes)
+    results = _either.bind(*args, forms=forms_of_batch, shapes=shapes)
     return results, [0] * len(results)
 
 

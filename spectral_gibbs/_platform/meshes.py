@@ -77,9 +77,8 @@ def _seal(function: Callable[..., Any], args: Sequence[Any]) -> Any:
     with use_abstract_mesh(AbstractMesh((), ())):
         closed, shapes = jax.make_jaxpr(function, return_shape=True)(*blanks)
         # What the function has closed over may be traced, so it must be an argument too.
-        program = jax.make_jaxpr(partial(jax.core.eval_jaxpr, closed.jaxpr))(
-            [_plain(jax.typeof(x)) for x in closed.consts], *blanks
-        )
+        consts = [_plain(jax.typeof(x)) for x in closed.consts]
+        program = jax.make_jaxpr(partial(jax.core.eval_jaxpr, closed.jaxpr))(consts, *blanks)
     results = _sealed.bind(*closed.consts, *args, program=program)
     return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
@@ -101,9 +100,8 @@ def _batch(args: Sequence[Array], axes: Sequence[int | None], *, program: Closed
     pairs = list(zip(args, axes, strict=True))
     args = [x if axis is None else jnp.moveaxis(x, axis, 0) for x, axis in pairs]
     together = jax.vmap(jaxpr_as_fun(program), [None if axis is None else 0 for axis in axes])
-    sharding = next(
-        jax.typeof(x).sharding for x, k in zip(args, axes, strict=True) if k is not None
-    )
+    batched = (x for x, axis in zip(args, axes, strict=True) if axis is not None)
+    sharding = jax.typeof(next(batched)).sharding
 
     def sealed(*args: Array) -> list[Array]:
         return _seal(together, args)

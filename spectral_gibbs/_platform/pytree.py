@@ -43,9 +43,7 @@ class Pytree:
         jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
 
     def __repr__(self) -> str:
-        given = [
-            f"{name}={_brief(value)}" for name, value in vars(self).items() if value is not None
-        ]
+        given = [f"{name}={_brief(x)}" for name, x in vars(self).items() if x is not None]
         return f"{type(self).__name__}({', '.join(given)})"
 
     def __getstate__(self) -> dict[str, Any]:

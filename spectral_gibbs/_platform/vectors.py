@@ -98,9 +98,8 @@ def softplus(x: Array) -> Array:
 
 
 def _native_running_sum(x: Array, restarts: Array | None) -> Array:
-    return native.call(
-        "running_sum", x, x, jnp.zeros_like(x, bool) if restarts is None else restarts
-    )
+    restarts = jnp.zeros_like(x, bool) if restarts is None else restarts
+    return native.call("running_sum", x, x, restarts)
 
 
 @fallback_for(_native_running_sum)

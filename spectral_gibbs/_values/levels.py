@@ -65,9 +65,8 @@ def read_groups(given: Any, names: Sequence[str], is_predictor: np.ndarray) -> C
             f"`scale_groups` has shape {vector.shape}, but X has {is_predictor.sum()} columns of "
             "predictors. Pass one label for each column, or a dict by the columns' names."
         )
-    own, labels = _coded(
-        "scale_groups", vector[is_predictor] if len(vector) == len(is_predictor) else vector
-    )
+    of_predictors = vector[is_predictor] if len(vector) == len(is_predictor) else vector
+    own, labels = _coded("scale_groups", of_predictors)
     codes = np.full(len(is_predictor), -1)
     codes[is_predictor] = own
     return Coded(codes, labels)

@@ -28,9 +28,8 @@ def to_labels(name: str, values: Any) -> np.ndarray:
     """Like `to_vector`, for labels. Each keeps its type, and a frame gives a tuple for each row."""
     if isinstance(values, pd.DataFrame) and values.shape[1] > 1:
         return combined([values.iloc[:, k] for k in range(values.shape[1])])
-    frame = (
-        nw.from_native(values, pass_through=True) if not isinstance(values, pd.DataFrame) else None
-    )
+    is_pandas = isinstance(values, pd.DataFrame)
+    frame = None if is_pandas else nw.from_native(values, pass_through=True)
     if isinstance(frame, nw.DataFrame) and frame.shape[1] > 1:
         return combined([column.to_native() for column in frame.iter_columns()])
     # NumPy would make text of a NaN among texts, and floats of large integers among floats.

@@ -30,17 +30,14 @@ def find(panel: Panel, given: Any, progress: bool) -> list[np.ndarray]:
         labels = _from_labels(panel.blocks if given is None else given, panel)
     chromosomes = variants.chromosome.cat.codes.to_numpy()
     order = np.lexsort((variants.cm.fillna(0), labels, chromosomes))
-    group_squares = np.split(
-        order, 1 + np.flatnonzero(np.diff(labels[order]) | np.diff(chromosomes[order]))
-    )
+    changes = np.diff(labels[order]) | np.diff(chromosomes[order])
+    stretches = np.split(order, 1 + np.flatnonzero(changes))
 
     def cut_up(members: np.ndarray) -> list[np.ndarray]:
         is_whole = labels[members[0]] >= 0 and len(members) <= _MOST_GIVEN
         return [members] if is_whole else list(_cut_up(panel, members))
 
-    found = each_block(
-        cut_up, group_squares, "finding blocks", progress and bool(np.any(labels < 0))
-    )
+    found = each_block(cut_up, stretches, "finding blocks", progress and bool(np.any(labels < 0)))
     return sorted((np.sort(block) for blocks in found for block in blocks), key=min)
 
 
@@ -88,9 +85,8 @@ def _from_intervals(path: Path, variants: pd.DataFrame) -> np.ndarray:
     intervals, labels = _read_intervals(path), np.full(len(variants), -1)
     for chromosome, starts in intervals.groupby("chromosome", observed=True).start:
         is_on = is_placed & (variants.chromosome == chromosome).to_numpy()
-        labels[is_on] = np.maximum(
-            np.searchsorted(np.sort(starts), variants.position[is_on]) - 1, 0
-        )
+        passed = np.searchsorted(np.sort(starts), variants.position[is_on])
+        labels[is_on] = np.maximum(passed - 1, 0)
     if np.all(labels < 0):
         raise ValueError(f"`blocks`: {path} has none of the panel's chromosomes. Check the file.")
     if absent := sorted(

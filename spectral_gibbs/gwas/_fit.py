@@ -2,6 +2,7 @@
 
 import os
 import sys
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -90,24 +91,14 @@ def fit(
         groups = None if scale_groups is None else study.groups(scale_groups)
         options |= {"prior": study.prior(prior), "scale_groups": groups and groups.codes}
         options |= {"intercept": False, "unshrunk": (), "random_intercepts": None}
-        data = Data(
-            X.take(study.used), options, keep=np.zeros(0, int), groups=groups and groups.labels
-        )
+        X, labels = X.take(study.used), groups and groups.labels
+        data = Data(X, options, keep=np.zeros(0, int), groups=labels)
         usual = int(np.clip(_UPDATES / len(study.used), _LEAST_DRAWS, _MOST_DRAWS))
-        own = (
-            chains._replace(num_warmup=min(usual // 2, _MOST_WARMUP))
-            if num_warmup is None
-            else chains
-        )
-        found = sample(
-            data, own, control._replace(num_draws=num_samples or usual), study_advice(study)
-        )
-        files = (
-            *linkage._files,
-            getattr(statistics, "attrs", {}).get("path"),
-            scale_groups,
-            control.checkpoint,
-        )
+        scans = min(usual // 2, _MOST_WARMUP) if num_warmup is None else chains.num_warmup
+        control = control._replace(num_draws=num_samples or usual)
+        found = sample(data, replace(chains, num_warmup=scans), control, study_advice(study))
+        own_file = getattr(statistics, "attrs", {}).get("path")
+        files = *linkage._files, own_file, scale_groups, control.checkpoint
         return Fit(study, found, tuple(x for x in files if isinstance(x, str | os.PathLike)))
 
     with on_cpu():

@@ -221,10 +221,8 @@ class Linkage:
         """Cut a panel into blocks, and decompose each one's correlations."""
         check_flag("in_sample", in_sample)
         check_flag("progress", progress)
-        files = [
-            *panel.files,
-            *([as_path("blocks", blocks)] if isinstance(blocks, str | os.PathLike) else []),
-        ]
+        files = list(panel.files)
+        files += [as_path("blocks", blocks)] if isinstance(blocks, str | os.PathLike) else []
         cm, blocks = panel.variants.cm.to_numpy(), _blocks.find(panel, blocks, progress)
 
         sizes = np.array([len(members) for members in blocks], float)

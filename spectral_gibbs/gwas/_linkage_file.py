@@ -61,9 +61,8 @@ def read(path: Path) -> Contents:
     header = json.loads(file.checked(_HEAD.size, length, check))
     first = _padded(_HEAD.size + length)
     names, entries = header["columns"], header["arrays"]
-    columns, roots = (
-        _BlocksOnDisk(file, first, x) for x in (entries[: len(names)], entries[len(names) :])
-    )
+    columns = _BlocksOnDisk(file, first, entries[: len(names)])
+    roots = _BlocksOnDisk(file, first, entries[len(names) :])
     roots[-1]  # A file that was cut short shows it at once.
     variants = pd.DataFrame(dict(zip(names, map(_decoded, columns), strict=True)))
     return Contents(header["settings"], variants, roots)

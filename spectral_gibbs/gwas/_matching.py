@@ -53,9 +53,8 @@ def match(statistics: Any, linkage: Linkage, statistic: str | None = None) -> Ma
         pairs, similarity = _oriented(candidates, linkage, counts)
     elif len(study) == len(panel):
         pairs = study.assign(place=np.arange(len(study)), sign=1)[is_usable]
-        similarity = _compared(
-            study.frequency.to_numpy(), panel.frequency.to_numpy(), linkage.size
-        )[0]
+        frequencies = study.frequency.to_numpy(), panel.frequency.to_numpy()
+        similarity = _compared(*frequencies, linkage.size)[0]
     else:
         raise ValueError(
             f"`statistics` has {len(study):,} rows and no `variant` or `position`, but the LD "
@@ -68,15 +67,12 @@ def match(statistics: Any, linkage: Linkage, statistic: str | None = None) -> Ma
     z[pairs.place], n[pairs.place] = pairs.sign * pairs.z, pairs.n
     if statistic == "t":  # Least squares gives t = r√(n − 2) / √(1 − r²).
         z *= np.sqrt(n / (np.maximum(n - 2, 1) + z**2))
-    first = {
-        "variants matched": len(pairs),
-        "of those, with the sign flipped": np.sum(pairs.sign < 0),
-    }
+    first: dict[str, Any] = {"variants matched": len(pairs)}
+    first["of those, with the sign flipped"] = np.sum(pairs.sign < 0)
     first["of those, on the other strand"] = pairs.is_turned.sum() if "is_turned" in pairs else 0
     counts = first | counts | {"variants of the panel left unused": len(panel) - len(pairs)}
-    matched = Matched(
-        z, n, pd.Series(counts, dtype=int, name="count"), similarity, statistic == "t"
-    )
+    table = pd.Series(counts, dtype=int, name="count")
+    matched = Matched(z, n, table, similarity, statistic == "t")
     _coverage.check_overlap(np.isfinite(z), matched.counts, study, panel)
     return matched
 
@@ -143,9 +139,8 @@ def _candidates(study: pd.DataFrame, panel: pd.DataFrame, counts: dict[str, Any]
 def _join(keys: pd.Series, known: pd.Series) -> tuple[np.ndarray, np.ndarray]:
     """All pairs of places at which the two are equal."""
     keys, known = keys[keys.notna() & keys.isin(known.dropna())], known.dropna()
-    left, right = (
-        pd.DataFrame({"key": x, name: x.index}) for x, name in ((keys, "row"), (known, "place"))
-    )
+    left = pd.DataFrame({"key": keys, "row": keys.index})
+    right = pd.DataFrame({"key": known, "place": known.index})
     pairs = left.merge(right, on="key")
     return pairs.row.to_numpy(), pairs.place.to_numpy()
 
@@ -158,11 +153,8 @@ def _oriented(
     Beside them, how alike the frequencies are where the alleles leave no doubt.
     """
     own = linkage._variants.iloc[pairs.place]
-    sides = [
-        _variants.alleles(x[name])
-        for x in (pairs, own)
-        for name in ("effect_allele", "other_allele")
-    ]
+    roles = "effect_allele", "other_allele"
+    sides = [_variants.alleles(x[name]) for x in (pairs, own) for name in roles]
     names = pd.Index(sorted({"A", "C", "G", "T"}.union(*(x.categories for x in sides))))
     effect, other, first, second = (x.set_categories(names).codes for x in sides)
     turned = np.append(names.get_indexer(list(map(_variants.other_strand, names))), -1)
@@ -178,17 +170,15 @@ def _oriented(
     signs, is_ambiguous = np.where(direct != 0, direct, across), (direct != 0) & (across != 0)
     leans = pairs.frequency.to_numpy(float) - 0.5, own.frequency.to_numpy() - 0.5
     is_clear = (signs != 0) & ~is_ambiguous & (own.block.to_numpy() >= 0)
-    similarity, is_minor = _compared(
-        (0.5 + leans[0])[is_clear], (0.5 + signs * leans[1])[is_clear], linkage.size
-    )
+    frequencies = (0.5 + leans[0])[is_clear], (0.5 + signs * leans[1])[is_clear]
+    similarity, is_minor = _compared(*frequencies, linkage.size)
     is_told = (np.abs(leans[0]) > CLEAR) & (np.abs(leans[1]) > CLEAR) & (not is_minor)
     signs = np.where(is_ambiguous, np.where(is_told, np.sign(leans[0] * leans[1]), 0), signs)
     kept = pairs.assign(sign=signs, is_turned=signs != direct)[signs != 0]
     unresolved = np.setdiff1d(pairs.row[is_ambiguous], kept.row)
     counts["rows dropped: A/T or C/G, with no frequency to tell the strand"] = len(unresolved)
-    counts["rows dropped: other alleles"] = (
-        pairs.row.nunique() - kept.row.nunique() - len(unresolved)
-    )
+    num_dropped = pairs.row.nunique() - kept.row.nunique()
+    counts["rows dropped: other alleles"] = num_dropped - len(unresolved)
     single = kept.drop_duplicates("row").assign(signed=lambda x: x.sign * x.z)
     single = single.drop_duplicates(["place", "signed"]).drop_duplicates("place", keep=False)
     counts["rows dropped: duplicates"] = kept.row.nunique() - len(single)

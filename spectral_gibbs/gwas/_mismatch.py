@@ -105,9 +105,8 @@ def _examine(R: np.ndarray, z: np.ndarray, noise: np.ndarray, size: int) -> Agre
         gains[:count] = np.where(is_linked, gains[:count] - _STANDS_OUT * inflation / 5, 0)
         if gains[k := gains.argmax()] < _STANDS_OUT * inflation:
             break
-        pulled = (
-            P[k] if k < count else (np.arange(count) == k - count) - D[k - count] * P[k - count]
-        )
+        j = k % count
+        pulled = P[j] if k < count else (np.arange(count) == j) - D[j] * P[j]
         step = (np.append(pulled, R @ pulled) - steps[:, k] @ steps) / spreads[k] ** 0.5
         scores, spreads = scores - step * scores[k] / spreads[k] ** 0.5, spreads - step**2
         steps, signal = np.vstack([steps, step]), signal + gains[k] * (k >= count)

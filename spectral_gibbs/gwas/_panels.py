@@ -21,9 +21,8 @@ from ._support import in_natural_order, require, slices_of_people
 
 DESCRIPTION = ("variant", "chromosome", "position", "effect_allele", "other_allele")
 
-_PRSCS_HEADERS = dict(
-    zip(("SNP", "CHR", "BP", "A1", "A2", "MAF"), (*DESCRIPTION, "frequency"), strict=True)
-)
+_PRSCS_NAMES = "SNP", "CHR", "BP", "A1", "A2", "MAF"
+_PRSCS_HEADERS = dict(zip(_PRSCS_NAMES, (*DESCRIPTION, "frequency"), strict=True))
 _LARGEST_PRSCS_BLOCK = 30_000  # In variants. Those of its own panels have up to a few thousand.
 
 
@@ -78,9 +77,8 @@ def of_genotypes(G: Any, cm: Any, variants: Any) -> Panel:
     if names and "variant" not in given:
         given["variant"] = names
     elif names and given.variant.is_unique and set(names) == set(given.variant.astype(str)):
-        given = given.iloc[pd.Index(given.variant.astype(str)).get_indexer(names)].reset_index(
-            drop=True
-        )
+        rows = pd.Index(given.variant.astype(str)).get_indexer(names)
+        given = given.iloc[rows].reset_index(drop=True)
     if cm is not None:
         given["cm"] = to_numbers("cm", to_vector("cm", in_panels_order("cm", cm, given)))
 
@@ -186,9 +184,8 @@ def of_prscs(folder: Path, size: int) -> Panel:
         (path, group), own = sources[blocks[places[0]]], within[places]
         span = slice(own.min(), own.max() + 1)
         with _opened_hdf5(path) as file:
-            found = np.nan_to_num(
-                file[group]["ldblk"][span, span][np.ix_(own - span.start, own - span.start)]
-            )
+            inside = np.ix_(own - span.start, own - span.start)
+            found = np.nan_to_num(file[group]["ldblk"][span, span][inside])
         sd = np.sqrt(2 * frequency[places] * (1 - frequency[places])) * (np.diag(found) > 0)
         return Measured((found + found.T) / 2, frequency[places], sd)
 

@@ -141,9 +141,8 @@ def _parsed(path: Path, lines: list[tuple[int, str]], places: dict[str, int]) ->
     rows = [_split(line) for _, line in lines]
     for k in (k for k, row in enumerate(rows) if len(row) <= max(places.values())):
         raise fault(k, "has too few fields")
-    table = pd.DataFrame(
-        {name: pd.array([row[j] for row in rows], "string") for name, j in places.items()}
-    )
+    texts = {name: [row[j] for row in rows] for name, j in places.items()}
+    table = pd.DataFrame(texts, dtype="string")
     for name in table.columns.intersection(["cm", "position"]):
         is_unmapped = table[name].str.lower().isin(["na", "nan"]) & (name == "cm")
         table[name] = pd.to_numeric(table[name], errors="coerce").astype(float)

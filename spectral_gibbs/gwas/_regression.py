@@ -54,9 +54,8 @@ class Study(NamedTuple):
         """The groups of the used variants, from a user's `scale_groups`."""
         names = self.linkage._variants.variant
         if isinstance(given, str | os.PathLike):
-            given = read_annotations(
-                as_path("scale_groups", given), names.astype("string").fillna("")
-            )
+            path = as_path("scale_groups", given)
+            given = read_annotations(path, names.astype("string").fillna(""))
         names = [] if names.isna().any() else names.tolist()
         codes, labels = read_groups(given, names, np.ones(len(self.linkage), bool))
         groups = Coded(codes[self.used], labels)
@@ -107,9 +106,8 @@ def summary_regression(
     check_flag("progress", progress)
     study, X, outcome = prepare(match(statistics, linkage, statistic), linkage, progress)
     predictors, used = Predictors.of(X.design(None), (), False, None), jax.device_put(study.used)
-    predictors = predictors._with(
-        design=predictors.design._with(chosen=used), norms=predictors.norms[used]
-    )
+    design = predictors.design._with(chosen=used)
+    predictors = predictors._with(design=design, norms=predictors.norms[used])
     groups = None if scale_groups is None else study.groups(scale_groups).codes
     model = assemble(predictors.structured(groups, ()), prior=study.prior(prior), **outcome)
     caution(model, {})
@@ -144,20 +142,16 @@ def prepare(
         values[first : first + each.X.values.size] = each.X.values.ravel()
         starts[own] = first + height * np.arange(len(own))
         stops[own], tops[own], steps[own] = starts[own] + height, top, each.X.steps
-        is_outlier[own], first, top = (
-            each.agreement.is_outlier,
-            first + height * len(own),
-            top + height,
-        )
+        is_outlier[own] = each.agreement.is_outlier
+        first, top = first + height * len(own), top + height
         found.append(each._replace(X=None))  # type: ignore[arg-type]
     _check_signs(found)
     if matched.similarity is None:
         _caution_of_ancestry(found)
     used = np.flatnonzero(is_used)
     places = {"starts": starts, "stops": stops, "tops": tops, "steps": steps, "num_rows": top}
-    X = BlockDiagonal.unstandardized(
-        Header(len(linkage)), len(linkage), values=values[:first], **places
-    )
+    header = Header(len(linkage))
+    X = BlockDiagonal.unstandardized(header, len(linkage), values=values[:first], **places)
     y, weights = (np.concatenate([getattr(x, name) for x in found]) for name in ("y", "weights"))
     table = _tabulate(linkage._variants.assign(is_outlier=is_outlier)[is_used], found, linkage.size)
     outcome = {"y": y, "family": Summaries(weights=weights), "intercept_scale": np.inf}

@@ -53,18 +53,10 @@ class Fit:
 
     def __getstate__(self) -> dict[str, Any]:
         linkage, (z, n, counts, similarity, _), _, blocks, is_outlier = self._study
-        return {
-            "fit": self._fit.__getstate__(),
-            "study": (
-                linkage,
-                (z, n, counts, similarity and tuple(similarity)),
-                blocks,
-                is_outlier,
-            ),
-            "kernel": self._posterior.job.kernel,
-            "ending": (self.warning, self.interrupted),
-            "files": self._files,
-        }
+        study = linkage, (z, n, counts, similarity and tuple(similarity)), blocks, is_outlier
+        state = {"fit": self._fit.__getstate__(), "kernel": self._posterior.job.kernel}
+        ending = self.warning, self.interrupted
+        return state | {"study": study, "ending": ending, "files": self._files}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if "_study" in state:
@@ -74,9 +66,8 @@ class Fit:
         study = Study(linkage, matched, np.flatnonzero(np.isfinite(z)), blocks, is_outlier)
         job, progress = from_state(state["fit"])
         posterior = Posterior(dataclasses.replace(job, kernel=state["kernel"]), progress)
-        Fit.__init__(
-            self, study, RegressionFit(Run(posterior, None, *state["ending"])), state["files"]
-        )
+        run = Run(posterior, None, *state["ending"])
+        Fit.__init__(self, study, RegressionFit(run), state["files"])
 
     def __repr__(self) -> str:
         study, job, blocks = self._study, self._posterior.job, self._study.blocks
@@ -267,10 +258,7 @@ class Fit:
 def _state_of_version_3(state: dict[str, Any]) -> dict[str, Any]:
     """A pickle's state, from the release that pickled its private objects themselves."""
     (linkage, matched, *_, blocks, is_outlier), posterior = state["_study"], state["_posterior"]
-    return {
-        "fit": state_of_objects(posterior.job, posterior.progress, version=3),
-        "study": (linkage, matched[:4], blocks, is_outlier),
-        "kernel": posterior.job.kernel,
-        "ending": (state["warning"], "was interrupted" in (state["warning"] or "")),
-        "files": (),
-    }
+    fit = state_of_objects(posterior.job, posterior.progress, version=3)
+    study = linkage, matched[:4], blocks, is_outlier
+    ending = state["warning"], "was interrupted" in (state["warning"] or "")
+    return dict(fit=fit, kernel=posterior.job.kernel, study=study, ending=ending, files=())  # noqa: C408

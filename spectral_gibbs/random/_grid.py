@@ -228,13 +228,8 @@ def _interpolate(nodes: Array, values: Array) -> tuple[_Cubics, Array]:
     # Beside a zero of the density there is no cubic: take the cell's lower end.
     level = jnp.where(used, jnp.minimum(values[:-1], values[1:]), -jnp.inf)
     smooth = used & jnp.isfinite(coefficients).all(axis=1)
-    cubics = _Cubics(
-        left,
-        width,
-        knots,
-        jnp.where(smooth[:, None], coefficients, jnp.array([np.inf, 0, 0, 0])),
-        jnp.where(smooth, peak + 1, level),
-    )
+    coefficients = jnp.where(smooth[:, None], coefficients, jnp.array([np.inf, 0, 0, 0]))
+    cubics = _Cubics(left, width, knots, coefficients, jnp.where(smooth, peak + 1, level))
     # Halving does not clear up what lies behind a NaN.
     extent = jnp.where(undefined, nodes[count - 1] - nodes[0], width)
     return cubics, jnp.where(used, peak + jnp.log(extent * error), -jnp.inf)

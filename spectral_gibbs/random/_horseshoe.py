@@ -59,9 +59,7 @@ def _propose(
     in_body = piece < body_share
     root = jnp.where(in_body, body, knee * jnp.sqrt(1 - jnp.log(u)))
     slab = jnp.hypot(1, g / root)
-    probability = jnp.where(
-        in_body,
-        jnp.exp(-((root / knee) ** 2)) * slab / (1 + g / root),
-        (1 + knee**2) / (1 + root**2) * slab / jnp.hypot(1, g / knee),
-    )
+    if_body = jnp.exp(-((root / knee) ** 2)) * slab / (1 + g / root)
+    if_tail = (1 + knee**2) / (1 + root**2) * slab / jnp.hypot(1, g / knee)
+    probability = jnp.where(in_body, if_body, if_tail)
     return jnp.where(jnp.isnan(body_share), jnp.nan, 1 / root), trial < probability

@@ -59,12 +59,8 @@ def run_lanes(
         done |= jnp.isnan(carried[0])
         results = results.at[element].set(jnp.where(done, carried[0], jnp.nan), mode="drop")
         carried = [jnp.where(done, 0.0, value) for value in carried]
-        return (
-            count + 1,
-            jnp.where(done & (element < size), element + width, element),
-            carried,
-            results,
-        )
+        element = jnp.where(done & (element < size), element + width, element)
+        return count + 1, element, carried, results
 
     start = (0, jnp.arange(width), [jnp.zeros(width)] * num_carried, jnp.full(size, jnp.nan))
     return lax.while_loop(unfinished, advance, start)[-1].reshape(shape)

@@ -82,9 +82,8 @@ def _propose(uniforms: Array, alpha: Array, log_tilt: Array) -> tuple[Array, Arr
     log_probability = log_zeta - strength * excess + (decay * angle) ** 2 - log_cover
 
     log_probability = jnp.where(weak, -jnp.exp(log_tilt + untilted), log_probability)
-    return jnp.where(weak, untilted, tilted), (weak | inside) & (
-        jnp.log(uniforms[3]) < log_probability
-    )
+    accepted = (weak | inside) & (jnp.log(uniforms[3]) < log_probability)
+    return jnp.where(weak, untilted, tilted), accepted
 
 
 def _propose_step(u: Array, piece: Array, alpha: Array, strength: Array) -> tuple[Array, Array]:
@@ -97,10 +96,8 @@ def _propose_step(u: Array, piece: Array, alpha: Array, strength: Array) -> tupl
     half_normal = lax.erf_inv(u)
     on_left, on_plateau = piece < left, piece < left + plateau
     right = jnp.where(on_plateau, u * plateau, plateau - jnp.log(u) / slope)
-    return (
-        jnp.where(on_left, -math.sqrt(2) * width * half_normal, right),
-        jnp.where(on_left, -(half_normal**2), jnp.where(on_plateau, 0.0, jnp.log(u))),
-    )
+    log_cover = jnp.where(on_left, -(half_normal**2), jnp.where(on_plateau, 0.0, jnp.log(u)))
+    return jnp.where(on_left, -math.sqrt(2) * width * half_normal, right), log_cover
 
 
 def _phi(alpha: Array, step: Array) -> Array:

@@ -88,9 +88,8 @@ def _collapsed_sigma(posterior: Posterior) -> Iterator[str]:
     if (noise_prior := job.family.sigma_prior()) is None or noise_prior[1] > 0:
         return
     values, counts = np.unique(y, return_counts=True)
-    sigma = (
-        posterior.draws["sigma"][:, -1].min() / np.mean(getattr(job.family, "weights", 1)) ** 0.5
-    )
+    mean_weight = np.mean(getattr(job.family, "weights", 1))
+    sigma = posterior.draws["sigma"][:, -1].min() / mean_weight**0.5
     if counts.max() > len(y) / 2 and sigma < _COLLAPSED_SIGMA * y.std():
         yield (
             f"σ (sigma) has collapsed towards 0, because {counts.max() / len(y):.0%} of `y` equals "

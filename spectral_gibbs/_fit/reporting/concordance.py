@@ -16,16 +16,14 @@ from ..job import Job
 
 def concordance_of_rows(job: Job, X: Any, risk: np.ndarray, outcome: dict[str, Any]) -> float:
     """Harrell's concordance of risk scores, for an `outcome` of y and any of Cox's options."""
-    own = {
-        k: name for k, name in job.X.header.taken.items() if k in ("observed", "entry", "strata")
-    }
+    taken = job.X.header.taken
+    own = {k: taken[k] for k in ("observed", "entry", "strata") if k in taken}
     outcome = own | outcome
     outcome |= {k: named.column(X, name) for k, name in named.named_columns(X, outcome).items()}
     if "strata" not in outcome and len(job.strata or ()) > 1:
         raise ValueError("`strata` is needed, since the fit had them. Pass one for each new row.")
-    values: dict[str, Any] = {
-        k: to_numbers(k, to_vector(k, x)).astype(float) for k, x in Cox()._read(outcome).items()
-    }
+    values = Cox()._read(outcome)
+    values = {k: to_numbers(k, to_vector(k, x)).astype(float) for k, x in values.items()}
     check_rows("y", y := values.pop("y"), len(risk))
     check_values("y", y, np.isfinite, "finite")
     family, y = Cox(**values)._rounded(y)

@@ -82,9 +82,7 @@ class Worst(NamedTuple):
         moving = {name: draws for name, draws in watched.items() if _is_measurable(draws)}
         if not moving:
             return None
-        r_hats = (
-            (np.nan_to_num(r_hat(x), nan=np.inf, posinf=np.inf), k) for k, x in moving.items()
-        )
+        r_hats = ((np.fmin(r_hat(x), np.inf), k) for k, x in moving.items())  # NaN is the worst.
         return cls(*max(r_hats), *min((ess(x), k) for k, x in moving.items()))
 
     def meets(self, most_r_hat: float, least_ess: float) -> bool:

@@ -29,9 +29,8 @@ def to_arviz(
 
     groups = {"posterior": draws, "sample_stats": stats, "observed_data": {"y": y}}
     if log_likelihood:
-        groups["log_likelihood"] = {
-            "y": for_own_rows("log_likelihood", posterior, "log_likelihood")
-        }
+        pointwise = for_own_rows("log_likelihood", posterior, "log_likelihood")
+        groups["log_likelihood"] = {"y": pointwise}
     if posterior_predictive:
         new = for_own_rows("observation", posterior, "posterior_predictive")
         # ArviZ picks its plots by the type.
@@ -41,21 +40,13 @@ def to_arviz(
         groups["posterior_predictive"] = {"y": new.astype(kind, copy=False)}
 
     names = job.X.header.as_text
-    axes = {
-        "beta": (dim, names(job.kept)),
-        "local_scale": (f"shrunk_{dim}", names(job.shrunk)),
-        GROUP_SCALE: ("group", list(map(str, job.groups or ()))),
-        RANDOM_SCALE: ("factor", list(job.levels)),
-        RANDOM_INTERCEPTS: (
-            "level",
-            [f"{name}={x}" for name, own in job.levels.items() for x in own],
-        ),
-    }
+    levels = [f"{name}={x}" for name, own in job.levels.items() for x in own]
+    axes = {"beta": (dim, names(job.kept)), "local_scale": (f"shrunk_{dim}", names(job.shrunk))}
+    axes[GROUP_SCALE] = "group", list(map(str, job.groups or ()))
+    axes |= {RANDOM_SCALE: ("factor", list(job.levels)), RANDOM_INTERCEPTS: ("level", levels)}
     axes = {name: axis for name, axis in axes.items() if name in draws}
-    labels = {
-        "coords": dict(axes.values()),
-        "dims": {name: [axis] for name, (axis, _) in axes.items()} | {"y": ["row"]},
-    }
+    dims = {name: [axis] for name, (axis, _) in axes.items()} | {"y": ["row"]}
+    labels = {"coords": dict(axes.values()), "dims": dims}
     arviz = import_arviz()
     if arviz.__version__.startswith("0."):
         return arviz.from_dict(**groups, **labels)

@@ -10,8 +10,7 @@ import numpy as np
 from scipy import stats
 
 from . import moments
-from .posterior import Posterior
-from .quantiles import interval_ends
+from .posterior import Posterior, interval_ends
 
 _LEAST_TAIL_DRAWS = 5  # With fewer expected beyond a quantile, a normal law must bear it out.
 

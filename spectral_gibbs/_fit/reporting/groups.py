@@ -17,8 +17,7 @@ import numpy as np
 import pandas as pd
 
 from . import correlations as among
-from .posterior import Posterior
-from .quantiles import interval_ends
+from .posterior import Posterior, interval_ends
 
 LEAST_CORRELATION = 0.5
 

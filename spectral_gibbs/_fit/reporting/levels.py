@@ -48,9 +48,8 @@ class Levels(NamedTuple):
             option = factor_option(name)
             codes, labels = factorize(read_labels(option, given[name], table), option)
             is_new = (found := find_among(labels, levels, f"`{option}`")) < 0
-            own = np.where(
-                is_new, firsts[-1] + len(unseen) + np.cumsum(is_new) - 1, firsts[k] + found
-            )
+            if_new = firsts[-1] + len(unseen) + np.cumsum(is_new) - 1
+            own = np.where(is_new, if_new, firsts[k] + found)
             places.append(own[codes])
             unseen += [k] * int(is_new.sum())
             if is_new.any():
@@ -97,11 +96,8 @@ def with_stand_ins(job: Job, draws: Arrays, seed: int, *, is_exponential: bool) 
 def mean_intercept(job: Job, draws: Arrays, left_out: frozenset[str]) -> np.ndarray:
     """For each draw, the mean over the fit's rows of their total random intercept."""
     places = Levels.of_fit(job, left_out).places
-    return (
-        draws[RANDOM_INTERCEPTS]
-        @ np.bincount(places.ravel(), minlength=_firsts(job)[-1])
-        / places.shape[1]
-    )
+    counts = np.bincount(places.ravel(), minlength=_firsts(job)[-1])
+    return draws[RANDOM_INTERCEPTS] @ counts / places.shape[1]
 
 
 def left_out_factors(job: Job, given: Any) -> frozenset[str]:

@@ -9,8 +9,7 @@ from ..._models.names import OTHER_SCALES
 from ..._values.checks import check_integer
 from .diagnostics import MOST_R_HAT, STRICT_R_HAT, r_hat
 from .groups import Group
-from .posterior import Posterior
-from .quantiles import interval_ends
+from .posterior import Posterior, interval_ends
 
 _MOST_NAMED = 12
 
@@ -71,9 +70,8 @@ def plot_groups(posterior: Posterior, groups: list[Group], ax: Any) -> Any:
     for k, (places, *_) in enumerate(groups):
         color, lead, total = f"C{k % 10}", columns[places[0]], sizes[places].sum()
         ax.plot(columns[places], sizes[places], "o", color=color, fillstyle="none", markersize=5)
-        ax.plot(
-            [lead] * 2, [0, total], "D-", color=color, linewidth=0.8, markersize=5, markevery=[1]
-        )
+        style = {"color": color, "linewidth": 0.8, "markersize": 5, "markevery": [1]}
+        ax.plot([lead] * 2, [0, total], "D-", **style)
         if k < _MOST_NAMED:
             (name,) = posterior.job.X.header.as_text([lead])
             text = literal(str(name)) + (f" +{len(places) - 1}" if len(places) > 1 else "")

@@ -6,14 +6,28 @@ import numpy as np
 
 from ..._linalg.design import row_slices
 from ..._models.names import GROUP_SCALE, RANDOM_SCALE
-from ..._values.checks import check_integer
+from ..._values.checks import check_integer, check_scalar
 from ..job import Job, Progress
 from .diagnostics import Worst
-from .quantiles import column_quantiles, interval_ends
 
 NUM_WATCHED = 20
 
 Named = dict[str, np.ndarray]
+
+
+def interval_ends(level: float) -> list[float]:
+    """The two probabilities that bound a central interval of this `level`."""
+    check_scalar("level", level, lambda x: (x > 0) & (x < 1), "between 0 and 1, such as 0.95")
+    return [(1 - level) / 2, (1 + level) / 2]
+
+
+def column_quantiles(beta: np.ndarray, probabilities: list[float]) -> np.ndarray:
+    """Quantiles over chains and draws, a few columns at a time."""
+    chains, draws, p = beta.shape
+    found = np.empty((len(probabilities), p))
+    for piece in row_slices(p, chains * draws):
+        found[:, piece] = np.quantile(beta[..., piece], probabilities, axis=(0, 1))
+    return found
 
 
 class Posterior:
@@ -46,15 +60,12 @@ class Posterior:
     def labelled_scales(self, top: int | None) -> Named:
         """Each factor's scale, and the `top` greatest of the groups'."""
         job, draws = self.job, self.draws
-        found = {
-            f"{RANDOM_SCALE}[{x}]": draws[RANDOM_SCALE][..., k] for k, x in enumerate(job.levels)
-        }
+        factors = enumerate(job.levels)
+        found = {f"{RANDOM_SCALE}[{name}]": draws[RANDOM_SCALE][..., k] for k, name in factors}
         if job.groups is not None:
             greatest = np.argsort(-np.log(draws[GROUP_SCALE]).mean(axis=(0, 1)))[:top]
-            found |= {
-                f"{GROUP_SCALE}[{job.groups[g]}]": draws[GROUP_SCALE][..., g]
-                for g in np.sort(greatest)
-            }
+            for g in np.sort(greatest):
+                found[f"{GROUP_SCALE}[{job.groups[g]}]"] = draws[GROUP_SCALE][..., g]
         return found
 
     def coefficients(self, places: np.ndarray) -> Named:
@@ -108,9 +119,8 @@ class Posterior:
     @cached_property
     def worst_listed(self) -> Worst | None:
         """The worst R̂ and ESS among all that is watched or that the summary lists."""
-        return Worst.of(
-            self._watched() | self.largest(NUM_WATCHED) | self.unshrunk_beyond(NUM_WATCHED)[0]
-        )
+        listed = self.largest(NUM_WATCHED) | self.unshrunk_beyond(NUM_WATCHED)[0]
+        return Worst.of(self._watched() | listed)
 
     @cached_property
     def evidence(self) -> np.ndarray:

@@ -52,9 +52,8 @@ def training_rows(job: Job, left_out: frozenset[str] = frozenset()) -> Rows:
     y, offset = job.model_options["y"], job.model_options["offset"]
     rows = Rows(job.X, job.X.shift, offset, job.family, y)
     has_factors = len(left_out) < len(job.levels)
-    rows = rows._replace(
-        levels=Levels.of_fit(job, left_out) if has_factors else None, left_out=left_out
-    )
+    levels = Levels.of_fit(job, left_out) if has_factors else None
+    rows = rows._replace(levels=levels, left_out=left_out)
     if not job.family._has_risk_sets:
         return rows
     own = vars(job.family)
@@ -78,18 +77,15 @@ def read_rows(job: Job, X: Any, options: dict[str, Any]) -> Rows:
     known = ["offset", *own, *(["strata"] if job.strata else [])]
     known += ["entry"] if job.family._has_risk_sets else []
     check_names("`predict`", options, [*known, *([RANDOM_INTERCEPTS] if job.levels else [])])
-    options = (
-        _defaults(job, X, known)
-        | options
-        | {RANDOM_INTERCEPTS: new_factors(job, X, options.get(RANDOM_INTERCEPTS))}
-    )
+    options[RANDOM_INTERCEPTS] = new_factors(job, X, options.get(RANDOM_INTERCEPTS))
+    options = _defaults(job, X, known) | options
     options, taken = named.take_columns(X, options, _may_be_names(job, X, options, known))
     table = read_new_table(X, job.X.header, taken)
     if table.row_index is None:  # Otherwise each must have the index of X.
         check_row_order(named.row_values(options, known))
     factors = options.pop(RANDOM_INTERCEPTS)
     levels = Levels.read(job, factors, table) if factors else None
-    (n, p), unshrunk = table.shape, job.model_options["unshrunk"]
+    n, unshrunk = table.shape[0], job.model_options["unshrunk"]
     source, _ = store(table, job.X.num_filled is not None, unshrunk, job.X)
     if "entry" in options:
         options["entry"] = read_times(job, "entry", options["entry"])
@@ -111,9 +107,8 @@ def read_rows(job: Job, X: Any, options: dict[str, Any]) -> Rows:
     family = family._with(**{name: getattr(family, name).astype(float) for name in own})
     check_values("entry", given.get("entry", 0.0), np.isfinite, "finite")
     offset = np.broadcast_to(offset, (n,))
-    return Rows(
-        source, np.zeros(p), offset, family, None, strata, given.get("entry"), levels, left_out
-    )
+    entry = given.get("entry")
+    return Rows(source, source.shift, offset, family, None, strata, entry, levels, left_out)
 
 
 def read_times(job: Job, name: str, values: Any) -> Any:

@@ -8,8 +8,7 @@ import pandas as pd
 
 from ..._models.build import FAMILIES
 from .diagnostics import ess, r_hat
-from .posterior import Named, Posterior
-from .quantiles import interval_ends
+from .posterior import Named, Posterior, interval_ends
 
 
 class Summary(pd.DataFrame):
@@ -19,17 +18,9 @@ class Summary(pd.DataFrame):
     heading = ""
 
     def _formats(self) -> dict[str, Any]:
-        formats = {
-            "prob_sign": "{:.3f}",
-            "r_hat": "{:.3f}",
-            "ess_bulk": "{:.0f}",
-            "ess_tail": "{:.0f}",
-        }
-        return {
-            "formatters": {name: text.format for name, text in formats.items()},
-            "float_format": "{:.4g}".format,
-            "max_rows": 60,
-        }
+        formatters = dict.fromkeys(("prob_sign", "r_hat"), "{:.3f}".format)
+        formatters |= dict.fromkeys(("ess_bulk", "ess_tail"), "{:.0f}".format)
+        return {"formatters": formatters, "float_format": "{:.4g}".format, "max_rows": 60}
 
     def __repr__(self) -> str:
         return f"{self.heading}\n\n{self.to_string(**self._formats())}"
@@ -60,9 +51,8 @@ def heading(posterior: Posterior) -> str:
 def summarize(posterior: Posterior, top: int | None, level: float) -> Summary:
     """The table that `Fit.summary` returns."""
     largest, (unshrunk, num_hidden) = posterior.largest(top), posterior.unshrunk_beyond(top)
-    summary = tabulate(
-        posterior.scalars() | posterior.labelled_scales(top) | largest | unshrunk, level
-    )
+    scales = posterior.scalars() | posterior.labelled_scales(top)
+    summary = tabulate(scales | largest | unshrunk, level)
     also = f", and {len(unshrunk)} more that are unshrunk" if unshrunk else ""
     also += f" (`top=None` shows {num_hidden:,} others)" if num_hidden else ""
     summary.heading = (
@@ -78,13 +68,8 @@ def tabulate(draws: Named, level: float) -> Summary:
 
     def row(values: np.ndarray) -> list[float]:
         sign = float(max(np.mean(values > 0), np.mean(values < 0)))
-        return [
-            *np.quantile(values, [0.5, *ends]),
-            sign,
-            r_hat(values),
-            ess(values),
-            ess(values, "tail"),
-        ]
+        diagnostics = r_hat(values), ess(values), ess(values, "tail")
+        return [*np.quantile(values, [0.5, *ends]), sign, *diagnostics]
 
     columns = ["median", "lower", "upper", "prob_sign", "r_hat", "ess_bulk", "ess_tail"]
     return Summary(list(map(row, draws.values())), index=list(draws), columns=columns)

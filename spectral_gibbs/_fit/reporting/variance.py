@@ -40,9 +40,8 @@ def _variances(posterior: Posterior) -> Named:
     draws, rows = posterior.whole_draws("variance_explained"), training_rows(job)
     rows, shares = rows._replace(offset=0 * rows.offset), job.family._row_shares()
     is_shrunk = np.isin(np.arange(job.X.shape[1]), job.shrunk)
-    masks = {"total": True} | (
-        {} if is_shrunk.all() else {"shrunk": is_shrunk, "unshrunk": ~is_shrunk}
-    )
+    parts = {} if is_shrunk.all() else {"shrunk": is_shrunk, "unshrunk": ~is_shrunk}
+    masks = {"total": True} | parts
 
     def variance(mask: np.ndarray) -> np.ndarray:
         batches = in_batches(draws, job.X.shape[0])

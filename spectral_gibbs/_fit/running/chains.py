@@ -23,8 +23,6 @@ from ..job import Arrays, Job
 from . import memory
 from .chunk import Inputs, Program, advance
 
-CHAIN_METHODS = ("auto", "sequential", "vectorized", "parallel")
-
 # Beyond the size of X, the memory that the Gram matrices of chains side by side on a CPU may take.
 _SPARE_BYTES = 800e6
 
@@ -85,9 +83,8 @@ def _advance_group(
     if mesh is None:
         return on_device(chains, span, inputs)
     specs = P("chains"), P(), P()
-    spread = jax.shard_map(
-        on_device, mesh=mesh, in_specs=specs, out_specs=specs[0], check_vma=False
-    )
+    on_mesh = partial(jax.shard_map, mesh=mesh, check_vma=False)
+    spread = on_mesh(on_device, in_specs=specs, out_specs=specs[0])
     return lax.with_sharding_constraint(spread(chains, span, inputs), NamedSharding(mesh, P()))
 
 

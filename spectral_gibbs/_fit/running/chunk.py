@@ -52,17 +52,10 @@ def start(index: Array, inputs: Inputs) -> Arrays:
     """The starting state and the empty counters of the chain with this index."""
     density = jnp.array(_DENSITIES)[index % len(_DENSITIES)]
     state = start_at({}, inputs.model, _keys(index, inputs.seed)[0], density)
-    return {
-        "index": index,
-        "position": state.position,
-        "tuning": state.tuning._asdict(),
-        "shrinkage_sum": jnp.zeros_like(state.position["local_scale"]),
-        "status_since_draw": jnp.zeros((), jnp.int32),
-        "status_ever": jnp.zeros((), jnp.int32),
-        "failed_scans": jnp.zeros((), jnp.int64),
-        "acceptance": {},
-        "moments": None,
-    }
+    chain = {"index": index, "position": state.position, "tuning": state.tuning._asdict()}
+    chain |= dict.fromkeys(("status_since_draw", "status_ever"), jnp.zeros((), jnp.int32))
+    chain |= {"failed_scans": jnp.zeros((), jnp.int64), "acceptance": {}, "moments": None}
+    return chain | {"shrinkage_sum": jnp.zeros_like(state.position["local_scale"])}
 
 
 def advance(program: Program, chain: Arrays, span: Array, inputs: Inputs) -> tuple[Arrays, Arrays]:
@@ -76,10 +69,7 @@ def advance(program: Program, chain: Arrays, span: Array, inputs: Inputs) -> tup
         draw = whole | {"beta": whole["beta"][inputs.kept]}
         if chain["moments"]:
             draw.pop(RANDOM_INTERCEPTS, None)
-        stats = {
-            "status": chain["status_since_draw"],
-            "acceptance_rate": info_of(work).acceptance_rate,
-        }
+        stats = info_of(work)._replace(status=chain["status_since_draw"])._asdict()
         return {
             "draws": draw | ({"local_scale": work.local} if program.keep_local_scale else {}),
             "stats": stats | recording.separation(work, model),

@@ -8,9 +8,8 @@ from ..job import Job
 
 def chain_bytes(n: int, p: int, side: int) -> int:
     """An upper estimate of the working memory of a chain that decomposes matrices of this side."""
-    panels = 4 * side * min(panel_limit(side or 1), max(n, p)) + min(
-        current_device().entries_at_once, n * p
-    )
+    panels = 4 * side * min(panel_limit(side or 1), max(n, p))
+    panels += min(current_device().entries_at_once, n * p)
     return 8 * (9 * side**2 + panels + 2 * current_device().kept_sweep_block * n + 60 * (n + p))
 
 

@@ -29,11 +29,9 @@ def with_draw(moments: Arrays, draw: Arrays, is_kept: Array) -> Arrays:
     count, means = moments["count"] + is_kept, moments["means"]
     gaps = {name: is_kept * (draw[name] - mean) for name, mean in means.items()}
     share = 1 / jnp.maximum(count, 1)
-    return {
-        "count": count,
-        "means": jax.tree.map(lambda mean, gap: mean + share * gap, means, gaps),
-        "squares": jax.tree.map(lambda x, gap: x + (1 - share) * gap**2, moments["squares"], gaps),
-    }
+    means = jax.tree.map(lambda mean, gap: mean + share * gap, means, gaps)
+    squares = jax.tree.map(lambda x, gap: x + (1 - share) * gap**2, moments["squares"], gaps)
+    return {"count": count, "means": means, "squares": squares}
 
 
 def variances(key: Array, work: Work, model: Model, row_shares: Array | None) -> Arrays:
@@ -49,9 +47,8 @@ def variances(key: Array, work: Work, model: Model, row_shares: Array | None) ->
     variance = partial(target.family._variance, row_shares=row_shares)
     found = {name: variance(x) for name, x in (parts | {"total": work.fitted + unshrunk}).items()}
     if target.factors:
-        found[RANDOM_INTERCEPTS] = jnp.array(
-            [variance(each.product(work.random_intercepts)) for each in target.factors]
-        )
+        of_factors = [variance(each.product(work.random_intercepts)) for each in target.factors]
+        found[RANDOM_INTERCEPTS] = jnp.array(of_factors)
     return found
 
 
@@ -59,9 +56,8 @@ def shrinkage(work: Work, model: Model) -> Array:
     """Each column's shrinkage factor 1/(1 + vⱼsⱼ) at this draw."""
     target = model._target()
     if target.uses_likelihood:
-        weight = target.tuning.row_weight * target.family._information_factor(
-            target.y, work.latents
-        )
+        factor = target.family._information_factor(target.y, work.latents)
+        weight = target.tuning.row_weight * factor
     else:
         weight = jnp.mean(target.family.working_response(target.y, work.latents)[1])
     return 1 / (1 + work.prior(target).variance * weight * model._predictors.norms)

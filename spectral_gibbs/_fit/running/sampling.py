@@ -36,9 +36,8 @@ class Plan(NamedTuple):
 
         def look(model: Model) -> None:
             plan, target = kernel._whole_plan(model), model._target()
-            found.append(
-                cls(plan._matrix_side(Costs.of(target)), list(plan._acceptance_names(target)))
-            )
+            names = list(plan._acceptance_names(target))
+            found.append(cls(plan._matrix_side(Costs.of(target)), names))
 
         jax.eval_shape(look, model)
         return found[0]
@@ -89,9 +88,8 @@ class Sampler:
         records = self._records
         while (first := self.reached.scans) < total:
             have = self.reached.num_draws
-            last = min(
-                first + self._next_size(deadline), total, job.scans_for(have + self._capacity)
-            )
+            if_full = job.scans_for(have + self._capacity)
+            last = min(first + self._next_size(deadline), total, if_full)
             clock = time.monotonic()
             chains, new = self._run(self.reached.chains, first, last)
             self._pace = (last - first) / max(time.monotonic() - clock, 1e-6)
@@ -120,9 +118,8 @@ def compiled(
     capacity = int(np.clip(_CHUNK_NUMBERS // memory.draw_width(job), 1, 1024))
     program = chunk.Program(job.scan, job.keep_local_scale, capacity, job.fingerprint)
     numbers = map(np.int64, (job.seed, job.num_warmup, job.thin))
-    inputs = chunk.Inputs(
-        model, job.X.center, job.X.factor, job.kept, job.family._row_shares(), *numbers
-    )
+    columns = job.X.center, job.X.factor, job.kept
+    inputs = chunk.Inputs(model, *columns, job.family._row_shares(), *numbers)
     plan = Plan.of(job.scan, model)
     with runner(program, inputs, choose_layout(job, model, plan.side), job.num_chains) as run:
         if before is None:

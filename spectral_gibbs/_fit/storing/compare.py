@@ -4,7 +4,6 @@ Numbers need agree only up to rounding, since another kind of processor computes
 matrix product a little differently, both in the user's own script and here.
 """
 
-import dataclasses
 import re
 from collections.abc import Iterator
 from typing import Any
@@ -21,18 +20,7 @@ _OF_SIZE, _OF_SPREAD = 8 * np.finfo(float).eps, 1e-11
 # A block-diagonal X is rounded to 16 bits. This is about ten times the error that comes of it.
 _OF_BLOCK = 1e-4
 
-_COMPARED_APART = (
-    "X",
-    "model_options",
-    "kernel_options",
-    "event",
-    "strata",
-    "groups",
-    "levels",
-    "chain_method",
-    "kernel",
-    "fingerprint",
-)
+_OF_THE_RUN = "num_chains", "num_warmup", "thin", "seed", "keep", "keep_local_scale", "in_days"
 
 
 def differences(job: Job, stored: Job, version: int) -> list[str]:
@@ -55,10 +43,11 @@ def differences(job: Job, stored: Job, version: int) -> list[str]:
 
 
 def _arguments(job: Job) -> dict[str, Any]:
-    names = [field.name for field in dataclasses.fields(job) if field.name not in _COMPARED_APART]
-    fields = {name: getattr(job, name) for name in names} | job.model_options | job.kernel_options
+    fields = (
+        {name: getattr(job, name) for name in _OF_THE_RUN} | job.model_options | job.kernel_options
+    )
     # Of a printed kernel, the moves' names and sizes count. What the sizes are called is private.
-    fields["kernel"] = re.sub(r"\w+=", "", fields.pop("kernel_text") or "")
+    fields["kernel"] = re.sub(r"\w+=", "", job.kernel_text or "")
     return fields
 
 

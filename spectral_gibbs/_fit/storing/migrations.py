@@ -15,13 +15,8 @@ def job_fields(fields: Fields, version: int) -> Fields:
     if version < 2:  # X was plain values with labels as text, and had no means.
         values, names = X["stored"], X.pop("names")
         X["stored"] = {"values": values, "fill": None, "apart": None, "apart_indices": ()}
-        X["header"] = {
-            "count": values.shape[1],
-            "names": names,
-            "labels": names,
-            "levels": {},
-            "referenced": (),
-        }
+        X["header"] = {"count": values.shape[1], "names": names, "labels": names}
+        X["header"] |= {"levels": {}, "referenced": ()}
         X |= {"mean": values.mean(axis=0) + X["shift"], "unit": 1.0, "num_filled": None}
         fields = fields | {"strata": None}
     if version < 3:

@@ -13,14 +13,10 @@ _OBJECTS = ("family", "prior")
 def state_of(job: Job, progress: Progress) -> dict[str, Any]:
     """The state to pickle. A user's own labels and classes are left for `pickle` to handle."""
     fields = schema.job_to_fields(job)
-    fields["model_options"] |= {
-        name: tuple(encode(job.model_options[name], keeps_unknown=True)) for name in _OBJECTS
-    }
-    return {
-        "version": schema.VERSION,
-        "job": fields,
-        "progress": schema.progress_to_fields(progress),
-    }
+    for name in _OBJECTS:
+        fields["model_options"][name] = tuple(encode(job.model_options[name], keeps_unknown=True))
+    reached = schema.progress_to_fields(progress)
+    return {"version": schema.VERSION, "job": fields, "progress": reached}
 
 
 def from_state(state: dict[str, Any]) -> tuple[Job, Progress]:
@@ -32,9 +28,8 @@ def from_state(state: dict[str, Any]) -> tuple[Job, Progress]:
         raise ValueError("This fit was pickled by a newer release. Upgrade spectral_gibbs.")
     fields = migrations.job_fields(state["job"], version)
     if version >= 4:
-        fields["model_options"] |= {
-            name: decode(Record(*fields["model_options"][name])) for name in _OBJECTS
-        }
+        options = fields["model_options"]
+        options |= {name: decode(Record(*options[name])) for name in _OBJECTS}
     progress = migrations.progress_fields(state["progress"], version)
     return schema.job_from_fields(fields), schema.progress_from_fields(progress)
 
@@ -52,8 +47,5 @@ def state_of_objects(job: Any, progress: Any, version: int) -> dict[str, Any]:
         names = ("count", "names", "labels", "levels", "referenced", "unused", "taken")
         X |= {"stored": vars(job.X.stored), "header": {x: getattr(job.X.header, x) for x in names}}
     fields = {name: x for name, x in vars(job).items() if name != "kernel"} | {"X": X}
-    return {
-        "version": version,
-        "job": fields,
-        "progress": dict(zip(("scans", "chains", "records"), progress, strict=True)),
-    }
+    reached = dict(zip(("scans", "chains", "records"), progress, strict=True))
+    return {"version": version, "job": fields, "progress": reached}

@@ -10,8 +10,13 @@ from collections.abc import Callable
 from typing import Any
 
 from ..._data import BlockDiagonal, Header, HostMatrix
-from ..._models.build import FAMILIES
 from ..._models.families.base import Family
+from ..._models.families.cox import Cox
+from ..._models.families.linear import Linear
+from ..._models.families.logistic import Logistic
+from ..._models.families.negative_binomial import NegativeBinomial
+from ..._models.families.poisson import Poisson
+from ..._models.families.student_t import StudentT
 from ..._models.families.summaries import Summaries
 from ..._models.priors.base import LocalPrior
 from ..._models.priors.beta_prime import BetaPrime
@@ -67,29 +72,11 @@ _MOMENTS = _table("count means squares")
 _RECORDS = _table("draws stats variances")
 
 # A family or a prior is stored as one of these names and its attributes, which are public options.
-_CLASSES: dict[str, type] = {
-    "Linear": FAMILIES["linear"],
-    "Logistic": FAMILIES["logistic"],
-    "NegativeBinomial": FAMILIES["negative_binomial"],
-    "StudentT": FAMILIES["student_t"],
-    "Poisson": FAMILIES["poisson"],
-    "Cox": FAMILIES["cox"],
-    "Summaries": Summaries,
-    "Sum": Sum,
-} | {
-    public.__name__: public
-    for public in (
-        Horseshoe,
-        BetaPrime,
-        Bridge,
-        Ridge,
-        HalfCauchy,
-        HalfStudentT,
-        LogNormal,
-        Uniform,
-        Fixed,
-    )
-}
+_CLASSES: dict[str, type] = {"Linear": Linear, "Logistic": Logistic, "Poisson": Poisson, "Cox": Cox}
+_CLASSES |= {"NegativeBinomial": NegativeBinomial, "StudentT": StudentT, "Summaries": Summaries}
+_CLASSES |= {public.__name__: public for public in (Horseshoe, BetaPrime, Bridge, Ridge, Fixed)}
+_CLASSES |= {public.__name__: public for public in (HalfCauchy, HalfStudentT, LogNormal, Uniform)}
+_CLASSES["Sum"] = Sum
 EXTENSIBLE = (Family, LocalPrior, GlobalPrior)
 
 
@@ -126,21 +113,16 @@ def progress_to_fields(progress: Progress) -> Fields:
     chains = _stored(progress.chains, _CHAINS)
     chains["tuning"] = _stored(chains["tuning"], _TUNING)
     chains["moments"] = chains["moments"] and _stored(chains["moments"], _MOMENTS)
-    return {
-        "scans": progress.scans,
-        "chains": chains,
-        "records": _stored(progress.records, _RECORDS),
-    }
+    records = _stored(progress.records, _RECORDS)
+    return {"scans": progress.scans, "chains": chains, "records": records}
 
 
 def progress_from_fields(fields: Fields) -> Progress:
     """The inverse of `progress_to_fields`, for fields of the current version."""
     scans, chains, records = _restored(fields, _PROGRESS, "progress").values()
     chains = _restored(chains, _CHAINS, "chains")
-    chains |= {
-        "tuning": _restored(chains["tuning"], _TUNING, "tuning"),
-        "moments": chains["moments"] and _restored(chains["moments"], _MOMENTS, "moments"),
-    }
+    chains["tuning"] = _restored(chains["tuning"], _TUNING, "tuning")
+    chains["moments"] = chains["moments"] and _restored(chains["moments"], _MOMENTS, "moments")
     return Progress(scans, chains, _restored(records, _RECORDS, "draws"))
 
 

@@ -117,9 +117,8 @@ class GramCoordinates(Coordinates):
     def fetcher(self, blocks: Pieces) -> Fetch:
         def fetch(cursor: Array, i: Array) -> Block:
             rows = blocks.get(self.gram, i)
-            return Block(
-                blocks.get(cursor, i), blocks.get(rows, i, 1), lambda step: cursor - step @ rows
-            )
+            slopes, curvature = blocks.get(cursor, i), blocks.get(rows, i, 1)
+            return Block(slopes, curvature, lambda step: cursor - step @ rows)
 
         return fetch
 
@@ -173,9 +172,8 @@ class DataCoordinates(Coordinates):
 
     def cursor(self) -> _Residual:
         totals = jnp.zeros(2 + len(self.overlap))
-        return _Residual(
-            self.start, totals.at[1].set(dot(self.weights, self.start)), total(self.weights)
-        )
+        totals = totals.at[1].set(dot(self.weights, self.start))
+        return _Residual(self.start, totals, total(self.weights))
 
     def end(self, cursor: _Residual) -> Array:
         return cursor.values + cursor.totals[0]

@@ -102,23 +102,15 @@ def swaps(
         take = usable & (swapped.fit() - now.fit() > sigma**2 * jnp.log(bar))
         drawn = select(take, swapped, now).draw(sigma * noises[t])
         step, take = lax.optimization_barrier((jnp.where(usable, drawn - old, 0.0), take))
-        return (
-            coordinates.move(coordinates.move(cursor, j, step[0]), k, step[1]),
-            beta.at[pair].add(step),
-            source.at[pair].set(source[jnp.where(take, pair[::-1], pair)]),
-            holders.at[source[pair]].set(jnp.where(take, pair[::-1], pair)),
-            counts + jnp.array([take, usable]),
-        )
+        cursor = coordinates.move(coordinates.move(cursor, j, step[0]), k, step[1])
+        after = jnp.where(take, pair[::-1], pair)
+        places = source.at[pair].set(source[after]), holders.at[source[pair]].set(after)
+        return cursor, beta.at[pair].add(step), *places, counts + jnp.array([take, usable])
 
     # A λ that starts in a column with no partners stays there, so its picks are skipped.
     order = jnp.argsort(is_alone := partners.number(picks) == 0)
-    start = (
-        coordinates.cursor(),
-        beta,
-        jnp.arange(beta.size),
-        jnp.arange(beta.size, dtype="i4"),
-        jnp.zeros(2),
-    )
+    places = jnp.arange(beta.size), jnp.arange(beta.size, dtype="i4")
+    start = coordinates.cursor(), beta, *places, jnp.zeros(2)
     cursor, beta, source, _, counts = lax.fori_loop(0, jnp.sum(~is_alone), attempt, start)
     return coordinates.end(cursor), beta, source, counts
 

@@ -33,16 +33,13 @@ class Proposal(NamedTuple):
     proposed: Array
     odds: Array  # The Metropolis–Hastings ratio, apart from the likelihood.
     sigma: Array
-    noise_correlation: (
-        Array  # The correlation of a coefficient's new standardised noise with its old.
-    )
+    noise_correlation: Array  # Of a coefficient's new standardised noise with its old.
 
 
 def _native_sweep(coordinates: Coordinates, key: Array, proposal: Proposal) -> tuple[Array, ...]:
     accepted = ShapeDtypeStruct(proposal.beta.shape, bool)
-    return coordinates.call(
-        "sweep", [proposal.beta, accepted, proposal.beta], key_words(key), *proposal
-    )
+    results = [proposal.beta, accepted, proposal.beta]
+    return coordinates.call("sweep", results, key_words(key), *proposal)
 
 
 @fallback_for(_native_sweep, lambda coordinates: coordinates.is_native())
@@ -132,9 +129,7 @@ class _Choice(NamedTuple):
 def _choices(key: Array, curvature: Array, proposal: Proposal) -> Array:
     """The fields of `_Choice`, as rows."""
     u = open_uniform(key, (3, proposal.beta.size))
-    variances = jnp.stack(
-        [proposal.variance, proposal.proposed]
-    )  # As rows, they share what follows.
+    variances = jnp.stack([proposal.variance, proposal.proposed])  # One array fuses better.
     kept = 1 / (1 + variances * curvature[None])
     sds = jnp.sqrt(variances * kept)
     noise = proposal.noise_correlation * proposal.beta / jnp.where(sds[0] > 0, sds[0], jnp.inf)

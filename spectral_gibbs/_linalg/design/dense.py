@@ -40,9 +40,8 @@ class Dense(Storage):
         values = np.ascontiguousarray(np.asarray(self.columns)[:, rows])
         if self.fill is None:
             return values
-        return np.where(
-            values == GAP, np.rint(np.asarray(self.fill)).astype(np.int8)[:, None], values
-        )
+        nearest = np.rint(np.asarray(self.fill)).astype(np.int8)
+        return np.where(values == GAP, nearest[:, None], values)
 
     def matvec(self, coefficients: Array, chosen: ColumnIndices) -> Array:
         if self.columns.dtype != jnp.float64 and current_device().has_cheap_steps:

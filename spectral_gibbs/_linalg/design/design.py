@@ -82,10 +82,8 @@ class Design(Pytree):
             return self.matvec(coefficients)
         size, is_used = coefficients.size, coefficients != 0
         ranks = jnp.where(is_used, jnp.cumsum(is_used) - 1, size)  # Sorting would take far longer.
-        order, values = (
-            jnp.zeros_like(x).at[ranks].set(x, mode="drop")
-            for x in (jnp.arange(size), coefficients)
-        )
+        entries = jnp.arange(size), coefficients
+        order, values = (jnp.zeros_like(x).at[ranks].set(x, mode="drop") for x in entries)
         places, factor, origin = self.stored(order)
         product = self.storage.matvec_of_few(factor * values, places, is_used.sum())
         return product - origin @ values
@@ -97,9 +95,8 @@ class Design(Pytree):
         """Xᵀ times a vector, or times each row of a matrix."""
         center, factor = self._standardization()
         rows = jnp.atleast_2d(vectors)
-        products = (
-            self.storage.rmatvec(rows, self.chosen) - center[None] * rows.sum(axis=1)[:, None]
-        )
+        products = self.storage.rmatvec(rows, self.chosen)
+        products -= center[None] * rows.sum(axis=1)[:, None]
         return (factor[None] * products).reshape(*vectors.shape[:-1], self.shape[1])
 
     @fallback_for(lambda X, w: _call(X, "moments", (_floats(X.shape[1]),) * 2, w), is_native)

@@ -30,10 +30,8 @@ def panel_gram(panel: Callable[[Pieces, Array], Array], weights: Array, side: in
     def add_panel(i: Array, strips: list[Array]) -> list[Array]:
         # Without the barrier XLA folds a transposition into the products, which slows them.
         rows = lax.optimization_barrier(panel(pieces, i) * pieces.fresh(roots, i))
-        return [
-            strip + rows[top:bottom] @ rows[:bottom].T
-            for strip, (top, bottom) in zip(strips, edges, strict=True)
-        ]
+        pairs = zip(strips, edges, strict=True)
+        return [strip + rows[top:bottom] @ rows[:bottom].T for strip, (top, bottom) in pairs]
 
     strips = [jnp.zeros((bottom - top, bottom)) for top, bottom in edges]
     if pieces.number == 1:

@@ -67,9 +67,8 @@ def compact(X: Any) -> Any:
     X.eliminate_zeros()
     values = X.data.astype(_first_to_hold(X.data, (np.int8, np.float32)), copy=False)
     index = np.int32 if max(X.nnz, *X.shape) < 2**31 else np.int64
-    return sparse.csc_array(
-        (values, X.indices.astype(index, copy=False), X.indptr.astype(index)), X.shape
-    )
+    indices = X.indices.astype(index, copy=False), X.indptr.astype(index)
+    return sparse.csc_array((values, *indices), X.shape)
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: DTypeLike) -> np.ndarray:

@@ -97,9 +97,8 @@ class Sharded(Storage):
 
     def _on_parts(self, function: Callable[..., Array], *shared: Any) -> Array:
         specs = (_split(self.mesh, rows=self._by_columns), *(P() for _ in shared))
-        run = jax.shard_map(
-            function, mesh=self.mesh, in_specs=specs, out_specs=P(), check_vma=False
-        )
+        on_mesh = partial(jax.shard_map, mesh=self.mesh, check_vma=False)
+        run = on_mesh(function, in_specs=specs, out_specs=P())
         return run(self.whole, *shared)
 
 

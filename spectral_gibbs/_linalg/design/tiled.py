@@ -59,9 +59,7 @@ class Tiled(Storage):
 
     def outer_gram(self, weights: Array, chosen: ColumnIndices) -> Array:
         ones = jnp.ones(self.shape[0])
-        return panel_gram(
-            lambda pieces, i: self._spread_out(chosen, pieces, i, ones), weights, len(ones)
-        )
+        return panel_gram(partial(self._spread_out, chosen, scale=ones), weights, len(ones))
 
     def column_dot(self, j: Array, weights: Array, vector: Array) -> Array:
         def add(total: Array, rows: Array, values: Array) -> Array:
@@ -126,9 +124,8 @@ class Tiled(Storage):
         at_once = max(min(usual, current_device().entries_at_once // (width * size)), _LEAST_TILES)
 
         def add_tiles(i: Array, total: Array) -> Array:
-            passed = (
-                jnp.zeros(at_once, int).at[jnp.maximum(ends - i * at_once, 0)].add(1, mode="drop")
-            )
+            own_ends = jnp.maximum(ends - i * at_once, 0)
+            passed = jnp.zeros(at_once, int).at[own_ends].add(1, mode="drop")
             columns = jnp.minimum(jnp.cumsum(passed), count - 1)
             firsts = pick(starts - (ends - lengths) * size, columns)
             firsts += (i * at_once + jnp.arange(at_once)) * size
@@ -136,6 +133,5 @@ class Tiled(Storage):
             return add(total, columns, *jax.vmap(partial(self._tile, size=size))(*own))
 
         # With all the columns the count is static, so the product can be differentiated in reverse.
-        return lax.fori_loop(
-            0, -(-(usual if chosen is None else ends[-1]) // at_once), add_tiles, total
-        )
+        num_tiles = usual if chosen is None else ends[-1]
+        return lax.fori_loop(0, -(-num_tiles // at_once), add_tiles, total)

@@ -69,9 +69,8 @@ class Whitened(Pytree):
 
     def unshrunk(self, residual: Array, noise: Array) -> Array:
         """γ given the residual z − Xβ. It is a draw if `noise` is N(0, σ²I)."""
-        return self.inverse_root @ (
-            dot(residual, self.columns, self.weights) @ self.inverse_root + noise
-        )
+        slope = dot(residual, self.columns, self.weights)
+        return self.inverse_root @ (slope @ self.inverse_root + noise)
 
     def unshrunk_mean(self, residual: Array) -> Array:
         return self.unshrunk(residual, jnp.zeros(len(self.inverse_root)))
@@ -97,10 +96,8 @@ class Moments(NamedTuple):
     def of(cls, design: Design, weights: Array, unshrunk: Array, has_intercept: bool) -> Self:
         sums, squares = design.moments(weights)
         others = unshrunk.T[int(has_intercept) :] * weights[None]
-        rows = [
-            sums[None][: int(has_intercept)],
-            *([design.rmatvec(others)] if len(others) else []),
-        ]
+        rows = [sums[None][: int(has_intercept)]]
+        rows += [design.rmatvec(others)] if len(others) else []
         return cls(sums, squares, jnp.concatenate(rows))
 
     def take(self, indices: Array) -> "Moments":

@@ -79,9 +79,7 @@ class Family(Pytree):
     _default_slab: ClassVar[float | None] = None  # The slab of the default horseshoe.
     _whole: ClassVar[tuple[str, ...]] = ()  # Which of "y" and the attributes are whole numbers.
     _has_log_scale: ClassVar[bool] = False  # Whether f is the log of a rate or of odds.
-    _may_separate: ClassVar[bool] = (
-        True  # Whether, with no σ, the likelihood may stay high far out.
-    )
+    _may_separate: ClassVar[bool] = True  # Whether, with no σ, the likelihood can level off.
     _ignores_level: ClassVar[bool] = False  # Whether a shift of all f changes nothing.
     _has_risk_sets: ClassVar[bool] = False  # Whether it takes `observed`, `strata` and `entry`.
     _counts_successes: ClassVar[bool] = False  # Whether y counts successes in `trials`.

@@ -43,15 +43,15 @@ class Linear(Family):
         return y, self.weights
 
     def log_likelihood(self, y: Array, f: Array, latents: Latents) -> Array:
-        return -0.5 * self.weights * ((y - f) / latents["sigma"]) ** 2
+        return -0.5 * self.weights * ((y - f) / _sigma(latents)) ** 2
 
     def log_constant(self, y: Array, latents: Latents) -> Array:
-        return 0.5 * jnp.log(self.weights / (2 * jnp.pi)) - jnp.log(latents["sigma"])
+        return 0.5 * jnp.log(self.weights / (2 * jnp.pi)) - jnp.log(_sigma(latents))
 
     mean = identity_mean
 
     def sample(self, key: Array, f: Array, latents: Latents) -> Array:
-        return f + latents["sigma"] / jnp.sqrt(self.weights) * jax.random.normal(key, f.shape)
+        return f + _sigma(latents) / jnp.sqrt(self.weights) * jax.random.normal(key, f.shape)
 
     def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
         return (draws["sigma"] * self._noise_unit()) ** 2
@@ -75,10 +75,15 @@ class Linear(Family):
 
     def _along(self, y: Array, f: Array, direction: Array, latents: Latents) -> LineFunction:
         slope, curvature = (dot(direction, x, self.weights) for x in (y - f, direction))
-        return lambda step: step * (slope - step * curvature / 2) / latents["sigma"] ** 2
+        return lambda step: step * (slope - step * curvature / 2) / _sigma(latents) ** 2
 
 
 def check_weights(weights: Any, n: int) -> None:
     """Raise unless `weights` is one positive number, or one for each of n rows."""
     check_rows("weights", weights, n)
     check_values("weights", weights, is_positive, "positive and finite")
+
+
+def _sigma(latents: Latents) -> Array | float:
+    """σ, which is 1 in a subclass whose errors have a known variance."""
+    return latents.get("sigma", 1.0)

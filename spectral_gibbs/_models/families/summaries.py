@@ -2,12 +2,10 @@
 
 from typing import Any, ClassVar
 
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ..._platform.vectors import dot
-from .base import Latents, LineFunction
 from .linear import Linear, check_weights
 
 
@@ -24,18 +22,6 @@ class Summaries(Linear):
     def check(self, y: Array) -> None:
         check_weights(self.weights, y.size)
 
-    def log_likelihood(self, y: Array, f: Array, latents: Latents) -> Array:
-        return super().log_likelihood(y, f, _unit())
-
-    def log_constant(self, y: Array, latents: Latents) -> Array:
-        return super().log_constant(y, _unit())
-
-    def sample(self, key: Array, f: Array, latents: Latents) -> Array:
-        return super().sample(key, f, _unit())
-
-    def _along(self, y: Array, f: Array, direction: Array, latents: Latents) -> LineFunction:
-        return super()._along(y, f, direction, _unit())
-
     def _outcomes(self, y: Array) -> dict[str, Any]:
         return {}
 
@@ -47,7 +33,3 @@ class Summaries(Linear):
 
     def _whole_variance(self, explained: np.ndarray, y: np.ndarray, draws: Any) -> Any:
         return 1.0
-
-
-def _unit() -> Latents:
-    return {"sigma": jnp.ones(())}

@@ -32,9 +32,8 @@ class Timeline(NamedTuple):
 
     def attenuation(self) -> float:
         """About the share by which Breslow's ties shrink a coefficient towards 0."""
-        _, moments, counts = np.unique(
-            self.stop[self.events], return_inverse=True, return_counts=True
-        )
+        stops = self.stop[self.events]
+        _, moments, counts = np.unique(stops, return_inverse=True, return_counts=True)
         at_risk = self.over_risk_sets(np.ones(len(self.start)))
         return float(np.mean((counts[moments] - 1) / (2 * at_risk)))
 

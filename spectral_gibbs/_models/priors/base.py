@@ -201,3 +201,22 @@ def sum_error(first: Any, second: Any) -> TypeError:
         f"A `prior` cannot be the sum of {first!r} and {second!r}. Add one `Ridge()` to one prior "
         "of another kind, as in `Horseshoe() + Ridge()`."
     )
+
+
+class Capped(LocalPrior):
+    """A prior that may have a slab, of a fixed or a sampled scale."""
+
+    slab_scale: Any = dataclasses.field(default=None, kw_only=True)
+    slab_df: Any = dataclasses.field(default=None, kw_only=True)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.slab_scale is not None:
+            check_positive("slab_scale", self.slab_scale)
+        if self.slab_df is not None:
+            check_positive("slab_df", self.slab_df)
+            if self.slab_scale is None:
+                raise ValueError("`slab_df` needs a `slab_scale`, such as 2. Add one, or drop it.")
+
+    def _slab(self) -> Slab:
+        return Slab(self.slab_scale, self.slab_df)

@@ -7,7 +7,7 @@ from jax import Array
 
 from ..._platform.vectors import log, log1p
 from ..._values.checks import check_positive
-from .capped import Capped
+from .base import Capped
 from .global_scale import GlobalPrior
 
 

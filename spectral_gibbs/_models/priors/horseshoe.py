@@ -8,7 +8,7 @@ from jax import Array
 
 from ...random._basic import open_uniform
 from ...random._horseshoe import horseshoe_local_scale
-from .capped import Capped
+from .base import Capped
 from .global_scale import GlobalPrior
 from .local_law import HalfCauchyLaw, LocalScaleLaw
 
@@ -48,6 +48,5 @@ class Horseshoe(Capped):
         return math.log(2 / math.pi) - jnp.log(1 + local_scale**2)
 
     def _local_law(self) -> LocalScaleLaw:
-        return (
-            LocalScaleLaw(self) if self._defines("log_density", Horseshoe) else HalfCauchyLaw(self)
-        )
+        is_redefined = self._defines("log_density", Horseshoe)
+        return LocalScaleLaw(self) if is_redefined else HalfCauchyLaw(self)

@@ -50,9 +50,8 @@ class Ridge(LocalPrior):
         return ConstantLaw(self)
 
     def _resolved(self, n: int, p: int, latent_scale: float) -> Self:
-        return self._with(
-            global_prior=self.global_prior or HalfStudentT(3.0, latent_scale / p**0.5)
-        )
+        default = HalfStudentT(3.0, latent_scale / p**0.5)
+        return self._with(global_prior=self.global_prior or default)
 
 
 class Sum(LocalPrior):

@@ -31,9 +31,8 @@ def judge_conditioning(
     values, shares = np.maximum(values, 0), (z @ X @ vectors) ** 2 / (z @ z)
     bar = _MOST_INFLATION if p > num_rows else max(p, _MOST_INFLATION)
     is_ill_conditioned = _variance_inflation(values, shares, n, num_rows) > bar
-    return is_ill_conditioned, is_ill_conditioned and bool(
-        values[:-FEW_DIRECTIONS].sum() < 0.01 * values.sum()
-    )
+    is_low_rank = bool(values[:-FEW_DIRECTIONS].sum() < 0.01 * values.sum())
+    return is_ill_conditioned, is_ill_conditioned and is_low_rank
 
 
 def _variance_inflation(values: np.ndarray, shares: np.ndarray, n: int, num_rows: int) -> float:

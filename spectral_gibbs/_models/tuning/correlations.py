@@ -35,9 +35,8 @@ class SampledColumns(NamedTuple):
             return Standardized(values.astype(dtype), (mean * scale).astype(dtype))
         level = values.mean(axis=1)
         values -= level[:, None]
-        values *= _inverse_root(np.einsum("ji,ji->j", values, values), 1e-28 * n * level**2)[
-            :, None
-        ]
+        squares = np.einsum("ji,ji->j", values, values)
+        values *= _inverse_root(squares, 1e-28 * n * level**2)[:, None]
         return Standardized(values.astype(dtype), np.zeros(len(values), dtype))
 
     def dense(self, indices: Any) -> np.ndarray:

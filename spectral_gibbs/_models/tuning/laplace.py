@@ -39,9 +39,8 @@ class LaplaceSurrogate(Pytree):
     def unshrunk(self, beta: Array, noise: Array) -> Array:
         """The γ that some noise gives, at this β."""
         step = beta - self.beta
-        mean = (
-            self.gamma + self.follow @ step - self.intercept_correction * (step @ self.gram @ step)
-        )
+        correction = self.intercept_correction * (step @ self.gram @ step)
+        mean = self.gamma + self.follow @ step - correction
         return mean + self.spread @ noise
 
     def unshrunk_noise(self, beta: Array, gamma: Array) -> Array:
@@ -51,9 +50,5 @@ class LaplaceSurrogate(Pytree):
 
     def in_order(self, order: Array) -> Self:
         """The quadratic with its columns permuted."""
-        return self._with(
-            beta=self.beta[order],
-            gram=self.gram[order][:, order],
-            slope=self.slope[order],
-            follow=self.follow[:, order],
-        )
+        gram, follow = self.gram[order][:, order], self.follow[:, order]
+        return self._with(beta=self.beta[order], gram=gram, slope=self.slope[order], follow=follow)

@@ -27,9 +27,8 @@ _MANY_ROWS = 2000
 
 def profile_data(density: JointDensity, pilot: PilotFit) -> Tuning:
     """The tuning of a new model. Whatever needs data that are not at hand is left out."""
-    is_slow = not is_traced(pilot.inefficiency) and bool(
-        np.asarray(pilot.inefficiency) > _MOST_INEFFICIENCY
-    )
+    inefficiency = 0.0 if is_traced(pilot.inefficiency) else np.asarray(pilot.inefficiency)
+    is_slow = bool(inefficiency > _MOST_INEFFICIENCY)
     found: dict[str, Any] = {"partners": no_partners(density.design.shape[1])}
     if is_at_hand((density.design, density.unshrunk, pilot)):
         found = _from_correlations(density, pilot)

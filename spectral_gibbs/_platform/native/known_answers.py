@@ -108,16 +108,8 @@ def _storages(X: np.ndarray, center: np.ndarray, factor: np.ndarray) -> Iterator
     for dtype in ("f8", "f4", "i1"):
         yield [X[X != 0].astype(dtype), rows, starts, np.int64(_N), center, factor, every]
     ends = _N * np.arange(_P + 1)
-    yield [
-        X.astype("i2").ravel(),
-        ends[:-1],
-        ends[1:],
-        0 * ends[1:],
-        np.int64(_N),
-        center,
-        factor,
-        every,
-    ]
+    blocks = X.astype("i2").ravel(), ends[:-1], ends[1:], 0 * ends[1:], np.int64(_N)
+    yield [*blocks, center, factor, every]
 
 
 def _matrix_cases() -> Iterator[Case]:

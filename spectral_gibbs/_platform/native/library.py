@@ -63,10 +63,8 @@ def obstacle() -> str | None:
 def _load() -> str | None:
     """Load and check the best library for this processor. It returns what went wrong, or None."""
     # In a clone, the sources hide an installed copy of the package, whose library may still serve.
-    folders = [
-        Path(__file__).parent,
-        *(Path(top, "spectral_gibbs", "_platform", "native") for top in sys.path),
-    ]
+    folders = [Path(__file__).parent]
+    folders += [Path(top, "spectral_gibbs", "_platform", "native") for top in sys.path]
     found = f"they were not compiled when spectral_gibbs was installed. {_REINSTALL}"
     for folder in folders:
         if not (folder / "level1.so").is_file():

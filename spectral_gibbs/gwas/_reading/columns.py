@@ -76,9 +76,8 @@ def recognize(path: Path, header: HeaderLine, given: Mapping[str, str]) -> Colum
     """
     names, keys = header.names, list(map(_key, header.names))
     listing = ", ".join(filter(None, names))
-    listing = (
-        f"The header is: {listing[:_LONGEST_LISTING]}{'…' * (len(listing) > _LONGEST_LISTING)}."
-    )
+    is_cut = len(listing) > _LONGEST_LISTING
+    listing = f"The header is: {listing[:_LONGEST_LISTING]}{'…' * is_cut}."
     for role, name in given.items():
         if _key(name) not in keys:
             # Among alleles, a near miss is as likely the wrong one.
@@ -100,9 +99,8 @@ def recognize(path: Path, header: HeaderLine, given: Mapping[str, str]) -> Colum
     is_binary = bool({"ratio", "cases"} & {*roles, *totals} or _first(SIGNS_OF_CASES, keys))
     is_binary |= "obsct" in keys and "zstat" in keys  # PLINK 2 gives a linear model a T_STAT.
     is_binary |= ".logistic" in path.name.lower() and layout.name.startswith("PLINK")
-    return ColumnRoles(
-        layout, places, {role: names[k] for role, k in places.items()}, totals, is_binary
-    )
+    headers = {role: names[k] for role, k in places.items()}
+    return ColumnRoles(layout, places, headers, totals, is_binary)
 
 
 def _first(patterns: str, keys: list[str]) -> str | None:
@@ -124,9 +122,8 @@ def _roles(
         own = {role: x for role, x in own.items() if role not in ("effect_allele", "other_allele")}
     patterns = USUAL_HEADERS | SPARE_HEADERS | own
     found = {role: _first(text, free if role in ROLES else keys) for role, text in patterns.items()}
-    found["second_variant"] = _first(
-        patterns["variant"], [x for x in free if x != found["variant"]]
-    )
+    others = [x for x in free if x != found["variant"]]
+    found["second_variant"] = _first(patterns["variant"], others)
     roles = {role: key for role, key in found.items() if key}
     if "fields" in roles:
         return _of_a_vcf(path, header, roles, chosen)
@@ -151,9 +148,7 @@ def _roles(
     if chosen.keys() & {"beta", "ratio"}:
         roles = {role: key for role, key in roles.items() if role not in ("beta", "ratio")}
     if "n" in chosen:
-        roles = {
-            role: key for role, key in roles.items() if not role.startswith(("cases", "controls"))
-        }
+        roles = {role: x for role, x in roles.items() if not role.startswith(("cases", "controls"))}
     elif chosen.keys() & {"cases", "controls"} and roles.get("n", "").startswith("neff"):
         del roles["n"]
     roles |= chosen
@@ -209,11 +204,8 @@ def _totals(roles: dict[str, str], notes: str, trait: str | None) -> dict[str, f
     if "cases_in_name" in roles:
         return {x: float(roles[f"{x}_in_name"][4:]) for x in ("cases", "controls")}
     note = re.search(rf"^##SAMPLE=<ID={re.escape(trait)}\b.*", notes, re.M) if trait else None
-    counts = (
-        {x.lower(): float(k) for x, k in re.findall(r"Total(Cases|Controls)=(\d+)", note[0])}
-        if note
-        else {}
-    )
+    given = re.findall(r"Total(Cases|Controls)=(\d+)", note[0]) if note else []
+    counts = {x.lower(): float(k) for x, k in given}
     if counts.get("cases") and counts.get("controls"):
         return counts
     return {"n": counts["controls"]} if counts.get("controls") else {}

@@ -29,11 +29,7 @@ USUAL_HEADERS = {
 ROLES = tuple(USUAL_HEADERS)
 
 # Further evidence, which fills in for a row that lacks the above.
-SPARE_HEADERS = {
-    "chi_squared": "chisq",
-    "lower": "cilower l95",
-    "upper": "ciupper u95",
-}
+SPARE_HEADERS = {"chi_squared": "chisq", "lower": "cilower l95", "upper": "ciupper u95"}
 
 # These name an allele without saying whether it is the effect's.
 UNCLEAR_ALLELES = ("allele0", "allele1", "allele2", "ref", "alt", "alt1")
@@ -182,14 +178,5 @@ FORMATS = (
 )
 
 # The fields of a GWAS-VCF's column for a trait, by role.
-VCF_FIELDS = {
-    "z": "EZ",
-    "beta": "ES",
-    "se": "SE",
-    "log10p": "LP",
-    "frequency": "AF",
-    "n": "SS NS",
-    "effective_n": "NE",
-    "cases": "NC",
-    "second_variant": "ID",
-}
+VCF_FIELDS = {"z": "EZ", "beta": "ES", "se": "SE", "log10p": "LP", "frequency": "AF", "n": "SS NS"}
+VCF_FIELDS |= {"effective_n": "NE", "cases": "NC", "second_variant": "ID"}

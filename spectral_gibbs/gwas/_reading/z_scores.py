@@ -150,9 +150,8 @@ def _is_at_floor(log_p: np.ndarray, effect: np.ndarray) -> np.ndarray:
 
 def _from_spare_columns(cells: Cells, effect: np.ndarray) -> np.ndarray:
     """The z that a χ² gives, or else a 95% interval."""
-    chi_squared, lower, upper = (
-        cells.numbers(x, is_needed=False) for x in ("chi_squared", "lower", "upper")
-    )
+    roles = "chi_squared", "lower", "upper"
+    chi_squared, lower, upper = (cells.numbers(x, is_needed=False) for x in roles)
     width = np.log(upper / lower) if "ratio" in cells.texts else upper - lower
     by_interval = np.where(width > 0, effect * 2 * _NORMAL_95 / width, np.nan)
     return np.where(chi_squared >= 0, np.sign(effect) * np.sqrt(chi_squared), by_interval)

@@ -46,10 +46,8 @@ class CollapsedBlockSweeps(Move):
             unshrunk_scales=jnp.append(target.unshrunk_scales, jnp.sqrt(variance[block])),
             products=part.products._replace(moments=None),
         )
-        start = work.take(swept)._replace(
-            gamma=jnp.append(work.gamma, work.beta[block]),
-            fitted=work.fitted - work.beta[block] @ columns,
-        )
+        gamma, fitted = jnp.append(work.gamma, work.beta[block]), work.beta[block] @ columns
+        start = work.take(swept)._replace(gamma=gamma, fitted=work.fitted - fitted)
         end = work.put(swept, through_data(sweep_loop, _SWEEPS)(key, start, part))
         gamma, of_block = jnp.split(end.gamma, [work.gamma.size])
         beta = end.beta.at[block].set(of_block)

@@ -77,10 +77,8 @@ def focused(step: Step, size: int, *, moves_local: bool) -> Step:
             part = part._with(local_law=target.local_law.in_focus(local_scale))
 
         end = step(step_key, joined(*inside), part)
-        beta = sum(
-            end.sigma * end.scale(name) / (term.sigma * term.tau) * term.beta
-            for name, term in terms.items()
-        )
+        growth = {k: end.sigma * end.scale(k) / (x.sigma * x.tau) for k, x in terms.items()}
+        beta = sum(growth[name] * term.beta for name, term in terms.items())
         end = end._replace(fitted=end.fitted + end.fitted_outside(part))
         return work._replace(beta=jnp.asarray(beta)).put(members, end)
 

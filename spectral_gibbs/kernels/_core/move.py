@@ -39,9 +39,7 @@ class Move:
     # A move that has ω integrated out leaves it outdated. It is drawn again before its next use.
     _uses_latents: ClassVar[bool] = False
     _outdates_latents: ClassVar[bool] = False
-    _counts_acceptance: ClassVar[bool] = (
-        False  # Whether it takes Metropolis steps under its own name.
-    )
+    _counts_acceptance: ClassVar[bool] = False  # Whether it makes proposals under its own name.
 
     def __init_subclass__(cls) -> None:
         dataclasses.dataclass(frozen=True, repr=False)(cls)

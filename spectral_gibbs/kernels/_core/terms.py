@@ -27,12 +27,8 @@ def split_terms(key: Array, work: Work, target: Target) -> dict[str, Work]:
     share, rest = prior.sparse_variance / prior.variance, prior.ridge_variance / prior.variance
     noise = work.sigma * jnp.sqrt(share * prior.ridge_variance) * normal(key, work.beta.shape)
     scales = dict(work.other_scales)
-    ridge = work._replace(
-        beta=rest * work.beta - noise,
-        tau=scales.pop(RIDGE_SCALE),
-        local=jnp.ones_like(work.local),
-        other_scales=scales,
-    )
+    ridge = work._replace(beta=rest * work.beta - noise, local=jnp.ones_like(work.local))
+    ridge = ridge._replace(tau=scales.pop(RIDGE_SCALE), other_scales=scales)
     sparse = work._replace(beta=share * work.beta + noise, other_scales=scales)
     if work.fitted is not None:
         sparse = sparse._replace(fitted=target.design.matvec(sparse.beta))

@@ -1,7 +1,7 @@
 """The working form of a state, which the moves inside a kernel pass from one to the next."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -17,6 +17,8 @@ from ...random._basic import fold_in, split
 from .prior import CoefficientPrior
 from .state import Adaptation
 from .status import Status
+
+T = TypeVar("T")
 
 # By the name of a move: the sum of its proposals' acceptance probabilities, and their number.
 Acceptance = dict[str, Array]
@@ -79,13 +81,9 @@ class Work(NamedTuple):
     def prior(self, target: Target) -> CoefficientPrior:
         """The prior of β/σ given the current scales."""
         scales, groups = self.other_scales, target.groups
-        return CoefficientPrior(
-            self.tau,
-            self.local,
-            1.0 if groups is None else pick(scales[GROUP_SCALE], groups.codes),
-            target.slab if target.slab.df is None else Slab(scales[SLAB_SCALE]),
-            scales.get(RIDGE_SCALE),
-        )
+        group_scale = 1.0 if groups is None else pick(scales[GROUP_SCALE], groups.codes)
+        slab = target.slab if target.slab.df is None else Slab(scales[SLAB_SCALE])
+        return CoefficientPrior(self.tau, self.local, group_scale, slab, scales.get(RIDGE_SCALE))
 
     def log_priors(self, target: Target) -> Array:
         """The log prior density of each βⱼ given the scales, up to terms in σ alone."""
@@ -115,9 +113,8 @@ class Work(NamedTuple):
 
     def put(self, members: Array, part: "Work") -> "Work":
         """The whole again, from a `part` that `take` gave and that has since moved."""
-        return part._replace(
-            beta=self.beta.at[members].set(part.beta), local=self.local.at[members].set(part.local)
-        )
+        beta = self.beta.at[members].set(part.beta)
+        return part._replace(beta=beta, local=self.local.at[members].set(part.local))
 
     def with_proposals(self, name: str, probability: ArrayLike, count: ArrayLike = 1.0) -> "Work":
         """Count more proposals of a move, whose acceptance probabilities sum to `probability`."""
@@ -156,3 +153,9 @@ def looped(count: int | Array, step: Step) -> Step:
         return lax.fori_loop(0, count, lambda i, work: step(fold_in(key, i), work, target), work)
 
     return step if isinstance(count, int) and count == 1 else loop
+
+
+def metropolis(uniform: Array, log_ratio: Array, proposed: T, current: T) -> tuple[T, Array]:
+    """Accept or reject: the value that is kept, and the acceptance probability. A NaN rejects."""
+    probability = jnp.where(log_ratio < 0, jnp.exp(log_ratio), 1.0 * (log_ratio >= 0))
+    return select(uniform < probability, proposed, current), probability

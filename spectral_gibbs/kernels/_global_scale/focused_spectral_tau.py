@@ -105,9 +105,8 @@ def _in_focus(key: Array, work: Work, target: Target) -> Work:
     prior, information = work.prior(target), target.tuning.information
     at_reference = Regression(X, z - reference_tau(prior, information) * outside)
     problem = collapse_tall(at_reference, target, absolute=False)
-    spectrum = FocusedSpectrum.of(
-        TallSpectrum.of(problem, prior, information, "eigh"), X.whiten(outside)
-    )
+    of_z = TallSpectrum.of(problem, prior, information, "eigh")
+    spectrum = FocusedSpectrum.of(of_z, X.whiten(outside))
 
     def log_density(x: Array) -> Array:
         log_det, quadratic = spectrum.evidence(tau_prior.to_scale(x))

@@ -83,9 +83,8 @@ class LongSteps(Move):
             beta, error = factor.draw(beta_key, Wide(X, jnp.exp(growth) * problem.z), work.sigma)
             fitted = target.design.matvec(beta)
             gamma = X.unshrunk(z - fitted, normal(gamma_key, work.gamma.shape))
-            moved = select(
-                is_first, work, work._replace(tau=tau, beta=beta, gamma=gamma, fitted=fitted)
-            )
+            moved = work._replace(tau=tau, beta=beta, gamma=gamma, fitted=fitted)
+            moved = select(is_first, work, moved)
             density = log_density(moved, -(log_det + jnp.exp(2 * growth) * quadratic) / 2)
             ratio = density - now.log_density + (n - target.family._ignores_level) * growth
             ratio = jnp.where(is_first, 0.0, jnp.where(error < MOST_ROUNDING, ratio, -jnp.inf))
@@ -95,7 +94,5 @@ class LongSteps(Move):
             return kept._replace(work=counted)
 
         z = work.fitted + target.unshrunk @ work.gamma + normal(noise_key, (n,)) / jnp.sqrt(weights)
-        turns = jnp.where(
-            open_uniform(coin_key) < self._probability(work, target), NUM_STEPS + 1, 0
-        )
+        turns = (NUM_STEPS + 1) * (open_uniform(coin_key) < self._probability(work, target))
         return lax.fori_loop(0, turns, step, _Point(work, z, jnp.zeros(()), jnp.zeros(()))).work

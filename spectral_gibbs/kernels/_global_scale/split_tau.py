@@ -143,9 +143,8 @@ def _on_data(key: Array, work: Work, target: Target, noncentered: Array | bool) 
     with_unshrunk = target.slab.scale is None and target.may_separate and noncentered
     line = along_fit(work, target, of_small + work.fitted_outside(target), with_unshrunk)
     work, growth = _rescale(keys, work, target, marks, line.log_density)
-    return work._replace(
-        fitted=work.fitted + growth * of_small, gamma=work.gamma + growth * line.gamma
-    )
+    fitted = work.fitted + growth * of_small
+    return work._replace(fitted=fitted, gamma=work.gamma + growth * line.gamma)
 
 
 def split_on_gram(key: Array, work: Work, target: Target, problem: Quadratic) -> Work:

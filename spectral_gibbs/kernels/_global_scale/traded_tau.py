@@ -63,9 +63,8 @@ class TradedTau(Move):
         names = ["tau", *(x for x in (RIDGE_SCALE, RANDOM_SCALE) if x in work.other_scales)]
         moved, ratio = scaled(work, target, dict.fromkeys(names, jnp.log(work.sigma / sigma)))
         ratio -= scaled(work, target, dict.fromkeys(names, jnp.zeros(())))[1]
-        work, probability = metropolis(
-            open_uniform(accept_key), ratio, moved.with_sigma(sigma), work
-        )
+        moved = moved.with_sigma(sigma)
+        work, probability = metropolis(open_uniform(accept_key), ratio, moved, work)
         return work.with_proposals(self.name, probability)
 
 

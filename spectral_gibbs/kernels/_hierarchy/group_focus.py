@@ -63,8 +63,7 @@ class GroupFocus(Wrapper):
 
         fits = lax.map(partial(groups.product, target.design, units), jnp.arange(groups.number))
         move = partial(move_groups, count=groups.number, outside=Outside(fits, log_density))
-        part = target.take(members)._with(
-            groups=groups.take(members).sorted(), local_law=target.local_law.in_focus(local_scale)
-        )
+        law = target.local_law.in_focus(local_scale)
+        part = target.take(members)._with(groups=groups.take(members).sorted(), local_law=law)
         end = looped(self.num_rounds, in_turn(move, self.body._step))(key, work.take(members), part)
         return outside_at(end.scale(GROUP_SCALE)).put(members, end)

@@ -103,9 +103,8 @@ class LikelihoodIntercepts(_EachFactor):
         after, *back = newton(old + step, expand(work.predictor(target) + pick(step, factor.codes)))
         ratio = after - before + jnp.log(_density(-step, *back) / _density(step, mean, sd))
         new, probabilities = metropolis(u[1], ratio, old + step, old)
-        return _with_effects(work, factor, new).with_proposals(
-            self.name, total(probabilities), old.size
-        )
+        work = work.with_proposals(self.name, total(probabilities), old.size)
+        return _with_effects(work, factor, new)
 
 
 def _density(step: Array, mean: Array, sd: Array) -> Array:

@@ -42,12 +42,9 @@ class LocalScales(Move):
     def _step(self, key: Array, work: Work, target: Target) -> Work:
         key, term = sparse_term(key, work, target)
         given, prior, beta = work.prior(target), target.local_law.prior, term.beta / work.sigma
+        tau = work.tau * given.group_scale
         if given.slab.scale is None:  # So a user's prior always gets one τ for all the columns.
-            return work._replace(
-                local=prior.update(key, work.local, beta / given.group_scale, work.tau)
-            )
-        if target.slab.df is not None:
+            beta, tau = beta / given.group_scale, work.tau
+        elif target.slab.df is not None:
             prior = prior._with(slab_scale=given.slab.scale)
-        return work._replace(
-            local=prior.update(key, work.local, beta, work.tau * given.group_scale)
-        )
+        return work._replace(local=prior.update(key, work.local, beta, tau))

@@ -1,5 +1,7 @@
 """The classical update of τ given the coefficients, which the paper improves on."""
 
+from typing import Any
+
 import jax.numpy as jnp
 from jax import Array
 
@@ -69,8 +71,7 @@ def tau_given_beta(key: Array, work: Work, target: Target) -> Work:
         return target.tau_prior.log_density_within(x) + normalizer - misfit
 
     lower, upper = target.tau_prior.log_bounds()
-    grid = adaptive_grid(
-        log_density, center, scale=p**-0.5, lower=lower, upper=upper, tolerance=1e-6, max_nodes=512
-    )
+    accuracy: dict[str, Any] = {"tolerance": 1e-6, "max_nodes": 512}
+    grid = adaptive_grid(log_density, center, scale=p**-0.5, lower=lower, upper=upper, **accuracy)
     moved = work._replace(tau=target.tau_prior.to_scale(grid.sample(key)))
     return moved.undo_if(~grid.converged, work, Status.GRID_NOT_CONVERGED)

@@ -51,9 +51,8 @@ class WideSpectrum(Spectrum):
     def draw(self, key: Array, tau: Array, sigma: Array) -> tuple[Array, Array]:
         base, variance, trace = self.base, tau**2 * self.scaled, tau**2 * self.trace
         if base is None:
-            return self.problem.draw(
-                key, variance, sigma, partial(self.pencil.solve, tau**2), trace
-            )
+            inverse = partial(self.pencil.solve, tau**2)
+            return self.problem.draw(key, variance, sigma, inverse, trace)
 
         def solve(vectors: Array) -> Array:
             inner = self.pencil.solve(tau**2, solve_lower(base.root, vectors))

@@ -4,7 +4,6 @@
 """
 
 from .build import KERNEL_DEFAULTS, build_kernel, check_options, gibbs
-from .laplace_rounds import LaplaceBackup, LaplaceRounds
 from .rounds import focused_rounds
 from .selection import default_scan
 from .start import init, start_at

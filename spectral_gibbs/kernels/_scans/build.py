@@ -1,6 +1,5 @@
 """A whole scan, from a user's options."""
 
-import inspect
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -94,9 +93,7 @@ class _Scan(Deferred):
         return with_sweeps(target, update, int(self.sweeps))
 
 
-KERNEL_DEFAULTS = {
-    name: option.default for name, option in inspect.signature(build_kernel).parameters.items()
-}
+KERNEL_DEFAULTS = dict(build_kernel.__kwdefaults__ or {})
 
 
 def check_options(family: Family, options: Mapping[str, Any]) -> None:

@@ -47,15 +47,13 @@ class LaplaceRounds(Move):
         moved = rounds(rounds_key, work.without_fit().take(order), target.take(order)).take(order)
 
         beta, noise = moved.beta, heavy_noise(noise_key, work.gamma.size, u[2])
-        moved = moved._replace(
-            gamma=laplace.unshrunk(beta, noise), fitted=target.design.matvec(beta)
-        )
+        gamma = laplace.unshrunk(beta, noise)
+        moved = moved._replace(gamma=gamma, fitted=target.design.matvec(beta))
         old_noise = laplace.unshrunk_noise(work.beta, work.gamma)
         ratio = log_excess(laplace, target, beta, noise, moved.fitted, work.latents)
         ratio -= log_excess(laplace, target, work.beta, old_noise, work.fitted, work.latents)
-        work, probability = metropolis(
-            u[1], ratio, moved, work._replace(acceptance=moved.acceptance)
-        )
+        work = work._replace(acceptance=moved.acceptance)
+        work, probability = metropolis(u[1], ratio, moved, work)
         return work.with_proposals(self.name, probability)
 
 

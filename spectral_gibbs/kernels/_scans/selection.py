@@ -76,14 +76,10 @@ def automatic(target: Target, update: Collapsed, *, is_required: bool) -> Chain:
         moves = _for_ill_conditioned(target, costs, update)
     else:
         moves = _rounds(target, costs)
-    return Chain.of(
-        *factor_moves(target),
-        _slides(target, costs),
-        *_with_long_steps(moves, target, costs),
-        *group_moves(target, costs),
-        *scale_moves(target),
-        LocalScales() if target.local_law.needs_update else None,
-    )
+    first = *factor_moves(target), _slides(target, costs)
+    last = *group_moves(target, costs), *scale_moves(target)
+    local = LocalScales() if target.local_law.needs_update else None
+    return Chain.of(*first, *_with_long_steps(moves, target, costs), *last, local)
 
 
 def with_sweeps(target: Target, update: Collapsed, count: int) -> Chain:
@@ -135,10 +131,8 @@ def _with_whole_update(target: Target, costs: Costs, update: Collapsed) -> Moves
         rounds = costs.number_of("gram rounds", budget / costs.gram_sweep(), 4, 32)
         return _on_gram(target, GramRounds(rounds, _num_swaps(target, costs), update))
     cheap = _rounds(target, costs)
-    return [
-        *repeated(costs.number_of("repeats", budget / _cost(cheap, costs), 1, 12), *cheap),
-        update,
-    ]
+    count = costs.number_of("repeats", budget / _cost(cheap, costs), 1, 12)
+    return [*repeated(count, *cheap), update]
 
 
 def _for_ill_conditioned(target: Target, costs: Costs, update: Collapsed) -> Moves:
@@ -174,16 +168,14 @@ def _on_real_likelihood(target: Target, costs: Costs) -> Moves:
         moves = [Repeat(one, costs.number_of("likelihood rounds", 4e5 / sweep, 3, 10)), swapping]
     else:
         one = likelihood_round(target, rounded(size / 32, 1, 12), splits)
-        count = costs.number_of(
-            "likelihood rounds", max(1.5 * sweep, 1e6) / costs.on(size).sweep(), 2, 8
-        )
+        affordable = max(1.5 * sweep, 1e6) / costs.on(size).sweep()
+        count = costs.number_of("likelihood rounds", affordable, 2, 8)
         whole = _tau_on_all_columns(target), LikelihoodSweep(rounded(p / 48, 2, 16)), swapping
         moves = [*whole, Focus(Repeat(one, count), size)]
     if tuning.is_ill_conditioned or not device.has_cheap_steps:
         sizes = [k for k in _NEWTON_SIZES if k < p] + [p] * (p <= _NEWTON_SIZES[-1])
-        moves.append(
-            LikelihoodBlock(_largest(LikelihoodBlock, sizes, 10 * _cost(moves, costs), costs))
-        )
+        size = _largest(LikelihoodBlock, sizes, 10 * _cost(moves, costs), costs)
+        moves.append(LikelihoodBlock(size))
     return [*moves, new_latents(target)]
 
 
@@ -205,9 +197,8 @@ def _slides(target: Target, costs: Costs) -> Move | None:
     """Slides for about half a sweep's time, if any column is quasi-separated."""
     if target.tuning.quasi_separated is None or not target.family._has_log_scale or costs.p == 1:
         return None
-    return Repeat(
-        Slides(), costs.number_of("repeats", costs.sweep() / Slides()._cost(costs) / 2, 2, 4)
-    )
+    affordable = costs.sweep() / Slides()._cost(costs) / 2
+    return Repeat(Slides(), costs.number_of("repeats", affordable, 2, 4))
 
 
 def _on_gram(target: Target, rounds: GramRounds) -> Moves:

@@ -63,9 +63,8 @@ def init(position: Mapping[str, Any], model: Model, rng_key: Array | None = None
     if not isinstance(position, Mapping):
         raise TypeError(f"`position` is a {type(position).__name__}. Pass a dict; it may be empty.")
     key = jax.random.key(0) if rng_key is None else rng_key
-    return start_at(
-        position, model, key, per_device(lambda key: open_uniform(fold_in(key, 3)))(key)
-    )
+    density = per_device(lambda key: open_uniform(fold_in(key, 3)))(key)
+    return start_at(position, model, key, density)
 
 
 def start_at(position: Mapping[str, Any], model: Model, key: Array, density: Array) -> GibbsState:
@@ -174,9 +173,8 @@ def _rough_round(key: Array, work: Work, target: Target) -> Work:
     here = target.family._expander(None, target.response, f, work.latents)(f)
     power = jnp.fmin(1.5 * here.as_regression()[1].sum() / (here.slope @ here.slope), 1.0)
     sweep = partial(_rough_sweep, here=Expansion(*(power * x for x in here)))
-    return in_turn(sweep, SplitTau()._step)(
-        key, work, target._with(family=_Tempered(target.family, power))
-    )
+    tempered = target._with(family=_Tempered(target.family, power))
+    return in_turn(sweep, SplitTau()._step)(key, work, tempered)
 
 
 def _rough_sweep(key: Array, work: Work, target: Target, here: Expansion) -> Work:
