@@ -47,6 +47,7 @@ def logistic(y, f):
     return special.log_expit((2 * y - 1) * f).sum(axis=1)
 
 
+@pytest.mark.slow
 def test_the_default_scan_with_nuts_for_a_parameter_of_ones_own():
     page, rng = run_page("docs/how-to/own-scan.md"), np.random.default_rng(1)
     assert f"```text\n{page['scan']}\n```" in (ROOT / "docs/how-to/own-scan.md").read_text()
@@ -59,6 +60,7 @@ def test_the_default_scan_with_nuts_for_a_parameter_of_ones_own():
     assert 0.7 < page["fit"].acceptance_rates()["move_shape"] < 1
 
 
+@pytest.mark.slow
 def test_alternating_with_blackjax():
     page, rng = run_page("docs/how-to/blackjax.md"), np.random.default_rng(1)
     (tau, beta), theta = horseshoe(rng), rng.normal(size=SIZE)
@@ -70,6 +72,7 @@ def test_alternating_with_blackjax():
     assert_posterior(one_chain(page["draws"]), prior_draws, fit)
 
 
+@pytest.mark.slow
 def test_a_gibbs_block_in_numpyro():
     page, rng = run_page("docs/how-to/numpyro.md"), np.random.default_rng(1)
     (tau, beta), effects = horseshoe(rng), rng.normal(size=(SIZE, 3))
@@ -77,6 +80,7 @@ def test_a_gibbs_block_in_numpyro():
     assert_posterior(one_chain(page["draws"]), {"tau": tau, "beta": beta, "effects": effects}, fit)
 
 
+@pytest.mark.slow
 def test_a_family_and_a_prior_of_ones_own():
     page, rng = run_page("docs/how-to/extend.md"), np.random.default_rng(1)
     tau, intercept = rng.lognormal(-1, 0.7, SIZE), rng.normal(size=SIZE)
@@ -104,6 +108,7 @@ def test_a_family_and_a_prior_of_ones_own():
     Joint(Probit(), "wide", prior).check(sg.build_kernel(sweeps=2), ["tau", "beta", "utility"])
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::spectral_gibbs.SamplingWarning")
 def test_from_plink_files_to_findings(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -118,6 +123,7 @@ def test_from_plink_files_to_findings(tmp_path, monkeypatch):
     assert page["fit"]._job.X.values.dtype == np.int8
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::spectral_gibbs.SamplingWarning")
 def test_from_a_study_to_scored_people(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -131,12 +137,14 @@ def test_from_a_study_to_scored_people(tmp_path, monkeypatch, capsys):
     assert run_page(page)["fit"].variance_explained().mean() == pytest.approx(0.1, abs=0.03)
 
 
+@pytest.mark.slow
 def test_the_estimator_in_the_docs_predicts():
     page = run_page("docs/how-to/scikit-learn.md")
     assert page["scores"].min() > 0.8
     assert 0.6 < np.std((page["y"][50:] - page["mean"]) / page["spread"]) < 1.4
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p) and "devices" not in p])
 def test_examples_run(page, tmp_path, monkeypatch):

@@ -17,6 +17,11 @@ OWNERS = [name for name in CALLABLES if name.rpartition(".")[0] not in PUBLIC]
 MOVES = [x for x in descendants(Move) if x.__module__.startswith("spectral_gibbs.")]
 
 
+def is_slow(name):
+    """Whether its examples compile a whole fit."""
+    return "fit(" in PUBLIC[name].__doc__ and name != "sklearn.SpectralCox"
+
+
 def run(text, variables):
     """The numbers of failed and of tried statements, and the variables afterwards."""
     test = doctest.DocTestParser().get_doctest(text, variables, "example", None, None)
@@ -24,7 +29,9 @@ def run(text, variables):
 
 
 @pytest.mark.filterwarnings("error::spectral_gibbs.SamplingWarning")
-@pytest.mark.parametrize("name", OWNERS)
+@pytest.mark.parametrize(
+    "name", [pytest.param(x, marks=[pytest.mark.slow] * is_slow(x)) for x in OWNERS]
+)
 def test_the_examples_run(name, tmp_path, monkeypatch):
     """A method's example goes on from that of its class."""
     monkeypatch.chdir(tmp_path)

@@ -126,6 +126,7 @@ def test_importing_changes_no_jax_setting():
     subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=True)
 
 
+@pytest.mark.slow
 def test_importing_loads_the_lapack_whose_threads_fit_limits():
     """Loaded later, it would escape the limit, and its threads would fight the chains'."""
     code = "import sys, spectral_gibbs; assert 'scipy.linalg.cython_lapack' in sys.modules"

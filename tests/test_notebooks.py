@@ -9,6 +9,8 @@ from conftest import QUICK_COMPILATION
 from nbclient import NotebookClient
 from pages import ROOT
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
 def test_a_notebook_runs_and_draws(path, monkeypatch):

@@ -42,6 +42,7 @@ def test_the_regressor_gives_the_fits_moments():
     np.testing.assert_allclose(spread, variance**0.5, rtol=0.08)
 
 
+@pytest.mark.slow
 def test_the_classifier_works_in_a_pipeline_in_other_processes():
     labels = np.where(Y > 0, "case", "control")
     pipeline = make_pipeline(StandardScaler(), SpectralClassifier(**QUICK))
@@ -62,6 +63,7 @@ def test_a_search_over_priors_prefers_the_one_that_fits():
     assert search.fit(X, Y).best_params_["prior"] is priors[1]
 
 
+@pytest.mark.slow
 def test_masks_and_na_mean_missing_as_in_fit():
     gaps, model = RNG.random(X.shape) < 0.05, SpectralRegressor(missing="mean", **QUICK)
     wanted = model.fit(np.where(gaps, np.nan, X), Y).predict(np.where(gaps, np.nan, X))
@@ -74,6 +76,7 @@ def test_masks_and_na_mean_missing_as_in_fit():
         model.score(X.to_numpy(), np.ma.masked_array(Y, np.arange(80) == 3))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("estimator", [SpectralRegressor, SpectralClassifier])
 def test_an_offset_is_routed_to_fit_and_score(estimator):
     offset = 30 * np.random.default_rng(1).normal(size=80)
@@ -84,6 +87,7 @@ def test_an_offset_is_routed_to_fit_and_score(estimator):
     assert scores.min() > 0.9
 
 
+@pytest.mark.slow
 def test_importances_line_up_with_the_frames_own_columns():
     level = np.arange(80) % 3
     frame = X.assign(a=100 * X.a, b=pd.Categorical(level))
@@ -93,6 +97,7 @@ def test_importances_line_up_with_the_frames_own_columns():
     assert list(selector.fit(frame, Y + 6 * (level == 1)).get_feature_names_out()) == ["a", "b"]
 
 
+@pytest.mark.slow
 def test_the_cox_estimator_is_scored_by_concordance():
     rng = np.random.default_rng(1)
     time, event = np.ceil(9 * rng.exponential(np.exp(-X.a))), rng.random(80) < 0.7

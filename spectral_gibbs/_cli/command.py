@@ -13,6 +13,8 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import jax
+
 from .. import __version__
 from ..gwas import Linkage, fit, read
 from .demo import run_demo
@@ -107,6 +109,7 @@ def score(given: argparse.Namespace) -> int:
         given.parser.error("--n takes one number or two, and --column takes ROLE=HEADER")
     inputs = [given.statistics, given.linkage, given.annotations]
     check_outputs(given, ["out", "plot", "checkpoint"], inputs)
+    _check_platforms()
     if given.plot:
         picture_format(given.plot)
     panel = Linkage.load(given.linkage)
@@ -130,7 +133,14 @@ def score(given: argparse.Namespace) -> int:
 
 def demo(given: argparse.Namespace) -> int:
     """Simulate a panel and a study, run both commands on their files, and score new people."""
+    _check_platforms()
     return run_demo(given.folder, lambda words: main(words + ["--quiet"] * given.quiet))
+
+
+def _check_platforms() -> None:
+    """Refuse now, and not once the study has been read, if JAX may not use the CPU."""
+    if "cpu" not in (platforms := jax.config.values.get("jax_platforms") or "cpu").split(","):
+        raise ValueError(f"Fits run on the CPU. Set JAX_PLATFORMS={platforms},cpu, or unset it.")
 
 
 def _for_reports(given: argparse.Namespace) -> Any:

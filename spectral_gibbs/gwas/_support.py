@@ -32,20 +32,15 @@ def require(name: str) -> ModuleType:
         ) from error
 
 
-def check_has_cpu() -> None:
-    """Raise unless JAX may use the CPU. Its settings are the user's, so they are left alone."""
+@contextmanager
+def on_cpu() -> Iterator[None]:
+    """Run on the CPU. An accelerator's sweep would spread each block over all the genome's rows."""
     platforms = jax.config.values.get("jax_platforms")
     if platforms and "cpu" not in platforms.split(","):
         raise ValueError(
             f"JAX_PLATFORMS is {platforms!r}, but fits to summary statistics run on the CPU. Unset "
             f"it, or set JAX_PLATFORMS={platforms},cpu."
         )
-
-
-@contextmanager
-def on_cpu() -> Iterator[None]:
-    """Run on the CPU. An accelerator's sweep would spread each block over all the genome's rows."""
-    check_has_cpu()
     with own_settings(), jax.default_device("cpu"):
         yield
 

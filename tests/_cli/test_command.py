@@ -69,6 +69,7 @@ def test_the_plot_goes_to_the_very_path_that_was_given(run):
     assert Path("height.png").read_text() == "an earlier figure"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("study", "more", "code", "words"),
     [
@@ -97,6 +98,7 @@ def test_messages_have_flags_and_files_and_a_doubt_is_exit_code_3(run, study, mo
         assert run(SCORE + more)[0] == code
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "message"),
     [
@@ -119,6 +121,7 @@ def test_it_refuses_at_once_where_jax_has_no_cpu(run, monkeypatch):
     assert code == 1 and "JAX_PLATFORMS=cuda,cpu" in said
 
 
+@pytest.mark.slow
 def test_a_job_goes_on_with_another_processor_and_no_home(run, tmp_path):
     assert run(SCORE + "--checkpoint run")[0] == 0
     nowhere = dict.fromkeys(("HOME", "XDG_CACHE_HOME"), str(tmp_path / "study.csv/home"))

@@ -52,6 +52,7 @@ LABELS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("labels", LABELS.values(), ids=LABELS)
 def test_column_labels_come_back_as_the_users_own(labels, tmp_path):
     frame = pd.DataFrame(X, columns=labels)
@@ -81,6 +82,7 @@ WORDS = np.where(HIGH, "high", "low").tolist()
 ARROW = pa.DictionaryArray.from_arrays(pa.array(HIGH.astype(int)), ORDER, ordered=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("y", "event"),
     [
@@ -141,6 +143,7 @@ def test_categories_are_encoded_and_named(frame, tmp_path):
             each.predict(PEOPLE.assign(site="z"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "columns"),
     [
@@ -197,6 +200,7 @@ GAPS = np.where(RNG.random(X.shape) < 0.1, np.nan, X)
 FILLED = np.where(np.isnan(GAPS), np.nanmean(GAPS, axis=0), GAPS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("form", "size"),
     [
@@ -220,6 +224,7 @@ def test_missing_values_get_the_means_of_the_training_rows(form, size, tmp_path)
         wanted.predict(form(GAPS))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("num_levels", [3, 20])
 def test_a_missing_category_gets_the_shares_of_the_levels(num_levels):
     codes = np.where(np.arange(60) < 4, -1, np.arange(60) % num_levels)
@@ -231,6 +236,7 @@ def test_a_missing_category_gets_the_shares_of_the_levels(num_levels):
     assert "4 missing values filled" in repr(result)
 
 
+@pytest.mark.slow
 def test_unshrunk_covariates_leave_the_rest_at_one_byte_an_entry(tmp_path):
     age = np.where(np.arange(60) == 7, np.nan, RNG.normal(50, 9, 60))
     frame = pd.DataFrame(GAPS[:, 1:]).assign(age=age)

@@ -26,6 +26,7 @@ def draws(X, y=Y, family="linear", **options):
     return sg.fit(X, y, family=family, **SHORT | options).draws
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "given",
     [
@@ -75,6 +76,7 @@ def test_every_form_of_a_binary_y_gives_the_same_draws(y, options, event):
     assert f"event y = {event!r}" in repr(fit)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
 def test_standardizing_removes_units_and_origins(store):
     units, origins = np.array([1e-6, 1, 1e6, 3, 7]), np.array([0, 1e6, 0, -50, 2])
@@ -155,6 +157,7 @@ def spoil(values, place, value):
     return values
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("changes", "message"),
     [

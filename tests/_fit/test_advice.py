@@ -59,6 +59,7 @@ def test_coefficients_that_run_off_under_any_prior(prior):
     assert blames_the_model(message)
 
 
+@pytest.mark.slow
 def test_an_unshrunk_column_that_separates_is_named_and_ends_a_run_to_convergence():
     frame = X.assign(d=(~EVENT) & (np.arange(80) < 20))
     options = {"family": "logistic", "unshrunk": ["c", "d"]}
@@ -98,6 +99,7 @@ def test_separation_is_found_exactly(family, y, changes, wanted):
     assert separating_columns(Job(data.X, data.model_options, *[None] * 10)) == wanted
 
 
+@pytest.mark.slow
 def test_a_dispersion_that_its_prior_holds_down():
     options = {"family": "negative_binomial", "sweeps": "auto"}
     mean = 1000 * np.exp(F / 6)
@@ -107,6 +109,7 @@ def test_a_dispersion_that_its_prior_holds_down():
     assert not said(X, RNG.poisson(mean * RNG.gamma(5, 0.2, 80)), **options)
 
 
+@pytest.mark.slow
 def test_a_sigma_that_collapses_on_equal_values():
     y = np.where(np.arange(80) < 72, 0.0, RNG.normal(size=80))
     message = said(X, y, family="student_t")
@@ -115,6 +118,7 @@ def test_a_sigma_that_collapses_on_equal_values():
     assert "collapsed" not in said(X, y, family="student_t", noise_prior=(1.0, 1.0))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["poisson", "logistic"])
 def test_counts_that_vary_more_than_their_law_allows(family):
     rng = np.random.default_rng(1)
@@ -130,6 +134,7 @@ def test_counts_that_vary_more_than_their_law_allows(family):
     assert "is overdispersed" in found and "negative_binomial" in found
 
 
+@pytest.mark.slow
 def test_extra_variance_that_a_wide_fit_has_taken_up():
     rng = np.random.default_rng(1)
     wide, options = rng.normal(size=(60, 200)), {"family": "poisson", "sweeps": "auto"}

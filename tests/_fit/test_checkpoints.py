@@ -37,6 +37,7 @@ def ends(path):
         return [file.tell() for _ in records.Reader(path, file)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("chunk_size", [4, 5, 1000])
 def test_a_damaged_last_record_costs_only_itself(path, chunk_size):
     whole = run(100, checkpoint=path, chunk_size=chunk_size)
@@ -90,6 +91,7 @@ def test_it_stays_within_a_small_multiple_of_the_saved_fit(path, monkeypatch):
     assert max(sizes) < 2 * path.with_name("saved").stat().st_size
 
 
+@pytest.mark.slow
 def test_slow_writes_are_spaced_out(tmp_path, monkeypatch):
     """By a clock on which a chunk takes a second, and a write ten."""
     now, writes = [0.0], []
@@ -198,6 +200,7 @@ def test_another_kind_of_file_is_not_overwritten(tmp_path):
     assert (tmp_path / "notes").read_text() == "precious"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:The last record")
 def test_a_second_job_is_refused_until_the_first_is_killed(tmp_path, monkeypatch):
     monkeypatch.setenv("XLA_FLAGS", QUICK_COMPILATION)  # The same rounding in both processes.

@@ -25,6 +25,7 @@ def test_sigma_is_recovered_from_precise_data():
     assert 0.5e-4 < np.median(sg.fit(X, y, family="linear", **SHORT).draws["sigma"]) < 2e-4
 
 
+@pytest.mark.slow
 def test_the_default_slab_bounds_separable_data():
     X = np.random.default_rng(0).normal(size=(40, 200))
     beta = sg.fit(X, X[:, 0] > 0, family="logistic", **SHORT).draws["beta"]
@@ -32,6 +33,7 @@ def test_the_default_slab_bounds_separable_data():
     assert np.median(beta[..., 0]) > 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "n", "p", "slab"),
     [("linear", 15, 25, None), ("logistic", 60, 12, None), ("logistic", 15, 25, 2.0)],

@@ -25,6 +25,7 @@ def fit():
     return sg.fit(X, Y, **OPTIONS)
 
 
+@pytest.mark.slow
 def test_a_group_finds_the_effect_that_its_members_share(fit):
     assert fit.select() == ["m10"]
     linked, alone = fit.select_groups().to_dict("records")
@@ -44,6 +45,7 @@ def test_noise_gives_no_groups():
     assert found.empty and "columns" in found
 
 
+@pytest.mark.slow
 def test_groups_of_kept_sparse_columns_have_their_true_correlation(tmp_path):
     values = X.to_numpy(copy=True)
     values[:2, 1] = 2 - values[:2, 0]
@@ -64,6 +66,7 @@ def test_the_plot_marks_the_groups(fit):
     assert ax.texts[1].get_text() == "m10"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [60, 300])
 def test_an_effect_that_is_spread_over_many_copies_is_found(count):
     rng = np.random.default_rng(1)
@@ -82,6 +85,7 @@ def with_categories(rng):
     return X.iloc[:, 4:16].assign(**{name: pd.Categorical(x) for name, x in codes.items()}), codes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "effects"),
     [
@@ -97,6 +101,7 @@ def test_a_category_is_found_as_a_whole(name, effects):
     assert list(frame[fit.select_features()]) == ["m10", name]
 
 
+@pytest.mark.slow
 def test_null_categories_are_found_no_more_often_than_their_level_says():
     """Unshrunk, since that is where `select` errs most: in one null column of 20."""
     rng, by_whole, by_any_level = np.random.default_rng(0), 0, 0

@@ -65,6 +65,7 @@ def test_pickles():
     ]
 
 
+@pytest.mark.slow
 @needs_pandas_3
 def test_pickles_of_a_study(tmp_path):
     found = unpickled("study_pickles")
@@ -77,6 +78,7 @@ def test_pickles_of_a_study(tmp_path):
     pd.testing.assert_frame_equal(found["linkage"].variants, loaded.variants)
 
 
+@pytest.mark.slow
 def test_a_weighted_fit_goes_on_under_the_prior_that_it_was_made_with(tmp_path):
     def prior_scale(fit):
         return fit._run.model._other_scale_priors()["random_scale"].scale

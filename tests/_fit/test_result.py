@@ -35,6 +35,7 @@ def predictor(fit, X=X):
     return fit.draws["intercept"][..., None] + fit.draws["beta"] @ X.to_numpy().T
 
 
+@pytest.mark.slow
 def test_the_summary_ranks_effects_whatever_their_units(fit):
     summary = fit.summary(top=2, level=0.9)
     assert list(summary.index) == [
@@ -145,6 +146,7 @@ def test_keep_and_thin_store_a_part_of_the_same_run(fit):
 COUNTS = RNG.negative_binomial(3, 3 / (3 + np.exp(F / 2)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("y", "options", "law"),
     [
@@ -177,6 +179,7 @@ def test_each_family_predicts_from_its_own_law(y, options, law):
     assert checked.posterior_predictive["y"].dtype == checked.observed_data["y"].dtype == y.dtype
 
 
+@pytest.mark.slow
 def test_no_setting_of_jax_changes_a_fit_and_a_fit_changes_none(fit):
     wanted = fit.predict(X[:3], kind="observation", offset=0)
     strict = {

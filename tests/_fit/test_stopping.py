@@ -16,6 +16,7 @@ from spectral_gibbs._platform import machine
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error::spectral_gibbs.SamplingWarning")
 def test_min_ess_goes_on_until_the_summary_shows_it(tmp_path, capsys):
     fit = run(100, min_ess=150, progress=True)

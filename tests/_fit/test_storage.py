@@ -68,6 +68,7 @@ def test_sparse_data_and_a_prior_of_ones_own_survive(tmp_path):
     assert_same(sg.load(tmp_path / "fit").resume(5, progress=False), run(10, **options))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["1_dense", "1_sparse", "2_dense", "2_sparse", "3_terms"])
 def test_files_of_every_version_open_and_resume(name):
     fit = sg.load(FIXTURES / f"version_{name}.sgf")

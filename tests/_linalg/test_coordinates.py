@@ -48,6 +48,7 @@ def path(request, use_path, monkeypatch):
         monkeypatch.setattr(_platform, "ACCELERATOR", small)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["float", "sparse", "gram", "kept"])
 def test_a_sweep_follows_the_slopes_with_the_unshrunk_integrated_out(form, path):
     rng, coordinates, gram, slopes = regression(form)
@@ -79,6 +80,7 @@ def test_a_sweep_follows_the_slopes_with_the_unshrunk_integrated_out(form, path)
     assert np.any(plain(np.diag(np.diag(gram)))[1] != found[1])  # Earlier steps do matter.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["float", "sparse", "gram"])
 def test_swaps_follow_the_collapsed_law_of_each_pair(form, path):
     rng, coordinates, gram, slopes = regression(form)

@@ -9,6 +9,7 @@ from scipy import sparse
 from spectral_gibbs._linalg.design.build import make_design
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", ["float", "gaps", "sparse"])
 @pytest.mark.parametrize("shape", [(101, 1703), (1703, 101), (5, 5)])
 def test_products_match_the_plain_matrix(shape, form, path):

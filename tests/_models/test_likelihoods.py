@@ -30,6 +30,7 @@ def distance(fit, reference):
     return np.abs((beta.mean(axis=(0, 1)) - reference.params[-3:]) / errors).max()
 
 
+@pytest.mark.slow
 @pytest.mark.optimised
 def test_poisson_agrees_with_maximum_likelihood():
     y = np.random.default_rng(1).poisson(np.exp(F + OFFSET))
@@ -51,6 +52,7 @@ def reference(**options):
     return sm.PHReg(TIME, X - X.mean(axis=0), OBSERVED, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.optimised
 def test_cox_agrees_with_maximum_likelihood(cox):
     assert distance(cox, reference().fit()) < 0.3 < distance(cox, reference(ties="efron").fit())
@@ -68,6 +70,7 @@ def test_relative_risks_are_against_the_mean_row(cox):
     np.testing.assert_allclose(cox.predict(X[:4], offset=OFFSET[:4]), cox.predict()[:4])
 
 
+@pytest.mark.slow
 def test_survival_curves_have_the_moments_that_the_risk_sets_give(cox, tmp_path):
     """A jump is Gamma(deaths, rate: the risk at hand), so its Laplace transform is known."""
     times, new = [0, 1, 4.5, 12, 1e6], {"X": X[:4], "offset": OFFSET[:4], "strata": CLINIC[:4]}
@@ -116,6 +119,7 @@ def test_bad_survival_predictions_are_refused(cox, changes, message):
         cox.predict(X[:2], **options | changes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "level"),
     [

@@ -41,6 +41,7 @@ class Bounded(sg.Horseshoe):
         return np.tan(rng.uniform(0, np.arctan(2), shape))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "regime", "prior", "options"),
     [

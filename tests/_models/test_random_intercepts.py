@@ -24,6 +24,7 @@ def weighted(y=Y, weights=WEIGHTS, X=X):
     return sg.fit(X, y, family="linear", random_intercepts=SITE, weights=weights, **SHORT)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("unit", "factor"), [(1000, 1e-6), (1, 1e6), (1, 1e-6)])
 def test_the_scale_of_the_weights_changes_nothing(unit, factor):
     usual, other = weighted(), weighted(unit * Y, factor * WEIGHTS)
@@ -34,6 +35,7 @@ def test_the_scale_of_the_weights_changes_nothing(unit, factor):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("count", [1, 18])
 def test_rows_that_are_weighted_out_do_not_count_in_the_variance_explained(count):
     is_out = np.arange(N) < count
@@ -47,6 +49,7 @@ def test_rows_that_are_weighted_out_do_not_count_in_the_variance_explained(count
     )
 
 
+@pytest.mark.slow
 def test_the_mean_count_at_a_new_level_is_stable():
     site, effects = np.arange(N) % 4, np.array([-1.0, -0.2, 0.4, 0.8])
     y, rows, found = RNG.poisson(np.exp(2 + effects[site])), np.zeros((20, 3)), []
@@ -60,6 +63,7 @@ def test_the_mean_count_at_a_new_level_is_stable():
     assert draws.max() > 1.5 * draws.min()  # The plain average is not.
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("build", "options", "message"),
     [
@@ -104,6 +108,7 @@ def test_what_can_be_told_apart_draws_no_warning():
     sg.linear_regression(X, np.maximum(np.rint(4 * Y), -9))
 
 
+@pytest.mark.slow
 def test_a_fit_names_them_too_and_asks_for_no_more_draws():
     frame = pd.DataFrame(X).assign(code=np.where(SITE == 0, 1, np.nan), copy=np.float32(Y))
     with pytest.warns(UserWarning) as caught:

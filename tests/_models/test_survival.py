@@ -45,6 +45,7 @@ def partial_likelihood(f, entry=-1, ties="breslow"):
     return sum(f[..., row] - np.log(risk @ exposed) for row, exposed in jumps(entry, ties))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ties", ["breslow", "efron"])
 @pytest.mark.parametrize("entry", [None, ENTRY], ids=["no entry", "entry"])
 @pytest.mark.parametrize("spread", [1, 60])
@@ -78,6 +79,7 @@ def long():
     return fit(num_samples=22_000)
 
 
+@pytest.mark.slow
 @pytest.mark.optimised
 def test_the_posterior_is_that_of_importance_sampling(long):
     rng = np.random.default_rng(2)
@@ -93,6 +95,7 @@ def test_the_posterior_is_that_of_importance_sampling(long):
     np.testing.assert_allclose(long.log_likelihood().sum(-1), partial_likelihood(f, ENTRY, "efron"))
 
 
+@pytest.mark.slow
 def test_survival_counts_from_entry(long, tmp_path):
     """A jump is exponential, so the chance of surviving it is known given β."""
     times, risk = np.array([1, 2, 3.5, 9]), np.exp(long.draws["beta"] @ X.T.to_numpy())
@@ -114,6 +117,7 @@ def test_survival_counts_from_entry(long, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_start_stop_rows_are_the_row_that_they_split():
     middle, options = (ENTRY + TIME) / 2, {"ties": "efron", "prior": PRIOR}
     whole = sg.cox_regression(X, TIME, observed=EVENT, entry=ENTRY, **options)
@@ -144,6 +148,7 @@ FORMS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", FORMS.values(), ids=FORMS)
 def test_every_form_of_the_data_gives_the_same_model(form):
     found, wanted = fit(**form), fit()

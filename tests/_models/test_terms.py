@@ -38,6 +38,7 @@ def fit():
     return sg.fit(FRAME, Y, num_samples=300, **OPTIONS)
 
 
+@pytest.mark.slow
 def test_a_fit_finds_the_terms_and_shows_them(fit):
     draws, levels = fit.draws, fit.random_intercepts()
     shapes = {"tau_ridge": (), "slab_scale": (), "group_scale": (2,), "random_scale": (2,)}
@@ -93,6 +94,7 @@ def test_the_variance_explained_and_its_parts(fit):
         fit.variance_explained("ridg")
 
 
+@pytest.mark.slow
 def test_with_keep_the_moments_serve_and_survive_a_checkpoint(fit, tmp_path):
     options = OPTIONS | {"keep": ["x1"], "checkpoint": tmp_path / "run.sgf"}
     sg.fit(FRAME, Y, num_samples=120, **options)
@@ -112,12 +114,14 @@ def test_with_keep_the_moments_serve_and_survive_a_checkpoint(fit, tmp_path):
         sg.fit(FRAME.assign(site=SITE[::-1]), Y, num_samples=300, **options)
 
 
+@pytest.mark.slow
 def test_a_fit_that_keeps_no_coefficient_still_predicts(fit):
     bare = sg.fit(FRAME, Y, num_samples=300, keep=[], **OPTIONS)
     np.testing.assert_allclose(bare.predict(), fit.predict())
     assert bare.summary().index[-1] == "group_scale[used]"
 
 
+@pytest.mark.slow
 def test_an_estimator_takes_the_columns_names_or_the_labels(fit):
     options = {name: x for name, x in OPTIONS.items() if name != "random_intercepts"}
     named = SpectralRegressor(num_samples=300, random_intercepts=["site", "batch"], **options)
@@ -132,6 +136,7 @@ def test_a_scan_that_leaves_a_scale_alone_is_reported():
         sg.fit(FRAME, Y, num_samples=10, kernel=sg.kernels.coordinate_sweep, **OPTIONS)
 
 
+@pytest.mark.slow
 def test_a_covariate_of_large_levels_mixes():
     """Given the levels' effects, its coefficient is held to a thirtieth of its posterior sd."""
     rng, site = np.random.default_rng(1), np.arange(6000) % 12

@@ -35,22 +35,27 @@ def run_processes(*commands, devices=1):
         assert [child.wait(timeout=300) for child in children] == [0] * len(commands)
 
 
+@pytest.mark.slow
 def test_chain_methods_agree_on_four_devices():
     run_processes(["chain_methods"], devices=4)
 
 
+@pytest.mark.slow
 def test_a_sharded_model_agrees_and_never_gathers_x():
     run_processes(["sharded_models"], devices=4)
 
 
+@pytest.mark.slow
 def test_kernels_agree_under_every_way_of_spreading_chains():
     run_processes(["chains_on_meshes"], devices=4)
 
 
+@pytest.mark.slow
 def test_vmapped_chains_do_not_hang():
     run_processes(["vmapped_chains"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", [(20, 30), (30, 20)])
 def test_no_lapack_call_is_batched_on_a_cpu(shape):
     """Two such calls at once can deadlock XLA's thread pool."""
@@ -58,6 +63,7 @@ def test_no_lapack_call_is_batched_on_a_cpu(shape):
     assert set(re.findall(r'lapack.*num_batch_dims = "(\d)"', text)) == {"0"}
 
 
+@pytest.mark.slow
 def test_two_processes_agree_with_one_device(tmp_path):
     X, y = on_devices.example(80, 6)
     np.save(tmp_path / "y.npy", y)
@@ -103,6 +109,7 @@ FAMILIES = ["linear", "logistic", "negative_binomial", "student_t"]
 STORAGES = list(itertools.product([(60, 400), (400, 60)], [np.asarray, sparse.csr_array]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("i", "j"), list(itertools.product(range(4), repeat=2)))
 def test_everything_lowers_for_cuda(i, j):
     """A Latin square, in which each pair of family, update and storage occurs."""
@@ -117,6 +124,7 @@ def test_everything_lowers_for_cuda(i, j):
     assert largest_constant(text) < X.size
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["poisson", "cox"])
 def test_the_real_likelihood_lowers_for_cuda_with_no_loop_over_the_columns(family, monkeypatch):
     X, y = on_devices.example(300, 5003)
@@ -167,6 +175,7 @@ def loop_bounds(text):
     return bounds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
 def test_a_gpu_gets_the_focus_and_the_swaps_and_no_loop_over_the_columns(store, monkeypatch):
     monkeypatch.setattr(_platform, "on_accelerator", lambda: True)
@@ -180,6 +189,7 @@ def test_a_gpu_gets_the_focus_and_the_swaps_and_no_loop_over_the_columns(store, 
     assert not re.search("x700x700xf64|spectral_gibbs_", text)
 
 
+@pytest.mark.slow
 def test_on_an_accelerator_auto_vectorises_as_far_as_memory_allows(monkeypatch):
     X, _ = on_devices.example(20, 30)
     layouts, choose = [], chains.choose_layout

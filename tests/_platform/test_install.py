@@ -32,6 +32,7 @@ assert fit.select() == [0]
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="There is only one build.")
 @pytest.mark.parametrize("level", ["1", "3"])
 def test_the_builds_for_older_processors_pass_too(level, use_path):
@@ -41,6 +42,7 @@ def test_the_builds_for_older_processors_pass_too(level, use_path):
     subprocess.run(command, cwd=ROOT, env=os.environ | {library.SWITCH: level}, check=True)
 
 
+@pytest.mark.slow
 def test_with_no_compiler_the_install_works_and_fit_says_so_once(tmp_path):
     for name in ("README.md", "pyproject.toml", "setup.py"):
         shutil.copy(ROOT / name, tmp_path)
@@ -86,6 +88,7 @@ def build(folder, before=(), after=(), level=1):
     return path
 
 
+@pytest.mark.slow
 def test_a_library_that_is_built_wrong_is_named_and_not_used(tmp_path, monkeypatch, use_path):
     use_path("native")
     (tmp_path / "wrong.h").write_text(
@@ -100,6 +103,7 @@ def test_a_library_that_is_built_wrong_is_named_and_not_used(tmp_path, monkeypat
     assert "@spectral_gibbs_" not in lowered.as_text() and caught[0].filename == __file__
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="These are faults of x86 builds.")
 def test_a_users_flags_and_an_old_compilers_fault_do_no_harm(tmp_path, use_path):
     use_path("native")

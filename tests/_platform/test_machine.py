@@ -97,6 +97,7 @@ for _ in range(2):
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="Others do not fork by default.")
 @pytest.mark.parametrize("early", ["import spectral_gibbs", ""])
 def test_a_fork_is_refused_once_jax_has_been_used(early):
@@ -135,6 +136,7 @@ def test_only_recent_programs_are_kept_and_the_users_own_stay(compilations):
     assert compilations
 
 
+@pytest.mark.slow
 def test_sparse_folds_share_their_programs(compilations):
     rng = np.random.default_rng(0)
     X, y = rng.random((300, 40)) < 0.2, rng.normal(size=300)

@@ -18,6 +18,7 @@ from spectral_gibbs._linalg.coordinates.swaps import Partners, Variances, swaps
 from spectral_gibbs._linalg.coordinates.sweep import Proposal, replay, sweep
 from spectral_gibbs._linalg.gaussian.whitened import Moments, Whitened
 from spectral_gibbs._platform import native
+from spectral_gibbs._platform.native import library
 from spectral_gibbs._platform.vectors import (
     binomial_total,
     dot,
@@ -45,7 +46,7 @@ def both(monkeypatch):
     def run(function, *args):
         native = jax.jit(lambda *args: function(*args)).lower(*args)
         with monkeypatch.context() as patch:
-            patch.setenv(native.library.SWITCH, "0")
+            patch.setenv(library.SWITCH, "0")
             fallback = jax.jit(lambda *args: function(*args)).lower(*args)
         assert "@spectral_gibbs_" in native.as_text()
         assert "@spectral_gibbs_" not in fallback.as_text()

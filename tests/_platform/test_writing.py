@@ -74,12 +74,13 @@ from spectral_gibbs._platform import files
 for name in sys.argv[1:]:
     if name == "named":
         del os.O_TMPFILE
-    files = [*globals().get("files", []), files.replacing(pathlib.Path(name).absolute())]
-    files[-1].__enter__().write(b"data")
+    opened = [*globals().get("opened", []), files.replacing(pathlib.Path(name).absolute())]
+    opened[-1].__enter__().write(b"data")
 os.kill(os.getpid(), signal.SIGKILL)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform != "linux", reason="Only Linux has files with no name.")
 def test_a_killed_write_leaves_no_copy_for_long(tmp_path):
     def left():

@@ -85,6 +85,7 @@ def test_different_labels_stay_apart():
         fit(random_intercepts=["a", np.nan, "b"] * 16)
 
 
+@pytest.mark.slow
 def test_strata_categories_and_events_match_as_levels_do():
     weeks, mixed = DAYS[PLOT % 3], [int(k) if i < 24 else str(k) for i, k in enumerate(PLOT)]
     assert len(fit(random_intercepts=mixed).random_intercepts()) == 6
@@ -99,6 +100,7 @@ def test_strata_categories_and_events_match_as_levels_do():
     np.testing.assert_array_equal(*curves)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("library", [pd, pl])
 def test_nested_factors(library, tmp_path):
     frame = library.DataFrame(X.to_dict("list") | {"site": PLOT // 3, "plot": PLOT % 3})

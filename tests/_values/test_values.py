@@ -30,6 +30,7 @@ def coded(code):
     return np.where(GAPS, code, G.astype(int))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code", [-127, -9, -1, 9, -99, 255])
 @pytest.mark.parametrize("store", [np.asarray, sparse.csc_array])
 def test_a_code_is_named_with_its_count(code, store):
@@ -61,6 +62,7 @@ def test_honest_values_hold_no_code(shape):
             assert Ends.of(X).code(len(X)) is None
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("store", [np.asarray, sparse.csc_array, pd.DataFrame])
 def test_bed_readers_code_is_missing_where_gaps_are_filled(store):
     calls, gaps = store(coded(-127).astype(np.int8)), store(np.where(GAPS, np.nan, G))
@@ -122,6 +124,7 @@ def test_what_is_missing_is_never_read_as_the_value_beneath(hide):
             use()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_counts_may_carry_rounding_error(dtype):
     exposure, trials = RNG.uniform(0.5, 50, 60).astype(dtype), 7 + G[:, 1]
@@ -156,6 +159,7 @@ def test_times_are_tied_up_to_rounding_and_no_further(dtype):
         np.testing.assert_array_equal(tied(apart), apart)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("library", [pd, pl])
 def test_an_option_may_name_a_column(library, tmp_path):
     columns = {"w": 1.0 + G[:, 4], "a": G[:, 0], "y": Y, "b": G[:, 1], "o": G[:, 3] / 2}

@@ -67,6 +67,7 @@ def test_with_the_studys_own_linkage_the_likelihood_is_that_of_the_rows():
     assert error(in_sample=True) < 0.01 < 1 < error()
 
 
+@pytest.mark.slow
 def test_and_the_draws_are_those_of_the_linear_model():
     G, y, prior = PEOPLE[:200, :30], TRAIT[:200] + PEOPLE[:200, 3] / 2, sg.Horseshoe() + sg.Ridge()
     z = pd.DataFrame({"z": y @ (G - G.mean(axis=0)) / G.std(axis=0) / 200**0.5, "n": 200})
@@ -234,6 +235,7 @@ def test_blown_up_weights_draw_a_warning(linkage):
         gwas.fit(STUDY.assign(n=60), linkage, **SHORT)
 
 
+@pytest.mark.slow
 def test_annotations_get_their_own_scales(linkage):
     near = np.abs(np.arange(600)[:, None] - [40, 200, 333, 500]).min(axis=1) < 5
     labels = pd.Series(np.where(near, "near", "far"), VARIANTS.variant)[::-1]

@@ -242,6 +242,7 @@ def test_a_missing_chromosome_and_stacked_traits_are_named(built):
         match(pd.concat([study, study.assign(z=study.z + 1)]), linkage)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("in_sample", [False, True])
 def test_a_variant_that_explains_40_percent_comes_out_so(in_sample):
     people = POPULATION.people(rng := np.random.default_rng(2), 4000)

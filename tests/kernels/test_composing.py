@@ -25,6 +25,7 @@ def program(kernel, model):
     return jax.jit(step).lower(KEY, jax.eval_shape(lambda: sg.init({}, model)), model).as_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["linear", "logistic", "poisson"])
 def test_a_scan_that_is_put_together_again_is_the_same_program(family):
     model = getattr(sg, f"{family}_regression")(X, Y > 0)

@@ -16,6 +16,8 @@ from spectral_gibbs.kernels._coefficients import collapsed_block, likelihood_swe
 from spectral_gibbs.kernels._core import focus
 from spectral_gibbs.kernels._global_scale.traded_tau import SplitSigma
 
+pytestmark = pytest.mark.slow
+
 
 class LogUniform(sg.GlobalPrior):
     lower: float
@@ -151,7 +153,7 @@ def test_the_default_scan_where_it_has_a_focus_and_swaps(path, family, regime, p
     joint.check(sg.build_kernel(), ["beta", "local_scale"], wrong=wrong_prior)
 
 
-@pytest.mark.parametrize("low_rank", [False, True])
+@pytest.mark.parametrize("is_low_rank", [False, True])
 def test_the_default_scan_for_ill_conditioned_data(is_low_rank):
     joint = Joint("linear", "large wide", SPARSE_SLAB, replicates=300)
     joint.with_tuning(is_ill_conditioned=True, is_low_rank=is_low_rank)

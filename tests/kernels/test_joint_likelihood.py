@@ -14,6 +14,8 @@ from spectral_gibbs.kernels._coefficients import likelihood_block, likelihood_sw
 from spectral_gibbs.kernels._global_scale import long_steps
 from spectral_gibbs.kernels._scans import laplace_rounds
 
+pytestmark = pytest.mark.slow
+
 SLAB = sg.Horseshoe(sg.HalfStudentT(3.0, 0.5), slab_scale=0.7)
 SPARSE_SLAB = sg.Horseshoe(sg.LogNormal(-3.5, 0.7), slab_scale=0.4)
 LASSO = sg.Bridge(1.0, global_prior=sg.LogNormal(-1.5, 0.5))

@@ -17,6 +17,8 @@ from spectral_gibbs.kernels._global_scale import long_steps
 from spectral_gibbs.kernels._hierarchy import centered, group_focus, group_scales, random_intercepts
 from spectral_gibbs.kernels._paper import noise
 
+pytestmark = pytest.mark.slow
+
 RIDGE = sg.Ridge(sg.LogNormal(-1.2, 0.6))
 HORSESHOE = sg.Horseshoe(sg.HalfCauchy(0.3))
 SLAB = sg.Horseshoe(sg.HalfStudentT(3.0, 0.7), 0.8, slab_df=5.0)
@@ -110,7 +112,7 @@ def test_each_move_alone(kernel, family, prior, moved, wrong):
 @pytest.mark.parametrize(
     ("kernel", "family", "moved"),
     [
-        (random_intercepts.Levels(), "student_t", "random_intercepts"),
+        (random_intercepts.GibbsIntercepts(), "student_t", "random_intercepts"),
         (random_intercepts.LikelihoodIntercepts(), "logistic", "random_intercepts"),
         (random_intercepts.LikelihoodIntercepts(), "cox", "random_intercepts"),
         (random_intercepts.RandomScales(), "linear", "random_scale"),

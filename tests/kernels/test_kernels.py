@@ -64,6 +64,7 @@ def test_blackjax_runs_it():
     np.testing.assert_allclose(found, [*least_squares[:2], 0], atol=0.15)
 
 
+@pytest.mark.slow
 def test_vmap_over_data_sets_matches_a_loop():
     X, y = data(15, 30)
     Xs, ys = np.stack([X, X[:, ::-1]]), np.stack([y, -y])
@@ -106,6 +107,7 @@ def test_replacing_y_does_not_repeat_the_gram_matrix():
     np.testing.assert_allclose(model.replace(weights=2.0)._products.gram, 2 * X.T @ X)
 
 
+@pytest.mark.slow
 def test_vmapped_focused_rounds_match_a_loop_and_leave_the_other_scales_alone():
     X, y = data(15, 60)
     model = sg.logistic_regression(sparse.csr_array(X * (X > 0.5)), y > 0)
@@ -160,6 +162,7 @@ def test_an_improper_conditional_of_tau_is_reported():
     assert moved.position["tau"] == state.position["tau"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("noise", [1e-4, 1e-6, 1e-8])
 @pytest.mark.parametrize(("n", "p"), [(200, 20), (60, 100)])
 def test_precise_data_are_fitted_or_flagged(n, p, noise):

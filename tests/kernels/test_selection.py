@@ -61,6 +61,7 @@ class Laplace(sg.LocalPrior):
         return sg.Bridge(1.0).update(key, local_scale, beta, tau)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("family", "prior", "shape"),
     [
@@ -96,6 +97,7 @@ def test_a_horseshoe_with_other_methods_is_not_taken_for_the_plain_one():
     assert Narrow()._local_law().needs_update
 
 
+@pytest.mark.slow
 def test_a_start_on_separable_data_does_not_saturate_the_slab():
     """From far above its posterior, τ would climb to where it can barely move."""
     rng = np.random.default_rng(0)
@@ -115,6 +117,7 @@ def test_a_start_on_separable_data_does_not_saturate_the_slab():
     assert highest_tau({}) < saturated < highest_tau({"tau": 2 / 200**0.5})
 
 
+@pytest.mark.slow
 def test_tau_mixes_where_the_data_see_every_coefficient():
     """Moves within a focus alone would give it an ESS of about 2."""
     rng = np.random.default_rng(0)

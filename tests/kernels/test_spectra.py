@@ -93,6 +93,7 @@ def constant(X, U, z, weights, scales):
 KEYS = jax.random.split(jax.random.key(0), 4000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(
     ("n", "p", "scales", "slab"),
@@ -122,6 +123,7 @@ def test_density_and_draws_match_dense_algebra(n, p, scales, slab, method):
     assert abs(unweighted[1] - evidence.quadratic) > 1e-3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize(("n", "p", "scales"), [(6, 11, [np.inf, 0.7]), (12, 6, [2.0, np.inf])])
 def test_local_scales_over_sixteen_decades_are_accurate_or_flagged(n, p, scales, method):
@@ -201,6 +203,7 @@ def conditional(family, n, p):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("family", ["linear", "logistic"])
 @pytest.mark.parametrize(("n", "p"), [(60, 400), (300, 40)])
 def test_the_grid_is_within_1e4_on_real_conditionals(family, n, p):
@@ -228,6 +231,7 @@ def test_the_grid_is_within_1e4_on_real_conditionals(family, n, p):
     assert kolmogorov_error(grid, lambda x: log_density(x) - x, (-14, 0)) > 1e-2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "n", "p"), [("linear", 20, 60), ("logistic", 40, 10)])
 def test_one_spectral_update_draws_tau_from_its_conditional(family, n, p):
     model, state, log_density, *_ = conditional(family, n, p)

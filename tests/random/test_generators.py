@@ -64,12 +64,14 @@ def pg_log_transform(b, c):
     return lambda s: b * (log_cosh(abs(c) / 2) - log_cosh(np.sqrt(c**2 / 4 + s / 2)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("a", [0.05, 0.5, 1, 3.7, 1e5])
 def test_gamma_has_the_gamma_law(draw, a):
     wrong = stats.gamma(a + 0.03 * min(a, a**0.5))
     assert_law(draw.gamma(many(a)), stats.gamma(a).cdf, wrong.cdf)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("b", [0.02, 0.5, 1, 2, 3.3, 40, 128, 5000])
 @pytest.mark.parametrize("c", [0, -1.5, 8, 300])
 def test_polya_gamma_has_the_exact_laplace_transform(draw, b, c):
@@ -105,6 +107,7 @@ def test_the_jump_envelope_covers_the_jumps():
     assert 0 < density.min() < density.max() < _polya_gamma._ENVELOPE
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("b", [129.0, 5000.0])
 @pytest.mark.parametrize("c", [0.0, 0.01, 1.0, 3.0, 6.0, 20.0])
 def test_the_large_shape_law_is_within_its_stated_distance(b, c):
@@ -135,6 +138,7 @@ def horseshoe_cdf(ratio, slab_ratio):
     return lambda points: np.interp(points, x, cdf / cdf[-1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("ratio", [1e-150, 1e-8, 0.1, 1, 5, 1e8, 1e150])
 @pytest.mark.parametrize("slab_ratio", [0, 0.3, 20])
 def test_horseshoe_local_scale_has_its_conditional_law(ratio, slab_ratio):
@@ -143,6 +147,7 @@ def test_horseshoe_local_scale_has_its_conditional_law(ratio, slab_ratio):
     assert_law(draws, cdf, lambda x: cdf(x + 0.05 * draws.std()))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("index", [0.02, 0.25, 0.5, 0.9])
 @pytest.mark.parametrize("strength", [0, 0.3, 1, 1.01, 3, 100, 1e4])
 def test_tilted_stable_has_the_exact_laplace_transform(draw, index, strength):

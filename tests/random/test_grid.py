@@ -38,6 +38,7 @@ SHAPES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SHAPES)
 def test_the_kolmogorov_error_is_below_1e4_from_any_start(name):
     log_density, interval, bounds = SHAPES[name]
