@@ -19,7 +19,7 @@ MOVES = [x for x in descendants(Move) if x.__module__.startswith("spectral_gibbs
 
 def is_slow(name):
     """Whether its examples compile a whole fit."""
-    return "fit(" in PUBLIC[name].__doc__ and name != "sklearn.SpectralCox"
+    return "fit(" in PUBLIC[name].__doc__
 
 
 def run(text, variables):

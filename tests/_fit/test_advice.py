@@ -96,7 +96,7 @@ def test_separation_is_found_exactly(family, y, changes, wanted):
     options = {"standardize": True, "event": None, "keep": None, "fill_missing": False}
     given = {"unshrunk": ["c", "d"], "unshrunk_scale": np.inf}
     data = read_data(X.assign(**changes), y, family, given, **options)
-    assert separating_columns(Job(data.X, data.model_options, *[None] * 10)) == wanted
+    assert separating_columns(Job(**vars(data), num_chains=1, num_warmup=0, seed=0)) == wanted
 
 
 @pytest.mark.slow

@@ -3,6 +3,7 @@
 import jax
 import numpy as np
 import pytest
+from jax.sharding import Mesh
 from matrices import assert_all_close, example
 from scipy import sparse
 
@@ -75,3 +76,11 @@ def test_a_sparse_matrix_with_an_index_outside_it_is_refused(store):
     X.indices[1] = 7
     with pytest.raises(ValueError, match="`X` is not a valid sparse"):
         make_design(X)
+
+
+@pytest.mark.parametrize("shape", [(5, 3), (3, 5)])
+def test_a_mesh_of_this_processs_devices_gives_the_plain_products(shape):
+    X = np.random.default_rng(0).normal(size=shape)
+    design = make_design(X, Mesh(jax.devices(), ("all",)))
+    np.testing.assert_allclose(design.matvec(np.ones(shape[1])), X.sum(axis=1))
+    np.testing.assert_allclose(design.rmatvec(np.ones(shape[0])), X.sum(axis=0))

@@ -220,6 +220,7 @@ def test_wrong_signs_are_found_and_set_aside(linkage):
     assert accuracy(found) > 0.9
 
 
+@pytest.mark.filterwarnings("error::spectral_gibbs.InputWarning")
 def test_lone_effects_are_not_taken_for_errors():
     rng, causes = np.random.default_rng(0), np.arange(10, 300, 60)
     G, cm = rng.binomial(2, 0.3, (500, 300)), np.arange(300) / 100

@@ -2,6 +2,7 @@
 
 import shutil
 import tracemalloc
+from functools import partial
 
 import h5py
 import numpy as np
@@ -261,3 +262,16 @@ def test_a_variant_that_explains_40_percent_comes_out_so(in_sample):
 
     assert explained() == pytest.approx(0.4, abs=0.05)
     assert explained(statistic="score") > 0.55
+
+
+def test_annotations_come_from_a_file_and_unwritable_weights_are_foreseen(tmp_path):
+    variants = pd.DataFrame({"variant": [f"rs{j}" for j in range(6)], "effect_allele": "A"})
+    G = np.random.default_rng(0).binomial(2, 0.3, (50, 6))
+    build = partial(gwas.Linkage.from_genotypes, G, np.arange(6) // 3, progress=False)
+    (path := tmp_path / "classes.txt").write_text("RS1 coding\nrs4 coding\nrs5 utr\n")
+    study = pd.DataFrame({"z": np.ones(6), "n": 1000})
+    model = gwas.summary_regression(study, build(variants=variants), scale_groups=path)
+    assert model._predictors.groups.codes.tolist() == [0, 1, 0, 0, 1, 2]
+    build(variants=variants).check_writable()
+    with pytest.raises(ValueError, match="need each variant's `variant`"):
+        build().check_writable()
