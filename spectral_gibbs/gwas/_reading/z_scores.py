@@ -16,7 +16,7 @@ from .._variants import MISSING_CODES
 from .audit import LEAST_ROWS, Audit
 from .cells import Cells
 
-_NEGLIGIBLE = 1e-3  # A difference in z, or in its ratio, that is not worth reading the digits for.
+_NEGLIGIBLE = 1e-3  # A difference in z that is not worth reading the digits for.
 _LEAST_AGREEMENT = 0.7  # Of the rows. With fewer, two columns are of different tests.
 _NORMAL_95 = 1.959964
 
@@ -118,7 +118,7 @@ def _more_exact(first: _Source, second: _Source) -> _Source:
     """The first source, but the second in the rows that it lacks or where that improves on it."""
     has_both = np.isfinite(first.z) & np.isfinite(second.z)
     gaps = np.abs(first.z - second.z)
-    rows = np.flatnonzero(has_both & (gaps > _NEGLIGIBLE * np.maximum(np.abs(first.z), 1)))
+    rows = np.flatnonzero(has_both & (gaps > _NEGLIGIBLE))
     use_second = ~np.isfinite(first.z)
     if len(rows):
         errors = first.error(rows), second.error(rows)
