@@ -29,7 +29,7 @@ from ._support import each_block
 
 _LEAST_CONCORDANCE = 0.5
 _LEAST_PAIRS = 30
-_LEAST_VARIANTS, _LEAST_BLOCKS = 300, 3  # For a judgement of the panel's ancestry.
+_LEAST_VARIANTS = 300  # For a judgement of the panel's ancestry.
 _MOST_EXCESS, _MOST_OUTLIERS = 0.3, 0.02  # Beyond either, a block disagrees with the panel.
 
 
@@ -177,8 +177,9 @@ def _caution_of_ancestry(found: list[BlockRegression]) -> None:
     mismatch.
     """
     sizes = np.array([len(each.agreement.is_outlier) for each in found])
-    share = sizes @ [each.agreement.excess > 0 for each in found] / sizes.sum()
-    if sizes.sum() >= _LEAST_VARIANTS and len(sizes) >= _LEAST_BLOCKS and share > 0.5:
+    sizes *= [each.agreement.paired > 0 for each in found]  # A block with no LD shows no ancestry.
+    share = sizes @ [each.agreement.excess > 0 for each in found] / max(sizes.sum(), 1)
+    if sizes.sum() >= _LEAST_VARIANTS and share > 0.5:
         warn_caller(
             f"`statistics` and the panel may be of different ancestries: for {share:.0%} of the "
             "variants, the z-scores fit the panel's LD worse than they should. The wrong panel can "
