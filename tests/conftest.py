@@ -25,6 +25,14 @@ jax.jit(abs)(1.0)  # XLA reads its flags now.
 os.environ["XLA_FLAGS"] = _usual
 
 
+def pytest_configure(config):
+    """ArviZ's first import of a day writes a file, and workers that do so at once would collide."""
+    if not hasattr(config, "workerinput") and config.getoption("numprocesses", None):
+        from spectral_gibbs._fit.reporting.diagnostics import import_arviz
+
+        import_arviz()
+
+
 @pytest.hookimpl(tryfirst=True)  # Before the fixtures, of every scope.
 def pytest_runtest_setup(item):
     jax.config.update("jax_disable_most_optimizations", not item.get_closest_marker("optimised"))
