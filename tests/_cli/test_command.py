@@ -77,7 +77,7 @@ def test_the_plot_goes_to_the_very_path_that_was_given(run):
         (TABLE.rename(columns={"effect_allele": "ALT"}), "", 1, "--column effect_allele=HEADER"),
         (TABLE, "--column z=score", 1, "--column z is 'score', which study.csv lacks"),
         (TABLE, "--samples 0", 1, "--samples must be"),
-        (TABLE, "--linkage study.csv", 1, "study.csv is not a linkage"),
+        (TABLE, "--linkage study.csv", 1, "study.csv is not an LD reference"),
         (TABLE, "--plot a.docx", 1, "--plot: a.docx"),
         (TABLE, "--layout pgs-catalog --genome-build mm10", 1, "--genome-build is 'mm10'"),
         (TABLE[::9], "", 1, "study.csv covers only 12%"),
