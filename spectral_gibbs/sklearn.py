@@ -65,7 +65,8 @@ class _Spectral(BaseEstimator):
         check_is_fitted(self)
         return importances(self.fit_._posterior)
 
-    def _fit(self, X: Any, y: Any, **more: Any) -> Self:
+    def _fit(self, X: Any, y: Any, sample_weight: Any, **more: Any) -> Self:
+        more = {"likelihood_weights": sample_weight} | more
         options = self.get_params(deep=False)
         options = {name: value for name, value in options.items() if name != "options"}
         self.fit_ = fit(X, y, **options | (self.options or {}) | _given(more))
@@ -139,6 +140,7 @@ class SpectralRegressor(RegressorMixin, _Spectral):
         self,
         X: Any,
         y: Any,
+        sample_weight: Any = None,
         *,
         offset: Any = None,
         weights: Any = None,
@@ -150,6 +152,7 @@ class SpectralRegressor(RegressorMixin, _Spectral):
         Args:
             X: An array, a sparse matrix or a data frame.
             y: A response for each row.
+            sample_weight: How many times each row counts. It is `likelihood_weights`.
             weights: Each row's precision, for the linear family.
             offset: A known part of each row's linear predictor.
             random_intercepts: Each row's level, or a dict of several factors.
@@ -165,10 +168,10 @@ class SpectralRegressor(RegressorMixin, _Spectral):
             >>> round(regressor.fit(X, y).coef_[0])
             3
         """
-        check_row_order({"X": X, "y": y})
+        check_row_order({"X": X, "y": y, "sample_weight": sample_weight})
         X, y = self._checked(X, is_new=False), self._checked_y(y)
         row_options |= {"offset": offset, "random_intercepts": random_intercepts}
-        return self._fit(X, y, weights=weights, **row_options)
+        return self._fit(X, y, sample_weight, weights=weights, **row_options)
 
     def predict(
         self,
@@ -281,6 +284,7 @@ class SpectralClassifier(ClassifierMixin, _Spectral):
         self,
         X: Any,
         y: Any,
+        sample_weight: Any = None,
         *,
         offset: Any = None,
         random_intercepts: Any = None,
@@ -291,6 +295,7 @@ class SpectralClassifier(ClassifierMixin, _Spectral):
         Args:
             X: An array, a sparse matrix or a data frame.
             y: One of two labels, of any kind, for each row.
+            sample_weight: How many times each row counts. It is `likelihood_weights`.
             offset: A known part of each row's linear predictor.
             random_intercepts: Each row's level, or a dict of several factors.
             **row_options: Anything else that the family takes row by row.
@@ -305,7 +310,7 @@ class SpectralClassifier(ClassifierMixin, _Spectral):
             >>> classifier.fit(X, y > 0).classes_.tolist()
             [False, True]
         """
-        check_row_order({"X": X, "y": y})
+        check_row_order({"X": X, "y": y, "sample_weight": sample_weight})
         X, y = self._checked(X, is_new=False), self._labels(y)
         check_classification_targets(y)
         self.classes_ = np.unique(y)
@@ -317,7 +322,7 @@ class SpectralClassifier(ClassifierMixin, _Spectral):
         if len(self.classes_) < 2:
             raise ValueError("`y` has one class only. Include rows of both classes.")
         row_options |= {"offset": offset, "random_intercepts": random_intercepts}
-        self._fit(X, y, family="logistic", event=self.classes_[1], **row_options)
+        self._fit(X, y, sample_weight, family="logistic", event=self.classes_[1], **row_options)
         self.coef_, self.intercept_ = self.coef_[None], np.array([self.intercept_])  # type: ignore[assignment]
         return self
 
@@ -458,6 +463,7 @@ class SpectralCox(_Spectral):
         self,
         X: Any,
         y: Any,
+        sample_weight: Any = None,
         *,
         observed: Any = None,
         entry: Any = None,
@@ -471,6 +477,7 @@ class SpectralCox(_Spectral):
         Args:
             X: An array, a sparse matrix or a data frame.
             y: scikit-survival's records of (event, time), or the times alone.
+            sample_weight: How many times each row counts. It is `likelihood_weights`.
             observed: Beside times alone, 1 for an event and 0 for a censored time.
             entry: When each row comes to be at risk.
             strata: A label for each row. Each stratum has a baseline hazard of its own.
@@ -488,10 +495,12 @@ class SpectralCox(_Spectral):
             >>> bool(cox.fit(X, times, observed=True).coef_[0] > 1)
             True
         """
-        check_row_order({"X": X, "y": y})
+        check_row_order({"X": X, "y": y, "sample_weight": sample_weight})
         X, y = self._checked(X, is_new=False), self._checked_y(y)
         row_options |= {"observed": observed, "entry": entry, "strata": strata, "offset": offset}
-        return self._fit(X, y, family="cox", random_intercepts=random_intercepts, **row_options)
+        return self._fit(
+            X, y, sample_weight, family="cox", random_intercepts=random_intercepts, **row_options
+        )
 
     def predict(
         self, X: Any, *, offset: Any = None, random_intercepts: Any = None, **row_options: Any

@@ -10,7 +10,7 @@ from .._models.build import refuse_cox_intercept
 from .._models.families.base import Family
 from .._models.families.linear import check_weights
 from .._models.predictors import check_unshrunk_fit
-from .._models.values import check_intercept_scale
+from .._models.values import check_intercept_scale, check_likelihood_weights
 from .._values import named
 from .._values.checks import check_flag
 from .._values.labelled import check_row_order
@@ -32,6 +32,7 @@ class Data:
     Attributes:
         model_options: The arguments of `regression`, y among them.
         event: The value of a binary y that counts as 1.
+        categories: The label of each code of an ordinal y.
         strata, groups, levels: The label of each code: of the strata, the groups, and each factor.
         keep: The columns whose draws are stored, or None for all.
         in_days: Whether the times were durations.
@@ -45,6 +46,7 @@ class Data:
     in_days: bool = False
     groups: tuple[Any, ...] | None = None
     levels: dict[str, tuple[Any, ...]] = field(default_factory=dict)
+    categories: tuple[Any, ...] | None = None
 
 
 def read_data(
@@ -64,9 +66,9 @@ def read_data(
     options = {"intercept": True, "intercept_scale": math.inf} | options
     check_flag("intercept", options["intercept"])
     check_intercept_scale(options["intercept_scale"])
-    intercept = bool(options["intercept"]) or is_survival  # A Cox model's baseline takes its place.
+    intercept = bool(options["intercept"]) or family._hides_intercept  # Something takes its place.
 
-    by_row, in_days = ["y", "offset", *family._numeric_options()], False
+    by_row, in_days = ["y", "offset", "likelihood_weights", *family._numeric_options()], False
     options, taken = named.take_columns(X, options | {"y": y}, by_row)
     if is_survival:
         options, in_days = read_survival(options)
@@ -79,7 +81,7 @@ def read_data(
         scale = read_unshrunk_scale(options["unshrunk_scale"], table.header, unshrunk)
         options["unshrunk_scale"] = scale
     kept = None if keep is None else np.array(table.header.choose("keep", keep), int)
-    numeric = {"offset", *ROW_OPTIONS, *["observed", "entry"] * is_survival}
+    numeric = {"offset", "likelihood_weights", *ROW_OPTIONS, *["observed", "entry"] * is_survival}
     for name in options.keys() & numeric:
         options[name] = read_row_option(name, options[name], table)
     strata = None
@@ -92,20 +94,33 @@ def read_data(
     if groups is not None:
         options["scale_groups"], groups = read_column_groups(groups, table.header, unshrunk)
     flat_intercept = intercept and not is_survival and np.isinf(options["intercept_scale"])
-    trials = options.get("trials")
-    y, event = read_response(options["y"], table, family, trials, event, flat_intercept)
+    counts = _read_counts(options.get("likelihood_weights"), table.shape[0])
+    response = read_response(options, table, family, event, flat_intercept, counts)
+    y, event, categories = response
+    options |= {"num_categories": len(categories)} if categories else {}
 
     weights = (vars(family) | options)["weights"] if family._has_precisions else 1.0
     check_weights(weights, table.shape[0])
     if standardize and levels and family._has_precisions:
         options["random_scale_unit"] = family._with(weights=weights)._noise_unit()
     check_unshrunk_fit(table.shape[0], len(unshrunk))
-    mean_weight = float(np.mean(weights, dtype=float))
-    matrix = read_matrix(table, unshrunk, standardize, intercept, fill_missing, mean_weight)
+    mean_weight = float(np.average(np.broadcast_to(weights, counts.shape), weights=counts))
+    matrix = read_matrix(table, unshrunk, standardize, intercept, fill_missing, mean_weight, counts)
     if not np.delete(matrix.factor, unshrunk).any():
         raise ValueError(
             "There is nothing to shrink: every column of `X` is constant or is in `unshrunk`. "
             "Add a column that varies, or take one out of `unshrunk`."
         )
     options |= {"y": y, "family": family, "intercept": intercept, "unshrunk": unshrunk}
-    return Data(matrix, options, event, strata, kept, in_days, groups, levels)
+    return Data(matrix, options, event, strata, kept, in_days, groups, levels, categories)
+
+
+def _read_counts(weights: Any, num_rows: int) -> np.ndarray:
+    """How many times each row counts, from a user's `likelihood_weights` or None."""
+    check_likelihood_weights(weights := 1.0 if weights is None else weights, num_rows)
+    if not np.any(weights):
+        raise ValueError(
+            "`likelihood_weights` are all zero, which leaves no rows to fit. To draw from the "
+            "prior, use `Model.sample_prior`."
+        )
+    return np.broadcast_to(np.asarray(weights, float), (num_rows,))

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._models.families.base import Family
+from .._values.checks import check_integer
 from .._values.labels import factorize, find_among, in_order, show
 from .._values.numbers import to_numbers
 from .._values.rounding import whole
@@ -14,29 +15,69 @@ from .tables import Table
 
 
 def read_response(
-    given: Any, table: Table, family: Family, trials: Any, event: Any, flat_intercept: bool
-) -> tuple[np.ndarray, Any]:
-    """y as floats, and the label that counts as 1 if y is binary."""
+    options: dict[str, Any],
+    table: Table,
+    family: Family,
+    event: Any,
+    flat_intercept: bool,
+    counts: np.ndarray,
+) -> tuple[np.ndarray, Any, tuple[Any, ...] | None]:
+    """y as floats; the label that counts as 1 if y is binary; and an ordinal y's categories.
+
+    `counts` says how many times each row counts.
+    """
+    given, trials, categories = options["y"], options.get("trials"), None
     y = read_vector("y", given, table)
     trials = None if trials is None else whole(trials)
     binary = family._counts_successes and (trials is None or np.all(np.equal(trials, 1)))
     if event is not None and not binary:
         raise ValueError(
-            "`event` applies only to logistic regression without `trials`. Drop it. A Cox model "
-            "takes its events as `observed`."
+            "`event` applies only to logistic or probit regression without `trials`. Drop it. A "
+            "Cox model takes its events as `observed`."
         )
     if binary and (trials is None or y.dtype.kind not in "iuf" or event is not None):
         y, event = _encode_labels(y, declared_order(given), event, flat_intercept)
+    elif family._has_categories:
+        y, categories = _encode_categories(y, declared_order(given), options.get("num_categories"))
     else:
         y = family._rounded(to_numbers("y", y).astype(float))[1]
 
-    is_constant = y.min() == y.max()
+    used, greatest = y[counts > 0], 1.0 if binary else trials
+    is_constant = used.min() == used.max()
     if family.sigma_prior() is not None and is_constant:
-        raise ValueError(f"`y` is constant ({y[0]:g}), so there is nothing to explain. Check `y`.")
-    is_extreme = (not y.any() or np.all(y == trials)) if "y" in family._whole else is_constant
-    if is_extreme and flat_intercept:
-        raise _one_class(f"it is {y[0]:g} in every row" if is_constant else "every trial succeeds")
-    return y, event
+        raise ValueError(
+            f"`y` is constant ({used[0]:g}), so there is nothing to explain. Check `y`."
+        )
+    is_extreme = not used.any() or np.all((y == greatest)[counts > 0])
+    if (is_extreme if "y" in family._whole and not categories else is_constant) and flat_intercept:
+        raise _one_class(
+            f"it is {used[0]:g} in every row" if is_constant else "every trial succeeds"
+        )
+    return y, event, categories
+
+
+def _encode_categories(
+    y: np.ndarray, order: list[Any] | None, count: int | None
+) -> tuple[np.ndarray, tuple[Any, ...]]:
+    """An ordinal y as codes from 0 up, and the label of each code."""
+    codes, found = factorize(whole(y))
+    if not order and any(isinstance(label, str | bytes) for label in found):
+        raise ValueError(
+            f"`y` has labels ({show(found)}) whose order is not known. Declare it, as with "
+            "`pd.Categorical(y, [least, ..., greatest], ordered=True)` or a Polars `Enum`."
+        )
+    if count is not None:
+        check_integer("num_categories", count, 2)
+    categories = tuple(order or (in_order(found) if count is None else range(count)))
+    if len(categories) < 2:
+        raise ValueError(f"`y` is {found[0]!r} in every row, so there is nothing to explain.")
+    places = find_among(found, categories)
+    if count not in (None, len(categories)) or places.min() < 0:
+        raise ValueError(
+            f"`num_categories` is {count}, but `y` is neither an ordered category of so many nor "
+            f"codes from 0 to {len(categories) - 1}. Leave it out."
+        )
+    return places[codes].astype(float), categories
 
 
 def _encode_labels(
@@ -47,8 +88,8 @@ def _encode_labels(
     labels = [label for label in order if label in found] if order else in_order(found)
     if len(labels) > 2:
         raise ValueError(
-            f"`y` has {len(labels)} different values ({show(labels)}), and logistic regression "
-            "needs two. Recode it, or pass `trials` if it counts successes."
+            f"`y` has {len(labels)} different values ({show(labels)}), and this family needs two. "
+            'Recode it, pass `trials` if it counts successes, or use `family="ordinal"`.'
         )
     if len(labels) == 1:
         if flat_intercept:

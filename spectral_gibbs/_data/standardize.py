@@ -20,16 +20,18 @@ def read_matrix(
     intercept: bool,
     fill_missing: bool,
     mean_weight: float,
+    counts: np.ndarray,
 ) -> HostMatrix:
     """Copy a table once.
 
-    With `standardize`, its columns have unit variance under the mean weight.
+    With `standardize`, its columns have unit variance under the mean precision weight. Means and
+    variances count each row as many times as `counts` says.
     """
     X, summary = store(table, fill_missing, unshrunk)
     mean, spread = summary.mean, _spread_beyond_rounding(summary, table)
     # A missing category is missing in each of its indicators, and counts once.
-    counts = {c.source: k for c, k in zip(table.header.columns, summary.missing, strict=True)}
-    num_filled = int(sum(counts.values())) if fill_missing else None
+    gaps = {c.source: k for c, k in zip(table.header.columns, summary.missing, strict=True)}
+    num_filled = int(sum(gaps.values())) if fill_missing else None
     X = replace(X, mean=mean, spread=spread, num_filled=num_filled)
     if len(emptied := np.flatnonzero((summary.missing > 0) & (spread == 0))):
         warn_caller(
@@ -37,11 +39,34 @@ def read_matrix(
             f"value besides its gaps: {show(table.header.as_text(emptied))}. They can have no "
             'effect. If a gap means "absent", as in a pivot of codes, use `fillna(0)`.'
         )
+    if np.ptp(counts):
+        mean, spread = _weighted_moments(X, counts / counts.sum())
+        X = replace(X, mean=mean, spread=spread)
     if not standardize:
         return X
     scale, unit = spread if intercept else np.hypot(mean, spread), mean_weight**0.5
     factor = np.divide(1, scale * unit, out=np.zeros_like(mean), where=scale > 0)
     return _shifted(replace(X, center=mean if intercept else X.center, factor=factor, unit=unit))
+
+
+def _weighted_moments(X: HostMatrix, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each column's mean and sd, under shares for the rows. It is 0 if those that count agree."""
+    found, rows = [], np.flatnonzero(shares)
+    for piece in X.pieces():
+        block, own = X.columns(piece)[rows], shares[rows]
+        mean = own @ block
+        if X.is_sparse:  # Its zeros all lie the mean away from it.
+            is_varied = np.ravel((block.max(axis=0) - block.min(axis=0)).toarray()) > 0
+            block = sparse.csc_array(block)
+            places = np.repeat(np.arange(mean.size), np.diff(block.indptr))
+            stored, gaps = own[block.indices], block.data - mean[places]
+            rest = np.maximum(1 - np.bincount(places, stored, mean.size), 0.0)
+            variance = np.bincount(places, stored * gaps**2, mean.size) + rest * mean**2
+        else:
+            is_varied, variance = np.ptp(block, axis=0) > 0, own @ (block - mean) ** 2
+        found.append([mean, is_varied * np.sqrt(variance)])
+    mean, spread = np.concatenate(found, axis=1)
+    return mean, np.where(X.spread > 0, spread, 0.0)
 
 
 def _spread_beyond_rounding(summary: ColumnSummary, table: Table) -> np.ndarray:

@@ -54,7 +54,7 @@ def drive(
     """
     memory.check_draws_fit(job, control.num_draws)
     if job.users_code:
-        job = dataclasses.replace(job, fingerprint=Fingerprint.of(job.scan, model))
+        job = dataclasses.replace(job, fingerprint=Fingerprint.of(job.scan, model, job.extra))
     sampler, notes, room, is_interrupted = None, [], None, False
     posterior: Posterior | None = None
     try:

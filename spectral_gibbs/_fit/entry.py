@@ -6,6 +6,7 @@ from jax.sharding import Mesh
 
 from .._data import Data
 from .._models.cautions import caution, caution_of_copies
+from ..kernels._scans import read_extra
 from .control import RunControl
 from .driver import Advice, drive
 from .job import ChainSettings, Job, build_model, resolved_options
@@ -30,6 +31,7 @@ def sample(
         mesh: The devices over which to split X, if any.
     """
     model = build_model(data.X, data.model_options, mesh)
+    read_extra(chains.extra, model._names())
     caution(model, data.model_options, list(data.levels))
     caution_of_copies(model.family._outcomes(model.y), data.X.columns, data.X.header.as_text)
     data = replace(data, model_options=resolved_options(model, data.model_options))

@@ -43,9 +43,9 @@ class Fingerprint(NamedTuple):
     calls_python: bool
 
     @classmethod
-    def of(cls, scan: Move, model: Model) -> Self:
+    def of(cls, scan: Move, model: Model, extra: dict[str, Any]) -> Self:
         key = jax.random.key(0)
-        state = jax.eval_shape(lambda model: start_at({}, model, key, jnp.zeros(())), model)
+        state = jax.eval_shape(lambda model: start_at({}, model, key, jnp.zeros(()), extra), model)
         summary = _Digest()
         summary.add(jax.make_jaxpr(lambda *arguments: scan(*arguments))(key, state, model))
         design = model._predictors.design

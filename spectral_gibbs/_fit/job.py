@@ -12,7 +12,7 @@ from .._models.families.base import Family
 from .._models.model import Model, assemble
 from .._models.predictors import CollinearError, Predictors
 from .._models.values import MODEL_VALUES
-from .._platform.pytree import Pytree, without_weak_types
+from .._platform.pytree import Pytree, is_built_in, without_weak_types
 from .._values.checks import check_choice, check_flag, check_integer, check_scalar
 from ..kernels._core import Move, as_move
 from ..kernels._scans import KERNEL_DEFAULTS, build_kernel
@@ -35,6 +35,7 @@ class ChainSettings:
     keep_local_scale: bool = False
     chain_method: str = "auto"
     kernel_options: dict[str, Any] = field(default_factory=KERNEL_DEFAULTS.copy)
+    extra: dict[str, Any] = field(default_factory=dict)
     kernel: Move | None = None  # A user's own. It is the one attribute that is not stored.
 
     @classmethod
@@ -60,6 +61,21 @@ class Job(Data, ChainSettings):
     @property
     def family(self) -> Family:
         return self.model_options["family"]
+
+    @property
+    def row_weights(self) -> np.ndarray:
+        """Each row's likelihood weight, which is 1 if none were given."""
+        weights = self.model_options["likelihood_weights"]
+        return np.broadcast_to(1.0 if weights is None else weights, self.X.shape[:1])
+
+    @property
+    def row_shares(self) -> np.ndarray | None:
+        """How much each row counts in a variance over the rows. None means all alike."""
+        shares = self.family._row_shares()
+        if not np.ptp(self.row_weights):
+            return shares
+        shares = self.row_weights * (1.0 if shares is None else shares)
+        return shares / shares.sum()
 
     @property
     def has_ridge(self) -> bool:
@@ -112,8 +128,7 @@ def _has_users_class(value: Any) -> bool:
     """Whether a family or a prior, or any that it holds, is of a class from outside the library."""
     if not isinstance(value, Pytree):
         return False
-    is_ours = type(value).__module__.startswith("spectral_gibbs.")
-    return not is_ours or any(map(_has_users_class, vars(value).values()))
+    return not is_built_in(value) or any(map(_has_users_class, vars(value).values()))
 
 
 def some_draws(records: Arrays, start: int, stop: int | None) -> Arrays:
@@ -128,7 +143,10 @@ def build_model(X: DataSource, options: dict[str, Any], mesh: Mesh | None) -> Mo
     columns = X.standardized(unshrunk)
     predictors = Predictors.of(X.design(mesh), unshrunk, intercept, options["family"], columns)
     groups, factors = options.pop("scale_groups"), options.pop("random_intercepts")
-    unit = options.pop("random_scale_unit", 1.0)
+    unit, weights = options.pop("random_scale_unit", 1.0), options.get("likelihood_weights")
+    predictors = predictors._with(shift=jax.device_put(X.shift) if X.shift.any() else None)
+    if weights is not None:  # As if the rows were repeated.
+        predictors = predictors._with(prior_rows=np.float64(X.shape[0] * np.mean(weights)))
     predictors = predictors.structured(groups, () if factors is None else factors, unit)
     try:
         return without_weak_types(assemble(predictors, **options))

@@ -3,6 +3,7 @@
 import dataclasses
 import inspect
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -16,7 +17,7 @@ from .._platform.files import PathLike
 from .._platform.settings import own_settings
 from .._values.checks import check_choice, check_flag, check_names
 from ..kernels._core import Kernel
-from ..kernels._scans import KERNEL_DEFAULTS, build_kernel, check_options
+from ..kernels._scans import KERNEL_DEFAULTS, build_kernel, check_options, read_extra
 from .control import RunControl
 from .entry import sample
 from .job import ChainSettings
@@ -28,6 +29,7 @@ _OTHER_NAMES = {
         '"logistic", with `trials` if y counts successes': "binomial bernoulli binary",
         '"linear"': "gaussian normal ols",
         '"negative_binomial"': "nb nbinom nbinom2 negbin negbinomial",
+        '"ordinal"': "ordered polr cumulative ologit orderedlogit orderedlogistic",
         '"cox"': "coxph survival",
     }.items()
     for other in others.split()
@@ -41,6 +43,7 @@ def fit(
     family: str | Family,
     prior: LocalPrior | None = None,
     kernel: Kernel | None = None,
+    extra: Mapping[str, Any] | None = None,
     standardize: bool = True,
     event: Any = None,
     missing: str | None = None,
@@ -66,13 +69,16 @@ def fit(
     Args:
         X: An array, a list of rows, a SciPy sparse matrix, or a pandas or Polars frame.
             A frame's categorical columns are encoded.
-        y: One response for each row. For logistic regression, any two values will do. For a
-            Cox model, times or durations, or scikit-survival's records.
-        family: "linear", "logistic", "negative_binomial", "student_t", "poisson", "cox", or a
-            `Family`.
-        prior: None means `Horseshoe()`, with `slab_scale=2` for logistic, Poisson and Cox models.
-            To predict a trait of many small effects, add `Ridge()` to it.
+        y: One response for each row. For logistic or probit regression, any two values will do.
+            For ordinal, numbers or an ordered category. For a Cox model, times or durations, or
+            scikit-survival's records.
+        family: "linear", "logistic", "probit", "ordinal", "negative_binomial", "student_t",
+            "poisson", "cox", or a `Family`.
+        prior: None means `Horseshoe()`, with a slab for binary, ordinal, Poisson and Cox models. To
+            predict a trait of many small effects, add `Ridge()` to it.
         kernel: A scan of your own, in place of `build_kernel`'s. It sees the standardised model.
+        extra: Starting values for parameters of your own, by name, which your `kernel` moves. They
+            are recorded in the draws, whatever their shape.
         standardize: Put the priors on centred columns of unit variance; with no intercept, on
             columns of unit mean square. The draws are in the units of X either way.
         event: The value of a binary y to model the probability of. None means the greater.
@@ -93,6 +99,8 @@ def fit(
         chunk_size: The scans between updates of the bar and the checkpoint. None aims at a second.
         **options: Those of the family's model (see `regression` and its siblings), and those of
             `build_kernel`. `unshrunk` lists the covariates to leave unshrunk, also by name.
+            `likelihood_weights` counts each row so many times, in the standardisation and the
+            default prior too.
             Whatever has a value for each row, y included, may be the name of a column of X, which
             is then no predictor.
 
@@ -122,6 +130,8 @@ def fit(
     model_options, kernel_options = _sort_options(options, family, num_warmup)
     for name in options.keys() & KERNEL_DEFAULTS.keys() if chains.kernel else ():
         raise ValueError(f"`{name}` cannot apply to your own `kernel`. Give it to `build_kernel`.")
+    if (extra := read_extra(extra)) and not chains.kernel:
+        raise ValueError("`extra` needs a `kernel` of your own to move it. Pass one, or drop it.")
     mesh = model_options.pop("mesh", None)
     _check_mesh(mesh, chain_method)
 
@@ -129,7 +139,9 @@ def fit(
         control = RunControl.of(num_samples, min_ess, max_seconds, checkpoint, progress, chunk_size)
         model_options["prior"] = prior
         data = read_data(X, y, family, model_options, standardize, event, keep, missing is not None)
-        return sample(data, replace(chains, kernel_options=kernel_options), control, mesh=mesh)
+        return sample(
+            data, replace(chains, kernel_options=kernel_options, extra=extra), control, mesh=mesh
+        )
 
 
 def _sort_options(options: dict[str, Any], family: Family, num_warmup: int) -> tuple[dict, dict]:
@@ -141,7 +153,7 @@ def _sort_options(options: dict[str, Any], family: Family, num_warmup: int) -> t
     if kernel["tau_update"] == "metropolis":
         kernel["num_adaptation_steps"] = options.get("num_adaptation_steps", num_warmup)
     build_kernel(**kernel)
-    check_options(family, kernel)
+    check_options(family, kernel, family._is_augmented)
     if kernel["tau_update"] == "metropolis" and kernel["num_adaptation_steps"] > num_warmup:
         raise ValueError("`num_adaptation_steps` exceeds `num_warmup`. Lower it, or leave it out.")
     return {name: options[name] for name in for_model if options.get(name) is not None}, kernel

@@ -62,8 +62,9 @@ class Fit:
         """Arrays of shape (chain, draw, ...), in the units of X and y.
 
         `beta` has the columns of X in order, or those of `keep`. There is always `tau`; and
-        `intercept`, `sigma`, `dispersion`, `local_scale`, `tau_ridge` and `slab_scale` where there
-        are such. `group_scale` goes by sorted label, and `random_scale` by factor. Unless there is
+        `intercept`, `sigma`, `dispersion`, `cutpoints`, `local_scale`, `tau_ridge` and `slab_scale`
+        where there are such, and the parameters of your own family or `extra`.
+        `group_scale` goes by sorted label, and `random_scale` by factor. Unless there is
         a `keep`, `random_intercepts` has the levels in the order of the method of that name.
         """
         return dict(self._progress.records["draws"])
@@ -82,6 +83,11 @@ class Fit:
     def event(self) -> Any:
         """The value of a binary y whose probability is modelled, and otherwise None."""
         return self._job.event
+
+    @property
+    def categories(self) -> list[Any] | None:
+        """The categories of an ordinal y, from least to greatest, and otherwise None."""
+        return None if self._job.categories is None else list(self._job.categories)
 
     def summary(self, *, top: int | None = 20, level: float = 0.95) -> pd.DataFrame:
         """Tabulate the scales, and the largest effects and groups.
@@ -210,8 +216,8 @@ class Fit:
 
         For genotypes alone, that is the SNP heritability. The variances are over the rows of the
         fit, and the rest is the noise and any random intercepts. The noise's variance is π²/3 for
-        logistic regression, π²/6 for Cox, and for counts of mean μ it is log(1 + 1/μ + 1/r), with r
-        the dispersion.
+        logistic and ordinal regression, 1 for probit and π²/6 for Cox. For counts of mean μ it is
+        log(1 + 1/μ + 1/r), with r the dispersion.
 
         Args:
             term: "sparse", "ridge" or "unshrunk" gives that part of the share. These add up to it.
@@ -274,10 +280,12 @@ class Fit:
 
         Args:
             X: New rows, or None for those of the fit. A frame's columns are matched by name.
-            kind: "response" is the expected y, so a probability for binary y. For a Cox model it
-                is the hazard relative to the fit's mean row. "linear" is f. "observation" is a new
-                y, as a number, and always comes as draws. "survival" is a Cox model's probability
-                of no event by each of the `times`, which make a last axis.
+            kind: "response" is the expected y, so a probability for binary y. For an ordinal y it
+                is the probability of each of the `categories`, which make a last axis. For a Cox
+                model it is the hazard relative to the fit's mean row. "linear" is f. "observation"
+                is a new y, as a number, and always comes as draws; a category that is no number
+                comes as its place in `categories`. "survival" is a Cox model's probability of no
+                event by each of the `times`, which make a last axis.
             draws: Whether to return draws in place of their mean.
             times: For "survival", when to evaluate the curves, in the units of y.
             seed: For new observations and levels, and for a Cox model's baseline hazard.
@@ -318,7 +326,7 @@ class Fit:
             return prediction.evaluate(kind, job, rows, whole, average=average, seed=seed)
 
     def log_likelihood(self) -> np.ndarray:
-        """Compute log p(yᵢ | draw) for the rows of the fit.
+        """Compute log p(yᵢ | draw) for the rows of the fit, without any `likelihood_weights`.
 
         For a Cox model, the rows' terms sum to the log partial likelihood, and each is about what
         that would lose without the row.
@@ -354,7 +362,7 @@ class Fit:
 
         Returns:
             An `InferenceData` on ArviZ 0.x, or a `DataTree` on 1.x. Its dimensions are `dim`, that
-            name after `shrunk_`, `row`, `group`, `factor` and `level`.
+            name after `shrunk_`, `row`, `group`, `factor`, `level` and `cutpoint`.
 
         Raises:
             ValueError: If `dim` is taken, or a group needs draws that were not kept.

@@ -20,7 +20,9 @@ from .families.cox import Cox
 from .families.linear import Linear
 from .families.logistic import Logistic
 from .families.negative_binomial import NegativeBinomial
+from .families.ordinal import Ordinal
 from .families.poisson import Poisson
+from .families.probit import Probit
 from .families.student_t import StudentT
 from .model import Model, assemble
 from .predictors import Predictors, check_unshrunk_fit
@@ -33,6 +35,8 @@ FAMILIES: dict[str, type[Family]] = {
     "student_t": StudentT,
     "poisson": Poisson,
     "cox": Cox,
+    "probit": Probit,
+    "ordinal": Ordinal,
 }
 
 
@@ -41,6 +45,7 @@ class Common(TypedDict, total=False):
 
     prior: LocalPrior | None
     offset: Any
+    likelihood_weights: Any
     intercept: bool
     intercept_scale: Any
     unshrunk: Any
@@ -58,6 +63,7 @@ def regression(
     family: Family,
     prior: LocalPrior | None = None,
     offset: Any = None,
+    likelihood_weights: Any = None,
     intercept: bool = True,
     intercept_scale: Any = math.inf,
     unshrunk: Any = None,
@@ -74,8 +80,10 @@ def regression(
         y: n responses.
         family: An instance of a `Family` subclass.
         prior: The shrinkage prior. None means `Horseshoe()`, with `slab_scale=2` for logistic,
-            Poisson and Cox regression.
+            ordinal, Poisson and Cox regression, and 1.25 for probit.
         offset: A known part of f.
+        likelihood_weights: Powers of the rows' likelihoods, from 0 up: one, or one for each row. A
+            weight of 0 leaves a row out, and 2 counts it twice. They do not change the prior.
         intercept: Whether there is one.
         intercept_scale: Its prior is N(0, σ² scale²). Infinity means flat.
         unshrunk: Indices, or a mask, of the columns to leave unshrunk.
@@ -89,8 +97,8 @@ def regression(
         mesh: A `jax.sharding.Mesh` over which to split the long side of a dense X.
         **family_options: Values for the family's own attributes.
 
-    If X is a frame, then y, `offset` and the family's options may each be the name of a column,
-    which is then no predictor.
+    If X is a frame, then y, `offset`, `likelihood_weights` and the family's options may each be the
+    name of a column, which is then no predictor.
 
     Returns:
         A `Model`, for `init` and the kernels.
@@ -110,7 +118,13 @@ def regression(
     require_x64()
     check_flag("intercept", intercept)
     values = {"y": y, "offset": offset, "random_intercepts": random_intercepts, **family_options}
-    by_row = ["y", "offset", *(family._numeric_options() if isinstance(family, Family) else [])]
+    values["likelihood_weights"] = likelihood_weights
+    by_row = [
+        "y",
+        "offset",
+        "likelihood_weights",
+        *(family._numeric_options() if isinstance(family, Family) else []),
+    ]
     (values, taken), names = named.take_columns(X, values, by_row), named.column_names(X)
     check_row_order({"X": X} | named.row_values(values, by_row))
     unshrunk = mask_by_label("unshrunk", unshrunk, names)
@@ -193,8 +207,8 @@ def linear_regression(
         noise_prior: (a, b), for σ² ~ InvGamma(a, b). None means (−1, 0): flat in σ².
         weights: Each row's precision relative to 1/σ². None means 1.
         **common: The options of every model, which `regression` describes: `prior`, `offset`,
-            `intercept`, `intercept_scale`, `unshrunk` (the covariates to leave unshrunk),
-            `unshrunk_scale`, `scale_groups`, `random_intercepts` and `mesh`.
+            `likelihood_weights`, `intercept`, `intercept_scale`, `unshrunk` (the covariates to
+            leave unshrunk), `unshrunk_scale`, `scale_groups`, `random_intercepts` and `mesh`.
 
     Returns:
         A `Model`, for `init` and the kernels.
@@ -217,8 +231,8 @@ def logistic_regression(X: Any, y: Any, *, trials: Any = None, **common: Unpack[
         y: n counts of successes: 0 or 1, unless there are `trials`.
         trials: One count, or one for each row. None means 1.
         **common: The options of every model, which `regression` describes: `prior`, `offset`,
-            `intercept`, `intercept_scale`, `unshrunk` (the covariates to leave unshrunk),
-            `unshrunk_scale`, `scale_groups`, `random_intercepts` and `mesh`.
+            `likelihood_weights`, `intercept`, `intercept_scale`, `unshrunk` (the covariates to
+            leave unshrunk), `unshrunk_scale`, `scale_groups`, `random_intercepts` and `mesh`.
 
     Returns:
         A `Model`, for `init` and the kernels.
@@ -231,6 +245,67 @@ def logistic_regression(X: Any, y: Any, *, trials: Any = None, **common: Unpack[
         >>> model = sg.logistic_regression(X, y > 0)
     """
     return _named("logistic", X, y, common, trials=trials)
+
+
+def probit_regression(X: Any, y: Any, **common: Unpack[Common]) -> Model:
+    """Build the model P(yᵢ = 1) = Φ(fᵢ), with f = offset + intercept + Xβ.
+
+    Args:
+        X: An n × p array, SciPy sparse matrix or data frame of numbers. It is never rescaled.
+        y: n values of 0 or 1.
+        **common: The options of every model, which `regression` describes: `prior`, `offset`,
+            `likelihood_weights`, `intercept`, `intercept_scale`, `unshrunk` (the covariates to
+            leave unshrunk), `unshrunk_scale`, `scale_groups`, `random_intercepts` and `mesh`.
+
+    Returns:
+        A `Model`, for `init` and the kernels.
+
+    Raises:
+        ValueError: If a value is invalid or missing, or the posterior would be improper.
+        RuntimeError: If JAX is not in 64-bit mode.
+
+    Examples:
+        >>> model = sg.probit_regression(X, y > 0)
+    """
+    return _named("probit", X, y, common)
+
+
+def ordinal_regression(
+    X: Any,
+    y: Any,
+    *,
+    num_categories: int | None = None,
+    cutpoint_spacing: Any = 2.0,
+    **common: Unpack[Common],
+) -> Model:
+    """Build the proportional odds model P(yᵢ ≤ k) = logistic(cₖ − fᵢ), with f = offset + Xβ.
+
+    The increasing `cutpoints` c take the place of an intercept. Their mean has the prior that
+    `intercept_scale` gives, which is flat by default.
+
+    Args:
+        X: An n × p array, SciPy sparse matrix or data frame of numbers. It is never rescaled.
+        y: n codes 0, 1, 2, …, or an ordered category of pandas or Polars.
+        num_categories: How many categories there are. None takes that from y.
+        cutpoint_spacing: The mean of the exponential prior on each gap between cutpoints.
+        **common: The options of every model, which `regression` describes: `prior`, `offset`,
+            `likelihood_weights`, `intercept`, `intercept_scale`, `unshrunk` (the covariates to
+            leave unshrunk), `unshrunk_scale`, `scale_groups`, `random_intercepts` and `mesh`.
+
+    Returns:
+        A `Model`, for `init` and the kernels.
+
+    Raises:
+        ValueError: If a value is invalid or missing, or the posterior would be improper.
+        RuntimeError: If JAX is not in 64-bit mode.
+
+    Examples:
+        >>> model = sg.ordinal_regression(X, np.digitize(y, [-2, 0, 2]))
+        >>> sg.init({}, model).position["cutpoints"].shape
+        (3,)
+    """
+    options = {"num_categories": num_categories, "cutpoint_spacing": cutpoint_spacing}
+    return _named("ordinal", X, y, common, **options)
 
 
 def negative_binomial_regression(
@@ -249,8 +324,8 @@ def negative_binomial_regression(
         dispersion: A fixed r, or None to sample it.
         dispersion_prior: The shape and rate of r's gamma prior. None means (1, 0.1).
         **common: The options of every model, which `regression` describes: `prior`, `offset`,
-            `intercept`, `intercept_scale`, `unshrunk` (the covariates to leave unshrunk),
-            `unshrunk_scale`, `scale_groups`, `random_intercepts` and `mesh`.
+            `likelihood_weights`, `intercept`, `intercept_scale`, `unshrunk` (the covariates to
+            leave unshrunk), `unshrunk_scale`, `scale_groups`, `random_intercepts` and `mesh`.
 
     Returns:
         A `Model`, for `init` and the kernels.
@@ -282,8 +357,8 @@ def student_t_regression(
         df: The degrees of freedom.
         noise_prior: (a, b), for σ² ~ InvGamma(a, b). None means (−1, 0): flat in σ².
         **common: The options of every model, which `regression` describes: `prior`, `offset`,
-            `intercept`, `intercept_scale`, `unshrunk` (the covariates to leave unshrunk),
-            `unshrunk_scale`, `scale_groups`, `random_intercepts` and `mesh`.
+            `likelihood_weights`, `intercept`, `intercept_scale`, `unshrunk` (the covariates to
+            leave unshrunk), `unshrunk_scale`, `scale_groups`, `random_intercepts` and `mesh`.
 
     Returns:
         A `Model`, for `init` and the kernels.
@@ -305,8 +380,8 @@ def poisson_regression(X: Any, y: Any, **common: Unpack[Common]) -> Model:
         X: An n × p array, SciPy sparse matrix or data frame of numbers. It is never rescaled.
         y: n counts. The log of any exposure is an `offset`.
         **common: The options of every model, which `regression` describes: `prior`, `offset`,
-            `intercept`, `intercept_scale`, `unshrunk` (the covariates to leave unshrunk),
-            `unshrunk_scale`, `scale_groups`, `random_intercepts` and `mesh`.
+            `likelihood_weights`, `intercept`, `intercept_scale`, `unshrunk` (the covariates to
+            leave unshrunk), `unshrunk_scale`, `scale_groups`, `random_intercepts` and `mesh`.
 
     Returns:
         A `Model`, for `init` and the kernels.
@@ -345,8 +420,8 @@ def cox_regression(
         entry: A row is at risk after this time, and up to its y. None means from the start.
         ties: "breslow" or "efron". None means the first, with a warning if ties are heavy.
         **common: The options of every model, which `regression` describes: `prior`, `offset`,
-            `intercept`, `intercept_scale`, `unshrunk` (the covariates to leave unshrunk),
-            `unshrunk_scale`, `scale_groups`, `random_intercepts` and `mesh`.
+            `likelihood_weights`, `intercept`, `intercept_scale`, `unshrunk` (the covariates to
+            leave unshrunk), `unshrunk_scale`, `scale_groups`, `random_intercepts` and `mesh`.
 
     Returns:
         A `Model`, for `init` and the kernels.

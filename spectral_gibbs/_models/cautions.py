@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._values.checks import is_traced, warn_caller
+from .._values.checks import is_at_hand, is_traced, warn_caller
 from .._values.codes import outcome_code
 from .._values.labels import show
 from .._values.levels import factor_option
+from .families.agreement import check_family_agreement
 from .families.base import Family
 from .model import Model
 from .priors.agreement import check_agreement
@@ -21,7 +22,7 @@ _LEAST_REPEATS = 3  # Of rows that share a level with an earlier one, to tell a 
 
 
 def caution(model: Model, given: dict[str, Any], factor_names: Sequence[str] = ()) -> None:
-    """Warn of a model's outcome, factors and prior.
+    """Warn of a model's outcome, factors, family and prior.
 
     Args:
         given: The family's options that the user chose.
@@ -32,6 +33,13 @@ def caution(model: Model, given: dict[str, Any], factor_names: Sequence[str] = (
         _caution_of_a_code(model.family, np.asarray(model.y))
         for message in unidentified_factors(model, factor_names):
             warn_caller(message)
+    if not is_traced((model._tuning.start, model.offset)) and is_at_hand(
+        model._predictors.unshrunk
+    ):
+        rough_fit = np.asarray(model.offset) + np.asarray(model._predictors.unshrunk) @ np.asarray(
+            model._tuning.start
+        )
+        check_family_agreement(model.family, model.y, rough_fit)
     check_agreement(model.prior._terms()[0])
 
 

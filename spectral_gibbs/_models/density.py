@@ -5,7 +5,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from .._linalg.design import Design
+from .._linalg.design import Design, pick
 from .._linalg.gaussian import Moments, Regression, Tall, Whitened
 from .._platform.pytree import Pytree, static
 from .._platform.vectors import total
@@ -13,7 +13,9 @@ from .factors import Factor
 from .families.base import Family, Latents
 from .families.expansion import Expansion
 from .groups import Groups
-from .names import RIDGE_SCALE
+from .likelihood import Likelihood
+from .names import GROUP_SCALE, RIDGE_SCALE, SLAB_SCALE
+from .priors.coefficients import CoefficientPrior
 from .priors.local_law import LocalScaleLaw
 from .priors.scale_prior import ScalePrior
 from .priors.slab import Slab
@@ -23,10 +25,12 @@ class JointDensity(Pytree):
     """y given f = offset + Uγ + Xβ + Zu, with a shrinkage prior on β.
 
     Attributes:
-        response: y, in the form that the family's private methods take.
+        likelihood: The family, y and the rows' weights.
+        noise_terms: The shape of σ⁻²'s gamma law from its prior and the number of rows, and the
+            rate from its prior. None if there is no σ.
         design: X, the shrunk columns.
-        unshrunk: U, whose first column is the intercept's if there is one. A Cox model has one
-            here, which is no part of its state.
+        unshrunk: U, whose first column is the intercept's if there is one. Cox and ordinal
+            models have one here, which is no part of their state.
         unshrunk_scales: The prior scale of each column of U.
         local_law, slab, tau_prior: The prior of β, or under a sum that of its sparse term.
         ridge_law: The law of λ in the ridge that a sum adds, or None if there is no sum.
@@ -34,10 +38,9 @@ class JointDensity(Pytree):
         factors: Z, for the random intercepts u.
     """
 
-    y: Array
-    response: Any
+    likelihood: Likelihood
+    noise_terms: tuple[Any, Any] | None
     offset: Array
-    family: Family
     design: Design
     unshrunk: Array
     unshrunk_scales: Array
@@ -49,6 +52,14 @@ class JointDensity(Pytree):
     groups: Groups | None
     factors: tuple[Factor, ...]
     has_intercept: bool = static()
+
+    @property
+    def family(self) -> Family:
+        return self.likelihood.family
+
+    @property
+    def y(self) -> Array:
+        return self.likelihood.y
 
     @property
     def has_sigma(self) -> bool:
@@ -79,10 +90,18 @@ class JointDensity(Pytree):
         """The prior of τ or of one of the other scales, by its public name."""
         return self.tau_prior if scale == "tau" else self.other_scales[scale]
 
+    def coefficient_prior(
+        self, tau: Array, local: Array, scales: dict[str, Array]
+    ) -> CoefficientPrior:
+        """The prior of β/σ given τ, λ, and the other `scales` by their public names."""
+        group_scale = 1.0 if self.groups is None else pick(scales[GROUP_SCALE], self.groups.codes)
+        slab = self.slab if self.slab.df is None else Slab(scales[SLAB_SCALE])
+        return CoefficientPrior(tau, local, group_scale, slab, scales.get(RIDGE_SCALE))
+
     def log_density(self, gamma: Array, fitted: Array | float, latents: Latents) -> Array:
         """The log-likelihood with ω integrated out, plus γ's log prior, at γ and Xβ."""
         f = self.offset + self.unshrunk @ gamma + fitted
-        return self.family._total(self.response, f, latents) + self.log_prior_of_unshrunk(gamma)
+        return self.likelihood.total(f, latents) + self.log_prior_of_unshrunk(gamma)
 
     def log_prior_of_unshrunk(self, gamma: Array) -> Array:
         """The log prior density of γ/σ, up to a constant."""
@@ -90,13 +109,7 @@ class JointDensity(Pytree):
 
     def regression(self, latents: Latents, known: Array | float = 0.0) -> Regression:
         """The weighted Gaussian regression given the latent variables, less a `known` part of f."""
-        if not self.family._is_augmented:
-            raise ValueError(
-                f"The family {type(self.family).__name__} has no `working_response`, which this "
-                "kernel needs. Use the default scan, or `likelihood_sweep`, `likelihood_block` and "
-                "`split_tau`."
-            )
-        z, weights = self.family.working_response(self.y, latents)
+        z, weights = self.likelihood.working_response(latents)
         weights = jnp.broadcast_to(weights, z.shape).astype(float)
         return Regression(self.whitened(weights), z - self.offset - known)
 
@@ -112,7 +125,7 @@ class JointDensity(Pytree):
     def surrogate_at(self, gamma: Array, fitted: Array | float, latents: Latents) -> Regression:
         """The likelihood's second-order expansion at γ and Xβ, with nothing drawn at random."""
         f = self.offset + self.unshrunk @ gamma + fitted
-        return self.surrogate(self.family._expander(None, self.response, f, latents)(f), gamma)
+        return self.surrogate(self.likelihood.expander(None, f, latents)(f), gamma)
 
     def surrogate_problem(self, X: Whitened, z: Array) -> Tall:
         """The p × p algebra of a surrogate, whose z here includes Xβ."""
@@ -126,7 +139,8 @@ class JointDensity(Pytree):
         the intercept must undo.
         """
         growth = self.family._weight_growth(self.y, latents) * self.has_intercept
-        return (jnp.arange(self.unshrunk.shape[1]) == 0) * growth / (2 * total(weights))
+        is_intercept, whole = jnp.arange(self.unshrunk.shape[1]) == 0, total(weights)
+        return is_intercept * growth / jnp.where(whole > 0, 2 * whole, jnp.inf)
 
     def whitened(self, weights: Array) -> Whitened:
         """X under these weights, with the unshrunk coefficients integrated out."""

@@ -8,15 +8,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._linalg.design import Design, pick, spread
+from .._linalg.design import Design, pick, renewed_design, spread
 from .._platform.machine import check_memory
 from .._platform.programs import recently_compiled
 from .._platform.pytree import Pytree, static
-from .._values.checks import is_traced
+from .._values.checks import array_module, fails, is_traced
 from .factors import Factor
 from .groups import Groups
 from .names import RANDOM_INTERCEPTS
 
+_LEAST_PIVOT = 1e-7  # Of a column's length. Below it, the column depends on those before it.
 _COPIES_OF_UNSHRUNK = 4  # The model's own, and those that its checks and a chain make.
 
 
@@ -59,7 +60,11 @@ class Predictors(Pytree):
     unshrunk: Array  # U: the intercept's column first, if there is one.
     unshrunk_indices: tuple[int, ...] = static()
     has_intercept: bool = static()
-    hides_intercept: bool = static()  # The moves shift it freely, but the likelihood ignores it.
+    hides_intercept: bool = static()  # The moves have one, but a position has none.
+    prior_rows: Any  # The number of rows that a default prior on τ goes by.
+    shift: Array | None = (
+        None  # What `fit` took from each column of the user's X before storing it.
+    )
     groups: Groups | None = None
     factors: tuple[Factor, ...] = ()
 
@@ -76,16 +81,24 @@ class Predictors(Pytree):
 
         If the unshrunk `columns` are given, `whole` need not hold them.
         """
-        hidden = getattr(family, "_ignores_level", False)
+        hidden = getattr(family, "_hides_intercept", False)
         shrunk = np.setdiff1d(np.arange(whole.shape[1]), unshrunk) if unshrunk else None
         shrunk, has_intercept = jax.device_put(shrunk), bool(intercept) or hidden
-        all_norms, norms, U = _summarize(unshrunk, has_intercept, whole, shrunk, columns)
-        if not is_traced(all_norms) and not np.isfinite(all_norms).all():
-            raise ValueError(
-                "`X` has a missing (NaN), infinite or huge value in column "
-                f"{np.isfinite(all_norms).argmin()}. Impute it, rescale the column or drop the row."
-            )
-        return cls(whole._with(chosen=shrunk), norms, U, unshrunk, has_intercept, hidden)
+        norms, U = _checked_summary(unshrunk, has_intercept, whole, shrunk, columns)
+        design, num_rows = whole._with(chosen=shrunk), np.float64(whole.shape[0])
+        return cls(design, norms, U, unshrunk, has_intercept, hidden, num_rows)
+
+    def with_matrix(self, X: Any) -> Self:
+        """The predictors for other values of X, which get the standardisation of the first."""
+        whole = renewed_design(self.design, X, self.shift)._with(chosen=None)
+        shrunk = self.design.chosen
+        norms, U = _checked_summary(self.unshrunk_indices, self.has_intercept, whole, shrunk, None)
+        # Columns that were constant within a factor's levels may be so no longer.
+        only_intercept = {"nested": None, "nested_unshrunk": (0,) * self.has_intercept}
+        factors = tuple(factor._with(**only_intercept) for factor in self.factors)
+        return self._with(
+            design=whole._with(chosen=shrunk), norms=norms, unshrunk=U, factors=factors
+        )
 
     def structured(
         self, groups: np.ndarray | None, factors: Iterable[np.ndarray], unit: Any = 1.0
@@ -104,41 +117,50 @@ class Predictors(Pytree):
 
     def prior_scales(self, intercept_scale: Array, unshrunk_scale: Array) -> Array:
         """The prior scale of each column of U. It is computed in NumPy unless they are traced."""
-        xp: Any = jnp if is_traced((intercept_scale, unshrunk_scale)) else np
+        xp = array_module(intercept_scale, unshrunk_scale)
         others = xp.broadcast_to(unshrunk_scale, (len(self.unshrunk_indices),))
         return xp.append(intercept_scale, others) if self.has_intercept else others
 
     def split(self, position: dict[str, Array]) -> tuple[Array, Array]:
-        """The coefficients of the shrunk columns, and those of U."""
+        """The coefficients of the shrunk columns, and those of U. The intercept must be shown."""
         gamma = position["beta"][np.array(self.unshrunk_indices, int)]
         if self.has_intercept:
-            gamma = jnp.append(0.0 if self.hides_intercept else position["intercept"], gamma)
+            gamma = jnp.append(position["intercept"], gamma)
         return pick(position["beta"], self.design.chosen), gamma
 
     def join(self, beta: Array, gamma: Array) -> dict[str, Array]:
         """A position's `beta` and `intercept`, from the coefficients of X and of U."""
         beta = spread(beta, self.design.chosen, self.design.storage.shape[1])
         beta = beta.at[np.array(self.unshrunk_indices, int)].set(gamma[int(self.has_intercept) :])
-        shown = self.has_intercept and not self.hides_intercept
-        return {"beta": beta, "intercept": gamma[0]} if shown else {"beta": beta}
+        return {"beta": beta, "intercept": gamma[0]} if self.has_intercept else {"beta": beta}
 
     def product(self, position: dict[str, Array]) -> Array:
         """intercept + Xβ, over all the columns, and the random intercepts."""
-        beta, gamma = self.split(position | {"beta": jnp.asarray(position["beta"], float)})
+        hidden = {"intercept": jnp.zeros(())} if self.hides_intercept else {}
+        beta, gamma = self.split(position | hidden | {"beta": jnp.asarray(position["beta"], float)})
         # With no choice of columns, a sparse product can be differentiated in reverse.
         beta = spread(beta, self.design.chosen, self.design.storage.shape[1])
         fixed = self.design._with(chosen=None).matvec(beta) + self.unshrunk @ gamma
         return fixed + sum(factor.product(position[RANDOM_INTERCEPTS]) for factor in self.factors)
 
-    def check_identified(self, flat: np.ndarray) -> None:
-        """Raise unless the data determine the columns of U that have `flat` priors."""
-        columns = np.asarray(self.unshrunk)[:, flat]
-        self._check_rank(flat, columns, np.hypot.reduce(columns), CollinearError)
+    def check_identified(self, scales: Array, weights: Array | None) -> None:
+        """Raise unless the weighted rows determine U's columns whose prior `scales` are inf."""
+        xp = array_module(self.unshrunk, scales, weights)
+        columns, is_flat = xp.asarray(self.unshrunk), xp.isinf(scales)
+        columns = columns if weights is None else xp.sqrt(xp.asarray(weights))[..., None] * columns
+        if xp is np:
+            columns = columns[:, is_flat]
+            self._check_rank(
+                np.flatnonzero(is_flat), columns, np.hypot.reduce(columns), CollinearError
+            )
+        elif is_flat.size:  # A column with a proper prior gives way to one that is like no other.
+            columns = jnp.vstack([columns * is_flat, jnp.diag(1.0 - is_flat)])
+            sizes = jnp.linalg.norm(columns, axis=0)
+            pivots = jnp.diag(jnp.linalg.qr(columns, mode="r")) if is_flat.size > 1 else sizes
+            fails(jnp.abs(pivots) > _LEAST_PIVOT * sizes)
 
     def check_varies_within(self, flat: np.ndarray, components: np.ndarray | None) -> None:
-        """Raise unless differences within `components` of rows determine the
-        `flat` columns of U.
-        """
+        """Raise unless differences within `components` of rows determine U's `flat` columns."""
         if components is None:
             return
         flat, rows = flat[flat >= self.has_intercept], components >= 0
@@ -151,8 +173,21 @@ class Predictors(Pytree):
         self, flat: np.ndarray, columns: np.ndarray, sizes: np.ndarray, error: type[ValueError]
     ) -> None:
         pivots = np.abs(np.diag(np.linalg.qr(columns, mode="r")))
-        if (dependent := np.pad(pivots, (0, len(flat) - len(pivots))) <= 1e-7 * sizes).any():
+        if (
+            dependent := np.pad(pivots, (0, len(flat) - len(pivots))) <= _LEAST_PIVOT * sizes
+        ).any():
             raise error(self.unshrunk_indices[flat[dependent.argmax()] - self.has_intercept])
+
+
+def _checked_summary(*arguments: Any) -> tuple[Array, Array]:
+    """The shrunk columns' sums of squares, and U. It raises if X is known not to be finite."""
+    all_norms, norms, U = _summarize(*arguments)
+    if not is_traced(all_norms) and not np.isfinite(all_norms).all():
+        raise ValueError(
+            "`X` has a missing (NaN), infinite or huge value in column "
+            f"{np.isfinite(all_norms).argmin()}. Impute it, rescale the column or drop the row."
+        )
+    return norms, U
 
 
 @recently_compiled(num_static=2)

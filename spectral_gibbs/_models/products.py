@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+import jax
 from jax import Array
 
 from .._linalg.coordinates import block_grams
@@ -28,11 +29,15 @@ class FixedProducts(NamedTuple):
         blocks = None if self.blocks is None else block_grams(part.design, part.fixed_weights())
         return FixedProducts(self.moments and self.moments.take(members), gram, blocks)
 
+    def times(self, factor: Array) -> "FixedProducts":
+        """The products once every row's weight is multiplied by a factor."""
+        return jax.tree.map(lambda x: factor * x, self)
+
 
 @recently_compiled()
 def fixed_products(density: JointDensity) -> FixedProducts:
     """Compute whichever products pay for their memory."""
-    if not (density.family.fixed_weights and density.family._is_augmented):
+    if not density.likelihood.has_fixed_weights:
         return FixedProducts()
     design, p, weights = density.design, density.design.shape[1], density.fixed_weights()
     pays = p <= _SMALL_GRAM or (p <= _LARGEST_GRAM and 2 * p**2 <= design.storage.num_entries)

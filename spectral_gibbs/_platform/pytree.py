@@ -2,11 +2,13 @@
 
 import dataclasses
 from collections.abc import Iterable, Iterator
+from operator import itemgetter
 from typing import Any, ClassVar, Self, TypeVar, dataclass_transform
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.tree_util import GetAttrKey
 
 T = TypeVar("T")
 
@@ -20,6 +22,8 @@ def static(**options: Any) -> Any:
 class Pytree:
     """Annotated attributes of a subclass are its constructor's arguments and its leaves.
 
+    An attribute is static, and no leaf, if it is declared so, or holds text, a function or a flag.
+
     `__post_init__` runs when a user builds an instance. It does not run when JAX rebuilds one,
     because JAX puts tracers and placeholders in the leaves.
     """
@@ -27,20 +31,29 @@ class Pytree:
     __dataclass_fields__: ClassVar[dict[str, dataclasses.Field[Any]]]
 
     def __init_subclass__(cls) -> None:
-        fields = dataclasses.fields(dataclasses.dataclass(frozen=True, repr=False)(cls))
-        fixed = [field.name for field in fields if field.metadata.get("static")]
-        traced = [field.name for field in fields if field.name not in fixed]
+        names = [
+            x.name for x in dataclasses.fields(dataclasses.dataclass(frozen=True, repr=False)(cls))
+        ]
 
         def flatten(node: Pytree) -> tuple[list[Any], tuple[Any, ...]]:
-            children = [(jax.tree_util.GetAttrKey(name), getattr(node, name)) for name in traced]
-            return children, tuple(getattr(node, name) for name in fixed)
+            fixed = node._static_fields()
+            children = [(GetAttrKey(x), getattr(node, x)) for x in names if x not in fixed]
+            return children, tuple(fixed.items())
 
         def unflatten(structure: tuple[Any, ...], children: Iterable[Any]) -> Pytree:
-            node = object.__new__(cls)
-            vars(node).update(zip(fixed + traced, [*structure, *children], strict=True))
+            node, fixed, rest = object.__new__(cls), dict(structure), iter(children)
+            vars(node).update({x: fixed[x] if x in fixed else next(rest) for x in names})
             return node
 
         jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
+
+    def _static_fields(self) -> dict[str, Any]:
+        """The attributes that are part of the tree's structure, by name."""
+        fields = type(self).__dataclass_fields__
+        own = ((name, x) for name, x in vars(self).items() if name in fields)
+        return {
+            name: x for name, x in sorted(own, key=itemgetter(0)) if _is_static(fields[name], x)
+        }
 
     def __repr__(self) -> str:
         given = [f"{name}={_brief(x)}" for name, x in vars(self).items() if x is not None]
@@ -51,6 +64,14 @@ class Pytree:
 
     def _with(self, **changes: Any) -> Self:
         return dataclasses.replace(self, **changes)
+
+
+def _is_static(field: dataclasses.Field[Any], value: Any) -> bool:
+    if field.metadata.get("static") or isinstance(value, str):
+        return True
+    if isinstance(value, bool):
+        return field.type in (bool, "bool")
+    return callable(value) and jax.tree_util.all_leaves([value])
 
 
 def _brief(value: Any) -> str:
@@ -100,3 +121,8 @@ def descendants(cls: type) -> Iterator[type]:
     for child in children:
         yield child
         yield from descendants(child)
+
+
+def is_built_in(value: Any) -> bool:
+    """Whether a family or a prior is of one of this library's own classes, and not a user's."""
+    return type(value).__module__.startswith("spectral_gibbs.")

@@ -1,10 +1,12 @@
-"""Argument checks. Those on values pass over tracers, whose values are not known yet."""
+"""Argument checks. A tracer's value is not known yet, so its checks can only be deferred."""
 
 import difflib
 import numbers
 import sys
 import warnings
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import jax
@@ -55,17 +57,47 @@ def is_at_hand(tree: Any) -> bool:
     return not is_traced(leaves) and all(getattr(x, "is_fully_addressable", True) for x in leaves)
 
 
+_deferred: ContextVar[list[Any] | None] = ContextVar("deferred", default=None)
+
+
+@contextmanager
+def deferred_checks() -> Iterator[list[Any]]:
+    """Within the block, each check of a traced value adds its verdict, a tracer, to the list."""
+    verdicts: list[Any] = []
+    token = _deferred.set(verdicts)
+    try:
+        yield verdicts
+    finally:
+        _deferred.reset(token)
+
+
+def fails(condition: Any) -> bool:
+    """Whether a condition is known to be false anywhere. A traced one is deferred."""
+    if not is_traced(condition):
+        return not np.all(np.asarray(condition))
+    if (verdicts := _deferred.get()) is not None:
+        verdicts.append(condition.all())
+    return False
+
+
+def array_module(*values: Any) -> Any:
+    """NumPy, which needs no compilation; or `jax.numpy` if any of the values is traced."""
+    return jax.numpy if is_traced(values) else np
+
+
 def check_values(name: str, value: Any, valid: Callable[[Any], Any], wanted: str) -> None:
     """Raise unless `valid` holds for every entry, pointing at the first where it does not."""
     if is_traced(value):
+        if _deferred.get() is not None:
+            fails(valid(value))
         return
     values = np.asarray(value)
     if np.ma.isMaskedArray(value) and values.dtype.kind in "biuf":
         values = np.ma.filled(value.astype(float), np.nan)
     if values.dtype.kind not in "biuf":
         raise TypeError(f"`{name}` must be {wanted}, but is {value!r:.60}. Pass numbers.")
-    wrong = np.argwhere(~np.asarray(valid(values)))
-    if len(wrong):
+    if fails(is_valid := valid(values)):
+        wrong = np.argwhere(~np.asarray(is_valid))
         first = tuple(wrong[0])
         place = f"{name}[{', '.join(map(str, first))}]" if first else "it"
         remedy = f" Correct or drop such entries ({len(wrong)} in all)." if first else ""
@@ -80,14 +112,19 @@ def check_scalar(name: str, value: Any, valid: Callable[[Any], Any], wanted: str
     check_values(name, value, valid, wanted)
 
 
+def is_finite(values: Any) -> Any:
+    """Which values are finite. Unlike `np.isfinite`, it serves tracers too."""
+    return abs(values) < np.inf
+
+
 def is_positive(values: Any) -> Any:
     """Which values are positive and finite."""
-    return np.isfinite(values) & (values > 0)
+    return is_finite(values) & (values > 0)
 
 
 def is_count(values: Any) -> Any:
     """Which values are whole numbers from 0 up."""
-    return np.isfinite(values) & (values >= 0) & (values == np.floor(values))
+    return is_finite(values) & (values >= 0) & (values == (1.0 * values).round())
 
 
 def check_positive(name: str, value: Any) -> None:

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from .checks import array_module
+
 _WHOLE = 1e-6  # A relative error that covers a few operations in single precision.
 _TIED = 1e-9  # The relative error of a short time, in doubles, that is a difference of two dates.
 _NEAR_ZERO = 1e-14  # Of the median time.
@@ -15,13 +17,14 @@ _COARSE_GAP, _COARSE_STEP = 1e-4, 100
 
 def whole(values: Any) -> np.ndarray:
     """Floats that are nearly whole become so. The others are left for a check to find."""
-    values = np.asarray(values)
+    xp = array_module(values)
+    values = xp.asarray(values)
     if values.dtype.kind != "f":
         return values
     with np.errstate(invalid="ignore"):
-        nearest = np.rint(values) + 0.0
-        slack = np.clip(_WHOLE * np.abs(values), _WHOLE, 0.25)
-        return np.where(np.abs(values - nearest) <= slack, nearest, values)
+        nearest = xp.rint(values) + 0.0
+        slack = xp.clip(_WHOLE * abs(values), _WHOLE, 0.25)
+        return xp.where(abs(values - nearest) <= slack, nearest, values)
 
 
 def tied(times: np.ndarray) -> np.ndarray:

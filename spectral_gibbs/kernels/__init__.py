@@ -3,7 +3,8 @@
 Each is a pure function `(rng_key, state, model) -> (state, info)` that leaves the posterior
 invariant, so any sequence of them does. A chain needs at least `latents`, one of the τ updates,
 and `local_scales`. For a family with no augmentation, it needs `likelihood_sweep` and `split_tau`.
-With groups, random intercepts or a sampled slab, it needs `structure` too.
+With groups, random intercepts or a sampled slab, it needs `structure` too. Each kernel's `changes`
+has the names in a position that it may change.
 
 In the source, start at `_paper`, which is the paper's scan. `_coefficients`, `_global_scale` and
 `_hierarchy` have the other moves, by what they update, and `_scans` chooses among them.
@@ -13,7 +14,8 @@ from ._coefficients.likelihood_block import likelihood_block
 from ._coefficients.likelihood_sweep import likelihood_sweep
 from ._coefficients.swaps import partner_swaps
 from ._coefficients.sweep import coordinate_sweep
-from ._core import acceptance_rates, chain, repeat, sometimes
+from ._core import Move, acceptance_rates, chain, repeat, sometimes, with_model
+from ._core import declare_changes as _declare_changes
 from ._global_scale.focused_spectral_tau import focused_spectral_tau
 from ._global_scale.split_tau import noncentered_tau, split_tau
 from ._global_scale.traded_tau import traded_tau
@@ -26,7 +28,10 @@ from ._paper.spectral_tau import spectral_tau
 from ._paper.uncollapsed_tau import uncollapsed_tau
 from ._scans import default_scan, focused_rounds, structure
 
+_declare_changes()
+
 __all__ = [
+    "Move",
     "acceptance_rates",
     "chain",
     "coefficients",
@@ -49,4 +54,5 @@ __all__ = [
     "structure",
     "traded_tau",
     "uncollapsed_tau",
+    "with_model",
 ]

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._models.cautions import unidentified_factors
 from ..._models.model import Model
-from ..._models.names import GROUP_SCALE, RANDOM_SCALE, SLAB_SCALE
+from ..._models.names import CUTPOINTS, GROUP_SCALE, RANDOM_SCALE, SLAB_SCALE
 from ..._values.labels import show
 from ...kernels._core import Status
 from .diagnostics import LEAST_DRAWS, LEAST_ESS, MOST_R_HAT, STRICT_R_HAT
@@ -108,7 +108,7 @@ def _running_off(posterior: Posterior) -> Iterator[str]:
             f"{separated:.0%} of the draws separate the data and the prior has no slab, so only "
             f"the prior's tails limit the coefficients. {remedy}"
         )
-    elif job.family._has_log_scale:
+    elif job.family._has_link_scale:
         places = posterior.watched_places[np.isin(job.kept[posterior.watched_places], job.shrunk)]
         effects = np.abs(posterior.draws["beta"][..., places]) * posterior.spread[places]
         wild = places[np.quantile(effects, 0.975, axis=(0, 1)) > _WILD_EFFECT]
@@ -120,7 +120,14 @@ def _running_off(posterior: Posterior) -> Iterator[str]:
 
 
 def _unmoved(posterior: Posterior) -> Iterator[str]:
-    """A message if a scale never moves, as under a user's scan that lacks `structure`."""
-    draws, own = posterior.draws, (GROUP_SCALE, RANDOM_SCALE, SLAB_SCALE)
-    if names := [x for x in own if x in draws and not np.ptp(draws[x], axis=1).any()]:
-        yield f"The `kernel` never moves {show(names)}. Add `kernels.structure` to its chain."
+    """A message if a parameter never moves, as under a user's scan that lacks its kernel."""
+    draws, job = posterior.draws, posterior.job
+    kernels = {
+        "structure": (GROUP_SCALE, RANDOM_SCALE, SLAB_SCALE),
+        "latents": ("dispersion", CUTPOINTS),
+    }
+    for kernel, own in kernels.items():
+        if names := [x for x in own if x in draws and not np.ptp(draws[x], axis=1).any()]:
+            yield f"The `kernel` never moves {show(names)}. Add `kernels.{kernel}` to its chain."
+    if names := [x for x in job.extra if not np.ptp(1.0 * draws[x], axis=1).any()]:
+        yield f"The `kernel` never moves {show(names)}, of `extra`. Add a move for each."

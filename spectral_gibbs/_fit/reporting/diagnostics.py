@@ -44,7 +44,7 @@ def _temporary_home() -> Iterator[None]:
 
 
 def _is_measurable(draws: np.ndarray) -> bool:
-    return draws.shape[1] >= LEAST_DRAWS and np.ptp(draws) > 0
+    return draws.shape[1] >= LEAST_DRAWS and bool(np.ptp(draws) > 0)
 
 
 def r_hat(draws: np.ndarray) -> float:

@@ -25,11 +25,13 @@ def overdispersion(posterior: Posterior) -> Iterator[str]:
     f = training_rows(job).predictor(position | {"beta": beta, "intercept": intercept})
     test = job.family._variance_test(y, f)
     assert test is not None
-    weights = 1 / (1 + test.variance)  # Neither tiny means nor huge ones may rule the sum.
+    weights = job.row_weights / (
+        1 + test.variance
+    )  # Neither tiny means nor huge ones may rule the sum.
     score = np.sum(weights * test.excess, axis=1)
     ratio = np.median(1 + score / np.sum(weights * test.variance, axis=1))
     z = np.median(score / np.sum(weights**2 * test.variance_of_excess, axis=1) ** 0.5)
-    fitted_share = np.sum(1 - posterior.shrinkage) / len(y)
+    fitted_share = np.sum(1 - posterior.shrinkage) / np.count_nonzero(job.row_weights)
     if ratio > _MOST_VARIANCE_RATIO and z > _MOST_VARIANCE_Z:
         yield (
             f"`y` is overdispersed: about the fit, it varies {ratio:.1f} times as much as a "

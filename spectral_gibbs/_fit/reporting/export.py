@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._models.names import GROUP_SCALE, RANDOM_INTERCEPTS, RANDOM_SCALE
+from ..._models.names import CUTPOINTS, GROUP_SCALE, RANDOM_INTERCEPTS, RANDOM_SCALE
 from ..._values.checks import check_flag
 from .diagnostics import import_arviz
-from .posterior import Posterior
-from .prediction import for_own_rows
+from .posterior import Posterior, cutpoint_names
+from .prediction import as_given, for_own_rows
 
 _MOST_DEFAULT_LOG_LIKELIHOODS = 10**8
 
@@ -19,8 +19,10 @@ def to_arviz(
     """A fit as ArviZ data. The options are those of `Fit.to_arviz`."""
     check_flag("posterior_predictive", posterior_predictive)
     job, draws, y = posterior.job, posterior.draws, posterior.job.model_options["y"]
+    y = as_given(job, y)
     stats = posterior.progress.records["stats"]
     taken = ["group"] * bool(job.groups) + ["factor", "level"] * bool(job.levels)
+    taken += ["cutpoint"] * bool(job.categories)
     if not isinstance(dim, str) or dim in ("", "chain", "draw", "row", "y", *taken, *draws, *stats):
         raise ValueError(f'`dim` is {dim!r}, which is not a free name. Pass one like "predictor".')
     if log_likelihood is None:
@@ -44,6 +46,7 @@ def to_arviz(
     axes = {"beta": (dim, names(job.kept)), "local_scale": (f"shrunk_{dim}", names(job.shrunk))}
     axes[GROUP_SCALE] = "group", list(map(str, job.groups or ()))
     axes |= {RANDOM_SCALE: ("factor", list(job.levels)), RANDOM_INTERCEPTS: ("level", levels)}
+    axes[CUTPOINTS] = "cutpoint", cutpoint_names(job)
     axes = {name: axis for name, axis in axes.items() if name in draws}
     dims = {name: [axis] for name, (axis, _) in axes.items()} | {"y": ["row"]}
     labels = {"coords": dict(axes.values()), "dims": dims}

@@ -1,11 +1,12 @@
 """A run's draws, by name and by size."""
 
+import itertools
 from functools import cached_property
 
 import numpy as np
 
 from ..._linalg.design import row_slices
-from ..._models.names import GROUP_SCALE, RANDOM_SCALE
+from ..._models.names import CUTPOINTS, EVERY_NAME, GROUP_SCALE, RANDOM_SCALE
 from ..._values.checks import check_integer, check_scalar
 from ..job import Job, Progress
 from .diagnostics import Worst
@@ -28,6 +29,11 @@ def column_quantiles(beta: np.ndarray, probabilities: list[float]) -> np.ndarray
     for piece in row_slices(p, chains * draws):
         found[:, piece] = np.quantile(beta[..., piece], probabilities, axis=(0, 1))
     return found
+
+
+def cutpoint_names(job: Job) -> list[str]:
+    """Each cutpoint of an ordinal fit, named by the categories on either side."""
+    return [f"{below}|{above}" for below, above in itertools.pairwise(job.categories or ())]
 
 
 class Posterior:
@@ -55,7 +61,26 @@ class Posterior:
         return self.job.X.spread[self.job.kept]
 
     def scalars(self) -> Named:
-        return {name: values for name, values in sorted(self.draws.items()) if values.ndim == 2}
+        return {name: 1.0 * x for name, x in sorted(self.draws.items()) if x.ndim == 2}
+
+    def own_vectors(self, top: int | None) -> Named:
+        """The cutpoints, and the first `top` entries of each array that a user's code has added."""
+        found: Named = {}
+        for name, values in sorted(self.draws.items()):
+            if values.ndim > 2 and (name == CUTPOINTS or name not in EVERY_NAME):
+                places = list(
+                    itertools.islice(
+                        np.ndindex(values.shape[2:]), None if name == CUTPOINTS else top
+                    )
+                )
+                labels = [", ".join(map(str, place)) for place in places]
+                if name == CUTPOINTS and self.job.categories:
+                    labels = cutpoint_names(self.job)
+                found |= {
+                    f"{name}[{label}]": 1.0 * values[:, :, *place]
+                    for label, place in zip(labels, places, strict=True)
+                }
+        return found
 
     def labelled_scales(self, top: int | None) -> Named:
         """Each factor's scale, and the `top` greatest of the groups'."""
@@ -131,7 +156,7 @@ class Posterior:
         return np.concatenate(means) * self.spread
 
     def _watched(self) -> Named:
-        scales = self.scalars() | self.labelled_scales(NUM_WATCHED)
+        scales = self.scalars() | self.own_vectors(NUM_WATCHED) | self.labelled_scales(NUM_WATCHED)
         return scales | self.coefficients(self.watched_places)
 
     @cached_property

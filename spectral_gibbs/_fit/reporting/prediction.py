@@ -1,6 +1,7 @@
 """Quantities with one value for each row and each draw."""
 
 from collections.abc import Iterable
+from numbers import Real
 
 import jax
 import jax.numpy as jnp
@@ -8,6 +9,7 @@ import numpy as np
 from jax import Array
 
 from ..._models.families.base import Family
+from ..._models.names import RANDOM_INTERCEPTS
 from ..._platform.machine import check_memory
 from ..._platform.programs import recently_compiled
 from ..job import Arrays, Job
@@ -15,6 +17,7 @@ from .levels import mean_intercept, with_stand_ins
 from .posterior import Posterior
 from .rows import Rows, in_batches, training_rows
 
+_IN_PREDICTOR = ("beta", RANDOM_INTERCEPTS)
 KINDS = ("response", "linear", "observation", "survival")
 
 
@@ -30,18 +33,28 @@ def evaluate(
         rows = rows._replace(shift=rows.shift - job.X.mean, offset=offset)
 
     def batch(numbers: np.ndarray, some: Arrays) -> np.ndarray:
-        latents = {name: values for name, values in some.items() if values.ndim == 1}
+        latents = {name: values for name, values in some.items() if name not in _IN_PREDICTOR}
         f = rows.predictor(some)
         if is_relative and rows.levels:
             f -= mean_intercept(job, some, rows.left_out)[:, None]
         return np.asarray(_per_draw(kind, rows.family, rows.y, seed, numbers, f, latents))
 
-    batches = in_batches(draws, len(rows.offset))
-    return collect((batch(*each) for each in batches), draws["tau"].shape, average)
+    batches = in_batches(draws, len(rows.offset) * len(job.categories or [1]))
+    found = collect((batch(*each) for each in batches), draws["tau"].shape, average)
+    return as_given(job, found) if kind == "observation" else found
+
+
+def as_given(job: Job, y: np.ndarray) -> np.ndarray:
+    """Responses with an ordinal y's own numbers in place of its codes, if it had numbers."""
+    if job.categories and all(isinstance(x, Real) for x in job.categories):
+        return np.array(job.categories, float)[y.astype(int)]
+    return y
 
 
 def _is_exponential(rows: Rows) -> bool:
     """Whether the expected response is in proportion to exp f, as it is under a log link."""
+    if rows.family._has_categories:
+        return False
     low, high = (np.asarray(rows.family.mean(jnp.full(len(rows.offset), f))) for f in (0.0, 5.0))
     return bool(np.allclose(high, np.exp(5.0) * low))
 
@@ -81,6 +94,6 @@ def _per_draw(
             return family.log_likelihood(y, f, latents) + family.log_constant(y, latents)
         if kind == "observation":
             return family.sample(jax.random.fold_in(jax.random.key(seed), number), f, latents)
-        return family.mean(f) if kind == "response" else f
+        return family._prediction(f, latents) if kind == "response" else f
 
     return jax.vmap(one)(numbers, f, latents)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
+import jax
 import numpy as np
 from scipy import optimize
 
@@ -31,7 +32,7 @@ def _search(job: Job) -> list[int]:
     options = job.model_options
     unshrunk = np.array(options["unshrunk"], int)
     flat = unshrunk[np.broadcast_to(np.isinf(options["unshrunk_scale"]), unshrunk.shape)]
-    if not len(flat) or not job.family._has_log_scale:
+    if not len(flat) or not job.family._has_link_scale:
         return []
     U = job.X.standardized(flat)
     has_flat_intercept = options["intercept"] and np.isinf(options["intercept_scale"])
@@ -51,8 +52,12 @@ class _Cone(NamedTuple):
 
 def _cone(job: Job, U: np.ndarray) -> _Cone:
     family, y = job.family, job.model_options["y"]
+    is_used = job.row_weights > 0
+    if not is_used.all():
+        family = jax.tree.map(lambda x: x[is_used] if np.shape(x) == y.shape else x, family)
+        y, U = y[is_used], U[is_used]
     if (timeline := family._timeline(y)) is None:
-        A = np.vstack([U[y > 0], -U[y < getattr(family, "trials", np.inf)]])
+        A = np.vstack([U[y > 0], -U[y < family._greatest_response()]])
         return _Cone(A.sum(axis=0), lambda _: A)
 
     # An event's f must be the greatest of those at risk, so A has a row for each such pair.

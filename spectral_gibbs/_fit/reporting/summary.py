@@ -36,6 +36,8 @@ def heading(posterior: Posterior) -> str:
     n, p = job.X.shape
     event = "" if job.event is None else f", event y = {job.event!r}"
     filled = f", {job.X.num_filled:,} missing values filled with means" if job.X.num_filled else ""
+    if job.model_options["likelihood_weights"] is not None:
+        event += f", weighted as {job.row_weights.sum():,.6g} rows"
     units = ", on standardised columns" if np.any(job.X.factor != 1) else ""
     groups = f", with a scale for each of {len(job.groups):,} groups" if job.groups else ""
     factors = ", ".join(f"{name} ({len(levels):,} levels)" for name, levels in job.levels.items())
@@ -51,7 +53,7 @@ def heading(posterior: Posterior) -> str:
 def summarize(posterior: Posterior, top: int | None, level: float) -> Summary:
     """The table that `Fit.summary` returns."""
     largest, (unshrunk, num_hidden) = posterior.largest(top), posterior.unshrunk_beyond(top)
-    scales = posterior.scalars() | posterior.labelled_scales(top)
+    scales = posterior.scalars() | posterior.own_vectors(top) | posterior.labelled_scales(top)
     summary = tabulate(scales | largest | unshrunk, level)
     also = f", and {len(unshrunk)} more that are unshrunk" if unshrunk else ""
     also += f" (`top=None` shows {num_hidden:,} others)" if num_hidden else ""

@@ -46,7 +46,9 @@ def curves(
     entry = -np.inf if rows.entry is None else just_after(np.asarray(rows.entry, float))
     kinds = np.stack(np.broadcast_arrays(rows.strata, entry), axis=1)
     kinds, kind = np.unique(kinds, axis=0, return_inverse=True)
-    sets, spans = _spans(job.family, fitted.y, just_after(times), *kinds.T)
+    sets, spans = _spans(
+        job.family, fitted.y, job.model_options["likelihood_weights"], just_after(times), *kinds.T
+    )
 
     def batch(numbers: np.ndarray, some: Arrays) -> np.ndarray:
         f = fitted.predictor(some)
@@ -77,12 +79,12 @@ def check_has_curves(job: Job) -> None:
 
 @recently_compiled()
 def _spans(
-    family: Cox, y: Array, times: Array, strata: Array, entry: Array
+    family: Cox, y: Array, weights: Array | None, times: Array, strata: Array, entry: Array
 ) -> tuple[RiskSets, Spans]:
     """The fit's risk sets, and the places that lie between each entry and each time."""
     first = places_after(y, family.strata, times[None], strata[:, None])
     last = places_after(y, family.strata, entry, strata)[:, None] - 1
-    return family._response(y), Spans.of(first, last, y.size)
+    return family._linked_rows(y, weights), Spans.of(first, last, y.size)
 
 
 @recently_compiled()

@@ -17,7 +17,8 @@ def variance_explained(posterior: Posterior, term: str | None) -> np.ndarray:
     job, draws, parts = posterior.job, posterior.draws, _variances(posterior)
     total = parts.pop("total")
     levels = parts.pop(RANDOM_INTERCEPTS, np.zeros((*draws["tau"].shape, 0)))
-    whole = job.family._whole_variance(total + levels.sum(axis=-1), job.model_options["y"], draws)
+    mean_y = np.average(job.model_options["y"], weights=job.row_weights)
+    whole = job.family._whole_variance(total + levels.sum(axis=-1), mean_y, draws)
     if term is None:
         return total / whole
     lone = "ridge" if job.has_ridge else "sparse"
@@ -38,7 +39,7 @@ def _variances(posterior: Posterior) -> Named:
     if recorded and (job.keep is not None or not np.isnan(recorded["total"]).any()):
         return recorded
     draws, rows = posterior.whole_draws("variance_explained"), training_rows(job)
-    rows, shares = rows._replace(offset=0 * rows.offset), job.family._row_shares()
+    rows, shares = rows._replace(offset=0 * rows.offset), job.row_shares
     is_shrunk = np.isin(np.arange(job.X.shape[1]), job.shrunk)
     parts = {} if is_shrunk.all() else {"shrunk": is_shrunk, "unshrunk": ~is_shrunk}
     masks = {"total": True} | parts

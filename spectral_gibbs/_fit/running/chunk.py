@@ -37,6 +37,7 @@ class Inputs(NamedTuple):
     factor: Any
     kept: Any
     row_shares: Any  # Of each row in a variance over the rows, or None if they are equal.
+    extra: Any
     seed: Any
     num_warmup: Any
     thin: Any
@@ -51,7 +52,7 @@ def _keys(index: Array, seed: Array) -> list[Array]:
 def start(index: Array, inputs: Inputs) -> Arrays:
     """The starting state and the empty counters of the chain with this index."""
     density = jnp.array(_DENSITIES)[index % len(_DENSITIES)]
-    state = start_at({}, inputs.model, _keys(index, inputs.seed)[0], density)
+    state = start_at({}, inputs.model, _keys(index, inputs.seed)[0], density, inputs.extra)
     chain = {"index": index, "position": state.position, "tuning": state.tuning._asdict()}
     chain |= dict.fromkeys(("status_since_draw", "status_ever"), jnp.zeros((), jnp.int32))
     chain |= {"failed_scans": jnp.zeros((), jnp.int64), "acceptance": {}, "moments": None}
@@ -63,7 +64,7 @@ def advance(program: Program, chain: Arrays, span: Array, inputs: Inputs) -> tup
     key, model = _keys(chain["index"], inputs.seed)[1], inputs.model
 
     def whole_draw(chain: Arrays) -> Arrays:
-        return recording.whole_draw(chain["position"], inputs.center, inputs.factor)
+        return recording.whole_draw(chain["position"], model, inputs.center, inputs.factor)
 
     def record(i: Array, chain: Arrays, work: Work, whole: Arrays) -> Arrays:
         draw = whole | {"beta": whole["beta"][inputs.kept]}

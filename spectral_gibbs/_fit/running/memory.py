@@ -1,5 +1,9 @@
 """The memory that a run needs."""
 
+import math
+
+import jax
+
 from ..._linalg.design import panel_limit
 from ..._platform import current_device, machine
 from ..._platform.machine import gigabytes
@@ -33,7 +37,12 @@ def draw_width(job: Job) -> int:
     """About how many numbers a draw has."""
     levels = sum(map(len, job.levels.values())) if job.keep is None else 0
     scales = len(job.groups or ()) + job.keep_local_scale * job.X.shape[1]
-    return len(job.kept) + levels + scales + 8
+    own = (
+        jax.eval_shape(lambda family, y: family.init(y), job.family, job.model_options["y"])
+        | job.extra
+    )
+    sizes = [math.prod(x.shape) for name, x in own.items() if x.shape and name != "omega"]
+    return len(job.kept) + levels + scales + sum(sizes) + 8
 
 
 def check_draws_fit(job: Job, num_draws: int, share: float = 1.0) -> None:

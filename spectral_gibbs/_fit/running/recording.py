@@ -7,21 +7,21 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..._models.model import Model
-from ..._models.names import OTHER_SCALES, RANDOM_INTERCEPTS
+from ..._models.names import RANDOM_INTERCEPTS
 from ...kernels._core import Work, split_terms
 from ..job import Arrays
 
 MEASURED = ("beta", "intercept", RANDOM_INTERCEPTS)  # What has running moments.
 
 
-def whole_draw(position: Arrays, center: Array, factor: Array) -> Arrays:
-    """The scales and the coefficients, in the units of the user's X."""
-    own = (*OTHER_SCALES, RANDOM_INTERCEPTS)
-    draw = {name: x for name, x in position.items() if x.ndim == 0 or name in own}
-    draw["beta"] = position["beta"] * factor + 0.0  # No negative zeros.
+def whole_draw(position: Arrays, model: Model, center: Array, factor: Array) -> Arrays:
+    """The position in the units of the user's X, without λ or the ω of each row."""
+    of_rows = {x for x in model._likelihood().names.omega if position[x].shape[:1] == model.y.shape}
+    draw = {name: x for name, x in position.items() if name not in {"local_scale", *of_rows}}
+    draw = model.family._with_intercept(draw | {"beta": position["beta"] * factor + 0.0})  # No −0.
     if "intercept" in draw:
         draw["intercept"] -= center @ draw["beta"]
-    return draw
+    return model.family._without_intercept(draw)
 
 
 def with_draw(moments: Arrays, draw: Arrays, is_kept: Array) -> Arrays:
@@ -35,9 +35,7 @@ def with_draw(moments: Arrays, draw: Arrays, is_kept: Array) -> Arrays:
 
 
 def variances(key: Array, work: Work, model: Model, row_shares: Array | None) -> Arrays:
-    """The variances over the rows of Xβ, of its parts if it has several,
-    and of each factor's part.
-    """
+    """The variances over the rows of Xβ, of any parts of it, and of each factor's part."""
     target, first = model._target(), int(model._predictors.has_intercept)
     fits = [term.fitted for term in split_terms(key, work, target).values()]
     parts = dict(zip(("sparse", "ridge"), fits, strict=True)) if target.ridge_law else {}
@@ -59,7 +57,7 @@ def shrinkage(work: Work, model: Model) -> Array:
         factor = target.family._information_factor(target.y, work.latents)
         weight = target.tuning.row_weight * factor
     else:
-        weight = jnp.mean(target.family.working_response(target.y, work.latents)[1])
+        weight = jnp.mean(target.likelihood.working_response(work.latents)[1])
     return 1 / (1 + work.prior(target).variance * weight * model._predictors.norms)
 
 
@@ -68,4 +66,6 @@ def separation(work: Work, model: Model) -> Arrays:
     target = model._target()
     is_bounded = target.slab.scale is not None or target.local_law.is_constant
     separates = None if is_bounded else model.family._separates(model.y, work.predictor(target))
-    return {} if separates is None else {"separated": separates}
+    if separates is None:
+        return {}
+    return {"separated": jnp.all(separates | (target.likelihood.power == 0))}

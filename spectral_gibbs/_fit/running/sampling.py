@@ -30,16 +30,16 @@ class Plan(NamedTuple):
     rates: list[str]  # The names of its Metropolis moves.
 
     @classmethod
-    def of(cls, kernel: Move, model: Model) -> Self:
+    def of(cls, kernel: Move, inputs: chunk.Inputs) -> Self:
         """Trace a kernel's plan, without running it."""
         found = []
 
-        def look(model: Model) -> None:
-            plan, target = kernel._whole_plan(model), model._target()
+        def look(model: Model, position: Arrays) -> None:
+            plan, target = kernel._whole_plan(model, position), model._target()
             names = list(plan._acceptance_names(target))
             found.append(cls(plan._matrix_side(Costs.of(target)), names))
 
-        jax.eval_shape(look, model)
+        jax.eval_shape(look, inputs.model, _shapes_at_start(inputs)["position"])
         return found[0]
 
     def completed(self, chains: Arrays, job: Job) -> Arrays:
@@ -119,15 +119,17 @@ def compiled(
     program = chunk.Program(job.scan, job.keep_local_scale, capacity, job.fingerprint)
     numbers = map(np.int64, (job.seed, job.num_warmup, job.thin))
     columns = job.X.center, job.X.factor, job.kept
-    inputs = chunk.Inputs(model, *columns, job.family._row_shares(), *numbers)
-    plan = Plan.of(job.scan, model)
+    if job.kernel is None:  # Only a user's kernel could replace the data.
+        model = model._with(_tuning=model._tuning.settled())
+    inputs = chunk.Inputs(model, *columns, job.row_shares, job.extra, *numbers)
+    plan = Plan.of(job.scan, inputs)
     with runner(program, inputs, choose_layout(job, model, plan.side), job.num_chains) as run:
         if before is None:
             before = _start(job, inputs, run, plan)
         else:
             before = before._replace(chains=plan.completed(before.chains, job))
-            before = _with_variances(before, run(before.chains, before.scans, before.scans)[1])
-        if room is None or room["variances"].keys() != before.records["variances"].keys():
+            before = _with_new_records(before, run(before.chains, before.scans, before.scans)[1])
+        if room is None or any(room[k].keys() != x.keys() for k, x in before.records.items()):
             room = before.records
         sampler = Sampler(job, run, before, capacity, chunk_size, room)
         del before, room  # Their draws must go once the sampler has a longer copy.
@@ -143,8 +145,9 @@ def _start(job: Job, inputs: chunk.Inputs, run: Runner, plan: Plan) -> Progress:
         chains = [jax.device_get(chunk.start(np.int64(i), inputs)) for i in range(num_chains)]
         return jax.tree.map(lambda *each: np.stack(each), *chains)
 
-    shapes = jax.eval_shape(lambda inputs: chunk.start(np.int64(0), inputs), inputs)
-    blank = jax.tree.map(lambda x: np.zeros((num_chains, *x.shape), x.dtype), shapes)
+    blank = jax.tree.map(
+        lambda x: np.zeros((num_chains, *x.shape), x.dtype), _shapes_at_start(inputs)
+    )
     with ThreadPoolExecutor(1) as pool:
         chains = pool.submit(start_all)
         if jax.device_count() > 1:
@@ -153,12 +156,21 @@ def _start(job: Job, inputs: chunk.Inputs, run: Runner, plan: Plan) -> Progress:
         return Progress(0, plan.completed(chains.result(), job), some_draws(records, 0, 0))
 
 
-def _with_variances(before: Progress, records: Arrays) -> Progress:
-    """The progress with NaN for the variances that an earlier release did not record."""
-    if before.records["variances"]:
-        return before
-    unknown = dict.fromkeys(records["variances"], np.nan * before.records["draws"]["tau"])
-    return before._replace(records=before.records | {"variances": unknown})
+def _shapes_at_start(inputs: chunk.Inputs) -> Arrays:
+    return jax.eval_shape(lambda inputs: chunk.start(np.int64(0), inputs), inputs)
+
+
+def _with_new_records(before: Progress, records: Arrays) -> Progress:
+    """The progress with NaN for the variances and parameters that an earlier release left out."""
+
+    def unknown(like: np.ndarray) -> np.ndarray:
+        return np.full((len(like), before.num_draws, *like.shape[2:]), np.nan)
+
+    found = {
+        kind: {name: own[name] if name in own else unknown(x) for name, x in records[kind].items()}
+        for kind, own in before.records.items()
+    }
+    return before._replace(records=found)
 
 
 def _store(records: Arrays, new: Arrays, at: int) -> None:

@@ -5,8 +5,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ..._platform.pytree import is_built_in
 from .records import Record
-from .schema import EXTENSIBLE, is_built_in, object_from_fields, object_to_fields
+from .schema import EXTENSIBLE, object_from_fields, object_to_fields
 
 
 def encode(value: Any, *, keeps_unknown: bool = False) -> Record:
@@ -33,7 +34,7 @@ def encode(value: Any, *, keeps_unknown: bool = False) -> Record:
                 return [visit(item) for item in value]
             case None | bool() | int() | float() | str():
                 return value
-            case _ if keeps_unknown and not is_built_in(value):
+            case _ if keeps_unknown and not (isinstance(value, EXTENSIBLE) and is_built_in(value)):
                 return value
             case _ if isinstance(value, EXTENSIBLE):
                 return {"object": visit(object_to_fields(value))}

@@ -20,7 +20,16 @@ _OF_SIZE, _OF_SPREAD = 8 * np.finfo(float).eps, 1e-11
 # A block-diagonal X is rounded to 16 bits. This is about ten times the error that comes of it.
 _OF_BLOCK = 1e-4
 
-_OF_THE_RUN = "num_chains", "num_warmup", "thin", "seed", "keep", "keep_local_scale", "in_days"
+_OF_THE_RUN = (
+    "num_chains",
+    "num_warmup",
+    "thin",
+    "seed",
+    "keep",
+    "keep_local_scale",
+    "in_days",
+    "extra",
+)
 
 
 def differences(job: Job, stored: Job, version: int) -> list[str]:

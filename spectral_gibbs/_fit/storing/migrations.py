@@ -24,8 +24,8 @@ def job_fields(fields: Fields, version: int) -> Fields:
         options |= {"scale_groups": None, "random_intercepts": None}
         fields = fields | {"in_days": False, "groups": None, "levels": {}, "kernel_text": None}
     if version < 4:  # The prior of a factor's scale took no account of the weights.
-        options["random_scale_unit"] = np.ones(())
-        fields = fields | {"fingerprint": None}
+        options |= {"random_scale_unit": np.ones(()), "likelihood_weights": None}
+        fields = fields | {"fingerprint": None, "extra": {}, "categories": None}
     return fields | {"X": X, "model_options": options}
 
 

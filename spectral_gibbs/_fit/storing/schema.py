@@ -15,7 +15,9 @@ from ..._models.families.cox import Cox
 from ..._models.families.linear import Linear
 from ..._models.families.logistic import Logistic
 from ..._models.families.negative_binomial import NegativeBinomial
+from ..._models.families.ordinal import Ordinal
 from ..._models.families.poisson import Poisson
+from ..._models.families.probit import Probit
 from ..._models.families.student_t import StudentT
 from ..._models.families.summaries import Summaries
 from ..._models.priors.base import LocalPrior
@@ -47,7 +49,8 @@ def _table(same: str, **renamed: str) -> dict[str, str]:
 
 _JOB = _table(
     "X model_options kernel_options event strata num_chains num_warmup thin seed keep "
-    "keep_local_scale chain_method in_days groups levels kernel_text fingerprint"
+    "keep_local_scale chain_method in_days groups levels kernel_text fingerprint extra "
+    "categories"
 )
 _X = _table("header shift center factor mean spread unit num_filled")
 _MATRIX = _table("values fill apart apart_indices")
@@ -56,7 +59,7 @@ _HEADER = _table("count names labels levels referenced unused taken")
 _FINGERPRINT = _table("software operations sums sizes calls_python")
 _MODEL_OPTIONS = _table(
     "y family prior offset intercept intercept_scale unshrunk unshrunk_scale scale_groups "
-    "random_intercepts random_scale_unit"
+    "random_intercepts random_scale_unit likelihood_weights"
 )
 _KERNEL_OPTIONS = _table("tau_update decomposition sweeps proposal_scale num_adaptation_steps")
 
@@ -76,7 +79,7 @@ _CLASSES: dict[str, type] = {"Linear": Linear, "Logistic": Logistic, "Poisson": 
 _CLASSES |= {"NegativeBinomial": NegativeBinomial, "StudentT": StudentT, "Summaries": Summaries}
 _CLASSES |= {public.__name__: public for public in (Horseshoe, BetaPrime, Bridge, Ridge, Fixed)}
 _CLASSES |= {public.__name__: public for public in (HalfCauchy, HalfStudentT, LogNormal, Uniform)}
-_CLASSES["Sum"] = Sum
+_CLASSES |= {"Sum": Sum, "Probit": Probit, "Ordinal": Ordinal}
 EXTENSIBLE = (Family, LocalPrior, GlobalPrior)
 
 
@@ -164,15 +167,11 @@ def map_labels(convert: Callable[[Any], Any], fields: Fields) -> Fields:
     return fields | {
         "X": fields["X"] | {"header": header | {"labels": each(header["labels"])}},
         "event": convert(fields["event"]),
+        "categories": each(fields["categories"]),
         "strata": each(fields["strata"]),
         "groups": each(fields["groups"]),
         "levels": by_name(fields["levels"]),
     }
-
-
-def is_built_in(value: Any) -> bool:
-    """Whether a family or a prior is of one of the library's own classes."""
-    return type(value) in _CLASSES.values()
 
 
 def object_to_fields(value: Any) -> tuple[str, Fields]:

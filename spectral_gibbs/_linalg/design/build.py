@@ -10,6 +10,7 @@ from scipy import sparse
 
 from ..._platform import current_device
 from ..._values.numbers import to_array, to_numbers
+from .blocks import Blocks
 from .dense import Dense
 from .design import Design
 from .host import aligned_padded, check_sparse, compact, stored_dtype
@@ -50,6 +51,26 @@ def make_design(X: Any, mesh: Mesh | None = None) -> Design:
     if isinstance(X, jax.Array):
         return _plain(Dense(X.T.astype(stored_dtype(X))))
     return adopt(compact(X))
+
+
+def renewed_design(design: Design, X: Any, shift: Any) -> Design:
+    """A design with other values, centred and scaled as before. It stores X less `shift`."""
+    storage, X = design.storage, _check_matrix(X)
+    if isinstance(storage, Blocks):
+        raise TypeError("`X` cannot change in a model of summary statistics. Build a new model.")
+    if X.shape != storage.shape:
+        raise ValueError(
+            f"`X` has shape {X.shape}, and the model's has {storage.shape}. Keep that shape, and "
+            "leave rows out by `likelihood_weights` of 0; or build a new model."
+        )
+    center = design.center
+    if shift is not None and sparse.issparse(X):
+        center = shift if center is None else center + shift
+    elif shift is not None:
+        X = X - shift
+    return design._with(
+        storage=make_design(X, getattr(storage, "mesh", None)).storage, center=center
+    )
 
 
 def adopt(X: Any, fill: np.ndarray | None = None) -> Design:

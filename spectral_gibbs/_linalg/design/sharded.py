@@ -12,6 +12,7 @@ from jax.sharding import Mesh, NamedSharding
 from jax.sharding import PartitionSpec as P
 
 from ..._platform.pytree import static
+from ..._values.checks import is_traced
 from .dense import Dense
 from .design import Design
 from .storage import ColumnIndices, Storage, pick, spread
@@ -113,6 +114,8 @@ def shard(X: Any, dtype: np.dtype, mesh: Mesh) -> Sharded:
     wide = p > n
     sharding = NamedSharding(mesh, _split(mesh, rows=wide))
     extra = -max(n, p) % mesh.size
+    if is_traced(X):
+        X, extra = jnp.pad(X, ((0, 0), (0, extra)) if wide else ((0, extra), (0, 0))), 0
     if isinstance(X, jax.Array) and not extra:
         X = jax.device_put(X, NamedSharding(mesh, _split(mesh, rows=not wide)))
         columns = jax.jit(lambda X: X.T.astype(dtype), out_shardings=sharding)(X)

@@ -11,7 +11,7 @@ from jax import Array
 
 from ..._platform.pytree import Pytree
 from ..._platform.vectors import dot, total
-from ..._values.checks import check_scalar, is_traced
+from ..._values.checks import check_scalar, is_finite
 from ..._values.rounding import whole
 from .expansion import Expander, by_autodiff
 from .timeline import Timeline
@@ -19,8 +19,19 @@ from .timeline import Timeline
 Latents = dict[str, Array]
 LineFunction = Callable[[Array], Array]
 NoisePrior = tuple[Any, Any]
+Power = Array | float  # The `likelihood_weights`: one, or one for each row.
 
 DEFAULT_NOISE_PRIOR = (-1.0, 0.0)
+
+
+class Intercept(NamedTuple):
+    """The intercept's value, and its prior standard deviation."""
+
+    value: Array | float
+    scale: Array | float
+
+
+NO_INTERCEPT = Intercept(0.0, np.inf)
 
 
 class VarianceTest(NamedTuple):
@@ -44,15 +55,19 @@ class Family(Pytree):
     """A likelihood for the rows, as a function of the linear predictor f.
 
     A subclass is an immutable dataclass and a pytree: annotate its hyperparameters as attributes.
+    Those that hold text, a function or a `bool` are static: `jit` does not trace them. To make
+    another so, declare it with `dataclasses.field(metadata={"static": True})`.
+
     It must define `log_likelihood`, and that is enough if JAX can differentiate it in f. `mean` and
-    `sample` serve predictions.
+    `sample` serve predictions and `Model.simulate`. A model warns if the methods disagree.
 
     A family that is a weighted Gaussian regression given latent variables may also define
     `working_response`, with `init` and `update`. The moves are then plain Gibbs draws, and the
     spectral update applies. A family with a σ must be of that kind.
 
     `latents` is a dict that holds what `init` returned, and `"sigma"` if the family has a σ.
-    Its entries are part of `state.position`.
+    Its entries are part of `state.position`. Those that `log_likelihood` reads are the family's
+    parameters, and `fit` records them. The others that `update` draws are its ω.
 
     Attributes:
         fixed_weights: Whether the working weights are free of y and of the latent variables.
@@ -78,12 +93,16 @@ class Family(Pytree):
     # The private members are what the library asks of its own families. Each default suits any.
     _default_slab: ClassVar[float | None] = None  # The slab of the default horseshoe.
     _whole: ClassVar[tuple[str, ...]] = ()  # Which of "y" and the attributes are whole numbers.
-    _has_log_scale: ClassVar[bool] = False  # Whether f is the log of a rate or of odds.
+    _has_link_scale: ClassVar[bool] = False  # Whether f is a log rate, log odds or a probit.
     _may_separate: ClassVar[bool] = True  # Whether, with no σ, the likelihood can level off.
     _ignores_level: ClassVar[bool] = False  # Whether a shift of all f changes nothing.
+    _hides_intercept: ClassVar[bool] = False  # Whether only the moves see an intercept.
     _has_risk_sets: ClassVar[bool] = False  # Whether it takes `observed`, `strata` and `entry`.
     _counts_successes: ClassVar[bool] = False  # Whether y counts successes in `trials`.
+    _has_categories: ClassVar[bool] = False  # Whether y codes `num_categories` ordered ones.
     _has_precisions: ClassVar[bool] = False  # Whether its `weights` are the rows' precisions.
+    _augments_powers: ClassVar[bool] = False  # Whether its ω serves any power of its likelihood.
+    _prefers_likelihood: ClassVar[bool] = False  # Whether moves given ω are slow on any data.
 
     def sigma_prior(self) -> NoisePrior | None:
         """Say whether the family has a noise scale σ.
@@ -245,11 +264,6 @@ class Family(Pytree):
         return type(self).working_response is not Family.working_response
 
     @property
-    def _has_latents(self) -> bool:
-        """Whether it has latent variables to update."""
-        return type(self).update is not Family.update
-
-    @property
     def _is_expandable(self) -> bool:
         """Whether the default scan may differentiate the likelihood."""
         return not self._is_augmented or type(self)._expander is not Family._expander
@@ -258,7 +272,7 @@ class Family(Pytree):
 
     def _numeric_options(self) -> list[str]:
         """The names of the attributes that hold numbers."""
-        return [each.name for each in dataclasses.fields(self) if not each.metadata.get("static")]
+        return [x.name for x in dataclasses.fields(self) if x.name not in self._static_fields()]
 
     def _read(self, given: dict[str, Any]) -> dict[str, Any]:
         """A user's y and options, with whatever is not yet numbers made so."""
@@ -267,8 +281,7 @@ class Family(Pytree):
     def _rounded(self, y: Any) -> tuple[Self, Any]:
         """The family and y, without the rounding error that would change their meaning."""
         values = vars(self) | {"y": y}
-        known = [name for name in self._whole if values[name] is not None]
-        changes = {name: whole(values[name]) for name in known if not is_traced(values[name])}
+        changes = {name: whole(values[name]) for name in self._whole if values[name] is not None}
         y = changes.pop("y", y)
         return self._with(**changes) if changes else self, y
 
@@ -278,6 +291,10 @@ class Family(Pytree):
     def _outcomes(self, y: Array) -> dict[str, Any]:
         """The values that the model explains, by the names of their arguments."""
         return {"y": y}
+
+    def _greatest_response(self) -> Any:
+        """The y that an infinite f would make certain."""
+        return np.inf
 
     def _absorbs_row_effects(self) -> bool:
         """Whether a random intercept for each single row would pass for the family's own noise."""
@@ -297,9 +314,45 @@ class Family(Pytree):
         """The latent variables at the start, with σ if there is one."""
         return self.init(y) | ({} if self.sigma_prior() is None else {"sigma": jnp.ones(())})
 
-    def _response(self, y: Array) -> Any:
-        """y in the form that `_total`, `_along` and `_expander` take."""
-        return y
+    def _with_intercept(self, position: dict[str, Array]) -> dict[str, Array]:
+        """A position as the moves see it, with an intercept where the family hides one."""
+        return position
+
+    def _without_intercept(self, position: dict[str, Array]) -> dict[str, Array]:
+        """The position that a user sees, from one that `_with_intercept` gave."""
+        return position
+
+    def _linked_rows(self, y: Array, power: Array | None) -> Any:
+        """For rows that are not independent, what `_total`, `_along` and `_expander` take as y.
+
+        Those then allow for the rows' powers themselves. It is None for independent rows.
+        """
+        return None
+
+    def _working_response(self, y: Array, latents: Latents, power: Power) -> tuple[Array, Array]:
+        """The working response and weights for each row's likelihood raised to a power."""
+        z, weights = self.working_response(y, latents)
+        return z, power * weights
+
+    def _draw_omega(
+        self, key: Array, y: Array, f: Array, latents: Latents, power: Power
+    ) -> Latents:
+        """Draw what the likelihood integrates out. A user's `update` may move parameters too."""
+        return self.update(key, y, f, latents)
+
+    def _move_parameters(
+        self, key: Array, y: Array, f: Array, latents: Latents, power: Power, intercept: Intercept
+    ) -> Latents:
+        """Move a built-in family's parameters, and perhaps the intercept, with ω integrated out."""
+        return {}
+
+    def _log_prior(self, latents: Latents) -> Array | float:
+        """The log prior density of a built-in family's parameters, apart from σ and a level."""
+        return 0.0
+
+    def _sample_prior(self, key: Array) -> Latents:
+        """Draw a built-in family's parameters from their prior, apart from σ and a level."""
+        return {}
 
     def _total(self, y: Any, f: Array, latents: Latents) -> Array:
         """The log-likelihood of all the rows."""
@@ -332,6 +385,10 @@ class Family(Pytree):
 
     # What the reports ask.
 
+    def _prediction(self, f: Array, latents: Latents) -> Array:
+        """What `Fit.predict` gives as the response: its mean, or each category's probability."""
+        return self.mean(f)
+
     def _row_shares(self) -> np.ndarray | None:
         """How much each row counts in a variance over the rows. None means all alike."""
         return None
@@ -348,11 +405,11 @@ class Family(Pytree):
         deviations = f - total(f) / f.size
         return dot(deviations, deviations) / f.size
 
-    def _whole_variance(self, explained: np.ndarray, y: np.ndarray, draws: Any) -> Any:
+    def _whole_variance(self, explained: np.ndarray, mean_y: float, draws: Any) -> Any:
         """The variance of which `explained` is a share, for each draw."""
-        return explained + self._noise_variance(y, draws)
+        return explained + self._noise_variance(mean_y, draws)
 
-    def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
+    def _noise_variance(self, mean_y: float, draws: dict[str, np.ndarray]) -> Any:
         """The noise's variance on the scale of f, for each draw."""
         if self.sigma_prior() is None:
             raise ValueError(
@@ -362,9 +419,7 @@ class Family(Pytree):
         return draws["sigma"] ** 2
 
     def _separates(self, y: Array, f: Array) -> Array | None:
-        """Whether f classifies every row correctly,
-        or None for a family that classifies nothing.
-        """
+        """Whether f classifies each row correctly, or None if the family classifies nothing."""
         return None
 
     def _variance_test(self, y: np.ndarray, f: np.ndarray) -> VarianceTest | None:
@@ -381,6 +436,21 @@ class Family(Pytree):
         return type(self).mean is identity_mean
 
 
+class ScaleMixture(Family):
+    """A family whose likelihood, raised to any power, is a Gaussian mixed over its precision ω.
+
+    A subclass defines `_draw_omega` and `_working_response`.
+    """
+
+    _augments_powers: ClassVar[bool] = True
+
+    def update(self, key: Array, y: Array, f: Array, latents: Latents) -> Latents:
+        return self._draw_omega(key, y, f, latents, 1.0)
+
+    def working_response(self, y: Array, latents: Latents) -> tuple[Array, Array]:
+        return self._working_response(y, latents, 1.0)
+
+
 def identity_mean(self: Family, f: Array) -> Array:
     """The `mean` of a family with an identity link."""
     return f
@@ -393,10 +463,20 @@ def check_noise_prior(noise_prior: Any) -> None:
             f"`noise_prior` is {noise_prior!r}. Pass a pair (a, b), for σ² ~ InvGamma(a, b)."
         )
     a, b = noise_prior
-    check_scalar("noise_prior[0]", a, np.isfinite, "finite")
-    check_scalar("noise_prior[1]", b, lambda b: np.isfinite(b) & (b >= 0), "finite and at least 0")
+    check_scalar("noise_prior[0]", a, is_finite, "finite")
+    check_scalar("noise_prior[1]", b, lambda b: is_finite(b) & (b >= 0), "finite and at least 0")
+
+
+def polya_gamma_power(power: Power) -> Power:
+    """A power so small that excess/ω would swamp the rest of f's digits counts as 0."""
+    return power if isinstance(power, float) else jnp.where(power < 1e-10, 0.0, power)
 
 
 def polya_gamma_response(excess: Array, omega: Array) -> Array:
     """The working response excess/ω. A row with no trials has no weight, and gets 0."""
     return excess / jnp.where(omega == 0, 1.0, omega)
+
+
+def weighted(power: Power, terms: Array) -> Array:
+    """The rows' terms times their powers. A row with a power of 0 gives 0, even if it overflows."""
+    return power * terms if isinstance(power, float) else jnp.where(power == 0, 0.0, power * terms)

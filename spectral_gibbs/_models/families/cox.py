@@ -8,7 +8,16 @@ from jax import Array
 
 from ..._platform.pytree import static
 from ..._platform.vectors import dot, log
-from ..._values.checks import check_choice, check_rows, check_values, is_traced, warn_caller
+from ..._values.checks import (
+    array_module,
+    check_choice,
+    check_rows,
+    check_values,
+    fails,
+    is_finite,
+    is_traced,
+    warn_caller,
+)
 from ..._values.labels import factorize
 from ..._values.rounding import tied
 from ..._values.times import read_survival
@@ -37,8 +46,9 @@ class Cox(Family):
     ties: str = static(default="breslow")
 
     _default_slab: ClassVar[float | None] = 2.0
-    _has_log_scale: ClassVar[bool] = True
+    _has_link_scale: ClassVar[bool] = True
     _ignores_level: ClassVar[bool] = True
+    _hides_intercept: ClassVar[bool] = True
     _has_risk_sets: ClassVar[bool] = True
     _whole: ClassVar[tuple[str, ...]] = ("observed",)
 
@@ -54,23 +64,21 @@ class Cox(Family):
             )
         check_rows("observed", self.observed, y.size)
         check_rows("strata", self.strata, y.size)
-        check_values("strata", self.strata, np.isfinite, "labels with none missing")
+        check_values("strata", self.strata, is_finite, "labels with none missing")
         if self.entry is not None:
             check_rows("entry", self.entry, y.size)
-            check_values("entry", self.entry, np.isfinite, "finite")
-        if self.entry is not None and not is_traced((self.entry, y)):
-            entry = np.broadcast_to(self.entry, y.shape)
-            check_values("entry", entry, lambda x: x < np.asarray(y), "before the row's time, `y`")
-        if is_traced(self.observed):
-            return
-        if set(np.unique(self.observed)) in ({1, 2}, {2}):
+            check_values("entry", self.entry, is_finite, "finite")
+            xp = array_module(self.entry, y)
+            entry, times = xp.broadcast_to(self.entry, y.shape), xp.asarray(y)
+            check_values("entry", entry, lambda x: x < times, "before the row's time, `y`")
+        if not is_traced(self.observed) and set(np.unique(self.observed)) in ({1, 2}, {2}):
             raise ValueError(
                 "`observed` must be 1 for an event and 0 for a censored time, but is coded 1 and "
                 "2. If 2 is the event, as in R, pass `status == 2`."
             )
         wanted = "1 for an event and 0 for a censored time"
         check_values("observed", self.observed, lambda x: (x == 0) | (x == 1), wanted)
-        if not np.any(self.observed):
+        if fails(array_module(self.observed).asarray(self.observed).any()):
             raise ValueError(
                 "`observed` has no events, so the times say nothing of the coefficients. Check "
                 "that 1 marks an event."
@@ -81,7 +89,7 @@ class Cox(Family):
 
         The residuals sum to 0. With them, a term is about what leaving that row out would lose.
         """
-        sets, f = self._response(y), f - f.max()
+        sets, f = self._linked_rows(y, None), f - f.max()
         rates = sets.rates(risk := jnp.exp(f))
         own = sets.observed * (f - sets.of_own_event(jnp.log(rates)) + 1)
         return own - sets.exposures(sets.deaths / rates) * risk
@@ -92,7 +100,8 @@ class Cox(Family):
     def sample(self, key: Array, f: Array, latents: Latents) -> Array:
         raise ValueError(
             "A Cox model has no law for new times, since it leaves censoring and the time after "
-            'the last event open. Use `predict` with `kind="survival"`.'
+            'the last event open. Use `predict` with `kind="survival"`. To simulate times, divide '
+            "exponential draws by exp of `Model.linear_predictor`."
         )
 
     def _read(self, given: dict[str, Any]) -> dict[str, Any]:
@@ -133,15 +142,19 @@ class Cox(Family):
                 "keep the rule without this warning."
             )
 
-    def _response(self, y: Array) -> RiskSets:
-        return RiskSets.of(y, self.observed, self.strata, self.entry, self.ties == "efron")
+    def _with_intercept(self, position: dict[str, Array]) -> dict[str, Array]:
+        return position | {"intercept": jnp.zeros(())}
+
+    def _without_intercept(self, position: dict[str, Array]) -> dict[str, Array]:
+        return {name: value for name, value in position.items() if name != "intercept"}
+
+    def _linked_rows(self, y: Array, power: Array | None) -> RiskSets:
+        return RiskSets.of(y, self.observed, self.strata, self.entry, self.ties == "efron", power)
 
     def _expander(
         self, key: Array | None, sets: RiskSets, f: Array, latents: Latents
     ) -> expansion.Expander:
-        """Expand the likelihood given a draw of the baseline hazard,
-        under which rows are Poisson.
-        """
+        """Expand the likelihood given a draw of the baseline hazard, which makes rows Poisson."""
         top = f.max()
         hazard = sets.exposures(draw_jumps(key, sets, f - top))
         return lambda f: expansion.poisson(sets.observed, hazard, f - top)
@@ -149,13 +162,14 @@ class Cox(Family):
     def _weight_growth(self, y: Array, latents: Latents) -> float:
         return 1.0
 
-    def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
+    def _noise_variance(self, mean_y: float, draws: dict[str, np.ndarray]) -> Any:
         return np.pi**2 / 6
 
     def _total(self, sets: RiskSets, f: Array, latents: Latents) -> Array:
         f = f - f.max()
         total = dot(sets.observed, f) - dot(sets.deaths, log(sets.rates(jnp.exp(f))))
-        return jnp.where(total == jnp.inf, -jnp.inf, total)  # A whole risk set has underflowed.
+        total = jnp.where(total == jnp.inf, -jnp.inf, total)  # A whole risk set has underflowed.
+        return total + sets.constant
 
     def _along(self, sets: RiskSets, f: Array, direction: Array, latents: Latents) -> LineFunction:
         return lambda step: self._total(sets, f + step * direction, latents)
@@ -166,5 +180,5 @@ def draw_jumps(key: Array | None, sets: RiskSets, f: Array) -> Array:
 
     With no key, give their means.
     """
-    sizes = sets.deaths if key is None else gamma(key, jnp.maximum(sets.deaths, 1.0))
+    sizes = sets.deaths if key is None else gamma(key, jnp.where(sets.deaths > 0, sets.deaths, 1.0))
     return jnp.where(sets.deaths > 0, sizes / sets.rates(jnp.exp(f)), 0.0)

@@ -53,7 +53,7 @@ class Linear(Family):
     def sample(self, key: Array, f: Array, latents: Latents) -> Array:
         return f + _sigma(latents) / jnp.sqrt(self.weights) * jax.random.normal(key, f.shape)
 
-    def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
+    def _noise_variance(self, mean_y: float, draws: dict[str, np.ndarray]) -> Any:
         return (draws["sigma"] * self._noise_unit()) ** 2
 
     def _absorbs_row_effects(self) -> bool:

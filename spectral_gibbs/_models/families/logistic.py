@@ -11,38 +11,49 @@ from jax.scipy.special import gammaln
 from scipy import special
 
 from ..._platform.vectors import binomial_total, softplus
-from ..._values.checks import check_rows, check_values, is_count, is_traced
+from ..._values.checks import array_module, check_rows, check_values, is_count
 from ...random._polya_gamma import polya_gamma
 from . import expansion
-from .base import Family, Latents, LineFunction, VarianceTest, polya_gamma_response
+from .base import (
+    Latents,
+    LineFunction,
+    Power,
+    ScaleMixture,
+    VarianceTest,
+    polya_gamma_power,
+    polya_gamma_response,
+)
 
 
-class Logistic(Family):
+class Logistic(ScaleMixture):
     """yᵢ ~ Binomial(trialsᵢ, logit⁻¹ fᵢ), with ωᵢ | f ~ PG(trialsᵢ, fᵢ)."""
 
     trials: Any = 1.0
 
     latent_scale: ClassVar[float] = 2.0
     _default_slab: ClassVar[float | None] = 2.0
-    _has_log_scale: ClassVar[bool] = True
+    _has_link_scale: ClassVar[bool] = True
     _counts_successes: ClassVar[bool] = True
     _whole: ClassVar[tuple[str, ...]] = ("y", "trials")
 
     def check(self, y: Array) -> None:
         check_rows("trials", self.trials, y.size)
         check_values("trials", self.trials, is_count, "whole numbers from 0 up")
-        if not is_traced(self.trials):
-            wanted = "counts from 0 to `trials` (1 by default)"
-            check_values("y", y, lambda y: is_count(y) & (y <= np.asarray(self.trials)), wanted)
+        trials = array_module(self.trials).asarray(self.trials)
+        wanted = "counts from 0 to `trials` (1 by default)"
+        check_values("y", y, lambda y: is_count(y) & (y <= trials), wanted)
 
     def init(self, y: Array) -> Latents:
         return {"omega": jnp.broadcast_to(self.trials / 4, y.shape)}
 
-    def update(self, key: Array, y: Array, f: Array, latents: Latents) -> Latents:
-        return {"omega": polya_gamma(key, self.trials, f)}
+    def _draw_omega(
+        self, key: Array, y: Array, f: Array, latents: Latents, power: Power
+    ) -> Latents:
+        return {"omega": polya_gamma(key, polya_gamma_power(power) * self.trials, f)}
 
-    def working_response(self, y: Array, latents: Latents) -> tuple[Array, Array]:
-        return polya_gamma_response(y - self.trials / 2, latents["omega"]), latents["omega"]
+    def _working_response(self, y: Array, latents: Latents, power: Power) -> tuple[Array, Array]:
+        excess = polya_gamma_power(power) * (y - self.trials / 2)
+        return polya_gamma_response(excess, latents["omega"]), latents["omega"]
 
     def log_likelihood(self, y: Array, f: Array, latents: Latents) -> Array:
         return y * f - self.trials * softplus(f)
@@ -74,14 +85,17 @@ class Logistic(Family):
     def _weight_growth(self, y: Array, latents: Latents) -> Array:
         return 1 - 2 * y.mean() / jnp.maximum(jnp.mean(self.trials), 1e-9)
 
+    def _greatest_response(self) -> Any:
+        return self.trials
+
     def _absorbs_row_effects(self) -> bool:
         return bool(np.max(self.trials) <= 1)
 
-    def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
+    def _noise_variance(self, mean_y: float, draws: dict[str, np.ndarray]) -> Any:
         return np.pi**2 / 3
 
     def _separates(self, y: Array, f: Array) -> Array:
-        return jnp.all(y == jnp.where(f > 0, self.trials, 0.0))
+        return y == jnp.where(f > 0, self.trials, 0.0)
 
     def _variance_test(self, y: np.ndarray, f: np.ndarray) -> VarianceTest | None:
         if np.all(self.trials < 2):

@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.scipy import stats
 from jax.scipy.special import gammaln
 
 from ..._values.checks import check_positive, check_values, is_count
@@ -15,14 +16,23 @@ from ...random._gamma import gamma
 from ...random._polya_gamma import polya_gamma
 from ...random._slice import slice_step
 from . import expansion
-from .base import Family, Latents, polya_gamma_response
+from .base import (
+    NO_INTERCEPT,
+    Intercept,
+    Latents,
+    Power,
+    ScaleMixture,
+    polya_gamma_power,
+    polya_gamma_response,
+    weighted,
+)
 from .poisson import draw_counts
 
 DEFAULT_DISPERSION_PRIOR = (1.0, 0.1)
 _NOTICEABLE_OVERDISPERSION = 0.1
 
 
-class NegativeBinomial(Family):
+class NegativeBinomial(ScaleMixture):
     """yᵢ has mean μ = exp(fᵢ) and variance μ + μ²/r, with ωᵢ | f ~ PG(yᵢ + r, fᵢ − log r).
 
     If `dispersion` is None, r is sampled under a gamma prior of the given shape and rate.
@@ -31,7 +41,8 @@ class NegativeBinomial(Family):
     dispersion: Any = None
     dispersion_prior: tuple[Any, Any] = DEFAULT_DISPERSION_PRIOR
 
-    _has_log_scale: ClassVar[bool] = True
+    _has_link_scale: ClassVar[bool] = True
+    _prefers_likelihood: ClassVar[bool] = True  # ω is far above the information, or dear to draw.
     _whole: ClassVar[tuple[str, ...]] = ("y",)
 
     def check(self, y: Array) -> None:
@@ -51,25 +62,45 @@ class NegativeBinomial(Family):
         return latents | {"omega": (y + self._size(latents)) / 4}
 
     def update(self, key: Array, y: Array, f: Array, latents: Latents) -> Latents:
-        """Move r with ω integrated out, and then draw ω."""
         size_key, omega_key = split(key)
-        new = {}
-        if self.dispersion is None:
-            shape, rate = self.dispersion_prior
+        new = self._move_parameters(size_key, y, f, latents, 1.0, NO_INTERCEPT)
+        return new | self._draw_omega(omega_key, y, f, latents | new, 1.0)
 
-            def log_density(step: Array) -> Array:
-                moved = {"dispersion": (size := latents["dispersion"] * jnp.exp(step))}
-                terms = self.log_likelihood(y, f, moved) + self.log_constant(y, moved)
-                return terms.sum() + shape * step - rate * size
+    def _move_parameters(
+        self, key: Array, y: Array, f: Array, latents: Latents, power: Power, intercept: Intercept
+    ) -> Latents:
+        """Slice-sample log r."""
+        shape, rate = self.dispersion_prior
 
-            step = slice_step(size_key, log_density, width=3.0)
-            new["dispersion"] = latents["dispersion"] * jnp.exp(step)
-        size = self._size(new)
-        return new | {"omega": polya_gamma(omega_key, y + size, f - jnp.log(size))}
+        def log_density(step: Array) -> Array:
+            moved = {"dispersion": (size := latents["dispersion"] * jnp.exp(step))}
+            terms = self.log_likelihood(y, f, moved) + self.log_constant(y, moved)
+            return weighted(power, terms).sum() + shape * step - rate * size
 
-    def working_response(self, y: Array, latents: Latents) -> tuple[Array, Array]:
+        if self.dispersion is not None:
+            return {}
+        return {"dispersion": latents["dispersion"] * jnp.exp(slice_step(key, log_density, 3.0))}
+
+    def _draw_omega(
+        self, key: Array, y: Array, f: Array, latents: Latents, power: Power
+    ) -> Latents:
+        size = self._size(latents)
+        return {"omega": polya_gamma(key, polya_gamma_power(power) * (y + size), f - jnp.log(size))}
+
+    def _working_response(self, y: Array, latents: Latents, power: Power) -> tuple[Array, Array]:
         size, omega = self._size(latents), latents["omega"]
-        return polya_gamma_response((y - size) / 2, omega) + jnp.log(size), omega
+        excess = polya_gamma_power(power) * (y - size) / 2
+        return polya_gamma_response(excess, omega) + jnp.log(size), omega
+
+    def _log_prior(self, latents: Latents) -> Array | float:
+        if self.dispersion is not None:
+            return 0.0
+        shape, rate = self.dispersion_prior
+        return stats.gamma.logpdf(latents["dispersion"], shape, scale=1 / rate)
+
+    def _sample_prior(self, key: Array) -> Latents:
+        shape, rate = self.dispersion_prior
+        return {"dispersion": gamma(key, shape) / rate} if self.dispersion is None else {}
 
     def log_likelihood(self, y: Array, f: Array, latents: Latents) -> Array:
         size = self._size(latents)
@@ -101,8 +132,8 @@ class NegativeBinomial(Family):
     def _absorbs_row_effects(self) -> bool:
         return self.dispersion is None
 
-    def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
-        return np.log1p(1 / y.mean() + 1 / draws.get("dispersion", self.dispersion))
+    def _noise_variance(self, mean_y: float, draws: dict[str, np.ndarray]) -> Any:
+        return np.log1p(1 / mean_y + 1 / draws.get("dispersion", self.dispersion))
 
     def _doubts(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Iterator[str]:
         """Say if the prior pulls log r down by more than a posterior standard deviation."""
@@ -116,10 +147,6 @@ class NegativeBinomial(Family):
                 "counts vary less than that implies, so intervals are too wide. Use "
                 '`family="poisson"`, or a `dispersion_prior` with a lower rate, such as (1, 1e-4).'
             )
-
-    def _augmentation_inefficiency(self, y: Array, f: Array) -> Array:
-        """ω is either far above the information or dear to draw, and often both."""
-        return jnp.full((), jnp.inf)
 
     def _information_factor(self, y: Array, latents: Latents) -> Array | float:
         if self.dispersion is not None:

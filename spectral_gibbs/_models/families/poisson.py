@@ -17,7 +17,7 @@ class Poisson(Family):
     """yᵢ ~ Poisson(exp fᵢ). Put the log of any exposure in the offset."""
 
     _default_slab: ClassVar[float | None] = 2.0
-    _has_log_scale: ClassVar[bool] = True
+    _has_link_scale: ClassVar[bool] = True
     _whole: ClassVar[tuple[str, ...]] = ("y",)
 
     def check(self, y: Array) -> None:
@@ -42,8 +42,8 @@ class Poisson(Family):
         mean, remedy = np.exp(f), 'Use `family="negative_binomial"`.'
         return VarianceTest("Poisson", remedy, mean, (y - mean) ** 2 - y, 2 * mean**2)
 
-    def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
-        return np.log1p(1 / y.mean())
+    def _noise_variance(self, mean_y: float, draws: dict[str, np.ndarray]) -> Any:
+        return np.log1p(1 / mean_y)
 
 
 def draw_counts(key: Array, mean: Array) -> Array:

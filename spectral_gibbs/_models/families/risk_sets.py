@@ -4,15 +4,14 @@ from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array, lax
+from jax.scipy.special import xlogy
 
 from ..._platform.vectors import running_sum
 from .spans import Spans, Tails
 
 
 class Efron(NamedTuple):
-    """The l-th of d tied events finds each of those d rows still at risk
-    with probability 1 − l/d.
-    """
+    """The l-th of d tied events finds each of those d rows at risk with probability 1 − l/d."""
 
     gone: Array  # l/d, at the place of each event.
     last: Array  # For each place, the last with its stratum and time.
@@ -29,21 +28,30 @@ class RiskSets(NamedTuple):
 
     A row is then at risk at a span of places. The baseline hazard may jump at each place. Breslow's
     ties make one jump, at their last place, and Efron's make one each.
+
+    A row's `power` is a case weight. It multiplies both its event and its risk, and each of Efron's
+    jumps stands for the mean weight of its tied events.
     """
 
-    observed: Array
+    observed: Array  # Times the power.
     place: Array  # For each row, the last place with its stratum and time.
     deaths: Array  # The events that each place's jump stands for.
     spans: Tails | Spans
     efron: Efron | None
+    power: Array | None
+    constant: Array | float  # It makes a common power w give just w times the log-likelihood.
 
     @classmethod
     def of(
-        cls, time: Array, observed: Array, strata: Array, entry: Array | None, efron: bool
+        cls,
+        time: Array,
+        observed: Array,
+        strata: Array,
+        entry: Array | None,
+        efron: bool,
+        power: Array | None,
     ) -> Self:
-        """Sort the rows, once, into the form that makes every sum over risk
-        sets O(n) or O(n log n).
-        """
+        """Sort the rows, once, so that every sum over risk sets costs O(n) or O(n log n)."""
         n, places = time.size, jnp.arange(time.size)
         observed, strata = (jnp.broadcast_to(x, (n,)) for x in (observed, strata))
         order = jnp.lexsort((-time, strata))
@@ -56,27 +64,35 @@ class RiskSets(NamedTuple):
         if entry is not None:
             spans = Spans.of(first, places_after(time, strata, entry, strata) - 1, n)
 
+        constant: Array | float = 0.0
+        if power is not None:
+            observed, constant = observed * power, jnp.sum(observed * xlogy(power, power))
         deaths = jnp.zeros(n).at[place].add(observed)
         if not efron:
-            return cls(observed, place, deaths, spans, None)
-        events = observed[order]
-        gone = events * (running_sum(events, is_first) - 1) / jnp.maximum(deaths[last], 1)
-        return cls(observed, place, events, spans, Efron(gone, last, is_first, order))
+            return cls(observed, place, deaths, spans, None, power, constant)
+        events = 1.0 * (observed[order] > 0)
+        counts = running_sum(events, is_first)
+        shares = events / jnp.maximum(counts[last], 1)
+        ties = Efron(shares * (counts - 1), last, is_first, order)
+        return cls(observed, place, shares * deaths[last], spans, ties, power, constant)
 
     def rates(self, risk: Array) -> Array:
         """For each place's jump, the total of `risk` that is exposed to it. With no jump, 1."""
-        at_risk = self.spans.cover(risk)
+        at_risk = self.spans.cover(risk := self._weighted(risk))
         if (efron := self.efron) is not None:
-            dying = efron.over_ties(self.deaths * risk[efron.order])
+            dying = efron.over_ties((self.deaths > 0) * risk[efron.order])
             at_risk = at_risk[efron.last] - efron.gone * dying
         return jnp.where(self.deaths > 0, at_risk, 1.0)
 
     def exposures(self, jumps: Array) -> Array:
         """For each row, the baseline hazard that it is exposed to."""
         total = self.spans.totals(jumps)
-        if self.efron is None:
-            return total
-        return total - self.observed * self.efron.over_ties(self.efron.gone * jumps)[self.place]
+        if self.efron is not None:
+            total -= (self.observed > 0) * self.efron.over_ties(self.efron.gone * jumps)[self.place]
+        return self._weighted(total)
+
+    def _weighted(self, values: Array) -> Array:
+        return values if self.power is None else self.power * values
 
     def of_own_event(self, values: Array) -> Array:
         """For each row with an event, the mean over the jumps at its time."""

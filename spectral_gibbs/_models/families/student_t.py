@@ -10,10 +10,18 @@ from jax.scipy.special import gammaln
 
 from ..._values.checks import check_positive, check_scalar
 from ...random._gamma import gamma
-from .base import DEFAULT_NOISE_PRIOR, Family, Latents, NoisePrior, check_noise_prior, identity_mean
+from .base import (
+    DEFAULT_NOISE_PRIOR,
+    Latents,
+    NoisePrior,
+    Power,
+    ScaleMixture,
+    check_noise_prior,
+    identity_mean,
+)
 
 
-class StudentT(Family):
+class StudentT(ScaleMixture):
     """yᵢ ~ N(fᵢ, σ²/ωᵢ) with ωᵢ ~ Gamma(df/2, rate df/2), so that (yᵢ − fᵢ)/σ is Student's t."""
 
     df: Any = 4.0
@@ -29,11 +37,15 @@ class StudentT(Family):
     def init(self, y: Array) -> Latents:
         return {"omega": jnp.ones_like(y)}
 
-    def update(self, key: Array, y: Array, f: Array, latents: Latents) -> Latents:
+    def _draw_omega(
+        self, key: Array, y: Array, f: Array, latents: Latents, power: Power
+    ) -> Latents:
+        """A power of the t density is a mixture too, in which it multiplies ω's gamma shape."""
         rate = (self.df + ((y - f) / latents["sigma"]) ** 2) / 2
-        return {"omega": gamma(key, jnp.full_like(y, (self.df + 1) / 2)) / rate}
+        shape = power * jnp.full_like(y, (self.df + 1) / 2)
+        return {"omega": jnp.where(shape == 0, 0.0, gamma(key, shape)) / rate}
 
-    def working_response(self, y: Array, latents: Latents) -> tuple[Array, Array]:
+    def _working_response(self, y: Array, latents: Latents, power: Power) -> tuple[Array, Array]:
         return y, latents["omega"]
 
     def log_likelihood(self, y: Array, f: Array, latents: Latents) -> Array:
@@ -48,6 +60,6 @@ class StudentT(Family):
     def sample(self, key: Array, f: Array, latents: Latents) -> Array:
         return f + latents["sigma"] * jax.random.t(key, self.df, f.shape)
 
-    def _noise_variance(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Any:
+    def _noise_variance(self, mean_y: float, draws: dict[str, np.ndarray]) -> Any:
         check_scalar("df", self.df, lambda df: df > 2, "above 2 for the noise to have a variance")
         return draws["sigma"] ** 2 * self.df / (self.df - 2)

@@ -31,5 +31,5 @@ class Summaries(Linear):
     def _variance(self, f: Array, row_shares: Array | None) -> Array:
         return dot(f, f)
 
-    def _whole_variance(self, explained: np.ndarray, y: np.ndarray, draws: Any) -> Any:
+    def _whole_variance(self, explained: np.ndarray, mean_y: float, draws: Any) -> Any:
         return 1.0

@@ -9,6 +9,7 @@ from jax import Array, lax
 from scipy import special
 
 from ..._platform.programs import recently_compiled
+from ..._platform.pytree import is_built_in
 from ..._values.checks import is_traced, warn_caller
 from ...random._basic import fold_in, normal, split
 from .base import LocalPrior
@@ -22,8 +23,14 @@ _NODES = NODES[:: len(NODES) // 1024] + 1e-6  # Off any round value where λ mig
 
 def check_agreement(prior: LocalPrior) -> None:
     """Warn if a user's prior has methods that describe different laws."""
-    is_built_in = type(prior).__module__.startswith("spectral_gibbs.")
-    if is_built_in or is_traced((prior, jax.device_put(0))) or not prior._is_exchangeable():
+    if is_built_in(prior) or is_traced((prior, jax.device_put(0))) or not prior._is_exchangeable():
+        return
+    if any(np.ptp(np.nan_to_num(x)) > 1e-9 for x in prior._densities(jnp.full(_DRAWS, 0.7))):
+        warn_caller(
+            f"The density of the `prior` {type(prior).__name__} goes by the place of a λ in its "
+            "argument, but the default scan reorders the columns, so the posterior will be wrong. "
+            "Give the prior an attribute with a value for each shrunk column, and use that."
+        )
         return
     for fault, distance in _distances(prior):
         if not distance < _MOST_DISTANCE:

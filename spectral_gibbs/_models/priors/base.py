@@ -1,13 +1,14 @@
 """The protocol for priors on the local scales."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..._platform.pytree import Pytree
+from ..._platform.pytree import Pytree, is_built_in, static
 from ..._values.checks import check_positive, check_scalar
 from . import from_density
 from .global_scale import GlobalPrior, HalfCauchy
@@ -87,7 +88,9 @@ class LocalPrior(Pytree):
             (8,)
         """
         self._require_density("sample")
-        return from_density.draw_from_density(key, self.log_density, shape)
+        if self._takes_one_column(LocalPrior._densities):
+            return from_density.draw_from_density(key, self.log_density, shape)
+        return from_density.draw_by_column(key, self.log_density, shape)
 
     def update(self, key: Array, local_scale: Array, beta: Array, tau: Array) -> Array:
         """Draw λ given the coefficients and τ, or make any move that preserves that law.
@@ -122,10 +125,12 @@ class LocalPrior(Pytree):
         """Compute the prior density of λ. Defining it lets the fastest moves serve the prior.
 
         Args:
-            local_scale: Values of λ.
+            local_scale: Values of λ. If the density differs by column, there is one for each
+                shrunk column, in order.
 
         Returns:
-            The log density of each, up to a constant.
+            The log density of each. The kernels ignore its constant, but `Model.log_prior` takes
+            it as it is.
 
         Raises:
             NotImplementedError: If the subclass does not define it.
@@ -145,14 +150,15 @@ class LocalPrior(Pytree):
             x: Values of β/(στ).
 
         Returns:
-            The log density of each, up to a constant.
+            The log density of each. The kernels ignore its constant, but `Model.log_prior` takes
+            it as it is.
 
         Raises:
             NotImplementedError: If the subclass does not define it.
 
         Examples:
-            >>> float(sg.Bridge(1.0).marginal_log_density(2.0))
-            -2.0
+            >>> round(float(sg.Bridge(1.0).marginal_log_density(2.0)), 3)
+            -2.693
         """
         raise NotImplementedError
 
@@ -168,11 +174,32 @@ class LocalPrior(Pytree):
 
     def _is_exchangeable(self) -> bool:
         """Whether every column has the same law, so that it serves any number of them."""
+
+        def draws(own: LocalPrior, local: Array) -> list[Array]:
+            key = jax.random.key(0)
+            moved = [own.update(key, local, local, local[0])] if own._defines("update") else []
+            return [own.sample(key, local.shape), *moved]
+
+        if is_built_in(self):
+            return True
+        return self._takes_one_column(LocalPrior._densities) and self._takes_one_column(draws)
+
+    def _densities(self, values: Array) -> list[Array]:
+        names = filter(self._defines, ("log_density", "marginal_log_density"))
+        return [getattr(self, name)(values) for name in names]
+
+    def _takes_one_column(self, methods: "Callable[[LocalPrior, Array], list[Array]]") -> bool:
+        """Whether some methods, given one column's value, each return one column's."""
         try:
-            draws = jax.eval_shape(lambda own: own.sample(jax.random.key(0), (1,)), self)
-        except (TypeError, ValueError):
+            results = jax.eval_shape(methods, self, jax.ShapeDtypeStruct((1,), float))
+        except (TypeError, ValueError, IndexError):
             return False
-        return draws.shape == (1,)
+        return all(x.size == 1 for x in results)
+
+    def _of_columns(self, members: Array, p: int) -> "LocalPrior":
+        """For a prior that differs among its p columns, the prior of some of them."""
+        kind = _SomeDensities if self._defines("log_density") else _SomeColumns
+        return kind(self, members, p)
 
     def _local_law(self) -> LocalScaleLaw:
         """The law of λ, in the form that the moves use."""
@@ -185,7 +212,7 @@ class LocalPrior(Pytree):
         """The priors whose draws add up to β: this one alone, unless it is a sum."""
         return (self,)
 
-    def _resolved(self, n: int, p: int, latent_scale: float) -> Self:
+    def _resolved(self, n: Any, p: int, latent_scale: float) -> Self:
         """The prior with its default prior on τ filled in, for X of this shape."""
         if self.global_prior is not None:
             return self
@@ -193,6 +220,28 @@ class LocalPrior(Pytree):
         check_scalar("expected_nonzero", nonzero, lambda k: k < p, f"below the {p} shrunk columns")
         scale = latent_scale * nonzero / (p - nonzero) / n**0.5
         return self._with(global_prior=HalfCauchy(scale), expected_nonzero=None)
+
+
+class _SomeColumns(LocalPrior):
+    """The prior of some `members` among the columns of a `whole` prior that differs by column."""
+
+    whole: LocalPrior
+    members: Array
+    num_columns: int = static()
+
+    def sample(self, key: Array, shape: tuple[int, ...]) -> Array:
+        return self.whole.sample(key, (self.num_columns,))[self.members]
+
+    def _is_exchangeable(self) -> bool:
+        return False
+
+
+class _SomeDensities(_SomeColumns):
+    """The prior of some columns of a `whole` prior whose density differs by column."""
+
+    def log_density(self, local_scale: Array) -> Array:
+        every = jnp.ones(self.num_columns).at[self.members].set(local_scale)
+        return self.whole.log_density(every)[self.members]
 
 
 def sum_error(first: Any, second: Any) -> TypeError:

@@ -5,6 +5,7 @@ from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.special import gammaln
 
 from ..._values.checks import check_scalar
 from ...random._basic import split
@@ -46,7 +47,9 @@ class Bridge(LocalPrior):
         return self._given(key, jnp.log(jnp.abs(beta / tau)))
 
     def marginal_log_density(self, x: Array) -> Array:
-        return -(jnp.abs(x) ** self.exponent)
+        is_zero = x == 0  # Where the power has no derivative.
+        power = jnp.where(is_zero, 0.0, jnp.abs(jnp.where(is_zero, 1.0, x)) ** self.exponent)
+        return -math.log(2) - gammaln(1 + 1 / self.exponent) - power
 
     def _given(self, key: Array, log_size: Array) -> Array:
         log_stable = log_tilted_stable(key, jnp.asarray(self.exponent / 2), 2 * log_size)

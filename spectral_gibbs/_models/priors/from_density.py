@@ -7,11 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ...random._basic import cauchy, open_uniform, split
+from ..._platform.pytree import select
+from ...random._basic import cauchy, fold_in, open_uniform, split
 
 LogDensity = Callable[[Array], Array]
 
 NODES = np.sinh(np.linspace(-5, 5, 2**14))  # Of log λ, out to ±74.
+_COARSENESS = 8  # Of the grid for a density that differs by column, which costs p times as much.
 _STEPS = 4
 
 
@@ -39,3 +41,20 @@ def walk(key: Array, log_density: LogDensity, local: Array) -> Array:
     (jump_key, accept_key), shape = split(key), (_STEPS, *local.shape)
     jumps = jnp.clip(cauchy(jump_key, shape), -20, 20)
     return lax.scan(step, local, (jumps, open_uniform(accept_key, shape)))[0]
+
+
+def draw_by_column(key: Array, log_density: LogDensity, shape: tuple[int, ...]) -> Array:
+    """Draw λ from a density that differs by column, in one pass over the cells of a grid.
+
+    Each cell offers a random point within it, and the one of greatest mass plus Gumbel noise wins.
+    """
+    edges = jnp.asarray(NODES[::_COARSENESS])
+
+    def visit(i: Array, best: tuple[Array, Array]) -> tuple[Array, Array]:
+        u, width = open_uniform(fold_in(key, i), (2, *shape)), edges[i + 1] - edges[i]
+        x = edges[i] + width * u[0]
+        score = log_density(jnp.exp(x)) + x + jnp.log(width) - jnp.log(-jnp.log(u[1]))
+        return select(jnp.isfinite(score) & (score > best[0]), (score, x), best)
+
+    start = jnp.full(shape, -jnp.inf), jnp.zeros(shape)
+    return jnp.exp(lax.fori_loop(0, edges.size - 1, visit, start)[1])

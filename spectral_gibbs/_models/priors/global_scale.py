@@ -4,11 +4,15 @@ import math
 from typing import Any
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
+from jax.scipy.special import gammaln
 
 from ..._platform.pytree import Pytree
-from ..._values.checks import check_positive, check_scalar
+from ..._platform.tracing import refuse_if
+from ..._values.checks import check_positive, check_scalar, is_finite
+from ...random._basic import cauchy, normal, open_uniform, split
+from ...random._gamma import gamma
+from ...random._grid import adaptive_grid
 
 
 class GlobalPrior(Pytree):
@@ -37,14 +41,15 @@ class GlobalPrior(Pytree):
             tau: A value within the bounds.
 
         Returns:
-            The log density, up to a constant.
+            The log density. The kernels ignore its constant, but `Model.log_prior` takes it as it
+            is, so include that if a hyper-prior or a marginal likelihood depends on it.
 
         Raises:
             NotImplementedError: If the subclass does not define it.
 
         Examples:
             >>> round(float(sg.HalfCauchy(1.0).log_density(1.0)), 3)
-            -0.693
+            -1.145
         """
         raise NotImplementedError(f"{type(self).__name__} must define `log_density`.")
 
@@ -59,6 +64,23 @@ class GlobalPrior(Pytree):
             (0.0, 2.0)
         """
         return 0.0, math.inf
+
+    def _sample(self, key: Array, shape: tuple[int, ...]) -> Array:
+        """Draw from the prior. For a user's own, a grid inverts the CDF."""
+        lower, upper = (jnp.log(1.0 * end) for end in self.bounds())
+
+        def log_density(x: Array) -> Array:
+            return self.log_density(jnp.clip(jnp.exp(x), *self.bounds())) + x
+
+        grid = adaptive_grid(log_density, jnp.clip(0.0, lower, upper), lower=lower, upper=upper)
+        message = (
+            f"The `global_prior` {type(self).__name__} is improper, or too rough for a grid, so "
+            "nothing can be drawn from it. Give it `bounds`, or use one such as `HalfCauchy(0.1)`."
+        )
+        is_improper = ~grid.converged | (
+            jnp.abs(grid.quantile(jnp.array([1e-3, 0.999]))).max() > 200
+        )
+        return jnp.exp(grid.sample(key, shape)) + refuse_if(is_improper, message)
 
 
 class HalfCauchy(GlobalPrior):
@@ -80,7 +102,10 @@ class HalfCauchy(GlobalPrior):
         check_positive("scale", self.scale)
 
     def log_density(self, tau: Array) -> Array:
-        return -jnp.log1p((tau / self.scale) ** 2)
+        return jnp.log(2 / math.pi / self.scale) - jnp.log1p((tau / self.scale) ** 2)
+
+    def _sample(self, key: Array, shape: tuple[int, ...]) -> Array:
+        return self.scale * jnp.abs(cauchy(key, shape))
 
 
 class HalfStudentT(GlobalPrior):
@@ -105,7 +130,14 @@ class HalfStudentT(GlobalPrior):
         check_positive("scale", self.scale)
 
     def log_density(self, tau: Array) -> Array:
-        return -(self.df + 1) / 2 * jnp.log1p((tau / self.scale) ** 2 / self.df)
+        constant = gammaln((self.df + 1) / 2) - gammaln(self.df / 2)
+        constant += jnp.log(2 / self.scale / (math.pi * self.df) ** 0.5)
+        return constant - (self.df + 1) / 2 * jnp.log1p((tau / self.scale) ** 2 / self.df)
+
+    def _sample(self, key: Array, shape: tuple[int, ...]) -> Array:
+        normal_key, gamma_key = split(key)
+        precision = gamma(gamma_key, jnp.full(shape, self.df / 2)) / (self.df / 2)
+        return self.scale * jnp.abs(normal(normal_key, shape)) / jnp.sqrt(precision)
 
 
 class LogNormal(GlobalPrior):
@@ -126,11 +158,15 @@ class LogNormal(GlobalPrior):
     scale: Any = 1.0
 
     def __post_init__(self) -> None:
-        check_scalar("loc", self.loc, np.isfinite, "finite")
+        check_scalar("loc", self.loc, is_finite, "finite")
         check_positive("scale", self.scale)
 
     def log_density(self, tau: Array) -> Array:
-        return -0.5 * ((jnp.log(tau) - self.loc) / self.scale) ** 2 - jnp.log(tau)
+        constant = -jnp.log(math.sqrt(2 * math.pi) * self.scale)
+        return constant - 0.5 * ((jnp.log(tau) - self.loc) / self.scale) ** 2 - jnp.log(tau)
+
+    def _sample(self, key: Array, shape: tuple[int, ...]) -> Array:
+        return jnp.exp(self.loc + self.scale * normal(key, shape))
 
 
 class Uniform(GlobalPrior):
@@ -152,7 +188,10 @@ class Uniform(GlobalPrior):
         check_positive("upper", self.upper)
 
     def log_density(self, tau: Array) -> Array:
-        return jnp.zeros_like(tau)
+        return jnp.zeros_like(tau) - jnp.log(1.0 * self.upper)
+
+    def _sample(self, key: Array, shape: tuple[int, ...]) -> Array:
+        return self.upper * open_uniform(key, shape)
 
     def bounds(self) -> tuple[Any, Any]:
         return 0.0, self.upper
@@ -160,6 +199,9 @@ class Uniform(GlobalPrior):
 
 class Fixed(GlobalPrior):
     """Hold the global scale τ at one value, in place of a prior.
+
+    Our kernels set a state's τ to that value. If a kernel of yours is to move τ, give τ its real
+    prior, and use `kernels.default_scan(model, hold="tau")`.
 
     Args:
         value: That τ.
@@ -178,3 +220,6 @@ class Fixed(GlobalPrior):
 
     def bounds(self) -> tuple[Any, Any]:
         return self.value, self.value
+
+    def _sample(self, key: Array, shape: tuple[int, ...]) -> Array:
+        return jnp.full(shape, self.value, float)

@@ -24,13 +24,13 @@ class LocalScaleLaw(Pytree):
     """The law of λ under any prior, from that prior's public methods.
 
     Attributes:
-        stretch: The scale of the half-Cauchy under the tilt. It is 1 except within a focus.
+        cauchy_scale: The scale of the half-Cauchy under the tilt. It is 1 except within a focus.
     """
 
     prior: "LocalPrior"
     cauchy_scale: Array | float = 1.0
 
-    is_constant: ClassVar[bool] = False  # Whether every λ is 1.
+    is_constant: ClassVar[bool] = False  # Whether no λ ever moves.
 
     @property
     def needs_update(self) -> bool:
@@ -54,8 +54,10 @@ class LocalScaleLaw(Pytree):
         """The law of λ for the members of a focus."""
         return self._with(cauchy_scale=cauchy_scale)
 
-    def take(self, members: Array) -> Self:
-        """The law for some of the columns."""
+    def take(self, members: Array, p: int) -> Self:
+        """The law for some of its p columns."""
+        if not self.prior._is_exchangeable():
+            return self._with(prior=self.prior._of_columns(members, p))
         if not jnp.ndim(self.cauchy_scale):
             return self
         return self._with(cauchy_scale=jnp.asarray(self.cauchy_scale)[members])
@@ -120,10 +122,21 @@ class HalfCauchyLaw(LocalScaleLaw):
         return 0.0
 
 
-class ConstantLaw(LocalScaleLaw):
-    """The ridge's law of λ, which is always 1."""
+class HeldLaw(LocalScaleLaw):
+    """The law of λ that never move: a ridge's, which are 1, or those that a scan must hold."""
 
     is_constant: ClassVar[bool] = True
+
+    @property
+    def has_density(self) -> bool:
+        return False
+
+    @property
+    def has_marginal(self) -> bool:
+        return False
+
+    def propose(self, key: Array, local: Array, threshold: Array) -> tuple[Array, Array]:
+        return local, jnp.ones_like(local)
 
     @property
     def needs_update(self) -> bool:

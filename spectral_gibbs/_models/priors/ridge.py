@@ -7,7 +7,7 @@ from jax import Array
 
 from .base import LocalPrior, sum_error
 from .global_scale import GlobalPrior, HalfStudentT
-from .local_law import ConstantLaw, LocalScaleLaw
+from .local_law import HeldLaw, LocalScaleLaw
 
 
 class Ridge(LocalPrior):
@@ -47,9 +47,9 @@ class Ridge(LocalPrior):
         return jnp.ones_like(local_scale)
 
     def _local_law(self) -> LocalScaleLaw:
-        return ConstantLaw(self)
+        return HeldLaw(self)
 
-    def _resolved(self, n: int, p: int, latent_scale: float) -> Self:
+    def _resolved(self, n: Any, p: int, latent_scale: float) -> Self:
         default = HalfStudentT(3.0, latent_scale / p**0.5)
         return self._with(global_prior=self.global_prior or default)
 
@@ -70,6 +70,6 @@ class Sum(LocalPrior):
     def _terms(self) -> tuple[LocalPrior, ...]:
         return self.sparse, self.ridge
 
-    def _resolved(self, n: int, p: int, latent_scale: float) -> Self:
+    def _resolved(self, n: Any, p: int, latent_scale: float) -> Self:
         sparse, ridge = (term._resolved(n, p, latent_scale) for term in self._terms())
         return self._with(sparse=sparse, ridge=ridge)

@@ -3,7 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
-from ..._platform.pytree import Pytree
+from ..._platform.pytree import Pytree, static
 from .global_scale import Fixed, GlobalPrior
 from .slab import SlabFactor
 
@@ -13,10 +13,12 @@ class ScalePrior(Pytree):
 
     base: GlobalPrior
     factors: tuple[SlabFactor, ...] = ()
+    is_held: bool = static(default=False)
 
     @property
     def is_fixed(self) -> bool:
-        return isinstance(self.base, Fixed)
+        """Whether the moves must leave the scale as it is."""
+        return self.is_held or isinstance(self.base, Fixed)
 
     def times(self, factor: SlabFactor) -> "ScalePrior":
         """The prior times one more factor."""

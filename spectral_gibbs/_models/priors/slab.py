@@ -1,14 +1,17 @@
 """A slab, or the lack of one, behind one interface."""
 
+import math
 from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
+from jax.scipy.special import gammaln
 from jax.typing import ArrayLike
 
 from ..._linalg.gaussian import prior_variance
 from ..._platform.pytree import Pytree
 from ..._platform.vectors import sum_log1p, total
+from ...random._gamma import gamma
 from .global_scale import GlobalPrior
 
 
@@ -60,4 +63,9 @@ class SlabPrior(GlobalPrior):
     scale: Any
 
     def log_density(self, tau: Array) -> Array:
-        return -(self.df + 1) * jnp.log(tau) - self.df * (self.scale / tau) ** 2 / 2
+        half = self.df / 2
+        constant = math.log(2) + half * jnp.log(half * self.scale**2) - gammaln(half)
+        return constant - (self.df + 1) * jnp.log(tau) - half * (self.scale / tau) ** 2
+
+    def _sample(self, key: Array, shape: tuple[int, ...]) -> Array:
+        return self.scale / jnp.sqrt(gamma(key, jnp.full(shape, self.df / 2)) / (self.df / 2))

@@ -30,7 +30,7 @@ def find_laplace_surrogate(density: JointDensity, gamma: Array) -> LaplaceSurrog
         return None
     if not current_device().has_cheap_steps:
         return None  # The rounds on it are many narrow steps.
-    if jax.eval_shape(density.family._starting_latents, density.y).keys() - {"omega"}:
+    if density.likelihood.names.parameters:
         return None  # A dispersion, say, would change the curvature as it moved.
     laplace, errors = _surrogate_and_errors(density, gamma)
     return laplace if np.ptp(np.asarray(errors)) < _MOST_RANGE else None

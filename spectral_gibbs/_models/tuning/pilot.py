@@ -33,7 +33,7 @@ def pilot_fit(density: JointDensity, norms: Array) -> PilotFit:
     """Fit γ, and score each shrunk column, of sum of squares `norms`, against the residuals."""
     family, latents = density.family, density.family._starting_latents(density.y)
     gamma, inefficiency = jnp.zeros(density.unshrunk.shape[1]), jnp.ones(())
-    if family._is_expandable:
+    if density.likelihood.is_expandable:
         gamma = _newton(density, latents) if gamma.size else gamma
         X, z = density.surrogate_at(gamma, 0.0, latents)
         f = density.offset + density.unshrunk @ gamma

@@ -1,16 +1,18 @@
 """All that steers the moves without changing their law."""
 
+import dataclasses
 from typing import Self
 
-import numpy as np
 from jax import Array
 
 from ..._linalg.coordinates import Partners
 from ..._linalg.design import pick
 from ..._platform.pytree import Pytree, static
-from ..families.base import Family
+from ..likelihood import Likelihood
+from .conditioning import ColumnSpectrum
 from .laplace import LaplaceSurrogate
-from .pilot import PilotFit
+
+JOINT_MOVES, REAL_LIKELIHOOD = "joint_moves", "real_likelihood"  # What new data may need.
 
 
 class Tuning(Pytree):
@@ -25,9 +27,12 @@ class Tuning(Pytree):
         quasi_separated: A mask of the columns whose non-zero rows all pull one way, if any does.
         laplace: A fixed quadratic that is close to the log-likelihood, if one was found.
         is_ill_conditioned: Whether sweeps would crawl, so that decompositions pay.
-        is_low_rank: Whether, besides, `FEW_DIRECTIONS` hold 99% of the columns' variance.
+        is_low_rank: Whether `FEW_DIRECTIONS` hold 99% of the columns' variance.
         augmentation_is_slow: Whether moves given ω would mix so slowly that the real likelihood
             pays.
+        needs: For each of those two that is false but could come true, whether it has, for the
+            data that `Model.replace` gave. These are not static, so a model keeps its structure.
+        spectrum: What judges the conditioning of those data, if X is collinear or was never seen.
     """
 
     start: Array
@@ -37,20 +42,23 @@ class Tuning(Pytree):
     partners: Partners
     quasi_separated: Array | None = None
     laplace: LaplaceSurrogate | None = None
+    needs: dict[str, Array] = dataclasses.field(default_factory=dict)
+    spectrum: ColumnSpectrum | None = None
     is_ill_conditioned: bool = static(default=False)
     is_low_rank: bool = static(default=False)
     augmentation_is_slow: bool = static(default=False)
 
-    def prefers_likelihood(self, family: Family) -> bool:
-        """Whether a family is better sampled on its real likelihood than given ω."""
-        return not family._is_augmented or (self.augmentation_is_slow and family._is_expandable)
+    def prefers_likelihood(self, likelihood: Likelihood) -> bool:
+        """Whether the data are better sampled on their real likelihood than given ω."""
+        return not likelihood.is_augmented or (
+            self.augmentation_is_slow and likelihood.is_expandable
+        )
 
     def take(self, members: Array) -> Self:
         """The tuning with the information and the selection weights of only some columns."""
         weights = pick(self.selection_weights, members)
         return self._with(information=pick(self.information, members), selection_weights=weights)
 
-    def renewed(self, pilot: PilotFit) -> Self:
-        """The tuning for a model whose y, offset or family has changed, from its new pilot fit."""
-        laplace = self.laplace and self.laplace._with(is_current=np.False_)
-        return self._with(**pilot.findings, laplace=laplace)
+    def settled(self) -> Self:
+        """The tuning for data that will never be replaced, whose scan then compiles less."""
+        return self._with(needs={}, spectrum=None)

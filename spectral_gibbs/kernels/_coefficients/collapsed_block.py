@@ -6,7 +6,7 @@ from jax import Array, lax
 from ..._models.target import Target
 from ..._platform.vectors import highest
 from ...random._basic import open_uniform, split
-from .._core import Costs, Move, Work
+from .._core import SWEPT, Costs, Move, Work
 from .sweep import Sweep, sweep_loop, through_data
 
 _SWEEPS = 3
@@ -31,6 +31,7 @@ class CollapsedBlockSweeps(Move):
     """
 
     name = "cushioned_sweeps"
+    _updates = SWEPT
     _uses_latents = True
     num_columns: int
     block_size: int

@@ -9,7 +9,7 @@ from ..._platform.vectors import total
 from ..._values.checks import check_integer
 from ...random._basic import open_uniform, split
 from ...random._heavy import heavy_log_density, heavy_noise
-from .._core import Costs, Move, Work, choose, kernel, metropolis
+from .._core import COEFFICIENTS, Costs, Move, Work, choose, kernel, metropolis
 from .surrogate import SurrogateMove, damping, expand_likelihood, innovation
 
 
@@ -52,6 +52,7 @@ class LikelihoodBlock(SurrogateMove):
     """The move behind the kernel `likelihood_block`: a Newton proposal for a few columns."""
 
     name = "likelihood_block"
+    _updates = COEFFICIENTS
     num_columns: int
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:

@@ -7,7 +7,7 @@ from ..._linalg.coordinates import Partners
 from ..._models.target import Target
 from ..._platform.vectors import dot, total, weighted_picks
 from ...random._basic import open_uniform, split
-from .._core import Move, Work, metropolis
+from .._core import SWEPT, Move, Work, metropolis
 from .surrogate import expand_likelihood
 
 
@@ -19,6 +19,7 @@ class LikelihoodSwaps(Move):
     """
 
     name = "partner_swaps"
+    _updates = SWEPT
     _outdates_latents = True
     _counts_acceptance = True
     num_attempts: int

@@ -15,7 +15,7 @@ from ..._models.target import Target
 from ..._platform.vectors import dot, log, log1p, total
 from ..._values.checks import check_integer
 from ...random._basic import fold_in, normal, open_uniform, split
-from .._core import Costs, Move, Work, kernel, metropolis
+from .._core import SWEPT, Costs, Move, Work, kernel, metropolis
 from .surrogate import SurrogateMove, damping, expand_likelihood, innovation
 
 
@@ -59,6 +59,7 @@ class LikelihoodSweep(SurrogateMove):
     """The move behind the kernel `likelihood_sweep`: corrected sweeps of batches of columns."""
 
     name = "likelihood_sweep"
+    _updates = SWEPT
     num_batches: int
 
     def _cost(self, costs: Costs) -> float:

@@ -6,7 +6,7 @@ from jax import Array, lax
 from ..._models.target import Target
 from ..._platform.vectors import highest
 from ...random._basic import open_uniform, split
-from .._core import Costs, Move, Work, metropolis
+from .._core import SWEPT, Costs, Move, Work, metropolis
 
 NUM_SLIDES = 8
 _EVEN_WEIGHT = 1e3  # About two standard errors. Such a column is a candidate half the time or more.
@@ -28,6 +28,7 @@ class Slides(Move):
     """
 
     name = "slides"
+    _updates = SWEPT
     _outdates_latents = True
     _counts_acceptance = True
 
@@ -47,7 +48,7 @@ class Slides(Move):
         now, part, rest = work.take(places), target.take(places), work.remainder(target)
         prior = now.prior(part)
         threshold = prior.detection_threshold(now.information(part))
-        local, odds = target.local_law.propose(proposal_key, now.local, threshold)
+        local, odds = part.local_law.propose(proposal_key, now.local, threshold)
         odds *= _candidacy_ratio(now, now._replace(local=local), target, weights[places])
         uniforms = open_uniform(accept_key, (most,))
         betas = now.beta * jnp.sqrt(prior._replace(local=local).variance / prior.variance)

@@ -9,10 +9,9 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..._models.families.expansion import Expander, Expansion
-from ..._models.model import Model
 from ..._models.target import Target
 from ..._platform.vectors import are_finite
-from .._core import Move, PlannedMoves, Status, Work
+from .._core import Move, PlannedMoves, Setting, Status, Work
 
 _DAMPED_SHARE = 0.1
 
@@ -23,13 +22,13 @@ class SurrogateMove(Move):
     _outdates_latents = True
     _counts_acceptance = True
 
-    def _planned(self, model: Model, is_outdated: bool) -> PlannedMoves:
-        if model.family.sigma_prior() is not None:
+    def _planned(self, setting: Setting, is_outdated: bool) -> PlannedMoves:
+        if setting.model.family.sigma_prior() is not None:
             raise ValueError(
                 "Moves against the real likelihood need a `model` whose family has no σ. Use "
                 "`coordinate_sweep` and `coefficients`."
             )
-        return super()._planned(model, is_outdated)
+        return super()._planned(setting, is_outdated)
 
 
 def expand_likelihood(key: Array, work: Work, target: Target) -> tuple[Work, Expander, Expansion]:
@@ -38,7 +37,7 @@ def expand_likelihood(key: Array, work: Work, target: Target) -> tuple[Work, Exp
     They follow the `Work`, whose status says if that likelihood is not finite.
     """
     f = work.predictor(target)
-    expand = target.family._expander(key, target.response, f, work.latents)
+    expand = target.likelihood.expander(key, f, work.latents)
     here = expand(f)
     return work.flag(~are_finite(here.value), Status.NON_FINITE), expand, here
 

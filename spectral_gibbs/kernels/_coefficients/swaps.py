@@ -8,7 +8,7 @@ from jax import Array
 from ..._linalg.coordinates import Coordinates, Variances, swaps
 from ..._models.target import Target
 from ..._values.checks import check_integer
-from .._core import Deferred, Move, Work, kernel
+from .._core import SWEPT, Deferred, Move, Work, kernel
 from .likelihood_swaps import LikelihoodSwaps
 from .sweep import through_data
 
@@ -53,16 +53,23 @@ class _AnySwaps(Deferred):
     """The swaps given ω, or on the real likelihood for a family that has no augmentation."""
 
     name = "partner_swaps"
+    _updates = SWEPT | {"omega"}
     num_attempts: int
 
     def _choose(self, target: Target) -> Move:
-        return (Swaps if target.family._is_augmented else LikelihoodSwaps)(self.num_attempts)
+        if not target.local_law.prior._is_exchangeable():
+            raise ValueError(
+                "`partner_swaps` needs a `prior` that is the same for every column, since it "
+                "exchanges their λ. Leave it out of the chain."
+            )
+        return (Swaps if target.likelihood.is_augmented else LikelihoodSwaps)(self.num_attempts)
 
 
 class Swaps(Move):
     """The move behind the kernel `partner_swaps`, with each pair's coefficients integrated out."""
 
     name = "partner_swaps"
+    _updates = SWEPT
     _uses_latents = True
     _counts_acceptance = True
     num_attempts: int

@@ -12,6 +12,7 @@ from ..._models.target import Target
 from ..._platform.vectors import total
 from ...random._basic import split
 from .._core import (
+    SWEPT,
     Costs,
     Deferred,
     Move,
@@ -75,15 +76,19 @@ class _AnySweep(Deferred):
     """The sweep given ω, or on the real likelihood for a family that has no augmentation."""
 
     name = "coordinate_sweep"
+    _updates = SWEPT | {"omega"}
 
     def _choose(self, target: Target) -> Move:
-        return Sweep(noise_correlation=0.0) if target.family._is_augmented else LikelihoodSweep(16)
+        return (
+            Sweep(noise_correlation=0.0) if target.likelihood.is_augmented else LikelihoodSweep(16)
+        )
 
 
 class Sweep(Move):
     """The move behind the kernel `coordinate_sweep`, over-relaxed by `noise_correlation`."""
 
     name = "coordinate_sweep"
+    _updates = SWEPT
     _uses_latents = True
     _counts_acceptance = True
     noise_correlation: float = _OVER_RELAXATION

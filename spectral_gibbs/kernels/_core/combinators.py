@@ -1,28 +1,17 @@
-"""Moves that are made of others.
-
-Built-in ones share one `Work`; a user's own gets a whole state.
-"""
+"""Moves that are made of others, and that share one `Work` with them."""
 
 import dataclasses
-import inspect
-from collections.abc import Callable
-from functools import partial, update_wrapper
-from typing import Any, Concatenate, ParamSpec
+from collections.abc import Callable, Iterator
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..._models.model import Model
 from ..._models.target import Target
 from ...random._basic import open_uniform, split
+from .changes import Names
 from .costs import Costs
-from .move import Chain, DrawLatents, Kernel, Move, PlannedMoves
-from .run import to_state, to_work
-from .state import GibbsInfo, GibbsState
+from .move import Chain, Move, PlannedMoves, Setting, has_users_kernel
 from .work import Work, looped
-
-Options = ParamSpec("Options")
 
 
 class Wrapper(Move):
@@ -37,12 +26,24 @@ class Wrapper(Move):
     def moves(self) -> tuple[Move, ...]:
         return self.body.moves if isinstance(self.body, Chain) else (self.body,)
 
-    def _planned(self, model: Model, is_outdated: bool) -> PlannedMoves:
-        moves, is_outdated = self.body._planned(model, is_outdated)
+    def _planned(self, setting: Setting, is_outdated: bool) -> PlannedMoves:
+        moves, is_outdated = self.body._planned(setting, is_outdated)
         return [dataclasses.replace(self, body=Chain(tuple(moves)))], is_outdated
 
 
-class Repeat(Wrapper):
+class Combinator(Wrapper):
+    """A wrapper that only says how often its body runs, which may hold a user's kernel."""
+
+    def _leaves(self) -> Iterator[Move]:
+        return self.body._leaves()
+
+    def _on_changed_model(self, wrap: Callable[[Move], Move]) -> Move:
+        if not has_users_kernel(self):
+            return wrap(self)
+        return dataclasses.replace(self, body=self.body._on_changed_model(wrap))
+
+
+class Repeat(Combinator):
     """The move behind `repeat`: it runs its moves `times` times, in a loop that compiles once."""
 
     name = "repeat"
@@ -51,18 +52,16 @@ class Repeat(Wrapper):
     def _step(self, key: Array, work: Work, target: Target) -> Work:
         return looped(self.times, self.body._step)(key, work, target)
 
-    def _planned(self, model: Model, is_outdated: bool) -> PlannedMoves:
+    def _planned(self, setting: Setting, is_outdated: bool) -> PlannedMoves:
         """Plan the body, allowing that one turn may leave ω outdated for the next."""
-        return super()._planned(model, is_outdated or self.body._planned(model, False)[1])
+        return super()._planned(setting, is_outdated or self.body._planned(setting, False)[1])
 
     def _cost(self, costs: Costs) -> float:
         return self.times * super()._cost(costs)
 
 
-class Sometimes(Wrapper):
-    """The move behind `sometimes`: it runs its moves with a `probability`
-    that ignores the state.
-    """
+class Sometimes(Combinator):
+    """The move behind `sometimes`: it runs its moves with a fixed `probability`."""
 
     name = "sometimes"
     probability: float
@@ -75,12 +74,35 @@ class Sometimes(Wrapper):
     def _probability(self, target: Target) -> Array | float:
         return self.probability
 
-    def _planned(self, model: Model, is_outdated: bool) -> PlannedMoves:
-        moves, is_outdated_after = super()._planned(model, is_outdated)
+    def _planned(self, setting: Setting, is_outdated: bool) -> PlannedMoves:
+        moves, is_outdated_after = super()._planned(setting, is_outdated)
         return moves, is_outdated or is_outdated_after
 
     def _cost(self, costs: Costs) -> float:
         return self.probability * super()._cost(costs)
+
+
+class IfNeeded(Wrapper):
+    """Run other moves only for data that `Model.replace` gave, and that have the `need` named.
+
+    The choice goes by the data alone. Under `vmap` they run if any member of the batch needs them.
+    """
+
+    name = "if_needed"
+    need: str
+
+    def _step(self, key: Array, work: Work, target: Target) -> Work:
+        turns = jnp.asarray(target.tuning.needs.get(self.need, False), int)
+        return looped(turns, self.body._step)(key, work, target)
+
+    def _planned(self, setting: Setting, is_outdated: bool) -> PlannedMoves:
+        """Plan the body so that it leaves ω no more outdated than it found it."""
+        moves, is_outdated_after = self.body._planned(setting, is_outdated)
+        redraw = setting.redraw * (is_outdated_after and not is_outdated)
+        return [dataclasses.replace(self, body=Chain((*moves, *redraw)))], is_outdated
+
+    def _cost(self, costs: Costs) -> float:
+        return 0.0
 
 
 class Deferred(Move):
@@ -89,84 +111,8 @@ class Deferred(Move):
     def _choose(self, target: Target) -> Move:
         raise NotImplementedError
 
-    def _planned(self, model: Model, is_outdated: bool) -> PlannedMoves:
-        return self._choose(model._target())._planned(model, is_outdated)
+    def _changes_on(self, target: Target) -> Names:
+        return self._choose(target)._changes_on(target)
 
-
-class UserKernel(Move):
-    """A user's kernel as a move. It may use ω or ignore it, and its info may be anything."""
-
-    _counts_acceptance = True
-    function: Kernel = dataclasses.field(repr=False)
-    model: Model | None = dataclasses.field(default=None, repr=False, compare=False)
-
-    @property
-    def name(self) -> str:  # type: ignore[override]
-        function = getattr(self.function, "func", self.function)
-        return getattr(function, "__name__", type(function).__name__)
-
-    def _planned(self, model: Model, is_outdated: bool) -> PlannedMoves:
-        return [*([DrawLatents()] if is_outdated else []), UserKernel(self.function, model)], True
-
-    def _step(self, key: Array, work: Work, target: Target) -> Work:
-        assert self.model is not None
-        before = to_state(work, self.model)
-        state, info = self._checked(self.function(key, before, self.model), before)
-        status = work.status | jnp.asarray(getattr(info, "status", 0), jnp.int32)
-        work = to_work(state, self.model, status, work.acceptance)
-        rate = getattr(info, "acceptance_rate", None)
-        return work if rate is None else work.with_proposals(self.name, jnp.mean(rate))
-
-    def _checked(self, result: Any, before: GibbsState) -> tuple[GibbsState, Any]:
-        """The state and the info that the kernel returned,
-        if the state has the same entries as `before`.
-        """
-        if not (isinstance(result, tuple) and len(result) == 2 and type(result[0]) is GibbsState):
-            raise TypeError(
-                f"The kernel {self.name} must return a pair: a `GibbsState`, and its info or None. "
-                "Make the state with `state._replace(position=...)`."
-            )
-        state, info = result
-        found, wanted = ({k: jnp.shape(x) for k, x in s.position.items()} for s in (state, before))
-        for name, _ in found.items() ^ wanted.items():
-            raise ValueError(
-                f"The kernel {self.name} adds, drops or reshapes `position[{name!r}]`. Give your "
-                "own parameter a starting value in your family's `init`, and keep its shape."
-            )
-        return jax.tree.map(lambda new, old: jnp.asarray(new, old.dtype), state, before), info
-
-
-def kernel(
-    build: Callable[Options, Move],
-) -> Callable[Concatenate[Array, GibbsState, Model, Options], tuple[GibbsState, GibbsInfo]]:
-    """Decorate a function from options to a move, to make it a kernel that takes those options."""
-
-    def function(rng_key: Array, state: GibbsState, model: Model, **options: Any) -> Any:
-        return build(**options)(rng_key, state, model)  # type: ignore[call-arg]
-
-    first = list(inspect.signature(function).parameters.values())[:3]
-    signature = inspect.Signature([*first, *inspect.signature(build).parameters.values()])
-    update_wrapper(function, build, assigned=("__module__", "__name__", "__qualname__", "__doc__"))
-    vars(function)["__signature__"], _BUILDERS[function] = signature, build
-    return function  # type: ignore[return-value]
-
-
-_BUILDERS: dict[Any, Callable[..., Move]] = {}
-
-
-def as_move(name: str, given: Any) -> Move:
-    """The move behind one of our kernels or a `partial` of one;
-    or else a user's kernel as a move.
-    """
-    if isinstance(given, Move):
-        return given
-    if not callable(given):
-        raise TypeError(
-            f"`{name}` is {given!r:.60}, not a kernel. Pass a function `(rng_key, state, model) -> "
-            "(state, info)`, such as `build_kernel()`."
-        )
-    is_partial = isinstance(given, partial) and not given.args
-    function, options = (given.func, given.keywords) if is_partial else (given, {})
-    if inspect.isfunction(function) and function in _BUILDERS:
-        return _BUILDERS[function](**options)
-    return UserKernel(given)
+    def _planned(self, setting: Setting, is_outdated: bool) -> PlannedMoves:
+        return self._choose(setting.model._target())._planned(setting, is_outdated)

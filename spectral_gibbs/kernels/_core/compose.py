@@ -10,18 +10,23 @@ from jax import Array, lax
 from ..._models.model import Model
 from ..._values.checks import check_integer, check_scalar, is_traced
 from ...random._basic import fold_in
-from .combinators import Repeat, Sometimes, as_move
+from .combinators import Repeat, Sometimes
+from .functions import as_move
 from .move import Chain, Kernel, Move
 from .state import GibbsState
+from .views import Change, WithModel
 
 
 def chain(*kernels: Kernel) -> Move:
-    """Make a kernel that runs others in turn. ω is drawn afresh wherever one may have outdated it.
+    """Make a kernel that runs others in turn.
+
+    ω is drawn afresh wherever one may have outdated it. Nothing else moves unseen.
 
     Args:
         *kernels: Functions `(rng_key, state, model) -> (state, info)`, or `functools.partial`s of
             kernels with their options. If a user's info has a `status` or an `acceptance_rate`,
-            they are counted.
+            they are counted. A user's kernel may have an attribute `changes`, with the names that
+            it moves. Unless "beta" is one, it then costs no product with X.
 
     Returns:
         A kernel whose `moves` are those given, and which prints as a tree.
@@ -81,6 +86,36 @@ def sometimes(kernel: Kernel, probability: float) -> Move:
     check_scalar("probability", probability, lambda x: (x >= 0) & (x <= 1), "from 0 to 1")
     probability = probability if is_traced(probability) else float(probability)
     return Sometimes(as_move("kernel", kernel), probability)
+
+
+def with_model(kernel: Kernel, change: Change) -> Move:
+    """Make a kernel that runs another on a model that depends on parameters of your own.
+
+    `change` is called afresh after each kernel of yours, so it always sees the current position.
+    Any ω is drawn for the changed model, here and wherever an enclosing chain draws it.
+
+    Args:
+        kernel: A function `(rng_key, state, model) -> (state, info)`.
+        change: A function `(position, model) -> model`, which is usually a `model.replace`.
+
+    Returns:
+        A kernel of the same form. It raises a `ValueError` if `change` reads an entry that one of
+        our moves inside it moves, since that move would ignore the dependence.
+
+    Raises:
+        TypeError: If `kernel` or `change` is not callable.
+
+    Examples:
+        >>> def shifted(position, model):
+        ...     return model.replace(offset=position["slope"] * np.arange(50))
+        >>> state = sg.init({}, model, key, extra={"slope": 0.0})
+        >>> state, info = K.with_model(sg.build_kernel(), shifted)(key, state, model)
+    """
+    if not callable(change):
+        raise TypeError(
+            f"`change` is {change!r:.60}. Pass a function `(position, model) -> model`."
+        )
+    return as_move("kernel", kernel)._on_changed_model(lambda move: WithModel(move, change))
 
 
 def acceptance_rates(

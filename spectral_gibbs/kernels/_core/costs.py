@@ -32,7 +32,7 @@ class Costs(NamedTuple):
     def of(cls, target: Target) -> Self:
         """The costs of a target, from how its X is stored and whether its weights change."""
         storage, (n, p) = target.design.storage, target.design.shape
-        entries, fixed = storage.num_entries / storage.shape[1], target.family.fixed_weights
+        entries, fixed = storage.num_entries / storage.shape[1], target.likelihood.has_fixed_weights
         per_entry, per_pair = 0.15, 0.03 * n
         if isinstance(storage, Sparse):
             per_entry, per_pair = 1.0, min(3 * entries**2 / n, per_pair)

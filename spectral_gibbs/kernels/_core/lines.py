@@ -33,7 +33,7 @@ def along_fit(work: Work, target: Target, part: Array, with_unshrunk: Array | bo
         gamma = gamma.at[0].set(-total(part) / part.size)
     gamma = jnp.where(with_unshrunk, work.gamma, gamma)
     start, direction = work.predictor(target), part + target.unshrunk @ gamma
-    likelihood = target.family._along(target.response, start, direction, work.latents)
+    likelihood = target.likelihood.along(start, direction, work.latents)
     scales = work.sigma * target.unshrunk_scales
 
     def log_density(x: Array) -> Array:

@@ -18,19 +18,25 @@ from .work import Acceptance, Step, Work
 _NOT_LATENT = ("beta", "intercept", "tau", "local_scale")
 
 
+_UNDONE = int(Status.NON_FINITE | Status.INVALID_MODEL | Status.INVALID_UPDATE)
+
+
 def run(
     key: Array, state: GibbsState, model: Model, step: Step, rates: Iterable[str]
 ) -> tuple[GibbsState, Work]:
-    """Take a step from a state, and give the new one in both forms.
-
-    A non-finite result is undone.
-    """
+    """Take a step from a state, and give the new one in both forms. One that fails is undone."""
     start = to_work(state, model, jnp.zeros((), jnp.int32), dict.fromkeys(rates, jnp.zeros(2)))
-    work = step(key, start, model._target())
+    work = step(key, flag_invalid(start, model), model._target())
     moved = to_state(work, model)
-    work = work.flag(~are_finite(*jax.tree.leaves(moved)), Status.NON_FINITE)
+    is_spoilt = ~are_finite(*jax.tree.leaves(moved))
+    work = work.flag(is_spoilt, Status.NON_FINITE)
     kept = state, start._replace(status=work.status, acceptance=work.acceptance)
-    return select(work.status & int(Status.NON_FINITE) > 0, kept, (moved, work))
+    return select(work.status & _UNDONE > 0, kept, (moved, work))
+
+
+def flag_invalid(work: Work, model: Model) -> Work:
+    """Set a status if the model has traced values that failed their checks."""
+    return work.flag(~(model._is_valid["prior"] & model._is_valid["data"]), Status.INVALID_MODEL)
 
 
 def info_of(work: Work) -> GibbsInfo:
@@ -41,22 +47,26 @@ def info_of(work: Work) -> GibbsInfo:
     return GibbsInfo(work.status, jnp.where(used > 0, rates.sum() / used, 1.0))
 
 
-def to_work(state: GibbsState, model: Model, status: Array, acceptance: Acceptance) -> Work:
-    """A state in its working form, which costs a product with X."""
-    position, target = state.position, model._target()
-    beta, gamma = model._predictors.split(position)
+def to_work(
+    state: GibbsState,
+    model: Model,
+    status: Array,
+    acceptance: Acceptance,
+    fitted: Array | None = None,
+) -> Work:
+    """A state in its working form. That costs a product with X, unless Xβ is given as `fitted`."""
+    position, predictors = model._as_moves_see(state.position), model._predictors
+    beta, gamma = predictors.split(position)
     own = *_NOT_LATENT, *model._other_shapes()
     return Work(
         beta,
         gamma,
-        tau=target.tau_prior.clip(position["tau"]),
+        tau=position["tau"],
         local=position["local_scale"],
         latents={name: value for name, value in position.items() if name not in own},
-        other_scales={
-            name: prior.clip(position[name]) for name, prior in target.other_scales.items()
-        },
-        random_intercepts=position[RANDOM_INTERCEPTS] if target.factors else jnp.zeros(0),
-        fitted=target.design.matvec(beta),
+        other_scales={name: position[name] for name in model._other_scale_priors()},
+        random_intercepts=position[RANDOM_INTERCEPTS] if predictors.factors else jnp.zeros(0),
+        fitted=predictors.design.matvec(beta) if fitted is None else fitted,
         adaptation=state.tuning,
         status=status,
         acceptance=acceptance,
@@ -68,7 +78,8 @@ def to_state(work: Work, model: Model) -> GibbsState:
     scales = {"tau": work.tau, "local_scale": work.local} | work.other_scales
     coefficients = model._predictors.join(work.beta, work.gamma)
     effects = {RANDOM_INTERCEPTS: work.random_intercepts} if work.random_intercepts.size else {}
-    return GibbsState(coefficients | effects | scales | work.latents, work.adaptation)
+    position = model.family._without_intercept(coefficients | effects | scales | work.latents)
+    return GibbsState(position, work.adaptation)
 
 
 def check_model(model: Model) -> None:
@@ -97,8 +108,9 @@ def check_fits(state: GibbsState, model: Model) -> None:
             f"model needs {wanted}, with{'' if has_sigma else 'out'} sigma. Make it with "
             "`init` from this model, and use `jax.vmap` for several chains."
         )
-    for name, shape in model._other_shapes().items():
-        if name not in state.position or state.position[name].shape != shape:
+    shapes = model._other_shapes() | dict(model._likelihood().names.parameter_shapes)
+    for name, shape in shapes.items():
+        if name not in state.position or jnp.shape(state.position[name]) != shape:
             raise ValueError(
                 f"`state` does not fit `model`, which needs a `position[{name!r}]` of shape "
                 f"{shape}. Make it with `init` from this model, and pass that the values to keep."

@@ -19,8 +19,9 @@ class GibbsState(NamedTuple):
 
     Attributes:
         position: `beta` (every column of X), `tau`, `local_scale` (the shrunk columns, in order)
-            and, where the model has them, `intercept`, `sigma`, `omega`, `dispersion`,
-            `tau_ridge`, `slab_scale`, `group_scale`, `random_scale` and `random_intercepts`.
+            and, where the model has them, `intercept`, `sigma`, `omega`, `dispersion`, `cutpoints`,
+            `tau_ridge`, `slab_scale`, `group_scale`, `random_scale` and `random_intercepts`. Any
+            parameters of your own stand beside them.
         tuning: Private to the Metropolis update.
 
     Examples:

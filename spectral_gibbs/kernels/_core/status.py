@@ -11,6 +11,8 @@ class Status(enum.IntFlag):
         NON_FINITE: A NaN or an overflow arose, and the whole scan was undone.
         GRID_NOT_CONVERGED: The grid for τ missed its tolerance.
         IMPRECISE: Rounding may have spoilt a collapsed density.
+        INVALID_MODEL: The model has traced values that would have been refused outside `jit`.
+        INVALID_UPDATE: A kernel of yours made a change that cannot stand.
 
     Examples:
         >>> sg.Status.IMPRECISE in sg.Status(5)
@@ -21,6 +23,8 @@ class Status(enum.IntFlag):
     NON_FINITE = 1
     GRID_NOT_CONVERGED = 2
     IMPRECISE = 4
+    INVALID_MODEL = 8
+    INVALID_UPDATE = 16
 
     def explain(self) -> str:
         """Say what went wrong.
@@ -49,5 +53,15 @@ _EXPLANATIONS = {
         "Rounding spoilt the collapsed density, so that update was skipped. Some coefficient is "
         "about a million times its standard error: list such columns in `unshrunk`, drop their "
         "duplicates, or bound the coefficients with `slab_scale`."
+    ),
+    Status.INVALID_MODEL: (
+        "The model was given values under `jit` or `vmap` that are not valid, so the scan was "
+        "undone. Give it the same values outside `jit` to see which. To leave rows out, use "
+        "`likelihood_weights` of 0, and not `weights`."
+    ),
+    Status.INVALID_UPDATE: (
+        "A kernel of yours changed an entry that its `changes` leaves out, gave an integer entry a "
+        "fraction, or moved a scale beyond its prior's bounds, so the scan was undone. A `Fixed` τ "
+        'may not move: give τ its real prior, and use `default_scan(model, hold="tau")`.'
     ),
 }

@@ -93,7 +93,7 @@ def _given(target: Target, other: Work, of_other: Target) -> Target:
     """One term's target, with the other term in its offset and among what informs σ."""
     known = 0.0 if other.fitted is None else other.fitted + other.fitted_outside(of_other)
     held = other.beta / jnp.sqrt(other.prior(of_other).variance)
-    return target._with(offset=target.offset + known, held=held)
+    return target._with(offset=target.offset + known, other_term=held)
 
 
 def _with_shared(term: Work, moved: Work) -> Work:

@@ -8,13 +8,11 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from ..._linalg.design import pick
-from ..._models.names import GROUP_SCALE, RIDGE_SCALE, SLAB_SCALE
-from ..._models.priors.slab import Slab
+from ..._models.priors.coefficients import CoefficientPrior
 from ..._models.target import Target
 from ..._platform.pytree import select
 from ..._platform.vectors import log
 from ...random._basic import fold_in, split
-from .prior import CoefficientPrior
 from .state import Adaptation
 from .status import Status
 
@@ -32,7 +30,7 @@ class Work(NamedTuple):
         gamma: γ, those of the intercept and the unshrunk columns U.
         tau: The global scale τ.
         local: The local scales λ, one for each βⱼ.
-        latents: The family's latent variables, such as ω, and σ if there is one.
+        latents: The family's latent variables, such as ω; σ if there is one; and a user's `extra`.
         other_scales: Those of a ridge, a sampled slab, groups and factors, by their public names.
         random_intercepts: u, with the levels of all the factors end to end.
         fitted: The shrunk columns' part of f, kept up to date so that few moves need a product
@@ -80,10 +78,7 @@ class Work(NamedTuple):
 
     def prior(self, target: Target) -> CoefficientPrior:
         """The prior of β/σ given the current scales."""
-        scales, groups = self.other_scales, target.groups
-        group_scale = 1.0 if groups is None else pick(scales[GROUP_SCALE], groups.codes)
-        slab = target.slab if target.slab.df is None else Slab(scales[SLAB_SCALE])
-        return CoefficientPrior(self.tau, self.local, group_scale, slab, scales.get(RIDGE_SCALE))
+        return target.coefficient_prior(self.tau, self.local, self.other_scales)
 
     def log_priors(self, target: Target) -> Array:
         """The log prior density of each βⱼ given the scales, up to terms in σ alone."""

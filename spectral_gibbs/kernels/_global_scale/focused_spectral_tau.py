@@ -9,6 +9,8 @@ from ..._values.checks import check_integer
 from ...random._basic import open_uniform, split
 from ...random._grid import adaptive_grid
 from .._core import (
+    COEFFICIENTS,
+    GLOBAL_SCALES,
     Costs,
     Deferred,
     Move,
@@ -72,6 +74,7 @@ class _OnSomeOrAll(Deferred):
     """The spectral update on a focus, or on all of X if the focus would hold every column."""
 
     name = "focused_spectral_tau"
+    _updates = SpectralTau._updates
     num_columns: int
 
     def _choose(self, target: Target) -> Move:
@@ -83,6 +86,7 @@ class FocusedSpectralTau(Move):
     """The move behind the kernel `focused_spectral_tau`: τ with a focus's β integrated out."""
 
     name = "focused_spectral_tau"
+    _updates = GLOBAL_SCALES | COEFFICIENTS
     _uses_latents = True
     num_columns: int
 

@@ -9,7 +9,7 @@ from ..._linalg.gaussian import Wide
 from ..._models.target import Target
 from ..._platform.pytree import select
 from ...random._basic import fold_in, normal, open_uniform, split
-from .._core import Costs, Move, Work, metropolis, on_sparse_term
+from .._core import COEFFICIENTS, Costs, Move, Work, metropolis, on_sparse_term
 from .._paper.collapsed import MOST_ROUNDING
 
 _NOISE = 0.1  # Of z, in standard errors of a typical row, and at most in units of f.
@@ -42,6 +42,7 @@ class LongSteps(Move):
     """
 
     name = "long_steps"
+    _updates = COEFFICIENTS | {"tau"}
     _outdates_latents = True
     _counts_acceptance = True
     least_probability: float
@@ -67,7 +68,7 @@ class LongSteps(Move):
         X = target.whitened(weights)
 
         def log_density(work: Work, of_z: Array) -> Array:
-            likelihood = target.family._total(target.response, work.predictor(target), work.latents)
+            likelihood = target.likelihood.total(work.predictor(target), work.latents)
             of_tau = target.tau_prior.log_density(jnp.log(work.tau))
             return likelihood + of_tau + of_z + jnp.log(self._probability(work, target))
 

@@ -18,7 +18,7 @@ from ..._models.target import Target
 from ..._platform.vectors import dot, sum_log1p, total
 from ...random._basic import open_uniform, split
 from ...random._slice import slice_step
-from .._core import Move, Work, along_fit, kernel, on_each_term, slab_factor
+from .._core import GLOBAL_SCALES, SWEPT, Move, Work, along_fit, kernel, on_each_term, slab_factor
 from .._paper.local_scales import LocalScales
 
 _SLICE_WIDTH = 2.0
@@ -94,6 +94,7 @@ class SplitTau(Move):
     """
 
     name = "split_tau"
+    _updates = GLOBAL_SCALES | SWEPT
     _outdates_latents = True
     noncentered_share: float = 0.0
 
@@ -111,6 +112,7 @@ class NoncenteredTau(Move):
     """
 
     name = "noncentered_tau"
+    _updates = GLOBAL_SCALES | SWEPT
     _outdates_latents = True
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
@@ -126,7 +128,7 @@ class _Marks(NamedTuple):
     """
 
     small: Array
-    log_density: Callable[[Array], Array]
+    log_density: Callable[[Array], Array | float]
     forgets_local: bool = False
     has_large: bool = True
 
@@ -190,7 +192,9 @@ def _mark(key: Array, work: Work, target: Target, information: Array) -> _Marks:
         return _mark_by_scale(uniform, work, target, information)
     if target.local_law.has_marginal:
         return _mark_by_size(uniform, work, target, information)
-    return _Marks(jnp.ones(work.beta.shape, bool), jnp.zeros_like, has_large=False)
+    slab = slab_factor(work, target)
+    every = jnp.ones(work.beta.shape, bool)
+    return _Marks(every, lambda x: slab.log_density(work.tau * jnp.exp(x)), has_large=False)
 
 
 def _mark_by_scale(uniform: Array, work: Work, target: Target, information: Array) -> _Marks:

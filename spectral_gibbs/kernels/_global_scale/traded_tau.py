@@ -7,7 +7,7 @@ from ..._models.names import RANDOM_SCALE, RIDGE_SCALE
 from ..._models.target import Target
 from ...random._basic import open_uniform, split
 from ...random._slice import slice_step
-from .._core import Move, Work, kernel, metropolis, scaled, slab_factor, sparse_term
+from .._core import GLOBAL_SCALES, Move, Work, kernel, metropolis, scaled, slab_factor, sparse_term
 from .._paper.noise import NoiseLaw, held_values
 
 
@@ -47,6 +47,7 @@ class TradedTau(Move):
     """The move behind the kernel `traded_tau`: σ given στ."""
 
     name = "traded_tau"
+    _updates = GLOBAL_SCALES | {"sigma", RANDOM_SCALE}
     _uses_latents = True
 
     def _acceptance_names(self, target: Target) -> tuple[str, ...]:
@@ -84,6 +85,7 @@ class SplitSigma(Move):
     """
 
     name = "split_sigma"
+    _updates = frozenset({"sigma", "beta"})
     _uses_latents = True
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
@@ -91,9 +93,9 @@ class SplitSigma(Move):
         small = variance * target.tuning.information < 1
         large = jnp.where(small, 0.0, work.beta)
         held = large / jnp.sqrt(variance), held_values(work, target)
-        shape, rate = NoiseLaw.given_residuals(work, target, *held)
+        shape, rate, _ = NoiseLaw.given_residuals(work, target, *held)
         assert shape is not None
-        z, weights = target.family.working_response(target.y, work.latents)
+        z, weights = target.likelihood.working_response(work.latents)
         fitted = work.fitted - target.design.matvec(large)
         direction, residual = fitted + work.fitted_outside(target), z - work.predictor(target)
         slope, bend = (jnp.sum(weights * direction * x) for x in (residual, direction))

@@ -6,11 +6,10 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ..._linalg.design import pick
-from ..._models.model import Model
 from ..._models.names import GROUP_SCALE
 from ..._models.target import Target
 from ...random._basic import normal, split
-from .._core import Costs, PlannedMoves, Work, Wrapper, choose, in_turn, looped
+from .._core import SWEPT, Costs, PlannedMoves, Setting, Work, Wrapper, choose, in_turn, looped
 from .group_scales import Outside, move_groups
 
 _BLUR = 1.5  # The standard deviation of the noise in the copy of each log κ.
@@ -31,11 +30,13 @@ class GroupFocus(Wrapper):
     """
 
     name = "group_focus"
+    _updates = SWEPT | {GROUP_SCALE}
+    _outdates_latents = True
     num_columns: int
     num_rounds: int
 
-    def _planned(self, model: Model, is_outdated: bool) -> PlannedMoves:
-        return super()._planned(model, True)
+    def _planned(self, setting: Setting, is_outdated: bool) -> PlannedMoves:
+        return super()._planned(setting, True)
 
     def _cost(self, costs: Costs) -> float:
         return self.num_rounds * super()._cost(costs.on(self.num_columns))

@@ -13,7 +13,7 @@ from ..._models.target import Target
 from ..._platform.vectors import log, log1p
 from ...random._basic import open_uniform, split
 from ...random._slice import slice_points
-from .._core import Costs, Move, Work, along_fit
+from .._core import SWEPT, Costs, Move, Work, along_fit
 
 _POINTS = 5
 _WIDEST, _WIDTH_OF_ONE = 5.0, 30.0  # A slice's window narrows with the root of its group's size.
@@ -47,6 +47,7 @@ class GroupScales(Move):
     """
 
     name = "group_scales"
+    _updates = SWEPT | {GROUP_SCALE}
     _outdates_latents = True
     num_groups: int
 

@@ -14,14 +14,14 @@ from ..._linalg.design import pick
 from ..._linalg.gaussian import Moments, Whitened
 from ..._models.factors import Factor
 from ..._models.families.expansion import Expansion
-from ..._models.names import RANDOM_SCALE
+from ..._models.names import RANDOM_INTERCEPTS, RANDOM_SCALE
 from ..._models.target import Target
 from ..._platform.vectors import dot, total
 from ...random._basic import cauchy, fold_in, normal, open_uniform, split
 from ...random._slice import slice_step
 from .._coefficients.surrogate import expand_likelihood
 from .._coefficients.sweep import Sweep, sweep_loop
-from .._core import Costs, Move, Work, along_fit, metropolis, scaled
+from .._core import SWEPT, Costs, Move, Work, along_fit, metropolis, scaled
 
 _WIDTH = 2.0
 _WALK_SHARE = 0.1  # Of the proposals. Their heavy tails make the way back likely from anywhere.
@@ -56,10 +56,11 @@ class GibbsIntercepts(_EachFactor):
     """
 
     name = "random_intercepts"
+    _updates = frozenset({RANDOM_INTERCEPTS})
     _uses_latents = True
 
     def _move(self, key: Array, work: Work, target: Target, factor: Factor, k: int) -> Work:
-        z, weights = target.family.working_response(target.y, work.latents)
+        z, weights = target.likelihood.working_response(work.latents)
         residual = z - work.predictor(target) + factor.product(work.random_intercepts)
         slope = factor.sums(weights * residual)
         weight = factor.sums(jnp.broadcast_to(weights, z.shape))
@@ -80,6 +81,7 @@ class LikelihoodIntercepts(_EachFactor):
     """
 
     name = "random_intercepts"
+    _updates = frozenset({RANDOM_INTERCEPTS})
     _outdates_latents = True
     _counts_acceptance = True
 
@@ -87,7 +89,7 @@ class LikelihoodIntercepts(_EachFactor):
         likelihood_key, uniform_key, normal_key, cauchy_key = split(key, 4)
         work, expand, here = expand_likelihood(likelihood_key, work, target)
         old, precision = work.random_intercepts[factor.levels], work.scale(RANDOM_SCALE)[k] ** -2
-        longest = _LONGEST_STEP if target.family._has_log_scale else jnp.inf
+        longest = _LONGEST_STEP if target.family._has_link_scale else jnp.inf
 
         def newton(u: Array, rows: Expansion) -> tuple[Array, Array, Array]:
             """The log density at u, and the mean and the sd of a step from there."""
@@ -125,6 +127,7 @@ class RandomScales(_EachFactor):
     """
 
     name = "random_scales"
+    _updates = frozenset({RANDOM_INTERCEPTS, RANDOM_SCALE, "intercept"})
     _outdates_latents = True
 
     def _move(self, key: Array, work: Work, target: Target, factor: Factor, k: int) -> Work:
@@ -158,6 +161,7 @@ class NestedColumns(_EachFactor):
     """
 
     name = "nested_columns"
+    _updates = SWEPT | {RANDOM_INTERCEPTS}
 
     def _acceptance_names(self, target: Target) -> tuple[str, ...]:
         return (Sweep.name,) * any(factor.nested is not None for factor in target.factors)

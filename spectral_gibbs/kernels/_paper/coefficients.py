@@ -6,7 +6,7 @@ from jax import Array
 from ..._linalg.gaussian import Cholesky, Problem
 from ..._models.target import Target
 from ...random._basic import split
-from .._core import Move, Work, kernel
+from .._core import COEFFICIENTS, Move, Work, kernel
 from .collapsed import MOST_ROUNDING, Collapsed, Draw
 from .noise import NoiseLaw
 
@@ -46,6 +46,7 @@ class Coefficients(Collapsed):
     """The move behind the kernel `coefficients`: σ and β from their joint conditional."""
 
     name = "coefficients"
+    _updates = COEFFICIENTS | {"sigma"}
 
     def _update(self, key: Array, work: Work, target: Target, problem: Problem) -> Work:
         return draw_coefficients(key, work, target, problem)

@@ -38,6 +38,7 @@ class LocalScales(Move):
     """The move behind the kernel `local_scales`: λ given β, by the prior's own `update`."""
 
     name = "local_scales"
+    _updates = frozenset({"local_scale"})
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
         key, term = sparse_term(key, work, target)

@@ -9,7 +9,7 @@ from ..._models.target import Target
 from ..._platform.pytree import select
 from ..._values.checks import check_integer, check_positive
 from ...random._basic import normal, open_uniform, split
-from .._core import Adaptation, Move, Work, kernel, metropolis
+from .._core import COEFFICIENTS, GLOBAL_SCALES, Adaptation, Move, Work, kernel, metropolis
 from .coefficients import cholesky_draw, draw_coefficients
 from .collapsed import Collapsed
 from .noise import NoiseLaw
@@ -52,6 +52,7 @@ class MetropolisTau(Collapsed):
     """The move behind the kernel `metropolis_tau`: a random walk on τ's collapsed density."""
 
     name = "metropolis_tau"
+    _updates = GLOBAL_SCALES | COEFFICIENTS | {"sigma"}
     _counts_acceptance = True
     proposal_scale: float | None
     num_adaptation_steps: int

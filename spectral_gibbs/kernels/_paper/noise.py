@@ -14,41 +14,44 @@ from .._core import Move, Work, kernel
 
 
 class NoiseLaw(NamedTuple):
-    """σ⁻² ~ Gamma(`shape`, `rate` + Q/2), for a sum of squares Q. A shape of None means σ = 1."""
+    """σ⁻² ~ Gamma(`shape`, `rate` + Q/2), for a sum of squares Q. With no shape, σ is `known`."""
 
     shape: Array | None
     rate: Array
+    known: Array
 
     @classmethod
     def of(cls, work: Work, target: Target) -> Self:
         """σ's law with β and γ integrated out, for which Q is zᵀM⁻¹z."""
-        return cls._given(target, held_values(work, target))
+        return cls._given(work, target, held_values(work, target))
 
     @classmethod
     def given_residuals(cls, work: Work, target: Target, *held: Array) -> Self:
         """σ's law given the residuals, γ, and any `held` values that are N(0, σ²). Its Q is 0."""
-        z, weights = target.family.working_response(target.y, work.latents)
+        z, weights = target.likelihood.working_response(work.latents)
         residual = z - work.predictor(target)
-        law = cls._given(target, jnp.concatenate([work.gamma / target.unshrunk_scales, *held]))
+        law = cls._given(
+            work, target, jnp.concatenate([work.gamma / target.unshrunk_scales, *held])
+        )
         return law._replace(rate=law.rate + dot(residual, residual, weights) / 2)
 
     @classmethod
-    def _given(cls, target: Target, held: Array) -> Self:
-        if (prior := target.family.sigma_prior()) is None:
-            return cls(None, jnp.zeros(()))
-        freedom = target.y.size - jnp.isinf(target.unshrunk_scales).sum() + held.size
-        return cls(prior[0] + freedom / 2, prior[1] + dot(held, held) / 2)
+    def _given(cls, work: Work, target: Target, held: Array) -> Self:
+        if target.noise_terms is None or "sigma" in target.held:
+            return cls(None, jnp.zeros(()), work.sigma)
+        (shape, rate), num_flat = target.noise_terms, jnp.isinf(target.unshrunk_scales).sum()
+        return cls(shape + (held.size - num_flat) / 2, rate + dot(held, held) / 2, work.sigma)
 
     def log_likelihood(self, evidence: Evidence) -> Array:
         """log p(z | τ, λ), with the coefficients and σ integrated out, up to a constant."""
         if self.shape is None:
-            return -(evidence.log_det + evidence.quadratic) / 2
+            return -(evidence.log_det + evidence.quadratic / self.known**2) / 2
         return -evidence.log_det / 2 - self.shape * jnp.log(self.rate + evidence.quadratic / 2)
 
     def draw(self, key: Array, quadratic: Array | float = 0.0) -> Array:
         """Draw σ, given Q."""
         if self.shape is None:
-            return jnp.ones(())
+            return self.known
         return jnp.sqrt((self.rate + quadratic / 2) / gamma(key, self.shape))
 
 
@@ -58,7 +61,8 @@ def held_values(work: Work, target: Target) -> Array:
         work.random_intercepts[factor.levels] / work.scale(RANDOM_SCALE)[k]
         for k, factor in enumerate(target.factors)
     ]
-    return jnp.concatenate([*intercepts, jnp.zeros(0) if target.held is None else target.held])
+    other = jnp.zeros(0) if target.other_term is None else target.other_term
+    return jnp.concatenate([*intercepts, other])
 
 
 @kernel
@@ -95,6 +99,7 @@ class NoiseScale(Move):
     """The move behind the kernel `noise_scale`: σ from its full conditional."""
 
     name = "noise_scale"
+    _updates = frozenset({"sigma"})
     _uses_latents = True
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:

@@ -17,8 +17,8 @@ def paper_scan(target: Target, update: Move, *others: Move | None) -> Chain:
 
 
 def new_latents(target: Target) -> Move | None:
-    """The draw of ω, or None for a family that has no latent variables."""
-    return DrawLatents() if target.family._has_latents else None
+    """The draw of ω, or None for a family that has no latent variables to move."""
+    return DrawLatents() if DrawLatents()._changes_on(target) - target.held else None
 
 
 @kernel
@@ -28,9 +28,11 @@ def latents() -> Move:
     Outside a `chain`, call it first whenever an update of yours has changed the model or the
     position without conditioning on ω. For the linear family it does nothing.
 
-    - Updates: `omega`, and a sampled `dispersion`.
-    - Holds: f and σ. The dispersion moves with ω integrated out.
-    - Exact because: ω is drawn from its full conditional, and the dispersion is slice-sampled.
+    - Updates: `omega`, and a sampled `dispersion` or the `cutpoints`. For a family of your own, it
+      runs its `update`.
+    - Holds: f and σ. The dispersion and the cutpoints move with ω integrated out.
+    - Exact because: ω is drawn from its full conditional, the dispersion is slice-sampled, and the
+      cutpoints take Metropolis–Hastings steps.
     - Cost: O(n).
     - Source: the Pólya–Gamma augmentation of Polson, Scott and Windle (2013).
 

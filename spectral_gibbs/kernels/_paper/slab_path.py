@@ -11,9 +11,9 @@ with τ⁻² = exp(−2x) + ceiling⁻², which sends that ceiling to infinity.
 import jax.numpy as jnp
 from jax import Array, lax
 
+from ..._models.priors.coefficients import CoefficientPrior
 from ..._models.target import Target
 from ...random._basic import open_uniform
-from .._core import CoefficientPrior
 
 
 class SlabPath:

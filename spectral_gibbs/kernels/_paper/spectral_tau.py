@@ -9,7 +9,7 @@ from ..._models.target import Target
 from ..._values.checks import check_choice
 from ...random._basic import split
 from ...random._grid import adaptive_grid
-from .._core import Move, Work, kernel
+from .._core import GLOBAL_SCALES, SWEPT, Move, Work, kernel
 from .coefficients import draw_coefficients
 from .collapsed import Collapsed, Draw
 from .noise import NoiseLaw
@@ -93,6 +93,7 @@ class SpectralTau(Collapsed):
     """The move behind the kernel `spectral_tau`. It picks the spectrum that suits X's shape."""
 
     name = "spectral_tau"
+    _updates = GLOBAL_SCALES | SWEPT | {"sigma"}
     decomposition: str = "eigh"
 
     def __post_init__(self) -> None:
@@ -104,6 +105,8 @@ class SpectralTau(Collapsed):
         if isinstance(problem, Tall):
             return self._for_tall(key, work, target, problem)
         assert isinstance(problem, Wide)
+        if target.slab.scale is not None and target.local_law.is_constant:  # λ cannot follow τ.
+            return draw_coefficients(key, work, target, problem)
         return self._for_wide(key, work, target, problem)
 
     def _for_wide(self, key: Array, work: Work, target: Target, problem: Wide) -> Work:

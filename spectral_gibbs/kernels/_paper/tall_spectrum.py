@@ -13,8 +13,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ..._linalg.gaussian import EPSILON, Evidence, Tall, TallCholesky, cho_solve, solve_with_probe
+from ..._models.priors.coefficients import CoefficientPrior
 from ...random._basic import normal
-from .._core import CoefficientPrior
 from .spectrum import DECOMPOSITIONS, Pencil, Spectrum
 
 _LEAST_RATIO = 1e-14

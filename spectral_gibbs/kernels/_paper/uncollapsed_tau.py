@@ -9,7 +9,7 @@ from ..._linalg.gaussian import Problem
 from ..._models.target import Target
 from ...random._basic import split
 from ...random._grid import adaptive_grid
-from .._core import Move, Status, Work, kernel
+from .._core import COEFFICIENTS, GLOBAL_SCALES, Move, Status, Work, kernel
 from .coefficients import draw_coefficients
 from .collapsed import Collapsed
 
@@ -49,6 +49,7 @@ class UncollapsedTau(Collapsed):
     """The move behind the kernel `uncollapsed_tau`: β given τ, and then τ given β."""
 
     name = "uncollapsed_tau"
+    _updates = GLOBAL_SCALES | COEFFICIENTS | {"sigma"}
 
     def _update(self, key: Array, work: Work, target: Target, problem: Problem) -> Work:
         beta_key, tau_key = split(key)

@@ -7,6 +7,7 @@ from jax import Array
 
 from ..._models.families.base import Family
 from ..._models.model import Model
+from ..._models.names import EVERY_NAME
 from ..._models.target import Target
 from ..._values.checks import check_choice, check_integer
 from .._core import Deferred, GibbsInfo, GibbsState, Move
@@ -61,6 +62,7 @@ class _Scan(Deferred):
     """The scan that `build_kernel`'s options ask for, once the model is known."""
 
     name = "build_kernel"
+    _updates = EVERY_NAME
     tau_update: str = "spectral"
     decomposition: str = "eigh"
     sweeps: int | Literal["auto"] = "auto"
@@ -68,7 +70,7 @@ class _Scan(Deferred):
     num_adaptation_steps: int = 500
 
     def __post_init__(self) -> None:
-        check_choice("tau_update", self.tau_update, self._updates())
+        check_choice("tau_update", self.tau_update, self._tau_updates())
         if isinstance(self.sweeps, str):
             check_choice("sweeps", self.sweeps, ["auto"])
         else:
@@ -78,7 +80,7 @@ class _Scan(Deferred):
                 '`proposal_scale` needs `tau_update="metropolis"`. Add that, or drop it.'
             )
 
-    def _updates(self) -> dict[str, Collapsed]:
+    def _tau_updates(self) -> dict[str, Collapsed]:
         return {
             "spectral": SpectralTau(self.decomposition),
             "metropolis": MetropolisTau(self.proposal_scale, self.num_adaptation_steps),
@@ -86,8 +88,8 @@ class _Scan(Deferred):
         }
 
     def _choose(self, target: Target) -> Move:
-        check_options(target.family, vars(self))
-        update = self._updates()[self.tau_update]
+        check_options(target.family, vars(self), target.likelihood.is_augmented)
+        update = self._tau_updates()[self.tau_update]
         if self.sweeps == "auto":
             return automatic(target, update, is_required=self.tau_update != "spectral")
         return with_sweeps(target, update, int(self.sweeps))
@@ -96,13 +98,14 @@ class _Scan(Deferred):
 KERNEL_DEFAULTS = dict(build_kernel.__kwdefaults__ or {})
 
 
-def check_options(family: Family, options: Mapping[str, Any]) -> None:
+def check_options(family: Family, options: Mapping[str, Any], is_augmented: bool) -> None:
     """Refuse the options that choose among Gaussian updates, for a family that has none."""
     for name in ("tau_update", "decomposition", "sweeps"):
-        if options[name] != KERNEL_DEFAULTS[name] and not family._is_augmented:
+        if options[name] != KERNEL_DEFAULTS[name] and not is_augmented:
+            when = " under `likelihood_weights`" if family._is_augmented else ""
             raise ValueError(
                 f"`{name}={options[name]!r}` cannot apply to the family {type(family).__name__}, "
-                f"which has no Gaussian augmentation to decompose. Leave `{name}` out."
+                f"which has no Gaussian augmentation to decompose{when}. Leave `{name}` out."
             )
 
 

@@ -11,7 +11,7 @@ from ..._models.tuning.laplace_search import log_excess
 from ...random._basic import open_uniform, split
 from ...random._heavy import heavy_noise
 from .._coefficients.sweep import Sweep, sweep_loop, through_gram
-from .._core import Costs, Move, Sometimes, Step, Work, in_turn, looped, metropolis
+from .._core import SWEPT, Costs, Move, Sometimes, Step, Work, in_turn, looped, metropolis
 from .._global_scale.split_tau import split_on_gram
 
 
@@ -28,6 +28,7 @@ class LaplaceRounds(Move):
     """
 
     name = "anchored_rounds"
+    _updates = SWEPT | {"tau"}
     _outdates_latents = True
     num_rounds: int
 

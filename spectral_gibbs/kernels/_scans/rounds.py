@@ -5,6 +5,7 @@ from functools import partial
 
 from jax import Array
 
+from ..._models.names import EVERY_NAME, GROUP_SCALE, RANDOM_INTERCEPTS, RANDOM_SCALE, SLAB_SCALE
 from ..._models.target import Target
 from ..._values.checks import check_integer
 from ...random._basic import split
@@ -12,6 +13,8 @@ from .._coefficients.likelihood_sweep import LikelihoodSweep
 from .._coefficients.swaps import Swaps, swap_loop
 from .._coefficients.sweep import Sweep, sweep_loop, through_gram
 from .._core import (
+    GLOBAL_SCALES,
+    SWEPT,
     Chain,
     Costs,
     Deferred,
@@ -76,6 +79,7 @@ class _FocusedRounds(Deferred):
     """A focus around the rounds that suit the model's family."""
 
     name = "focused_rounds"
+    _updates = EVERY_NAME - {GROUP_SCALE, SLAB_SCALE, RANDOM_INTERCEPTS}
     num_columns: int
     num_rounds: int
 
@@ -90,7 +94,7 @@ class _FocusedRounds(Deferred):
                 f"`num_columns` is {self.num_columns}, which leaves out none of the {p} shrunk "
                 "columns. Pass a smaller number."
             )
-        one = data_round(target) if target.family._is_augmented else likelihood_round(target, 8)
+        one = data_round(target) if target.likelihood.is_augmented else likelihood_round(target, 8)
         return Focus(Repeat(one, self.num_rounds), self.num_columns)
 
 
@@ -107,10 +111,10 @@ def likelihood_round(target: Target, batches: int, splits: int = 1) -> Chain:
 
 
 def sigma_move(target: Target) -> Move | None:
-    """A move of σ that the coefficients do not pin, or None if there is no σ."""
-    if not target.has_sigma:
+    """A move of σ that the coefficients do not pin, or None if there is no σ to move."""
+    if not target.has_sigma or "sigma" in target.held:
         return None
-    return TradedTau() if can_trade(target) else SplitSigma()
+    return TradedTau() if can_trade(target) and RANDOM_SCALE not in target.held else SplitSigma()
 
 
 def tau_move(target: Target, noncentered_share: float = _NONCENTERED_SHARE) -> Move | None:
@@ -137,6 +141,7 @@ class GramRounds(Move):
     """
 
     name = "gram_rounds"
+    _updates = GLOBAL_SCALES | SWEPT
     _uses_latents = True
     num_rounds: int
     num_swaps: int = 0

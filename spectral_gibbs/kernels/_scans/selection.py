@@ -6,11 +6,14 @@ it first uses it, so that the model may change between scans.
 """
 
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 from ..._linalg.design import is_sharded
 from ..._models.model import Model
 from ..._models.target import Target
 from ..._models.tuning.conditioning import FEW_DIRECTIONS
+from ..._models.tuning.tuning import JOINT_MOVES, REAL_LIKELIHOOD
 from .._coefficients.collapsed_block import CollapsedBlockSweeps
 from .._coefficients.likelihood_block import LikelihoodBlock
 from .._coefficients.likelihood_swaps import LikelihoodSwaps
@@ -18,7 +21,7 @@ from .._coefficients.likelihood_sweep import LikelihoodSweep
 from .._coefficients.slides import Slides
 from .._coefficients.swaps import Swaps
 from .._coefficients.sweep import Sweep
-from .._core import Chain, Costs, Focus, Move, Repeat, check_model, focus_size, rounded
+from .._core import Chain, Costs, Focus, IfNeeded, Move, Repeat, check_model, focus_size, rounded
 from .._global_scale.focused_spectral_tau import FocusedSpectralTau
 from .._global_scale.long_steps import LongSteps
 from .._global_scale.split_tau import NoncenteredTau
@@ -26,6 +29,7 @@ from .._paper.collapsed import Collapsed
 from .._paper.local_scales import LocalScales
 from .._paper.scan import new_latents, paper_scan
 from .._paper.spectral_tau import SpectralTau
+from .holding import holding
 from .laplace_rounds import LaplaceBackup, LaplaceRounds
 from .rounds import GramRounds, data_round, likelihood_round, repeated, sigma_move, tau_move
 from .structure import factor_moves, group_moves, group_pass, has_group_rounds, scale_moves
@@ -40,33 +44,41 @@ _LONG_SCAN = 7e6  # A scan that mixes slowly is made up to so long, for a defaul
 _SEPARABLE_SWEEPS = 2  # For each move of τ.
 _SEPARABLE_ASPECT = 10  # Data with more rows than this for each column are seldom separable.
 _MOST_ROWS_OF_PLATEAU = 160
+_MOST_SPARE_SIDE = 512  # Of a matrix for a move that may never run.
 
 
-def default_scan(model: Model) -> Move:
+def default_scan(model: Model, *, hold: Any = ()) -> Move:
     """The scan that `build_kernel()` runs on this model. Print it to see its moves.
 
     Args:
         model: The `Model`, from whose data, family and prior the moves are chosen.
+        hold: A name in the position, or several, that the scan is to leave alone. It then samples
+            the rest given those, which a kernel of your own may move.
 
     Returns:
         A kernel. Each of its `moves` is a kernel too, and `chain(*scan.moves)` is the same scan.
 
     Raises:
         TypeError: If `model` is not a `Model`.
+        ValueError: If `hold` has a name that the model lacks, or one without which another cannot
+            move.
 
     Examples:
         >>> scan = K.default_scan(model)
         >>> state, info = K.chain(*scan.moves, K.noise_scale)(key, state, model)
+        >>> moved, info = K.default_scan(model, hold=("tau", "local_scale"))(key, state, model)
+        >>> bool(moved.position["tau"] == state.position["tau"])
+        True
     """
     check_model(model)
-    return automatic(model._target(), SpectralTau(), is_required=False)
+    target = model._target()
+    scan = holding(partial(automatic, update=SpectralTau(), is_required=False), target, hold)
+    scan._note_changes(target)
+    return scan
 
 
 def automatic(target: Target, update: Collapsed, *, is_required: bool) -> Chain:
-    """The scan for a target.
-
-    `update` decomposes all of X, and is used if it pays or is required.
-    """
+    """The scan for a target. `update` decomposes all of X, if that pays or is required."""
     costs = Costs.of(target)
     if target.uses_likelihood and not is_required:
         moves = _on_real_likelihood(target, costs)
@@ -75,7 +87,11 @@ def automatic(target: Target, update: Collapsed, *, is_required: bool) -> Chain:
     elif target.tuning.is_ill_conditioned:
         moves = _for_ill_conditioned(target, costs, update)
     else:
-        moves = _rounds(target, costs)
+        moves = [*_rounds(target, costs), _if_ill_conditioned(target, costs, update)]
+    if REAL_LIKELIHOOD in target.tuning.needs and not target.uses_likelihood:
+        moves.insert(
+            0, IfNeeded(Repeat(LikelihoodSweep(rounded(costs.p / 48, 2, 16)), 2), REAL_LIKELIHOOD)
+        )
     first = *factor_moves(target), _slides(target, costs)
     last = *group_moves(target, costs), *scale_moves(target)
     local = LocalScales() if target.local_law.needs_update else None
@@ -146,9 +162,33 @@ def _for_ill_conditioned(target: Target, costs: Costs, update: Collapsed) -> Mov
     size, sizes = min(2 * FEW_DIRECTIONS, p // 2), [k for k in _SIZES if k <= p // 2]
     if not block_suffices:
         size = _largest(FocusedSpectralTau, sizes, 2 * _cost(cheap, costs), costs)
-    block = CollapsedBlockSweeps(min(p // 3, max(p // 16, 256)), _BLOCK_SIZE) if has_block else None
+    block = _collapsed_block(p) if has_block else None
     count = costs.number_of("repeats", 6 if block_suffices else 4)
     return repeated(count, *cheap, block, FocusedSpectralTau(size))
+
+
+def _if_ill_conditioned(target: Target, costs: Costs, update: Collapsed) -> Move | None:
+    """Joint moves that run only if the data that replace the model's first are ill-conditioned.
+
+    Their memory is set aside even if they never run, so they decompose no large matrix.
+    """
+    if JOINT_MOVES not in target.tuning.needs:
+        return None
+    p, has_block = costs.p, target.design.wide and costs.p > 2 * _BLOCK_SIZE
+    if min(costs.n, p) <= _MOST_SPARE_SIDE and not (has_block and target.tuning.is_low_rank):
+        return IfNeeded(update, JOINT_MOVES)
+    block = _collapsed_block(p) if has_block else None
+    one = Chain.of(
+        new_latents(target),
+        sigma_move(target),
+        block,
+        FocusedSpectralTau(min(2 * FEW_DIRECTIONS, p // 2)),
+    )
+    return IfNeeded(Repeat(one, costs.number_of("repeats", 6)), JOINT_MOVES)
+
+
+def _collapsed_block(p: int) -> Move:
+    return CollapsedBlockSweeps(min(p // 3, max(p // 16, 256)), _BLOCK_SIZE)
 
 
 def _on_real_likelihood(target: Target, costs: Costs) -> Moves:
@@ -172,10 +212,13 @@ def _on_real_likelihood(target: Target, costs: Costs) -> Moves:
         count = costs.number_of("likelihood rounds", affordable, 2, 8)
         whole = _tau_on_all_columns(target), LikelihoodSweep(rounded(p / 48, 2, 16)), swapping
         moves = [*whole, Focus(Repeat(one, count), size)]
-    if tuning.is_ill_conditioned or not device.has_cheap_steps:
+    is_needed = tuning.is_ill_conditioned or not device.has_cheap_steps
+    if is_needed or JOINT_MOVES in tuning.needs:
         sizes = [k for k in _NEWTON_SIZES if k < p] + [p] * (p <= _NEWTON_SIZES[-1])
         size = _largest(LikelihoodBlock, sizes, 10 * _cost(moves, costs), costs)
-        moves.append(LikelihoodBlock(size))
+        moves.append(
+            LikelihoodBlock(size) if is_needed else IfNeeded(LikelihoodBlock(size), JOINT_MOVES)
+        )
     return [*moves, new_latents(target)]
 
 
@@ -195,7 +238,9 @@ def _with_long_steps(moves: Moves, target: Target, costs: Costs) -> Moves:
 
 def _slides(target: Target, costs: Costs) -> Move | None:
     """Slides for about half a sweep's time, if any column is quasi-separated."""
-    if target.tuning.quasi_separated is None or not target.family._has_log_scale or costs.p == 1:
+    if target.tuning.quasi_separated is None or not target.family._has_link_scale or costs.p == 1:
+        return None
+    if "local_scale" in target.held:
         return None
     affordable = costs.sweep() / Slides()._cost(costs) / 2
     return Repeat(Slides(), costs.number_of("repeats", affordable, 2, 4))

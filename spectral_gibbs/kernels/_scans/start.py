@@ -1,6 +1,6 @@
 """Where a chain starts."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from functools import partial
 from typing import Any
 
@@ -9,14 +9,23 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..._models.families.base import Family, LineFunction
+from ..._models.families.base import LineFunction
 from ..._models.families.expansion import Expansion
+from ..._models.likelihood import Likelihood
 from ..._models.model import Model
-from ..._models.names import OTHER_SCALES, RANDOM_INTERCEPTS, RANDOM_SCALE, RIDGE_SCALE, SLAB_SCALE
+from ..._models.names import (
+    CUTPOINTS,
+    EVERY_NAME,
+    OTHER_SCALES,
+    RANDOM_INTERCEPTS,
+    RANDOM_SCALE,
+    RIDGE_SCALE,
+    SLAB_SCALE,
+)
 from ..._models.target import Target
 from ..._platform.meshes import outside_context_mesh, per_device
 from ..._platform.programs import recently_compiled
-from ..._values.checks import check_names, check_values, is_positive, require_x64
+from ..._values.checks import array_module, check_names, check_values, is_positive, require_x64
 from ...random._basic import fold_in, normal, open_uniform, split
 from .._coefficients.likelihood_sweep import surrogate_sweep
 from .._core import Adaptation, Chain, DrawLatents, GibbsState, Work, in_turn, looped, run
@@ -32,7 +41,13 @@ _WIDEST_FIT = 8.0
 
 
 @outside_context_mesh
-def init(position: Mapping[str, Any], model: Model, rng_key: Array | None = None) -> GibbsState:
+def init(
+    position: Mapping[str, Any],
+    model: Model,
+    rng_key: Array | None = None,
+    *,
+    extra: Mapping[str, Any] | None = None,
+) -> GibbsState:
     """A state that starts from the given values, which may be none.
 
     Otherwise the shrunk coefficients start at 0, λ comes from its prior, and τ is random: between
@@ -45,6 +60,9 @@ def init(position: Mapping[str, Any], model: Model, rng_key: Array | None = None
         position: Starting values, by their names in a state's position. One number fills an array.
         model: The `Model` whose posterior is to be sampled.
         rng_key: A JAX random key, for what is not given. None means `jax.random.key(0)`.
+        extra: Starting values for parameters of your own, by name, of any shape. They join the
+            position, where our moves leave them alone. An array of integers or of booleans keeps
+            its type, and all else becomes float64.
 
     Returns:
         A `GibbsState`.
@@ -52,7 +70,7 @@ def init(position: Mapping[str, Any], model: Model, rng_key: Array | None = None
     Raises:
         TypeError: If `position` is not a dict, or has a name that the model lacks.
         ValueError: If a value has the wrong shape, is not finite, or is a scale that is not
-            positive.
+            positive; or if `extra` has a name that the library uses.
 
     Examples:
         >>> state = sg.init({"tau": 0.1}, model, key)
@@ -64,16 +82,42 @@ def init(position: Mapping[str, Any], model: Model, rng_key: Array | None = None
         raise TypeError(f"`position` is a {type(position).__name__}. Pass a dict; it may be empty.")
     key = jax.random.key(0) if rng_key is None else rng_key
     density = per_device(lambda key: open_uniform(fold_in(key, 3)))(key)
-    return start_at(position, model, key, density)
+    return start_at(position, model, key, density, read_extra(extra, model._names()))
 
 
-def start_at(position: Mapping[str, Any], model: Model, key: Array, density: Array) -> GibbsState:
-    """A starting state.
+def read_extra(extra: Any, taken: Collection[str] = ()) -> dict[str, Any]:
+    """Check a user's `extra`, and copy its values. No name may be built in, or `taken`."""
+    if not isinstance(extra := {} if extra is None else extra, Mapping):
+        raise TypeError(f'`extra` is a {type(extra).__name__}. Pass a dict, like {{"slope": 0.0}}.')
+    found = {}
+    for name, value in extra.items():
+        if (
+            not isinstance(name, str)
+            or name.startswith("_")
+            or name in {*EVERY_NAME, *taken, "chain", "draw"}
+        ):
+            raise ValueError(
+                f"`extra` has the name {name!r}, which is not free. Choose other text."
+            )
+        check_values(f"extra[{name!r}]", value, np.isfinite, "finite numbers")
+        array = array_module(value).array(value)
+        is_weak = isinstance(value, int) or getattr(value, "weak_type", False)  # As 0 is, for 0.0.
+        is_whole = array.dtype.kind == "b" or (array.dtype.kind in "iu" and not is_weak)
+        found[name] = array if is_whole else array.astype(float)
+    return found
 
-    `density` says where τ starts, from 0 for a sparse model to 1 for a dense.
-    """
+
+def start_at(
+    position: Mapping[str, Any],
+    model: Model,
+    key: Array,
+    density: Array,
+    extra: Mapping[str, Any] | None = None,
+) -> GibbsState:
+    """A starting state. `density` places τ, from 0 for a sparse model to 1 for a dense."""
     start = _default_position("beta" not in position, key, density, model)
-    check_names("`position`", position, start)
+    start |= {name: jnp.asarray(value) for name, value in (extra or {}).items()}
+    check_names("`position`, beside any `extra`,", position, start)
     for name, value in position.items():
         if np.shape(value) not in ((), start[name].shape):
             raise ValueError(
@@ -83,6 +127,11 @@ def start_at(position: Mapping[str, Any], model: Model, key: Array, density: Arr
         check_values(f"position[{name!r}]", value, np.isfinite, "finite")
         if name in ("tau", "local_scale", "sigma", "dispersion", *OTHER_SCALES):
             check_values(f"position[{name!r}]", value, is_positive, "positive")
+        if name == CUTPOINTS and start[name].size > 1:
+            gaps = array_module(value).diff(
+                array_module(value).broadcast_to(value, start[name].shape)
+            )
+            check_values("diff(position['cutpoints'])", gaps, is_positive, "positive")
         start[name] = jnp.zeros_like(start[name]) + jnp.asarray(value, start[name].dtype)
     return GibbsState(start, jax.device_put(_untuned()))
 
@@ -96,16 +145,17 @@ def _default_position(approach: bool, key: Array, density: Array, model: Model) 
     """A random position. With `approach`, rough rounds bring it near a real likelihood's data."""
     scales_key, approach_key = split(key)
     target = model._target()
-    n, p = target.design.shape
+    p = target.design.shape[1]
     latents = target.family._starting_latents(target.y)
     if target.has_sigma:
         X, z = target.regression(latents)
-        spread = jnp.linalg.norm(X.whiten(z)) / n**0.5
-        latents = latents | {"sigma": jnp.where(spread > 0, spread, 1.0)}
+        spread = jnp.linalg.norm(X.whiten(z)) / target.likelihood.count**0.5
+        latents = latents | {"sigma": jnp.where((spread > 0) & (spread < jnp.inf), spread, 1.0)}
 
     position = model._predictors.join(jnp.zeros(p), target.tuning.start) | latents
+    position = target.family._without_intercept(position)
     position |= _starting_scales(scales_key, density, model)
-    position = {name: value.astype(value.dtype) for name, value in position.items()}  # Not weak.
+    position = {name: jnp.array(x, jnp.result_type(x)) for name, x in position.items()}  # Not weak.
     if not (approach and target.uses_likelihood):
         return position
     others = Chain.of(LikelihoodIntercepts() if target.factors else None, DrawLatents())
@@ -150,18 +200,14 @@ def _widest_tau(model: Model) -> Array | float:
     return most * target.y.size / model._predictors.norms.sum()
 
 
-class _Tempered(Family):
-    """Another family's likelihood, raised to a power."""
+class _Tempered(Likelihood):
+    """A likelihood that counts for a further `share` of itself along any line."""
 
-    family: Family
-    power: Array
+    share: Array
 
-    def _along(self, y: Any, f: Array, direction: Array, latents: dict[str, Array]) -> LineFunction:
-        along = self.family._along(y, f, direction, latents)
-        return lambda step: self.power * along(step)
-
-    def _information_factor(self, y: Array, latents: dict[str, Array]) -> Array:
-        return self.power * self.family._information_factor(y, latents)
+    def along(self, f: Array, direction: Array, latents: dict[str, Array]) -> LineFunction:
+        along = super().along(f, direction, latents)
+        return lambda step: self.share * along(step)
 
 
 def _rough_round(key: Array, work: Work, target: Target) -> Work:
@@ -170,10 +216,19 @@ def _rough_round(key: Array, work: Work, target: Target) -> Work:
     Otherwise large counts would at once be fitted by many wrong columns, and the chain would stay.
     """
     f = work.predictor(target)
-    here = target.family._expander(None, target.response, f, work.latents)(f)
-    power = jnp.fmin(1.5 * here.as_regression()[1].sum() / (here.slope @ here.slope), 1.0)
+    here = target.likelihood.expander(None, f, work.latents)(f)
+    weights = target.likelihood.power
+    power = jnp.fmin(
+        1.5
+        * here.as_regression()[1].sum()
+        / (here.slope @ (here.slope / jnp.maximum(weights, 1e-100))),
+        1.0,
+    )
     sweep = partial(_rough_sweep, here=Expansion(*(power * x for x in here)))
-    tempered = target._with(family=_Tempered(target.family, power))
+    tuning = target.tuning._with(information=power * target.tuning.information)
+    tempered = target._with(
+        likelihood=_Tempered(**vars(target.likelihood), share=power), tuning=tuning
+    )
     return in_turn(sweep, SplitTau()._step)(key, work, tempered)
 
 
@@ -184,7 +239,7 @@ def _rough_sweep(key: Array, work: Work, target: Target, here: Expansion) -> Wor
     """
     f = work.predictor(target)
     end = surrogate_sweep(key, work, target, here, jnp.zeros(())).end
-    along = target.family._along(target.response, f, end.predictor(target) - f, work.latents)
+    along = target.likelihood.along(f, end.predictor(target) - f, work.latents)
     floor = along(jnp.zeros(())) - 5 - min(target.design.shape) ** 0.5
     least = 0.5**_MOST_HALVINGS
     share = lax.while_loop(

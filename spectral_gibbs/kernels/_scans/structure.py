@@ -1,6 +1,6 @@
 """Choose the moves for what a model has beyond one term and its τ."""
 
-from ..._models.names import SLAB_SCALE
+from ..._models.names import EVERY_NAME, SLAB_SCALE
 from ..._models.target import Target
 from .._coefficients.likelihood_sweep import LikelihoodSweep
 from .._coefficients.sweep import Sweep
@@ -58,6 +58,7 @@ class _Structure(Deferred):
     """One pass over whichever of the factors, groups and other scales the model has."""
 
     name = "structure"
+    _updates = EVERY_NAME - {"sigma"}
 
     def _choose(self, target: Target) -> Move:
         groups = group_pass(target, Costs.of(target))
@@ -68,7 +69,7 @@ def factor_moves(target: Target) -> list[Move | None]:
     """The moves of the random intercepts. They go first, or columns would take up their effects."""
     if not target.factors:
         return []
-    if target.family._is_expandable and not target.has_sigma:
+    if target.likelihood.is_expandable and not target.has_sigma:
         return [LikelihoodIntercepts(), RandomScales(), NestedColumns()]
     return [new_latents(target), GibbsIntercepts(), RandomScales(), NestedColumns()]
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..._models.priors.slab import Slab
 from ..._platform.vectors import total
+from .slab import Slab
 
 
 class CoefficientPrior(NamedTuple):
