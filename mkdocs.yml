@@ -18,6 +18,10 @@ nav:
       - how-to/risk-scores.md
   - Kernels:
       - how-to/own-scan.md
+      - how-to/many-outcomes.md
+      - how-to/missing-covariates.md
+      - how-to/tempering.md
+      - how-to/calibration.md
       - how-to/blackjax.md
       - how-to/numpyro.md
       - how-to/extend.md

@@ -2,6 +2,7 @@
 
 compiling: the time to trace and compile it, over that for BlackJAX's NUTS on the same data.
 fallbacks: the time of a scan in pure JAX, over that with the native loops. Only for a CPU.
+replacing: the time of `model.replace(X=...)` and a scan, over that of a scan, on dense X.
 turns: the turns of all loops in a scan on an accelerator's path, and its ESS a scan. It times
 nothing, so a CPU can stand in.
 chains: effective samples per second as more chains share a `vmap`.
@@ -34,6 +35,10 @@ from .workloads import Workload
 
 # Each of JAX's loops, and the position of its body among the arguments.
 LOOPS = {"while_loop": 1, "fori_loop": 2, "scan": 0, "map": 0}
+
+# Models whose scans keep no Gram matrix.
+REPLACED = [("linear", shape) for shape in [(100, 500), (500, 2000), (2000, 10_000)]]
+REPLACED += [("logistic", shape) for shape in [(500, 2000), (10_000, 1000)]]
 
 
 @contextmanager
@@ -108,6 +113,31 @@ def fallbacks(args: Any) -> None:
             times[k] += (time.process_time() - clock) * 1e3 / len(keys)
         rows.append([name, *times, times[1] / times[0]])
     print_table(["a scan", "native, CPU ms", "pure JAX, CPU ms", "ratio"], rows)
+
+
+def replacing(args: Any) -> None:
+    rows, keys, kernel = [], list(jax.random.split(jax.random.key(0), 40)), sg.build_kernel()
+    rng = np.random.default_rng(0)
+
+    def plain(key: jax.Array, state: sg.GibbsState, model: sg.Model, X: jax.Array) -> Any:
+        return kernel(key, state, model)
+
+    def replaced(key: jax.Array, state: sg.GibbsState, model: sg.Model, X: jax.Array) -> Any:
+        return kernel(key, state, model.replace(X=X))
+
+    for family, (n, p) in REPLACED:
+        X = jnp.asarray(rng.normal(size=(n, p)))
+        y = np.asarray(X[:, :5].sum(axis=1)) + rng.logistic(size=n)
+        model = getattr(sg, f"{family}_regression")(X, y if family == "linear" else y > 0)
+        state, times = sg.init({}, model), np.zeros((len(keys), 2))
+        steps = [compile_step(step, state, model, X)[0] for step in (plain, replaced)]
+        for i, k in np.ndindex(times.shape):  # By turns, as speed drifts.
+            clock = time.perf_counter()
+            state = jax.block_until_ready(steps[k](keys[i], state, model, X)[0])
+            times[i, k] = (time.perf_counter() - clock) * 1e3
+        alone, both = np.median(times, axis=0)
+        rows.append([f"{family}, {n:,} × {p:,}", alone, both, both / alone])
+    print_table(["dense X", "a scan, ms", "with a new X, ms", "ratio"], rows)
 
 
 def sampler(model: sg.Model, chains: int, length: int) -> Callable[[], np.ndarray]:
@@ -196,7 +226,7 @@ def chains(args: Any) -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (compiling, fallbacks, turns, chains)}
+    parts = {part.__name__: part for part in (compiling, fallbacks, replacing, turns, chains)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--data", type=Path, help="as for bench.ess")

@@ -59,6 +59,89 @@ def test_the_default_scan_with_nuts_for_a_parameter_of_ones_own():
     assert_posterior(page["fit"].draws, prior_draws, fit)
     assert 0.7 < page["fit"].acceptance_rates()["move_shape"] < 1
 
+    log_scale = rng.normal(size=SIZE)
+    scale = 2 * np.exp(log_scale)
+    prior_draws, f = linear(rng, page["X"], scale)
+    fit = stats.norm.logpdf(np.log(page["y"]), f, prior_draws["sigma"][:, None]).sum(axis=1)
+    assert_posterior(page["nested"].draws, prior_draws | {"log_scale": log_scale}, fit)
+
+
+def linear(rng, X, stretch=1.0):
+    """Draws from the prior of the pages' linear model, with τ's scale stretched; and their f."""
+    (tau, beta), sigma = horseshoe(rng), np.sqrt(2 / rng.gamma(3, size=SIZE))
+    beta, intercept = (sigma * stretch)[:, None] * beta, sigma * rng.normal(size=SIZE)
+    draws = {"tau": stretch * tau, "beta": beta, "sigma": sigma, "intercept": intercept}
+    return draws, intercept[:, None] + beta @ X.T
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_many_outcomes_and_folds_on_one_x():
+    page, rng = run_page("docs/how-to/many-outcomes.md"), np.random.default_rng(1)
+    prior_draws, f = linear(rng, page["X"])
+    sigma, slope = prior_draws["sigma"][:, None], np.tanh(prior_draws["beta"][:, 0])
+    exact = [
+        weighted_mean(slope, stats.norm.logpdf(y, f, sigma).sum(axis=1))
+        for y in page["outcomes"][:8]
+    ]
+    found = np.tanh(page["beta"][:8, :, 0]).T[None]
+    assert np.abs(mean_z_scores(found, *np.transpose(exact))).max() < 4.5
+    assert np.abs(mean_z_scores(found, *np.transpose(exact[::-1]))).max() > 4.5
+
+    terms = stats.norm.logpdf(page["outcomes"][0], f, sigma)
+    exact = sum(
+        fold * np.log(special.softmax(terms @ ~fold) @ np.exp(terms)) for fold in page["folds"]
+    )
+    in_sample = np.log(special.softmax(terms.sum(axis=1)) @ np.exp(terms))
+    assert np.abs(page["log_predictive"] - exact).max() < 0.1 < np.abs(in_sample - exact).max()
+
+    wide = sg.linear_regression(rng.normal(size=(20, 300)), page["outcomes"][0])
+    text = page["every_outcome"].lower(page["keys"], page["outcomes"], wide).as_text()
+    assert "<300x20xf64>" in text and not re.search("256x(300x20|20x300)x", text)
+
+
+@pytest.mark.slow
+def test_missing_covariates():
+    page, rng = run_page("docs/how-to/missing-covariates.md"), np.random.default_rng(1)
+    (prior_draws, f), missing = linear(rng, page["X"]), rng.normal(size=(SIZE, 4))
+    f[:, page["rows"]] += missing * prior_draws["beta"][:, page["columns"]]
+    fit = stats.norm.logpdf(page["y"], f, prior_draws["sigma"][:, None]).sum(axis=1)
+    assert_posterior(page["fit"].draws, prior_draws | {"missing": missing}, fit)
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_a_marginal_likelihood_by_tempering():
+    page, rng = run_page("docs/how-to/tempering.md"), np.random.default_rng(1)
+
+    def brute_force(slab):
+        f = rng.normal(size=(SIZE, 1)) + horseshoe(rng, slab)[1] @ page["X"].T
+        return special.logsumexp(logistic(page["y"], f)) - np.log(SIZE)
+
+    assert (
+        abs(page["estimate"] - brute_force(2.0)) < 0.15 < abs(page["estimate"] - brute_force(1.0))
+    )
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+def test_calibration_and_the_prior_predictive_check():
+    page, rng = run_page("docs/how-to/calibration.md"), np.random.default_rng(1)
+
+    def least_p(ranks):
+        return min(stats.chisquare(np.bincount(x)).pvalue for x in [ranks["tau"], *ranks["beta"].T])
+
+    other = page["model"].replace(prior=sg.Horseshoe(sg.HalfCauchy(1.0), slab_scale=2.0))
+    assert (
+        least_p(page["ranks"])
+        > 1e-4
+        > least_p(page["check"](page["keys"], page["model"], other)[0])
+    )
+    scales = 0.3 * rng.standard_cauchy((20_000, 1)) * rng.standard_cauchy((20_000, 5))
+    f = rng.normal(0, (scales**-2 + 0.25) ** -0.5) @ page["X"].T + rng.normal(0, 1.5, (20_000, 1))
+    rates = np.mean(rng.logistic(f) > 0, axis=1)
+    assert stats.ks_2samp(np.round(page["rates"], 6), rates.round(6)).pvalue > 1e-4
+
 
 @pytest.mark.slow
 def test_alternating_with_blackjax():

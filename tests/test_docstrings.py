@@ -15,6 +15,8 @@ PUBLIC = public_names()
 CALLABLES = {name: x for name, x in PUBLIC.items() if callable(x)}
 OWNERS = [name for name in CALLABLES if name.rpartition(".")[0] not in PUBLIC]
 MOVES = [x for x in descendants(Move) if x.__module__.startswith("spectral_gibbs.")]
+PLUMBING = {"chain", "repeat", "sometimes", "build_kernel", "with_model", "hold", "if_needed"}
+PLUMBING |= {"omega", "into_bounds", "within_bounds"}
 
 
 def is_slow(name):
@@ -71,7 +73,7 @@ def test_every_move_is_explained_in_its_docstring_and_in_the_docs():
     names = {x.name for x in MOVES if isinstance(getattr(x, "name", None), str)}
     page = (ROOT / "docs/moves.md").read_text("utf-8")
     assert len(names) > 30 and [name for name in names if f"`{name}`" not in page] == []
-    for name in names - {"chain", "repeat", "sometimes", "build_kernel"}:
+    for name in names - PLUMBING:
         public = getattr(sg.kernels, name, None)
         for owner in [public] if public else [x for x in MOVES if getattr(x, "name", "") == name]:
             for label in ("Updates", "Holds", "Exact because", "Cost", "Source"):

@@ -65,7 +65,7 @@ class Job(Data, ChainSettings):
     @property
     def row_weights(self) -> np.ndarray:
         """Each row's likelihood weight, which is 1 if none were given."""
-        weights = self.model_options["likelihood_weights"]
+        weights = self.model_options.get("likelihood_weights")
         return np.broadcast_to(1.0 if weights is None else weights, self.X.shape[:1])
 
     @property

@@ -22,7 +22,8 @@ def log_prior(
         position.get("sigma", jnp.ones(())),
     )
     scales = {
-        name: x.clip(position[name]) if x.is_fixed else position[name] for name, x in priors.items()
+        name: jnp.asarray(x.base.bounds()[0], float) if x.is_fixed else position[name]
+        for name, x in priors.items()
     }
     local = position["local_scale"] if density.local_law.has_density else jnp.ones(beta.shape)
 

@@ -12,7 +12,7 @@ from ._basic import open_uniform
 _MOST_POINTS = 60
 
 
-def slice_step(key: Array, log_density: Callable[[Array], Array], width: float) -> Array:
+def slice_step(key: Array, log_density: Callable[[Array], Array], width: Array | float) -> Array:
     """Move from 0 by Neal's shrinkage procedure, in a window of `width` placed at random.
 
     Running out of points leaves it at 0, which keeps the move reversible. If the density is NaN at

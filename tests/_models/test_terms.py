@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import integrate, special, stats
+from scipy import integrate, stats
 
 import spectral_gibbs as sg
 from spectral_gibbs.sklearn import SpectralRegressor
@@ -197,7 +197,7 @@ def test_the_priors_are_as_described():
     assert prior.ridge.global_prior == sg.HalfStudentT(3.0, 2 / 12**0.5)
     prior = sg.BetaPrime(0.3, 1.5)
     mass = integrate.quad(lambda x: np.exp(prior.log_density(x)), 0, np.inf)[0]
-    assert mass == pytest.approx(special.beta(0.3, 1.5) / 2, rel=1e-5)
+    assert mass == pytest.approx(1, rel=1e-5)
     draws = prior.sample(jax.random.key(0), (5000,)) ** 2
     assert stats.kstest(draws, stats.betaprime(0.3, 1.5).cdf).pvalue > 1e-4
 

@@ -131,9 +131,162 @@ def adds(key, state, model):
         (lambda: {"kernel": K.sometimes(flip, 2)}, "`probability`"),
         (lambda: {"kernel": flip, "sweeps": 0}, "`sweeps` cannot apply to your own `kernel`"),
         (lambda: {"kernel": lambda key, state, model: state}, "must return a pair"),
-        (lambda: {"kernel": adds}, r"position\['theta'\].*family's `init`"),
+        (lambda: {"kernel": adds}, r"position\['theta'\].*`extra`"),
     ],
 )
 def test_a_bad_kernel_is_refused(options, message):
     with pytest.raises((TypeError, ValueError), match=message):
         sg.fit(X, Y, family="linear", progress=False, **options())
+
+
+def declared(*names):
+    def decorate(function):
+        function.changes = names
+        return function
+
+    return decorate
+
+
+def setting(name, value):
+    """A user's kernel that sets one entry. It is jitted, so every array that it returns is new."""
+
+    @jax.jit
+    def set_entry(key, state, model):
+        return state._replace(position=state.position | {name: value(state.position[name])}), None
+
+    return lambda *arguments: set_entry(*arguments)
+
+
+def test_a_kernel_that_says_what_it_changes_costs_no_product_and_is_held_to_it(use_path):
+    use_path("native")
+    model, double_tau = sg.linear_regression(X, Y), setting("tau", lambda x: 2 * x)
+
+    def products(mine):
+        return program(K.chain(K.traded_tau, mine, K.traded_tau), model).count(
+            "spectral_gibbs_matvec"
+        )
+
+    assert products(double_tau) > products(declared("tau")(double_tau)) == 1
+    state = sg.init({}, model)
+    moved, info = K.chain(declared("sigma")(double_tau))(KEY, state, model)
+    assert (
+        info.status == sg.Status.INVALID_UPDATE and moved.position["tau"] == state.position["tau"]
+    )
+    with pytest.raises(ValueError, match=r"has 'tao'.*Did you mean 'tau'"):
+        K.chain(declared("tao")(double_tau))(KEY, state, model)
+
+
+def test_changes_names_what_may_move():
+    assert K.local_scales.changes == {"local_scale"} and "omega" in K.split_tau.changes
+    slope = declared("slope")(setting("slope", jnp.cos))
+    assert K.repeat(K.chain(K.noise_scale, slope), 2).changes == {"sigma", "slope"}
+    assert "anything" in K.chain(K.noise_scale, flip).changes
+    binary = sg.logistic_regression(X, Y > 0)
+    state = sg.init({}, binary, extra={"slope": 0, "labels": np.arange(3)})
+    assert K.default_scan(binary).changes == state.position.keys() - {"slope", "labels"}
+    moved = K.chain(slope)(KEY, state, binary)[0].position
+    assert [name for name, x in moved.items() if np.any(x != state.position[name])] == ["slope"]
+    assert moved["slope"] == 1.0 and moved["labels"].dtype.kind == "i"
+
+
+def test_a_chain_redraws_omega_and_nothing_else():
+    model = sg.negative_binomial_regression(X[:, :3], RNG.poisson(2, 100))
+    state = sg.init({"beta": 0.0}, model)
+    for kernel, wanted in [(setting("tau", abs), {"omega"}), (K.latents, {"omega", "dispersion"})]:
+        moved = K.chain(kernel)(KEY, state, model)[0].position
+        assert {name for name, x in moved.items() if np.any(x != state.position[name])} == wanted
+
+
+def test_a_move_of_a_fixed_tau_or_to_a_fraction_does_not_pass_unseen():
+    model = sg.linear_regression(X, Y, prior=sg.Horseshoe(sg.Fixed(0.1)))
+    state, halve = (
+        sg.init({}, model, extra={"count": np.array([3])}),
+        partial(setting, value=lambda x: x / 2),
+    )
+    assert (
+        K.chain(K.noise_scale, halve("tau"))(KEY, state, model)[1].status
+        == sg.Status.INVALID_UPDATE
+    )
+    assert K.chain(halve("tau"))(KEY, state, model)[0].position["tau"] == 0.05
+    with pytest.raises(ValueError, match=r"`Fixed`.*hold"):
+        K.chain(K.noise_scale, declared("tau")(halve("tau")))(KEY, state, model)
+    with pytest.warns(sg.InputWarning, match=r"position\['count'\].*starts as int64"):
+        assert K.chain(halve("count"))(KEY, state, model)[1].status == sg.Status.INVALID_UPDATE
+
+
+def shifted(position, model):
+    return model.replace(offset=position["shift"])
+
+
+def test_with_model_sees_the_current_position_and_owns_omega():
+    model = sg.logistic_regression(X[:, :3], Y > 0)
+    state = sg.init({"beta": 0.0, "intercept": 0.0}, model, extra={"shift": 0.0})
+    far = declared("shift")(setting("shift", lambda x: x + 50))
+    inside, outside = (
+        K.with_model(K.chain(far, K.latents), shifted),
+        K.chain(K.with_model(K.local_scales, shifted), far),
+    )
+    for kernel in (inside, outside):  # The mean of PG(1, f) is about 1/2f.
+        assert abs(jax.jit(kernel)(KEY, state, model)[0].position["omega"].mean() - 0.01) < 0.001
+    assert K.chain(far, K.latents)(KEY, state, model)[0].position["omega"].mean() > 0.2
+    assert str(inside).split() == [
+        "chain",
+        "with_model(shifted)",
+        "<lambda>",
+        "with_model(shifted)",
+        "latents",
+    ]
+
+
+def test_with_model_refuses_a_change_that_our_moves_would_ignore():
+    model = sg.linear_regression(X, Y)
+    state = sg.init({}, model)
+
+    def by_sigma(position, model):
+        return model.replace(offset=position["sigma"])
+
+    def at_tau(position, model):
+        return model.replace(prior=sg.Horseshoe(sg.Fixed(position["tau"])))
+
+    with pytest.raises(ValueError, match=r"reads `position\['sigma'\]`.*hold='sigma'"):
+        K.with_model(sg.build_kernel(), jax.jit(by_sigma))(KEY, state, model)
+    for kernel, change in [
+        (K.default_scan(model, hold="sigma"), jax.jit(by_sigma)),
+        (sg.build_kernel(), at_tau),
+    ]:
+        assert jax.eval_shape(K.with_model(kernel, change), KEY, state, model)[1].status.shape == ()
+    with pytest.raises(TypeError, match="`change` returned a dict"):
+        K.with_model(K.noise_scale, lambda position, model: position)(KEY, state, model)
+
+
+@pytest.mark.parametrize("extra", [{"sigma": 1.0}, {"a": np.nan}, {"a": "text"}, [1.0], {3: 1.0}])
+def test_a_bad_extra_is_refused(extra):
+    with pytest.raises((TypeError, ValueError), match="`extra"):
+        sg.fit(X, Y, family="linear", kernel=flip, extra=extra)
+
+
+def test_fit_records_extra_and_takes_a_new_x_in_the_users_units(tmp_path):
+    raw, extra = 1e3 + 7 * X[:, :4], {"grid": np.zeros((2, 3)), "flag": np.array([True])}
+    add = K.chain(setting("grid", lambda x: x + 1), setting("flag", jnp.logical_not))
+    same_x = K.with_model(K.coefficients, lambda position, model: model.replace(X=jnp.asarray(raw)))
+    options = {
+        "family": "linear",
+        "num_chains": 1,
+        "num_warmup": 2,
+        "progress": False,
+        "extra": extra,
+    }
+    fit = sg.fit(raw, Y, kernel=(kernel := K.chain(same_x, add)), num_samples=9, **options)
+    plain = sg.fit(
+        raw,
+        Y,
+        kernel=K.chain(K.with_model(K.coefficients, lambda _, model: model), add),
+        num_samples=10,
+        **options,
+    )
+    fit.save(tmp_path / "fit")
+    fit = sg.load(tmp_path / "fit").resume(1, kernel=kernel, progress=False)
+    np.testing.assert_allclose(fit.draws["beta"], plain.draws["beta"], rtol=1e-8)
+    np.testing.assert_array_equal(fit.draws["grid"][0, :, 1, 2], np.arange(3, 13))
+    assert {"grid[1, 2]", "flag[0]"} <= set(fit.summary().index)
+    assert fit.to_arviz().posterior["grid"].shape == (1, 10, 2, 3) and fit.predict().shape == (100,)

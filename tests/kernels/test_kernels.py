@@ -255,7 +255,7 @@ def focus(num_columns, prior=None):
         (lambda: sg.linear_regression(X, Y, ofset=1), "Did you mean 'offset'"),
         (lambda: sg.linear_regression(X[:3], Y[:3]), "`noise_prior`"),
         (lambda: sg.linear_regression(X, Y, prior=sg.Horseshoe(expected_nonzero=3)), "below"),
-        (lambda: sg.linear_regression(X, Y).replace(X=X), "does not take `X`"),
+        (lambda: sg.linear_regression(X, Y).replace(unshrunk=[0]), "does not take `unshrunk`"),
         (lambda: sg.logistic_regression(X, Y), r"y\[0\]"),
         (lambda: sg.init({"lambda": 1}, sg.linear_regression(X, Y)), "`lambda`"),
         (lambda: sg.init({"tau": 0}, sg.linear_regression(X, Y)), "positive"),

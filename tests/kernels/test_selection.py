@@ -41,7 +41,8 @@ def test_an_effect_jumps_between_duplicates():
 
 def test_only_collinear_and_precise_data_get_a_collapsed_block_or_the_whole_decomposition():
     def extras(X, y):
-        found = names(sg.kernels.default_scan(sg.linear_regression(X, y)))
+        moves = sg.kernels.default_scan(sg.linear_regression(X, y)).moves
+        found = set().union(*(names(move) for move in moves if move.name != "if_needed"))
         return "cushioned_sweeps" in found, "spectral_tau" in found
 
     rng, spectra, plain = np.random.default_rng(0), workloads.spectra(), workloads.graded_linear()

@@ -8,13 +8,13 @@ import numpy as np
 import pytest
 from reference import dense_posterior, kolmogorov_error, log_tau_density, quadrature_cdf
 from scipy import stats
-from spectral_gibbs.kernels._core.prior import CoefficientPrior
 
 import spectral_gibbs as sg
 from spectral_gibbs._linalg.design.build import make_design
 from spectral_gibbs._linalg.gaussian.tall import Tall
 from spectral_gibbs._linalg.gaussian.whitened import Whitened
 from spectral_gibbs._linalg.gaussian.wide import Wide
+from spectral_gibbs._models.priors.coefficients import CoefficientPrior
 from spectral_gibbs._models.priors.slab import Slab
 from spectral_gibbs.kernels._core.run import to_work
 from spectral_gibbs.kernels._global_scale.focused_spectrum import FocusedSpectrum

@@ -20,6 +20,7 @@ BATCHES = 5
 MOST_Z = 4.5
 NOISE_PRIOR = (3.0, 2.0)
 DISPERSION_PRIOR = (4.0, 2.0)
+SPACING = 0.9
 SHAPES = {
     "wide": (4, 7),
     "tall": (8, 4),
@@ -103,6 +104,8 @@ class Joint:
             "logistic": {"trials": rng.integers(1, 6, n)},
             "negative_binomial": {"dispersion_prior": DISPERSION_PRIOR},
             "poisson": {},
+            "probit": {},
+            "ordinal": {"num_categories": 4, "cutpoint_spacing": SPACING},
             "cox": {"observed": True, "strata": np.arange(n) % 2},
         }
         named = isinstance(self.family, str)
@@ -170,6 +173,11 @@ class Joint:
         position["beta"] = sigma * sd * rng.normal(size=sd.shape)
         if self.family != "cox":
             position["intercept"] = 0.8 * sigma[:, 0] * rng.normal(size=size)
+        if self.family == "ordinal":
+            gaps = rng.exponential(SPACING, (size, options["num_categories"] - 2))
+            heights = np.cumsum(np.pad(gaps, ((0, 0), (1, 0))), axis=1)
+            heights -= heights.mean(axis=1, keepdims=True)
+            position["cutpoints"] = heights + position.pop("intercept")[:, None]
         if self.factors:
             sd = sigma * np.repeat(position["random_scale"], self.num_levels, axis=1)
             position["random_intercepts"] = rng.normal(0, sd)
@@ -192,6 +200,16 @@ class Joint:
             position["omega"] = polya_gamma_series(rng, y + r, f - np.log(r))
         elif self.family == "poisson":
             y = counts(rng, np.exp(f))
+        elif self.family == "probit":
+            position["omega"] = rng.normal(f)
+            y = position["omega"] > 0
+        elif self.family == "ordinal":
+            cutpoints = position["cutpoints"]
+            y = np.sum(rng.logistic(f)[..., None] > cutpoints[:, None], axis=-1)
+            places = y[..., None] + np.array([-1, 0])
+            has_end = (places >= 0) & (places < cutpoints.shape[1])
+            ends = np.take_along_axis(cutpoints[:, None], places * has_end, axis=2)
+            position["omega"] = has_end * polya_gamma_series(rng, 1.0, f[..., None] - ends)
         elif self.family == "cox":  # The partial likelihood is that of the ranks in each stratum.
             y = rng.exponential(np.exp(-f))
             for stratum in (np.s_[:, ::2], np.s_[:, 1::2]):
@@ -199,6 +217,10 @@ class Joint:
         else:
             y, latents = self.family.draw_with_numpy(rng, f)
             position |= latents
+        if (weights := options.get("likelihood_weights")) is not None:  # They are 0 or 1 here.
+            y[:, weights == 0] = 1
+            if "omega" in position and self.family != "probit":
+                position["omega"][:, weights == 0] = 0
         return position, y.astype(float)
 
     def statistics(self, position, y):
@@ -234,8 +256,15 @@ class Joint:
             found |= {name: np.tanh(value), f"{name}^2": np.tanh(value**2)}
         for name in position.keys() & {"sigma", "dispersion"}:
             found |= {name: np.log(position[name]), f"{name}^2": np.log(position[name]) ** 2}
-        if "omega" in position:
-            log_omega = np.log(position["omega"])
+        for k, cutpoint in enumerate(position.get("cutpoints", np.zeros((0, 0))).T):
+            gap = np.log(np.abs(cutpoint - position["cutpoints"][:, k - 1]) + 1e-300)
+            found |= {f"cutpoint {k}": np.tanh(cutpoint), f"gap {k}": gap, f"gap {k}^2": gap**2}
+            found[f"cutpoint {k} * f"] = np.tanh(cutpoint * f.mean(axis=1))
+            found[f"gap {k} * rows"] = gap * np.mean(y == k, axis=1)
+        if "omega" in position and (
+            self.family != "probit" or "likelihood_weights" not in self.options
+        ):
+            log_omega = np.arcsinh(100 * position["omega"].reshape(*f.shape, -1).sum(axis=-1))
             found["omega"] = log_omega.mean(axis=1)
             found["omega * f"] = (log_omega * np.tanh(f**2 / 9)).mean(axis=1)
         return found | self.further_statistics(position, sigma)
@@ -309,6 +338,11 @@ class Joint:
         scores, moved, status = z_scores(self.model)
         assert np.mean(status != 0) < 0.002
         assert all(abs(z) < MOST_Z for z in scores.values()), f"the law changes: {scores}"
+        changes = getattr(kernel, "changes", position) if isinstance(self.family, str) else position
+        for name in (x for x in position if x not in changes):
+            np.testing.assert_array_equal(
+                moved[name], position[name], f"{name} is not in `changes`"
+            )
         for name in moves:
             assert np.mean(moved[name] != position[name]) > 0.3, f"{name} does not move"
         control = z_scores((wrong or shifted)(self.model), enough=1.5 * MOST_Z)[0]

@@ -11,7 +11,7 @@ from scipy import sparse
 from ..._platform import current_device
 from ..._values.numbers import to_array, to_numbers
 from .blocks import Blocks
-from .dense import Dense
+from .dense import Dense, transposed
 from .design import Design
 from .host import aligned_padded, check_sparse, compact, stored_dtype
 from .sharded import shard
@@ -49,7 +49,7 @@ def make_design(X: Any, mesh: Mesh | None = None) -> Design:
     if mesh is not None:
         return _plain(shard(X, stored_dtype(X), mesh))
     if isinstance(X, jax.Array):
-        return _plain(Dense(X.T.astype(stored_dtype(X))))
+        return _plain(Dense(transposed(X.astype(stored_dtype(X)))))
     return adopt(compact(X))
 
 

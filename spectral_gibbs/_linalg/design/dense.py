@@ -8,13 +8,26 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
-from ..._platform import current_device
+from ..._platform import current_device, native
+from ..._platform.fallbacks import fallback_for
 from .gram import panel_gram
 from .host import GAP
 from .pieces import Pieces
 from .storage import IN_BOUNDS, ColumnIndices, Storage, pick
 
 _AT_ONCE = 8
+
+
+def _native_transposed(X: Array) -> Array:
+    return native.call(
+        "transpose", jax.ShapeDtypeStruct(X.shape[::-1], X.dtype), X, np.int64(len(X))
+    )
+
+
+@fallback_for(_native_transposed, lambda X: X.dtype == jnp.float64)
+def transposed(X: Array) -> Array:
+    """A copy of a matrix with its columns contiguous, as a model that changes X makes each scan."""
+    return X.T
 
 
 class Dense(Storage):

@@ -346,6 +346,10 @@ class Family(Pytree):
         """Move a built-in family's parameters, and perhaps the intercept, with ω integrated out."""
         return {}
 
+    def _stretched(self, latents: Latents, factor: Array) -> Latents:
+        """The latent variables with any cutpoints multiplied by a factor."""
+        return latents
+
     def _log_prior(self, latents: Latents) -> Array | float:
         """The log prior density of a built-in family's parameters, apart from σ and a level."""
         return 0.0

@@ -152,6 +152,9 @@ class Ordinal(ScaleMixture):
         old = self._without_intercept(latents | {"intercept": jnp.asarray(intercept.value)})
         return self._with_intercept({CUTPOINTS: posterior.move(key, old[CUTPOINTS])})
 
+    def _stretched(self, latents: Latents, factor: Array) -> Latents:
+        return latents | {name: factor * latents[name] for name in (CUTPOINTS, _LEVEL)}
+
     def _log_prior(self, latents: Latents) -> Array:
         """The map from the cutpoints to their mean and their gaps has a Jacobian of 1."""
         gaps = jnp.diff(latents[CUTPOINTS])

@@ -69,7 +69,7 @@ def renew_profile(
     if has_new_X and not tuning.is_ill_conditioned:
         # X may change in every scan, so the decomposition must cost less than a pass over it.
         affordable = int(
-            np.clip((density.design.storage.num_entries / 400) ** 0.5, 48, MOST_COLUMNS)
+            np.clip((density.design.storage.num_entries / 1000) ** 0.5, 48, MOST_COLUMNS)
         )
         tuning, names = _for_unseen_columns(tuning, density, affordable), names | {JOINT_MOVES}
     if not names:

@@ -27,6 +27,7 @@ ANSWERS = {
     "sum_log1p": 1.1223965077424,
     "binomial_total": -2.8671669135424,
     "highest": 29.760839182183,
+    "transpose": 17.615371370671,
     "sweep on a Gram matrix": 6.5330019329842,
     "replay on a Gram matrix": 2.4779278375323,
     "swaps on a Gram matrix": 10.067525096024,
@@ -95,6 +96,7 @@ def _vector_cases() -> Iterator[Case]:
     yield "running_sum", [u, v < 0.1], _blank(_N)
     yield "sum_log1p", [u, 0.3], _blank(1)
     yield "binomial_total", [np.rint(3 * u), 3.0, 40 * v - 20, u, 0.3], _blank(1)
+    yield "transpose", [u, np.int64(7)], _blank(_N)
     yield "highest", [awkward], [np.zeros(9, np.int64), np.zeros(1)]
 
 

@@ -25,6 +25,7 @@ from .._core import Chain, Costs, Focus, IfNeeded, Move, Repeat, check_model, fo
 from .._global_scale.focused_spectral_tau import FocusedSpectralTau
 from .._global_scale.long_steps import LongSteps
 from .._global_scale.split_tau import NoncenteredTau
+from .._global_scale.stretch import Stretch
 from .._paper.collapsed import Collapsed
 from .._paper.local_scales import LocalScales
 from .._paper.scan import new_latents, paper_scan
@@ -92,7 +93,8 @@ def automatic(target: Target, update: Collapsed, *, is_required: bool) -> Chain:
         moves.insert(
             0, IfNeeded(Repeat(LikelihoodSweep(rounded(costs.p / 48, 2, 16)), 2), REAL_LIKELIHOOD)
         )
-    first = *factor_moves(target), _slides(target, costs)
+    stretch = Stretch() if target.family._has_categories else None
+    first = *factor_moves(target), _slides(target, costs), stretch
     last = *group_moves(target, costs), *scale_moves(target)
     local = LocalScales() if target.local_law.needs_update else None
     return Chain.of(*first, *_with_long_steps(moves, target, costs), *last, local)

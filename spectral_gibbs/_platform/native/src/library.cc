@@ -5,6 +5,7 @@
 #include "products.h"
 #include "swaps.h"
 #include "sweep.h"
+#include "transpose.h"
 #include "variates.h"
 #include "vectors.h"
 
@@ -162,6 +163,13 @@ SG_PRIMITIVE(highest) {
   const Span<Index> places = io.Out<Index>("places");
   Require(places.size < values.size, "places");
   *io.Out("bar", 1) = Highest(values.data, values.size, places.size, places.data);
+}
+
+SG_PRIMITIVE(transpose) {
+  const auto [rows, size] = io.In("rows");
+  const Index n = *io.In<Index>("num_rows", 1);
+  Require(n > 0 && size % n == 0, "rows");
+  Transpose(rows, n, size / n, io.Out("columns", size));
 }
 
 SG_PRIMITIVE(matvec) {

@@ -1,4 +1,4 @@
-// Reductions of a vector. Their JAX fallbacks are in `_vectors.py`.
+// Reductions of a vector. Their JAX fallbacks are in `_platform/vectors.py`.
 #pragma once
 
 #include <algorithm>
