@@ -324,7 +324,10 @@ class Model(Pytree):
     def _new_products(self) -> FixedProducts:
         """The products to keep. They leave out a common weight, so that tempering renews none."""
         model = self._with(likelihood_weights=None) if self._has_common_weight else self
-        return fixed_products(without_weak_types(model)._density())
+        predictors = self._predictors
+        return fixed_products(
+            without_weak_types(model)._density(), predictors.sums, predictors.norms
+        )
 
     def _as_moves_see(self, position: dict[str, Any]) -> dict[str, Array]:
         """A position as arrays, with any intercept that the family hides."""

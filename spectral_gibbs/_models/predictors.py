@@ -56,6 +56,7 @@ class Predictors(Pytree):
     """All that a model holds which depends on X alone."""
 
     design: Design  # The shrunk columns.
+    sums: Array
     norms: Array  # Their sums of squares.
     unshrunk: Array  # U: the intercept's column first, if there is one.
     unshrunk_indices: tuple[int, ...] = static()
@@ -84,20 +85,22 @@ class Predictors(Pytree):
         hidden = getattr(family, "_hides_intercept", False)
         shrunk = np.setdiff1d(np.arange(whole.shape[1]), unshrunk) if unshrunk else None
         shrunk, has_intercept = jax.device_put(shrunk), bool(intercept) or hidden
-        norms, U = _checked_summary(unshrunk, has_intercept, whole, shrunk, columns)
+        sums, norms, U = _checked_summary(unshrunk, has_intercept, whole, shrunk, columns)
         design, num_rows = whole._with(chosen=shrunk), np.float64(whole.shape[0])
-        return cls(design, norms, U, unshrunk, has_intercept, hidden, num_rows)
+        return cls(design, sums, norms, U, unshrunk, has_intercept, hidden, num_rows)
 
     def with_matrix(self, X: Any) -> Self:
         """The predictors for other values of X, which get the standardisation of the first."""
         whole = renewed_design(self.design, X, self.shift)._with(chosen=None)
         shrunk = self.design.chosen
-        norms, U = _checked_summary(self.unshrunk_indices, self.has_intercept, whole, shrunk, None)
+        sums, norms, U = _checked_summary(
+            self.unshrunk_indices, self.has_intercept, whole, shrunk, None
+        )
         # Columns that were constant within a factor's levels may be so no longer.
         only_intercept = {"nested": None, "nested_unshrunk": (0,) * self.has_intercept}
         factors = tuple(factor._with(**only_intercept) for factor in self.factors)
         return self._with(
-            design=whole._with(chosen=shrunk), norms=norms, unshrunk=U, factors=factors
+            design=whole._with(chosen=shrunk), sums=sums, norms=norms, unshrunk=U, factors=factors
         )
 
     def structured(
@@ -179,15 +182,15 @@ class Predictors(Pytree):
             raise error(self.unshrunk_indices[flat[dependent.argmax()] - self.has_intercept])
 
 
-def _checked_summary(*arguments: Any) -> tuple[Array, Array]:
-    """The shrunk columns' sums of squares, and U. It raises if X is known not to be finite."""
-    all_norms, norms, U = _summarize(*arguments)
+def _checked_summary(*arguments: Any) -> list[Array]:
+    """The shrunk columns' sums and sums of squares, and U. It raises if X is not finite."""
+    all_norms, *summary = _summarize(*arguments)
     if not is_traced(all_norms) and not np.isfinite(all_norms).all():
         raise ValueError(
             "`X` has a missing (NaN), infinite or huge value in column "
             f"{np.isfinite(all_norms).argmin()}. Impute it, rescale the column or drop the row."
         )
-    return norms, U
+    return summary
 
 
 @recently_compiled(num_static=2)
@@ -197,10 +200,15 @@ def _summarize(
     whole: Design,
     shrunk: Array | None,
     columns: Array | None,
-) -> tuple[Array, Array, Array]:
-    """All the columns' sums of squares, those of the shrunk, and the matrix U."""
+) -> tuple[Array, ...]:
+    """All the columns' sums of squares; the sums and sums of squares of the shrunk; and the matrix U."""
     n = whole.shape[0]
-    _, norms = whole.moments(jnp.ones(n))
+    sums, norms = whole.moments(jnp.ones(n))
     if columns is None:
         columns = lax.map(whole.column, jnp.array(unshrunk)).T if unshrunk else jnp.zeros((n, 0))
-    return norms, pick(norms, shrunk), jnp.hstack([jnp.ones((n, int(intercept))), columns])
+    return (
+        norms,
+        pick(sums, shrunk),
+        pick(norms, shrunk),
+        jnp.hstack([jnp.ones((n, int(intercept))), columns]),
+    )

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import jax
+import jax.numpy as jnp
 from jax import Array
 
 from .._linalg.coordinates import block_grams
@@ -35,13 +36,20 @@ class FixedProducts(NamedTuple):
 
 
 @recently_compiled()
-def fixed_products(density: JointDensity) -> FixedProducts:
-    """Compute whichever products pay for their memory."""
+def fixed_products(density: JointDensity, sums: Array, norms: Array) -> FixedProducts:
+    """Compute whichever products pay for their memory, given the columns' unweighted moments."""
     if not density.likelihood.has_fixed_weights:
         return FixedProducts()
     design, p, weights = density.design, density.design.shape[1], density.fixed_weights()
+    common = density.likelihood.working_response(density.family._starting_latents(density.y))[1]
+    if jnp.ndim(common) or density.unshrunk.shape[1] > density.has_intercept:
+        moments = density.new_moments(weights)
+    else:  # This spares a pass over X.
+        moments = Moments(
+            common * sums, common * norms, common * sums[None][: int(density.has_intercept)]
+        )
     pays = p <= _SMALL_GRAM or (p <= _LARGEST_GRAM and 2 * p**2 <= design.storage.num_entries)
     if pays and not design.wide:
-        return FixedProducts(density.new_moments(weights), gram=design.inner_gram(weights))
+        return FixedProducts(moments, gram=design.inner_gram(weights))
     blocks = None if is_sharded(design) else block_grams(design, weights)
-    return FixedProducts(density.new_moments(weights), blocks=blocks)
+    return FixedProducts(moments, blocks=blocks)

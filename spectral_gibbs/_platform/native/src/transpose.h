@@ -24,7 +24,7 @@ inline void PreferLargePages([[maybe_unused]] double* data, [[maybe_unused]] Ind
 
 // Works by tiles, each of which stays in the cache while it is read across and written down.
 inline void Transpose(const double* rows, Index n, Index p, double* columns) {
-  constexpr Index kHeight = 32, kWidth = 512;
+  constexpr Index kHeight = 256, kWidth = 128;
   PreferLargePages(columns, n * p);
   for (Index left = 0; left < p; left += kWidth) {
     for (Index top = 0; top < n; top += kHeight) {
