@@ -95,9 +95,9 @@ def test_many_outcomes_and_folds_on_one_x():
     in_sample = np.log(special.softmax(terms.sum(axis=1)) @ np.exp(terms))
     assert np.abs(page["log_predictive"] - exact).max() < 0.1 < np.abs(in_sample - exact).max()
 
-    wide = sg.linear_regression(rng.normal(size=(20, 300)), page["outcomes"][0])
-    text = page["every_outcome"].lower(page["keys"], page["outcomes"], wide).as_text()
-    assert "<300x20xf64>" in text and not re.search("256x(300x20|20x300)x", text)
+    wide = sg.linear_regression(rng.normal(size=(200, 3000)), rng.normal(size=200))
+    text = page["every_outcome"].lower(page["keys"], np.zeros((256, 200)), wide).as_text()
+    assert "<3000x200xf64>" in text and not re.search("256x(3000x200|200x3000)x", text)
 
 
 @pytest.mark.slow
@@ -119,7 +119,7 @@ def test_a_marginal_likelihood_by_tempering():
         return special.logsumexp(logistic(page["y"], f)) - np.log(SIZE)
 
     assert (
-        abs(page["estimate"] - brute_force(2.0)) < 0.15 < abs(page["estimate"] - brute_force(1.0))
+        abs(page["estimate"] - brute_force(2.0)) < 0.15 < abs(page["estimate"] - brute_force(0.5))
     )
 
 

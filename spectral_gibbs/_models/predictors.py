@@ -201,7 +201,7 @@ def _summarize(
     shrunk: Array | None,
     columns: Array | None,
 ) -> tuple[Array, ...]:
-    """All the columns' sums of squares; the sums and sums of squares of the shrunk; and the matrix U."""
+    """Every column's sum of squares; the sums and sums of squares of the shrunk; and U."""
     n = whole.shape[0]
     sums, norms = whole.moments(jnp.ones(n))
     if columns is None:

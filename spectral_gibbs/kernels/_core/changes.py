@@ -43,7 +43,7 @@ def on_target(names: Names, target: Target) -> Names:
     if target.family._has_categories:
         names = on_any_model(names)
     priors = {"tau": target.tau_prior} | target.other_scales
-    fixed = {name for name, prior in priors.items() if prior.is_fixed}
+    fixed = {name for name, prior in priors.items() if prior.is_fixed} & GLOBAL_SCALES
     fixed |= target.held & {"sigma", "intercept", CUTPOINTS}
     fixed |= {"local_scale"} if target.local_law.is_constant else set()
     return (names & target.model._names()) - fixed

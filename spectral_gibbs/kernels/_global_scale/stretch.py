@@ -33,9 +33,8 @@ class Stretch(Move):
     _outdates_latents = True
 
     def _changes_on(self, target: Target) -> Names:
-        """It cannot leave the cutpoints or a factor's scale alone, even where they are held."""
-        own = {CUTPOINTS, RANDOM_SCALE} & target.model._names()
-        return super()._changes_on(target) | own
+        """It cannot leave the cutpoints alone, even where they are held."""
+        return super()._changes_on(target) | {CUTPOINTS}
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
         names = [
