@@ -95,9 +95,9 @@ def test_many_outcomes_and_folds_on_one_x():
     in_sample = np.log(special.softmax(terms.sum(axis=1)) @ np.exp(terms))
     assert np.abs(page["log_predictive"] - exact).max() < 0.1 < np.abs(in_sample - exact).max()
 
-    wide = sg.linear_regression(rng.normal(size=(200, 3000)), rng.normal(size=200))
-    text = page["every_outcome"].lower(page["keys"], np.zeros((256, 200)), wide).as_text()
-    assert "<3000x200xf64>" in text and not re.search("256x(3000x200|200x3000)x", text)
+    wide = sg.linear_regression(rng.normal(size=(150, 3000)), rng.normal(size=150))
+    text = page["every_outcome"].lower(page["keys"], np.zeros((256, 150)), wide).as_text()
+    assert "<3000x150xf64>" in text and not re.search("256x(3000x150|150x3000)x", text)
 
 
 @pytest.mark.slow

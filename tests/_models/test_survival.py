@@ -58,7 +58,7 @@ def test_the_likelihood_is_exact_however_widely_the_risks_range(entry, ties, spr
 
     @jax.jit
     def totals(family, f):
-        sets = family._response(time := jax.numpy.asarray(TIME))
+        sets = family._linked_rows(time := jax.numpy.asarray(TIME), None)
         slope = family._expander(None, sets, f, {})(f).slope
         return family.log_likelihood(time, f, {}).sum(), family._total(sets, f, {}), slope
 

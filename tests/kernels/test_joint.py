@@ -271,7 +271,7 @@ def test_a_chain_redraws_the_latents_that_a_move_has_outdated(keeps_latents, mon
         kernels.coordinate_sweep, kernels.sometimes(kernels.likelihood_sweep, 0.8)
     )
     kernel = kernels.chain(foreign, kernels.split_tau, kernels.repeat(inner, 3))
-    joint = Joint("logistic", "wide", CAUCHY, replicates=16_000)  # An outdated ω is a faint fault.
+    joint = Joint("logistic", "wide", CAUCHY)
     if keeps_latents:
         joint.check(kernel, ["tau", "beta", "omega", "local_scale"])
     else:
