@@ -6,7 +6,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .._linalg.coordinates import block_grams
+from .._linalg.coordinates import block_grams, sweep_order
 from .._linalg.design import is_sharded, pick
 from .._linalg.gaussian import Moments
 from .._platform.programs import recently_compiled
@@ -27,7 +27,8 @@ class FixedProducts(NamedTuple):
         """The products of some of the columns, which are those of `part`."""
         gram = None if self.gram is None else pick(pick(self.gram, members).T, members)
         # Only a JAX fallback reads the blocks, so XLA drops this wherever none runs.
-        blocks = None if self.blocks is None else block_grams(part.design, part.fixed_weights())
+        has_blocks = self.blocks is not None and sweep_order(members.size) is None
+        blocks = block_grams(part.design, part.fixed_weights()) if has_blocks else None
         return FixedProducts(self.moments and self.moments.take(members), gram, blocks)
 
     def times(self, factor: Array) -> "FixedProducts":

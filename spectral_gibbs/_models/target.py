@@ -71,7 +71,7 @@ class Target(JointDensity):
                 for x in self.factors
             ),
             products=self.products._replace(moments=moments),
-            tuning=self.tuning._with(laplace=None),
+            tuning=self.tuning._with(laplace=None, shared=None),
         )
 
     def of_terms(self) -> tuple[Self, Self]:

@@ -19,13 +19,11 @@ class Device(NamedTuple):
         panel_entries: The fewest entries of X to take at once in forming a Gram matrix.
         sweep_block, kept_sweep_block: How many columns a sweep resolves together, if it must form
             their Gram matrix and if that is kept. XLA fuses a CPU's loop only over a small block.
+        dense_entries: Up to so many entries, X is held as dense float64 whatever it holds. A dense
+            product that all chains share is then quicker than widening or than scattering.
         tile_slack: The room for a sparse column's entries in one step, over their mean number.
         slice_points: How many points a slice sampler tries at once.
-        longest_queue: The most variates that one lane of a rejection sampler draws in turn.
-        cheap_sides: The greatest side of a matrix that every scan may decompose, for ordinary and
-            for ill-conditioned data. None leaves that to the estimated times.
-        fixed_counts: How many of each kind of step a scan takes, where the estimated times do not
-            hold.
+        attempts_at_once: How many attempts a rejection sampler makes before it asks if all are done.
     """
 
     has_cheap_steps: bool
@@ -34,14 +32,24 @@ class Device(NamedTuple):
     panel_entries: int
     sweep_block: int
     kept_sweep_block: int
+    dense_entries: int
     tile_slack: float
     slice_points: int
-    longest_queue: int
-    cheap_sides: tuple[int, int] | None
-    fixed_counts: dict[str, int]
+    attempts_at_once: int
 
 
-CPU = Device(True, False, 2**16, 0, 16, 16, 1.25, 1, 32, cheap_sides=None, fixed_counts={})
+CPU = Device(
+    has_cheap_steps=True,
+    has_own_memory=False,
+    entries_at_once=2**16,
+    panel_entries=0,
+    sweep_block=16,
+    kept_sweep_block=16,
+    dense_entries=0,
+    tile_slack=1.25,
+    slice_points=1,
+    attempts_at_once=1,
+)
 
 ACCELERATOR = Device(
     has_cheap_steps=False,
@@ -49,14 +57,11 @@ ACCELERATOR = Device(
     entries_at_once=2**26,
     panel_entries=2**24,
     sweep_block=256,
-    kept_sweep_block=512,
+    kept_sweep_block=1024,
+    dense_entries=2**28,
     tile_slack=8.0,
-    slice_points=12,
-    longest_queue=1,
-    cheap_sides=(256, 2048),
-    fixed_counts={"repeats": 1, "splits": 1, "swaps": 32, "likelihood swaps": 8, "groups": 16}
-    | {"gram rounds": 4, "focused rounds": 5, "separable rounds": 3, "likelihood rounds": 3}
-    | {"group rounds": 0, "joint columns": 128},
+    slice_points=15,
+    attempts_at_once=4,
 )
 
 

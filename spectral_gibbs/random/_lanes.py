@@ -11,10 +11,12 @@ from jax import Array, lax
 from jax.typing import ArrayLike
 
 from .._platform import current_device, native
+from .._platform.pytree import select
 from .._values.checks import require_x64
 from ._basic import fold_in, key_words, open_uniform
 
 _LEAST_LANES = 256
+_LONGEST_QUEUE = 32
 _STEPS_PER_ELEMENT = 1000
 
 LaneStep = Callable[..., tuple[Sequence[Array], Array]]
@@ -43,7 +45,9 @@ def run_lanes(
     shape, size = parameters[0].shape, parameters[0].size
     if size == 0:
         return jnp.zeros(shape)
-    depth = min(max(size // _LEAST_LANES, 1), current_device().longest_queue)
+    if (attempts := current_device().attempts_at_once) > 1:
+        return _run_abreast(key, step, parameters, (attempts, num_uniforms, *shape), num_carried)
+    depth = min(max(size // _LEAST_LANES, 1), _LONGEST_QUEUE)
     width = -(-size // depth)
     flat = [parameter.ravel() for parameter in parameters]
 
@@ -64,6 +68,34 @@ def run_lanes(
 
     start = (0, jnp.arange(width), [jnp.zeros(width)] * num_carried, jnp.full(size, jnp.nan))
     return lax.while_loop(unfinished, advance, start)[-1].reshape(shape)
+
+
+def _run_abreast(
+    key: Array,
+    step: LaneStep,
+    parameters: Sequence[Array],
+    draws: tuple[int, ...],
+    num_carried: int,
+) -> Array:
+    """Give each element a lane of its own, and take several steps before asking if all are done.
+
+    `draws` is the shape of the uniforms for those steps.
+    """
+
+    def advance(loop: tuple) -> tuple:
+        count, carried, is_done = loop
+        for uniforms in open_uniform(fold_in(key, count), draws):
+            new, done = step(uniforms, carried, *parameters)
+            carried = select(is_done, carried, list(new))
+            is_done |= done | jnp.isnan(carried[0])
+        return count + draws[0], carried, is_done
+
+    def unfinished(loop: tuple) -> Array:
+        return (loop[0] < _STEPS_PER_ELEMENT) & ~loop[2].all()
+
+    start = 0, [jnp.zeros(draws[2:])] * num_carried, jnp.zeros(draws[2:], bool)
+    _, carried, is_done = lax.while_loop(unfinished, advance, start)
+    return jnp.where(is_done, carried[0], jnp.nan)
 
 
 def rejection_sample(

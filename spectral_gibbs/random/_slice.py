@@ -17,24 +17,20 @@ def slice_step(key: Array, log_density: Callable[[Array], Array], width: Array |
 
     Running out of points leaves it at 0, which keeps the move reversible. If the density is NaN at
     0, so is the result. Each point assumes that those before it failed, whatever their densities.
-    So an accelerator tries several at once, and ends at the same one.
+    So an accelerator tries a fixed number at once, and has no loop.
     """
+    if (count := current_device().slice_points) > 1:
+        return _among_fixed_points(key, log_density, width, count)
     uniforms = open_uniform(key, (_MOST_POINTS + 1,))
-    batch = current_device().slice_points
 
     def shrink(loop: Array) -> Array:
         """The first point is 0 and sets the level, so that the density compiles only once."""
         count, left, right, level, _ = loop
-        points = []
-        for k in range(batch):
-            point = left + uniforms[count.astype("u4") + k] * (right - left)
-            points.append(point := jnp.where(count + k == 0, 0.0, point))
-            left, right = _shrunk_to(point, left, right)
-        values = jax.vmap(log_density)(jnp.stack(points)) if batch > 1 else [log_density(point)]
-        level, found = jnp.where(count == 0, values[0] + jnp.log(uniforms[0]), level), 0 * count
-        for k in reversed(range(batch)):
-            found = jnp.where((values[k] > level) & (count + k > 0), points[k], found)
-        return jnp.array([count + batch, left, right, level, found])
+        point = jnp.where(count == 0, 0.0, left + uniforms[count.astype("u4")] * (right - left))
+        value = log_density(point)
+        level = jnp.where(count == 0, value + jnp.log(uniforms[0]), level)
+        found = jnp.where((value > level) & (count > 0), point, 0.0)
+        return jnp.array([count + 1, *_shrunk_to(point, left, right), level, found])
 
     def unfinished(loop: Array) -> Array:
         count, _, _, level, found = loop
@@ -46,12 +42,29 @@ def slice_step(key: Array, log_density: Callable[[Array], Array], width: Array |
     return jnp.where(jnp.isnan(level), jnp.nan, found)
 
 
+def _among_fixed_points(
+    key: Array, log_density: Callable[[Array], Array], width: Array | float, count: int
+) -> Array:
+    """The first of so many points that is within the slice, or else 0."""
+    uniforms = open_uniform(key, (count + 2,))
+    points = jnp.append(0.0, _points(uniforms[1:], width))
+    values = jax.vmap(log_density)(points)
+    found = jnp.where(jnp.isnan(values[0]), jnp.nan, 0.0)
+    for k in range(count, 0, -1):
+        found = jnp.where(values[k] > values[0] + jnp.log(uniforms[0]), points[k], found)
+    return found
+
+
 def slice_points(key: Array, widths: Array, count: int) -> Array:
     """For each width, the first points that `slice_step` would try, along a new first axis.
 
     Taking the first that is above the level, or else staying at 0, is a reversible move.
     """
-    uniforms = open_uniform(key, (count + 1, widths.size))
+    return _points(open_uniform(key, (count + 1, widths.size)), widths)
+
+
+def _points(uniforms: Array, widths: Array | float) -> Array:
+    """The points that all but the last uniform give. That one places the window."""
     left, points = -widths * uniforms[-1], []
     right = left + widths
     for uniform in uniforms[:-1]:

@@ -1,5 +1,13 @@
 """Loops over single coefficients, and pairs of them, in a Gaussian regression."""
 
-from .coordinates import Coordinates, DataCoordinates, GramCoordinates, block_grams
+from .coordinates import (
+    Coordinates,
+    DataCoordinates,
+    GramCoordinates,
+    TwoWayCoordinates,
+    block_grams,
+    kept_blocks,
+    sweep_order,
+)
 from .swaps import Partners, Variances, swaps
 from .sweep import Proposal, replay, sweep

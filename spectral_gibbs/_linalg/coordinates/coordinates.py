@@ -15,29 +15,54 @@ from ..gaussian import Moments, Whitened
 
 
 class Block(NamedTuple):
-    """A block of coordinates: their slopes, their curvature,
-    and a map from steps to the new cursor.
+    """A block of coordinates: their slopes, their curvature, and a map from steps to the new cursor.
+
+    If `is_flipped` is true, the curvature's rows and columns are in the opposite order.
     """
 
     slope: Array
     curvature: Array
     move: Callable[[Array], Any]
+    is_flipped: Array | None = None
 
-    def slopes_met(self, step: Array) -> Array:
-        """Each coordinate's slope once those before it have moved."""
-        return self.slope - jnp.tril(self.curvature, -1) @ step
+    def slopes_met(self) -> Callable[[Array], Array]:
+        """A map from all the steps to each coordinate's slope once those before it have moved.
+
+        Chains that flip differently still share one matrix, which has both triangles side by side.
+        """
+        if self.is_flipped is None:
+            later = jnp.triu(self.curvature, 1)
+            return lambda step: self.slope - step @ later
+        both = jnp.hstack([jnp.triu(jnp.flip(self.curvature), 1), jnp.triu(self.curvature, 1)])
+        return lambda step: self.slope - jnp.where(self.is_flipped, *jnp.split(step @ both, 2))
 
 
 Fetch = Callable[[Any, Array], Block]  # From a cursor and a block's number.
 
 
-def block_grams(design: Design, weights: Array) -> Array | None:
-    """Each block's XᵀWX, for a sweep in JAX whose weights never change;
-    or None if that won't pay.
+def kept_blocks(p: int) -> Pieces:
+    """The blocks whose Gram matrices are kept. Those take at most 2 GB."""
+    return Pieces.of(p, min(current_device().kept_sweep_block, 2**28 // p))
+
+
+def sweep_order(p: int) -> np.ndarray | None:
+    """The order in which a sweep with kept blocks visits the columns, or None for their own.
+
+    A fixed point settles far sooner if no block holds neighbours, which are often correlated. So
+    on an accelerator the columns are dealt out among the blocks in turn.
     """
+    number = kept_blocks(p).number
+    if current_device().has_cheap_steps or number == 1:
+        return None
+    return np.argsort(np.arange(p) % number, kind="stable")
+
+
+def block_grams(design: Design, weights: Array) -> Array | None:
+    """Each block's XᵀWX, for a sweep in JAX whose weights never change; or None if that won't pay."""
     if not (design.storage.suits_blocks or not current_device().has_cheap_steps):
         return None
-    blocks = Pieces.of(design.shape[1], current_device().kept_sweep_block)
+    blocks, order = kept_blocks(design.shape[1]), sweep_order(design.shape[1])
+    design = design if order is None else design.take(jnp.asarray(order))
     return blocks.stack(lambda i: design.take(blocks.places(i)).inner_gram(weights))
 
 
@@ -114,6 +139,9 @@ class GramCoordinates(Coordinates):
     def cross(self, cursor: Any, j: Array, k: Array) -> Array:
         return self.gram[j, k]
 
+    def blocks(self) -> Pieces | None:
+        return None if current_device().has_cheap_steps else kept_blocks(self.curvature.size)
+
     def fetcher(self, blocks: Pieces) -> Fetch:
         def fetch(cursor: Array, i: Array) -> Block:
             rows = blocks.get(self.gram, i)
@@ -124,6 +152,25 @@ class GramCoordinates(Coordinates):
 
     def _native_operands(self) -> tuple[Any, ...]:
         return (self.gram,)
+
+
+class TwoWayCoordinates(Coordinates):
+    """One block of coordinates of unit curvature, whose order a chain may flip. No cursor is kept.
+
+    `start` and all else are in the order of the sweep, but the `correlations` are never flipped.
+    """
+
+    correlations: Array
+    is_flipped: Array
+
+    def blocks(self) -> Pieces:
+        return Pieces.of(self.curvature.size, self.curvature.size)
+
+    def fetcher(self, blocks: Pieces) -> Fetch:
+        return lambda cursor, i: Block(cursor, self.correlations, lambda _: cursor, self.is_flipped)
+
+    def _native_operands(self) -> tuple[Any, ...]:
+        return (jnp.where(self.is_flipped, jnp.flip(self.correlations), self.correlations),)
 
 
 class _Residual(NamedTuple):

@@ -1,11 +1,12 @@
 """A sweep: each coefficient in turn may take a new prior variance, and is then redrawn.
 
 Native code visits the coordinates one by one. An accelerator would pay a launch for each of those
-steps, so there the JAX fallback resolves a block of coordinates at a time, as it does on a CPU if
-the blocks' Gram matrices are kept. All three give the same result.
+steps, so there the JAX fallback finds a large block's steps all at once, as a fixed point. On a CPU
+it takes a small block at a time, if the blocks' Gram matrices are kept. All give the same result.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -15,18 +16,18 @@ from jax import Array, ShapeDtypeStruct, lax
 from ..._platform import current_device
 from ..._platform.fallbacks import fallback_for
 from ...random._basic import box_muller, key_words, open_uniform
-from ..gaussian import solve_lower
-from .coordinates import Block, Coordinates
+from .coordinates import Block, Coordinates, TwoWayCoordinates
 
-_SURE_GUESSES = 4  # On an accelerator, so many are made before it stops to ask if they were right.
+# A fixed point takes so many turns before it first asks whether it has settled, and so many between
+# askings. It has settled once no step changes by this share of its coefficient's conditional sd.
+_FIRST_TURNS, _FURTHER_TURNS, _SETTLED = 12, 6, 1e-10
+_WILDEST = 1e150  # A step that is still far from settled must not overflow.
 
 Visit = Callable[[Any, Array], tuple[Any, Array]]
 
 
 class Proposal(NamedTuple):
-    """Each coordinate's coefficient and prior variance,
-    and the variance that is proposed for it.
-    """
+    """Each coordinate's coefficient and prior variance, and the variance proposed for it."""
 
     beta: Array
     variance: Array
@@ -51,14 +52,14 @@ def sweep(coordinates: Coordinates, key: Array, proposal: Proposal) -> tuple[Arr
         that each coordinate had when it was reached.
     """
     choices = _choices(key, coordinates.curvature, proposal)
-    resolve = _by_turns if current_device().has_cheap_steps else _by_guesses
+    in_turn = current_device().has_cheap_steps and not isinstance(coordinates, TwoWayCoordinates)
 
     def visit_one(cursor: Any, j: Array) -> tuple[Any, Array]:
         found = _Choice(*choices[:, j]).outcome(coordinates.slope(cursor, j))
         return coordinates.move(cursor, j, found[0]), found
 
     def visit_block(block: Block, choices: Array) -> tuple[Any, Array]:
-        found = resolve(block.curvature, block.slope, choices)
+        found = (_by_turns if in_turn else _by_fixed_point)(block, choices)
         return block.move(found[0]), found
 
     cursor, (step, accepted, slopes) = _walk(coordinates, choices, visit_one, visit_block)
@@ -73,7 +74,7 @@ def replay(coordinates: Coordinates, steps: Array) -> tuple[Array, ...]:
         return coordinates.move(cursor, j, steps[j]), coordinates.slope(cursor, j)
 
     def visit_block(block: Block, step: Array) -> tuple[Any, Array]:
-        return block.move(step), block.slopes_met(step)
+        return block.move(step), block.slopes_met()(step)
 
     cursor, slopes = _walk(coordinates, steps, visit_one, visit_block)
     return coordinates.end(cursor), slopes
@@ -112,15 +113,17 @@ class _Choice(NamedTuple):
     proposed_gain: Array
     shift: Array
     proposed_shift: Array
+    tolerance: Array  # For a change in the step.
 
-    def given(self, accepted: Array) -> tuple[Array, Array]:
+    def step(self, slope: Array) -> Array:
+        """The coefficient's step, if it meets this slope."""
+        accepted = self.accepts(slope)
         gain = jnp.where(accepted, self.proposed_gain, self.gain)
-        return gain, jnp.where(accepted, self.proposed_shift, self.shift)
+        return gain * (slope + self.own) + jnp.where(accepted, self.proposed_shift, self.shift)
 
     def outcome(self, slope: Array) -> Array:
         """The step, the decision and the slope."""
-        gain, shift = self.given(accepted := self.accepts(slope))
-        return jnp.array([gain * (slope + self.own) + shift, accepted, slope])
+        return jnp.array([self.step(slope), self.accepts(slope), slope])
 
     def accepts(self, slope: Array) -> Array:
         return self.lift * (slope + self.own) ** 2 > self.threshold
@@ -138,41 +141,42 @@ def _choices(key: Array, curvature: Array, proposal: Proposal) -> Array:
     threshold = proposal.sigma**2 * jnp.log((u[2] / proposal.odds) ** 2 * kept[0] / kept[1])
     gains = sds * (sds - proposal.noise_correlation * sds[:1])
     shifts = sds * noise[None] - proposal.beta[None]
-    return jnp.vstack([curvature * proposal.beta, lift, threshold, gains, shifts])
+    tolerance = _SETTLED * proposal.sigma * jnp.maximum(sds[0], sds[1])
+    return jnp.vstack([curvature * proposal.beta, lift, threshold, gains, shifts, tolerance])
 
 
-def _by_turns(curvature: Array, slope: Array, choices: Array) -> Array:
+def _by_turns(block: Block, choices: Array) -> Array:
     """Resolve a block one coordinate after another, in a loop so small that XLA fuses it."""
 
     def visit(j: Array, slopes: Array) -> Array:
         return slopes - _Choice(*choices[:, j]).outcome(slopes[j])[0] * later[j]
 
-    later = jnp.triu(curvature, 1)
-    met = lax.fori_loop(np.uint32(0), np.uint32(slope.size), visit, slope)
+    later = jnp.triu(block.curvature, 1)
+    met = lax.fori_loop(np.uint32(0), np.uint32(block.slope.size), visit, block.slope)
     return _Choice(*choices).outcome(met)
 
 
-def _by_guesses(curvature: Array, slope: Array, choices: Array) -> Array:
-    """Resolve a block all at once. Given the decisions, the steps solve a triangular system.
+def _by_fixed_point(block: Block, choices: Array) -> Array:
+    """Resolve a block all at once: from the last turn's steps, work out every step again.
 
-    So guess the decisions, solve, and decide again. The first wrong guess is always corrected, and
-    few are wrong, since most coefficients move too little to sway their neighbours.
+    A step depends only on those before it, so after k turns the first k are final. Most
+    coefficients move too little to sway the others, so all settle in far fewer. If the turns run
+    out, the steps are NaN, which undoes the scan and sets a status.
     """
-    later, choice = jnp.triu(curvature, 1), _Choice(*choices)
+    choice, slopes_met = _Choice(*choices), block.slopes_met()
 
-    def solve(loop: tuple) -> tuple:
-        count, _, _, met = loop
-        gain, shift = choice.given(guess := choice.accepts(met))
-        system = (later * gain[None] + jnp.eye(slope.size)).T  # By columns, as solvers want it.
-        step = solve_lower(system, gain * (slope + choice.own) + shift)
-        return count + 1, guess, step, slope - step @ later
+    def turns(count: int, loop: tuple) -> tuple:
+        done, _, step, _ = loop
+        for _ in range(count):
+            last, met = step, slopes_met(step)
+            step = jnp.clip(choice.step(met), -_WILDEST, _WILDEST)
+        return done + count, jnp.any(jnp.abs(step - last) > choice.tolerance), step, met
 
-    def is_wrong(loop: tuple) -> Array:
-        count, guess, _, met = loop
-        return jnp.any(choice.accepts(met) != guess) & (count <= slope.size)
+    def goes_on(loop: tuple) -> Array:
+        return loop[1] & (loop[0] <= block.slope.size)
 
-    loop = 0, ~choice.accepts(slope), jnp.zeros_like(slope), slope
-    for _ in range(_SURE_GUESSES):
-        loop = solve(loop)
-    _, accepted, step, met = lax.while_loop(is_wrong, solve, loop)
-    return jnp.stack([step, accepted, met])
+    start = turns(
+        min(_FIRST_TURNS, block.slope.size), (0, True, choice.step(block.slope), block.slope)
+    )
+    _, is_unsettled, step, met = lax.while_loop(goes_on, partial(turns, _FURTHER_TURNS), start)
+    return jnp.stack([jnp.where(is_unsettled, jnp.nan, step), choice.accepts(met), met])

@@ -1,5 +1,6 @@
 """Choose a storage for the matrix that a user gives."""
 
+import math
 from typing import Any
 
 import jax
@@ -49,7 +50,7 @@ def make_design(X: Any, mesh: Mesh | None = None) -> Design:
     if mesh is not None:
         return _plain(shard(X, stored_dtype(X), mesh))
     if isinstance(X, jax.Array):
-        return _plain(Dense(transposed(X.astype(stored_dtype(X)))))
+        return _plain(Dense(transposed(X.astype(stored_dtype(X)))).with_floats())
     return adopt(compact(X))
 
 
@@ -77,9 +78,12 @@ def adopt(X: Any, fill: np.ndarray | None = None) -> Design:
     """Use a matrix in the form that `compact` gives. On a CPU a dense one is not copied."""
     if not sparse.issparse(X) and fill is None and _is_mostly_zero(X):
         X = compact(sparse.csc_array(X))
-    if sparse.issparse(X):
+    if sparse.issparse(X) and math.prod(X.shape) > current_device().dense_entries:
         return _plain(_store_sparse(X))
-    return _plain(Dense(*jax.device_put((X.T, fill), may_alias=True)))
+    if sparse.issparse(X):
+        check_sparse(X)
+        X = X.astype(X.dtype if X.dtype == np.int8 else float).toarray(order="F")
+    return _plain(Dense(*jax.device_put((X.T, fill), may_alias=True)).with_floats())
 
 
 def _is_mostly_zero(X: np.ndarray) -> bool:

@@ -34,16 +34,28 @@ class Dense(Storage):
     """X, held as its transpose so that each column is contiguous.
 
     With `fill`, the type is int8, and each `GAP` in a column stands for that column's fill.
+    `floats` is a float64 copy, where one pays, which JAX then reads in place of `columns`.
     """
 
     columns: Array
     fill: Array | None = None
+    floats: Array | None = None
 
     suits_blocks: ClassVar[bool] = True
 
     @property
     def shape(self) -> tuple[int, int]:
         return self.columns.shape[1], self.columns.shape[0]
+
+    def with_floats(self) -> "Dense":
+        """The same matrix with a float64 copy, if it is of a small type and the device has room."""
+        if self.columns.dtype == jnp.float64 or self.columns.size > current_device().dense_entries:
+            return self
+        return self._with(floats=self._widened(self.columns, None))
+
+    @property
+    def _values(self) -> Array:
+        return self.columns if self.floats is None else self.floats
 
     def native_operands(self) -> tuple[ArrayLike, ...]:
         return self.columns, np.zeros(0) if self.fill is None else self.fill
@@ -57,7 +69,7 @@ class Dense(Storage):
         return np.where(values == GAP, nearest[:, None], values)
 
     def matvec(self, coefficients: Array, chosen: ColumnIndices) -> Array:
-        if self.columns.dtype != jnp.float64 and current_device().has_cheap_steps:
+        if self._values.dtype != jnp.float64 and current_device().has_cheap_steps:
             return self.matvec_of_few(coefficients, chosen, None)
         pieces = self._pieces(chosen)
         return pieces.sum(
@@ -91,9 +103,9 @@ class Dense(Storage):
     def inner_gram(self, weights: Array, chosen: ColumnIndices) -> Array:
         def panel(rows: Pieces, i: Array) -> Array:
             if chosen is None:
-                return self._widened(rows.get(self.columns, i, axis=1), None)
+                return self._widened(rows.get(self._values, i, axis=1), None)
             corner = jax.vmap(
-                lambda j: lax.dynamic_slice(self.columns, (j, rows.first(i)), (1, rows.size))[0]
+                lambda j: lax.dynamic_slice(self._values, (j, rows.first(i)), (1, rows.size))[0]
             )
             return self._widened(corner(chosen), chosen)
 
@@ -111,27 +123,27 @@ class Dense(Storage):
     def part(self, chosen: Array, are_adjacent: bool) -> tuple[Storage, ColumnIndices]:
         if not are_adjacent:
             return Dense(self._gathered(chosen)), None
-        columns = lax.dynamic_slice_in_dim(self.columns, chosen[0], chosen.size)
+        columns = lax.dynamic_slice_in_dim(self._values, chosen[0], chosen.size)
         return Dense(self._widened(columns, chosen)), None
 
     def _column(self, j: Array) -> Array:
-        return self._widened(lax.dynamic_index_in_dim(self.columns, j), j[None])[0]
+        return self._widened(lax.dynamic_index_in_dim(self._values, j), j[None])[0]
 
     def _gathered(self, chosen: Array) -> Array:
-        return self._widened(jnp.asarray(self.columns).at[chosen].get(**IN_BOUNDS), chosen)
+        return self._widened(jnp.asarray(self._values).at[chosen].get(**IN_BOUNDS), chosen)
 
     def _pieces(self, chosen: ColumnIndices) -> Pieces:
-        as_it_is = chosen is None and self.columns.dtype == jnp.float64
+        as_it_is = chosen is None and self._values.dtype == jnp.float64
         most = self.shape[1] if as_it_is else current_device().entries_at_once // self.shape[0]
         return Pieces.of(self.count(chosen), most)
 
     def _piece(self, chosen: ColumnIndices, pieces: Pieces, i: Array) -> Array:
         if chosen is None:
-            return self._widened(pieces.get(self.columns, i), pieces.places(i))
+            return self._widened(pieces.get(self._values, i), pieces.places(i))
         return self._gathered(pieces.get(chosen, i))
 
     def _widened(self, values: Array, chosen: ColumnIndices) -> Array:
         floats = values.astype(jnp.float64)
-        if self.fill is None:
+        if self.fill is None or values.dtype == jnp.float64:
             return floats
         return jnp.where(values == GAP, pick(self.fill, chosen)[:, None], floats)

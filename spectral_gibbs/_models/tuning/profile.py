@@ -9,6 +9,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..._linalg.design import Blocks, Design
+from ..._platform import current_device
 from ..._platform.programs import recently_compiled
 from ..._values.checks import is_at_hand, is_traced
 from ..density import JointDensity
@@ -17,6 +18,7 @@ from .correlations import SampledColumns
 from .laplace_search import find_laplace_surrogate
 from .partners import find_partners, no_partners, partners_in_blocks
 from .pilot import PilotFit
+from .shared_curvature import SharedCurvature
 from .tuning import JOINT_MOVES, REAL_LIKELIHOOD, Tuning
 
 _LEAST_SAMPLE, _SAMPLED_ENTRIES = 2048, 2e6  # Of the rows on which correlations are found.
@@ -34,6 +36,8 @@ def profile_data(density: JointDensity, pilot: PilotFit) -> Tuning:
     )
     partners = no_partners(density.design.shape[1])
     tuning = Tuning(**pilot.findings, partners=partners, augmentation_is_slow=is_slow)  # type: ignore[arg-type]
+    if not current_device().has_cheap_steps and not density.likelihood.has_fixed_weights:
+        tuning = tuning._with(shared=_shared_curvature(density, tuning.start))
     if is_at_hand((density.design, density.unshrunk, pilot)):
         tuning = _from_correlations(tuning, density, pilot)
     elif is_traced(pilot):
@@ -43,6 +47,7 @@ def profile_data(density: JointDensity, pilot: PilotFit) -> Tuning:
         )
     # With fewer rows, no event that they hold is so rare that moves given ω would stick.
     could_be_slow = family._is_augmented and family._is_expandable and not is_slow
+    could_be_slow &= not tuning.shared  # An accelerator then works on the real likelihood anyway.
     if could_be_slow and (density.y.size >= _MANY_ROWS or not is_seen):
         is_needed = np.False_ if is_seen else pilot.inefficiency > _MOST_INEFFICIENCY
         tuning = tuning._with(needs=tuning.needs | {REAL_LIKELIHOOD: is_needed})
@@ -66,6 +71,8 @@ def renew_profile(
     """
     laplace = tuning.laplace and tuning.laplace._with(is_current=np.False_)
     tuning, names = tuning._with(**pilot.findings, laplace=laplace), set(tuning.needs)
+    if has_new_X and tuning.shared:
+        tuning = tuning._with(shared=_shared_curvature(density, tuning.start))
     if has_new_X and not tuning.is_ill_conditioned:
         # X may change in every scan, so the decomposition must cost less than a pass over it.
         affordable = int(
@@ -88,6 +95,11 @@ def _judge_needs(
     if spectrum is not None:
         found[JOINT_MOVES] = spectrum.is_ill_conditioned(pilot.z, count)
     return {name: found[name] for name in names}
+
+
+@recently_compiled()
+def _shared_curvature(density: JointDensity, gamma: Array) -> SharedCurvature:
+    return SharedCurvature.of(density, gamma)
 
 
 def _for_unseen_columns(tuning: Tuning, density: JointDensity, most: int) -> Tuning:

@@ -11,6 +11,7 @@ from ..._platform.pytree import Pytree, static
 from ..likelihood import Likelihood
 from .conditioning import ColumnSpectrum
 from .laplace import LaplaceSurrogate
+from .shared_curvature import SharedCurvature
 
 JOINT_MOVES, REAL_LIKELIHOOD = "joint_moves", "real_likelihood"  # What new data may need.
 
@@ -30,6 +31,7 @@ class Tuning(Pytree):
         is_low_rank: Whether `FEW_DIRECTIONS` hold 99% of the columns' variance.
         augmentation_is_slow: Whether moves given ω would mix so slowly that the real likelihood
             pays.
+        shared: On an accelerator, the curvature that the chains share, unless the weights are fixed.
         needs: For each of those two that is false but could come true, whether it has, for the
             data that `Model.replace` gave. These are not static, so a model keeps its structure.
         spectrum: What judges the conditioning of those data, if X is collinear or was never seen.
@@ -42,6 +44,7 @@ class Tuning(Pytree):
     partners: Partners
     quasi_separated: Array | None = None
     laplace: LaplaceSurrogate | None = None
+    shared: SharedCurvature | None = None
     needs: dict[str, Array] = dataclasses.field(default_factory=dict)
     spectrum: ColumnSpectrum | None = None
     is_ill_conditioned: bool = static(default=False)

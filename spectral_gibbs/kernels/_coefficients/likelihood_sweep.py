@@ -157,12 +157,7 @@ def _way_back(out: SweepPath, start: Work, backwards: Target, there: Expansion) 
     coordinates = DataCoordinates.of(X, backwards.new_moments(X.weights), z)
     steps = (start.beta - end.beta)[::-1]
     slopes = replay(coordinates, steps)[1][::-1]
-    undo = proposal._replace(
-        beta=end.beta,
-        variance=jnp.where(accepted, proposal.proposed, proposal.variance),
-        proposed=jnp.where(accepted, proposal.variance, proposal.proposed),
-        odds=jnp.where(accepted, 1 / proposal.odds, proposal.odds),
-    )
+    undo = undoing(proposal, accepted, end.beta)
     taken_up = coordinates.overlap @ steps
     lowered = _correction(start.fitted - end.fitted, taken_up, X, end, backwards)
     old = X.unshrunk_noise(z, end.gamma)
@@ -172,20 +167,34 @@ def _way_back(out: SweepPath, start: Work, backwards: Target, there: Expansion) 
     return SweepPath(start, undo, accepted, slopes, coordinates.curvature[::-1], density)
 
 
+def undoing(proposal: Proposal, accepted: Array, beta: Array) -> Proposal:
+    """What the sweep that undoes another must be offered, given where that one left β."""
+    return proposal._replace(
+        beta=beta,
+        variance=jnp.where(accepted, proposal.proposed, proposal.variance),
+        proposed=jnp.where(accepted, proposal.variance, proposal.proposed),
+        odds=jnp.where(accepted, 1 / proposal.odds, proposal.odds),
+    )
+
+
 def _log_weight(path: SweepPath, target: Target) -> Array:
     """The log of a path's probability over the prior density of the coefficients where it ends."""
-    old_beta, current, proposed, odds, _, correlation = path.proposal
-    s, beta = path.curvature, path.end.beta
-    q = path.slopes + s * old_beta
+    columns = log_weights(path.proposal, path.accepted, path.slopes, path.curvature, path.end.beta)
+    unshrunk = path.log_density_of_gamma - target.log_prior_of_unshrunk(path.end.gamma)
+    return total(columns) + unshrunk
+
+
+def log_weights(proposal: Proposal, accepted: Array, slopes: Array, s: Array, beta: Array) -> Array:
+    """Each column's part of that weight, if it met these slopes and curvatures s and ended at β."""
+    old_beta, current, proposed, odds, _, correlation = proposal
+    q = slopes + s * old_beta
     spread, proposed_spread = 1 + current * s, 1 + proposed * s
     lift = (proposed - current) / (spread * proposed_spread)
     log_accept = jnp.minimum(log(odds**2 * spread / proposed_spread) + lift * q**2, 0.0) / 2
-    decisions = jnp.where(path.accepted, log_accept, log1p(-jnp.exp(log_accept)))
+    decisions = jnp.where(accepted, log_accept, log1p(-jnp.exp(log_accept)))
 
-    variance = jnp.where(path.accepted, proposed, current)
+    variance = jnp.where(accepted, proposed, current)
     gain, end_gain = current / spread, variance / (1 + variance * s)
     old, new = (old_beta - gain * q) / jnp.sqrt(gain), (beta - end_gain * q) / jnp.sqrt(end_gain)
     squares = beta**2 / variance - innovation(old, new, correlation) ** 2
-    draws = (squares + log1p(variance * s)) / 2
-    unshrunk = path.log_density_of_gamma - target.log_prior_of_unshrunk(path.end.gamma)
-    return total(decisions + draws) + unshrunk
+    return decisions + (squares + log1p(variance * s)) / 2

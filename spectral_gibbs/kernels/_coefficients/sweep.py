@@ -4,9 +4,17 @@ from collections.abc import Callable
 from functools import partial
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
-from ..._linalg.coordinates import Coordinates, DataCoordinates, GramCoordinates, Proposal, sweep
+from ..._linalg.coordinates import (
+    Coordinates,
+    DataCoordinates,
+    GramCoordinates,
+    Proposal,
+    sweep,
+    sweep_order,
+)
 from ..._linalg.gaussian import Quadratic
 from ..._models.target import Target
 from ..._platform.vectors import total
@@ -98,7 +106,12 @@ class Sweep(Move):
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
         loop = partial(sweep_loop, noise_correlation=self.noise_correlation)
-        return through_data(loop)(key, work, target)
+        if target.products.blocks is None or (order := sweep_order(work.beta.size)) is None:
+            return through_data(loop)(key, work, target)
+        members, back = jnp.asarray(order), jnp.asarray(np.argsort(order))
+        part = target.take(members)
+        part = part._with(products=part.products._replace(blocks=target.products.blocks))
+        return through_data(loop)(key, work.take(members), part).take(back)
 
 
 def sweep_loop(

@@ -7,7 +7,6 @@ from typing import NamedTuple, Self
 
 from ..._linalg.design import Blocks, Sparse
 from ..._models.target import Target
-from ..._platform import Device, current_device
 
 _OVERHEAD = 25e3  # Of a move, however small.
 _PER_COLUMN = 40  # For its random numbers and its proposal.
@@ -26,7 +25,6 @@ class Costs(NamedTuple):
     per_row: float
     per_column: float
     per_pair: float
-    device: Device
 
     @classmethod
     def of(cls, target: Target) -> Self:
@@ -40,7 +38,7 @@ class Costs(NamedTuple):
             per_entry, per_pair = 0.3, 3.0 * entries
         per_column = _PER_COLUMN + entries * per_entry * (1 if fixed else 1.5)
         per_pair *= target.products.gram is None
-        return cls(n, p, 5 if fixed else 50, per_column, per_pair, current_device())
+        return cls(n, p, 5 if fixed else 50, per_column, per_pair)
 
     def on(self, columns: int) -> Self:
         """The costs on only so many of the columns, as within a focus."""
@@ -63,10 +61,6 @@ class Costs(NamedTuple):
         side, length = sorted((self.n, self.p))
         eigh = 90 * side**2 + 0.1 * side**3
         return 6 * _OVERHEAD + eigh + self.gram(side, length) + self.p * self.per_column
-
-    def number_of(self, kind: str, wanted: float, least: int = 1, most: int = 10**6) -> int:
-        """How many of a kind of step to take: the number wanted, unless the device fixes it."""
-        return self.device.fixed_counts.get(kind, rounded(wanted, least, most))
 
 
 def rounded(wanted: float, least: int, most: int) -> int:

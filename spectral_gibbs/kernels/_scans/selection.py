@@ -14,6 +14,7 @@ from ..._models.model import Model
 from ..._models.target import Target
 from ..._models.tuning.conditioning import FEW_DIRECTIONS
 from ..._models.tuning.tuning import JOINT_MOVES, REAL_LIKELIHOOD
+from ..._platform import current_device
 from .._coefficients.collapsed_block import CollapsedBlockSweeps
 from .._coefficients.likelihood_block import LikelihoodBlock
 from .._coefficients.likelihood_swaps import LikelihoodSwaps
@@ -30,6 +31,7 @@ from .._paper.collapsed import Collapsed
 from .._paper.local_scales import LocalScales
 from .._paper.scan import new_latents, paper_scan
 from .._paper.spectral_tau import SpectralTau
+from .accelerator import accelerator_moves, accelerator_round
 from .holding import holding
 from .laplace_rounds import LaplaceBackup, LaplaceRounds
 from .rounds import GramRounds, data_round, likelihood_round, repeated, sigma_move, tau_move
@@ -81,7 +83,9 @@ def default_scan(model: Model, *, hold: Any = ()) -> Move:
 def automatic(target: Target, update: Collapsed, *, is_required: bool) -> Chain:
     """The scan for a target. `update` decomposes all of X, if that pays or is required."""
     costs = Costs.of(target)
-    if target.uses_likelihood and not is_required:
+    if not current_device().has_cheap_steps:
+        moves = accelerator_moves(target, update, is_required)
+    elif target.uses_likelihood and not is_required:
         moves = _on_real_likelihood(target, costs)
     elif is_required or _is_small(target, costs):
         moves = _with_whole_update(target, costs, update)
@@ -107,7 +111,12 @@ def with_sweeps(target: Target, update: Collapsed, count: int) -> Chain:
     if not count:
         return Chain.of(*factor_moves(target), *paper_scan(target, update, *others).moves)
     if target.design.wide:
-        moves = [*repeated(count, *_rounds(target, costs)), update]
+        rounds = (
+            _rounds(target, costs)
+            if current_device().has_cheap_steps
+            else accelerator_round(target).moves
+        )
+        moves = [*repeated(count, *rounds), update]
     else:
         moves = _on_gram(target, GramRounds(count, 0, update))
     return Chain.of(*factor_moves(target), *moves, *others, LocalScales())
@@ -117,18 +126,18 @@ def _rounds(target: Target, costs: Costs) -> Moves:
     """The moves for most data: rounds given ω, on a Gram matrix or a focus where those pay."""
     num_swaps = _num_swaps(target, costs)
     if target.products.gram is not None:
-        rounds = costs.number_of("gram rounds", costs.sweep() / costs.gram_sweep(), 4, 32)
+        rounds = rounded(costs.sweep() / costs.gram_sweep(), 4, 32)
         return [*_on_gram(target, GramRounds(rounds, num_swaps)), sigma_move(target)]
     swapping, one = Swaps(num_swaps) if num_swaps else None, data_round(target)
     if (size := focus_size(target, least=32)) is None:
         return [Repeat(one, 3), swapping]
     if has_group_rounds(target, costs) and not (target.may_separate or target.ridge_law):
         return [*one.moves, swapping]  # The groups' rounds do the work of τ's.
-    rounds = costs.number_of("focused rounds", 2 * costs.sweep() / costs.on(size).sweep(), 2, 8)
+    rounds = rounded(2 * costs.sweep() / costs.on(size).sweep(), 2, 8)
     if target.may_separate and costs.p > 2 * costs.n:
         # Such data do separate, which makes the augmentation slow, so β needs more sweeps.
         affordable = _LONG_SCAN / _SEPARABLE_SWEEPS / costs.on(size).sweep()
-        rounds = costs.number_of("separable rounds", min(affordable, costs.n / 6), 2, 16)
+        rounds = rounded(min(affordable, costs.n / 6), 2, 16)
         one = data_round(target, _SEPARABLE_SWEEPS)
     whole = _tau_on_all_columns(target), new_latents(target), Sweep(), swapping
     return [*whole, Focus(Repeat(one, rounds), size)]
@@ -136,8 +145,6 @@ def _rounds(target: Target, costs: Costs) -> Moves:
 
 def _is_small(target: Target, costs: Costs) -> bool:
     """Whether decomposing all of X costs little beside the rounds."""
-    if (sides := costs.device.cheap_sides) is not None:
-        return min(costs.n, costs.p) <= sides[target.tuning.is_ill_conditioned]
     allowed = max(_cost(_rounds(target, costs), costs) / 3, _ALWAYS_AFFORDABLE)
     return costs.decomposition() <= allowed or costs.p <= 2 * _SIZES[0]
 
@@ -146,26 +153,26 @@ def _with_whole_update(target: Target, costs: Costs, update: Collapsed) -> Moves
     """The moves for small data: an update on all of X, and rounds that cost nearly as much."""
     budget = 0.7 * costs.decomposition()
     if not target.design.wide:
-        rounds = costs.number_of("gram rounds", budget / costs.gram_sweep(), 4, 32)
+        rounds = rounded(budget / costs.gram_sweep(), 4, 32)
         return _on_gram(target, GramRounds(rounds, _num_swaps(target, costs), update))
     cheap = _rounds(target, costs)
-    count = costs.number_of("repeats", budget / _cost(cheap, costs), 1, 12)
+    count = rounded(budget / _cost(cheap, costs), 1, 12)
     return [*repeated(count, *cheap), update]
 
 
 def _for_ill_conditioned(target: Target, costs: Costs, update: Collapsed) -> Moves:
     """The moves for collinear columns and a precise y, where joint moves get most of the time."""
-    p, cheap, has_cheap_steps = costs.p, _rounds(target, costs), costs.device.has_cheap_steps
-    has_block = target.design.wide and p > 2 * _BLOCK_SIZE and has_cheap_steps
+    p, cheap = costs.p, _rounds(target, costs)
+    has_block = target.design.wide and p > 2 * _BLOCK_SIZE
     block_suffices = has_block and target.tuning.is_low_rank
     most = (4 if block_suffices else 400) * _cost(cheap, costs)
-    if costs.decomposition() <= most and has_cheap_steps:
+    if costs.decomposition() <= most:
         return _with_whole_update(target, costs, update)
     size, sizes = min(2 * FEW_DIRECTIONS, p // 2), [k for k in _SIZES if k <= p // 2]
     if not block_suffices:
         size = _largest(FocusedSpectralTau, sizes, 2 * _cost(cheap, costs), costs)
     block = _collapsed_block(p) if has_block else None
-    count = costs.number_of("repeats", 6 if block_suffices else 4)
+    count = 6 if block_suffices else 4
     return repeated(count, *cheap, block, FocusedSpectralTau(size))
 
 
@@ -186,7 +193,7 @@ def _if_ill_conditioned(target: Target, costs: Costs, update: Collapsed) -> Move
         block,
         FocusedSpectralTau(min(2 * FEW_DIRECTIONS, p // 2)),
     )
-    return IfNeeded(Repeat(one, costs.number_of("repeats", 6)), JOINT_MOVES)
+    return IfNeeded(Repeat(one, 6), JOINT_MOVES)
 
 
 def _collapsed_block(p: int) -> Move:
@@ -195,26 +202,26 @@ def _collapsed_block(p: int) -> Move:
 
 def _on_real_likelihood(target: Target, costs: Costs) -> Moves:
     """The moves for a family with no augmentation, or with a slow one."""
-    p, sweep, tuning, device = costs.p, costs.sweep(), target.tuning, costs.device
+    p, sweep, tuning = costs.p, costs.sweep(), target.tuning
     # With no density for λ, a move of τ would redraw it, at about the cost of a sweep.
-    splits = costs.number_of("splits", 7 if target.local_law.has_density else 1)
+    splits = 7 if target.local_law.has_density else 1
     splits = min(splits, 3) if target.ridge_law else splits  # Each then needs a product with X.
-    num_swaps = min(p, costs.number_of("likelihood swaps", 24))
+    num_swaps = min(p, 24)
     swapping = LikelihoodSwaps(num_swaps) if _num_swaps(target, costs) else None
     one = likelihood_round(target, rounded(p / 24, 2, 16), splits)
     moves: Moves
-    if tuning.laplace and target.suits_laplace and device.has_cheap_steps:
+    if tuning.laplace and target.suits_laplace:
         rounds = LaplaceRounds(rounded(sweep / 2 / costs.gram_sweep(), 12, 48))
         moves = [rounds, LaplaceBackup(one, 0.2), swapping]
     elif tuning.is_ill_conditioned or (size := focus_size(target, least=16)) is None:
-        moves = [Repeat(one, costs.number_of("likelihood rounds", 4e5 / sweep, 3, 10)), swapping]
+        moves = [Repeat(one, rounded(4e5 / sweep, 3, 10)), swapping]
     else:
         one = likelihood_round(target, rounded(size / 32, 1, 12), splits)
         affordable = max(1.5 * sweep, 1e6) / costs.on(size).sweep()
-        count = costs.number_of("likelihood rounds", affordable, 2, 8)
+        count = rounded(affordable, 2, 8)
         whole = _tau_on_all_columns(target), LikelihoodSweep(rounded(p / 48, 2, 16)), swapping
         moves = [*whole, Focus(Repeat(one, count), size)]
-    is_needed = tuning.is_ill_conditioned or not device.has_cheap_steps
+    is_needed = tuning.is_ill_conditioned
     if is_needed or JOINT_MOVES in tuning.needs:
         sizes = [k for k in _NEWTON_SIZES if k < p] + [p] * (p <= _NEWTON_SIZES[-1])
         size = _largest(LikelihoodBlock, sizes, 10 * _cost(moves, costs), costs)
@@ -235,7 +242,9 @@ def _with_long_steps(moves: Moves, target: Target, costs: Costs) -> Moves:
         return moves
     cost = LongSteps(1.0)._cost(costs)
     steps = LongSteps(min(0.1 * _cost(moves, costs) / cost, 1.0))
-    return repeated(costs.number_of("repeats", 1.25 * _LONG_SCAN / cost, 1, 5), steps, *moves)
+    if not current_device().has_cheap_steps:
+        return [steps, *moves]
+    return repeated(rounded(1.25 * _LONG_SCAN / cost, 1, 5), steps, *moves)
 
 
 def _slides(target: Target, costs: Costs) -> Move | None:
@@ -245,7 +254,11 @@ def _slides(target: Target, costs: Costs) -> Move | None:
     if "local_scale" in target.held:
         return None
     affordable = costs.sweep() / Slides()._cost(costs) / 2
-    return Repeat(Slides(), costs.number_of("repeats", affordable, 2, 4))
+    return (
+        Repeat(Slides(), rounded(affordable, 2, 4))
+        if current_device().has_cheap_steps
+        else Slides()
+    )
 
 
 def _on_gram(target: Target, rounds: GramRounds) -> Moves:
@@ -263,14 +276,12 @@ def _tau_on_all_columns(target: Target) -> Move | None:
 def _num_swaps(target: Target, costs: Costs) -> int:
     """How many swaps to attempt: none unless the λ vary, and have one prior."""
     p, law = costs.p, target.local_law
-    count = min(4 * p, costs.number_of("swaps", p / 16, 64, max(512, p // 32)))
+    count = min(4 * p, rounded(p / 16, 64, max(512, p // 32)))
     return count if law.prior._is_exchangeable() and not law.is_constant else 0
 
 
 def _largest(kind: Callable[[int], Move], sizes: list[int], allowed: float, costs: Costs) -> int:
     """The greatest size of a joint move that costs no more than is allowed, or else the least."""
-    if (fixed := costs.device.fixed_counts.get("joint columns")) is not None:
-        return max(size for size in sizes if size <= fixed)
     return max((size for size in sizes if kind(size)._cost(costs) <= allowed), default=sizes[0])
 
 

@@ -31,6 +31,7 @@ from .._coefficients.likelihood_sweep import surrogate_sweep
 from .._core import Adaptation, Chain, DrawLatents, GibbsState, Work, in_turn, looped, run
 from .._global_scale.split_tau import SplitTau
 from .._hierarchy.random_intercepts import LikelihoodIntercepts
+from .accelerator import sweeps_likelihood
 
 _APPROACH_ROUNDS = 60
 _MOST_HALVINGS = 30
@@ -156,7 +157,7 @@ def _default_position(approach: bool, key: Array, density: Array, model: Model) 
     position = target.family._without_intercept(position)
     position |= _starting_scales(scales_key, density, model)
     position = {name: jnp.array(x, jnp.result_type(x)) for name, x in position.items()}  # Not weak.
-    if not (approach and target.uses_likelihood):
+    if not (approach and sweeps_likelihood(target)):
         return position
     others = Chain.of(LikelihoodIntercepts() if target.factors else None, DrawLatents())
     rounds = looped(_APPROACH_ROUNDS, in_turn(_rough_round, others._step))

@@ -2,6 +2,7 @@
 
 from ..._models.names import EVERY_NAME, SLAB_SCALE
 from ..._models.target import Target
+from ..._platform import current_device
 from .._coefficients.likelihood_sweep import LikelihoodSweep
 from .._coefficients.sweep import Sweep
 from .._core import Chain, Costs, Deferred, Move, Repeat, focus_size, kernel, rounded
@@ -94,11 +95,11 @@ def _group_rounds(target: Target, costs: Costs) -> tuple[Move, int]:
     """The sweep in a round of the groups' scales, and how many rounds there is time for."""
     inner = costs.on(focus_size(target, least=32) or costs.p)
     sweep = LikelihoodSweep(rounded(inner.p / 32, 1, 12)) if target.uses_likelihood else Sweep()
-    if target.groups is None:
+    if target.groups is None or not current_device().has_cheap_steps:
         return sweep, 0
     one = GroupScales(target.groups.number)._cost(inner) + sweep._cost(inner)
     allowed = max(_GROUP_SWEEPS * sweep._cost(costs), _GROUP_TIME)
-    return sweep, costs.number_of("group rounds", allowed / one, 0, 12)
+    return sweep, rounded(allowed / one, 0, 12)
 
 
 def group_pass(target: Target, costs: Costs) -> Move | None:
@@ -106,7 +107,12 @@ def group_pass(target: Target, costs: Costs) -> Move | None:
     if target.groups is None:
         return None
     allowed = max(costs.sweep(), _GROUP_TIME) / cost_of_a_group(costs)
-    return GroupScales(min(costs.number_of("groups", allowed, 16), target.groups.number))
+    return GroupScales(
+        min(
+            rounded(allowed, 16, 10**6 if current_device().has_cheap_steps else 16),
+            target.groups.number,
+        )
+    )
 
 
 def scale_moves(target: Target) -> list[Move | None]:
