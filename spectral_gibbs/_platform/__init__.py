@@ -21,6 +21,7 @@ class Device(NamedTuple):
             their Gram matrix and if that is kept. XLA fuses a CPU's loop only over a small block.
         dense_entries: Up to so many entries, X is held as dense float64 whatever it holds. A dense
             product that all chains share is then quicker than widening or than scattering.
+        alignment: The side of a matrix product's tiles, of which a block's size is best a multiple.
         tile_slack: The room for a sparse column's entries in one step, over their mean number.
         slice_points: How many points a slice sampler tries at once.
         attempts_at_once: How many attempts a rejection sampler makes before it asks if all are done.
@@ -33,6 +34,7 @@ class Device(NamedTuple):
     sweep_block: int
     kept_sweep_block: int
     dense_entries: int
+    alignment: int
     tile_slack: float
     slice_points: int
     attempts_at_once: int
@@ -46,6 +48,7 @@ CPU = Device(
     sweep_block=16,
     kept_sweep_block=16,
     dense_entries=0,
+    alignment=1,
     tile_slack=1.25,
     slice_points=1,
     attempts_at_once=1,
@@ -59,6 +62,7 @@ ACCELERATOR = Device(
     sweep_block=256,
     kept_sweep_block=1024,
     dense_entries=2**28,
+    alignment=32,
     tile_slack=8.0,
     slice_points=15,
     attempts_at_once=4,

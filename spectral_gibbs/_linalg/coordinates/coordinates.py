@@ -42,7 +42,8 @@ Fetch = Callable[[Any, Array], Block]  # From a cursor and a block's number.
 
 def kept_blocks(p: int) -> Pieces:
     """The blocks whose Gram matrices are kept. Those take at most 2 GB."""
-    return Pieces.of(p, min(current_device().kept_sweep_block, 2**28 // p))
+    device = current_device()
+    return Pieces.of(p, min(device.kept_sweep_block, 2**28 // p), device.alignment)
 
 
 def sweep_order(p: int) -> np.ndarray | None:

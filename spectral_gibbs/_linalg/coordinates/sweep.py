@@ -20,7 +20,7 @@ from .coordinates import Block, Coordinates, TwoWayCoordinates
 
 # A fixed point takes so many turns before it first asks whether it has settled, and so many between
 # askings. It has settled once no step changes by this share of its coefficient's conditional sd.
-_FIRST_TURNS, _FURTHER_TURNS, _SETTLED = 12, 6, 1e-10
+_FIRST_TURNS, _FURTHER_TURNS, _SETTLED = 14, 5, 1e-9
 _WILDEST = 1e150  # A step that is still far from settled must not overflow.
 
 Visit = Callable[[Any, Array], tuple[Any, Array]]

@@ -34,7 +34,8 @@ class Dense(Storage):
     """X, held as its transpose so that each column is contiguous.
 
     With `fill`, the type is int8, and each `GAP` in a column stands for that column's fill.
-    `floats` is a float64 copy, where one pays, which JAX then reads in place of `columns`.
+    `floats` is a float64 copy, where one pays, which JAX then reads in place of `columns`. It
+    has columns of zeros added, to make whole tiles.
     """
 
     columns: Array
@@ -51,11 +52,12 @@ class Dense(Storage):
         """The same matrix with a float64 copy, if it is of a small type and the device has room."""
         if self.columns.dtype == jnp.float64 or self.columns.size > current_device().dense_entries:
             return self
-        return self._with(floats=self._widened(self.columns, None))
+        spare = (0, -len(self.columns) % current_device().alignment), (0, 0)
+        return self._with(floats=jnp.pad(self._widened(self.columns, None), spare))
 
     @property
     def _values(self) -> Array:
-        return self.columns if self.floats is None else self.floats
+        return self.columns if self.floats is None else self.floats[: len(self.columns)]
 
     def native_operands(self) -> tuple[ArrayLike, ...]:
         return self.columns, np.zeros(0) if self.fill is None else self.fill
@@ -69,6 +71,17 @@ class Dense(Storage):
         return np.where(values == GAP, nearest[:, None], values)
 
     def matvec(self, coefficients: Array, chosen: ColumnIndices) -> Array:
+        whole = self.columns if self.floats is None else self.floats
+        are_most = chosen is None or (
+            2 * chosen.size > len(whole) and not current_device().has_cheap_steps
+        )
+        if are_most and whole.dtype == jnp.float64:  # Gathering most would cost more than it saves.
+            every = (
+                coefficients
+                if chosen is None
+                else jnp.zeros(len(whole)).at[chosen].add(coefficients)
+            )
+            return jnp.pad(every, (0, len(whole) - every.size)) @ whole
         if self._values.dtype != jnp.float64 and current_device().has_cheap_steps:
             return self.matvec_of_few(coefficients, chosen, None)
         pieces = self._pieces(chosen)
@@ -130,7 +143,8 @@ class Dense(Storage):
         return self._widened(lax.dynamic_index_in_dim(self._values, j), j[None])[0]
 
     def _gathered(self, chosen: Array) -> Array:
-        return self._widened(jnp.asarray(self._values).at[chosen].get(**IN_BOUNDS), chosen)
+        whole = self.columns if self.floats is None else self.floats
+        return self._widened(jnp.asarray(whole).at[chosen].get(**IN_BOUNDS), chosen)
 
     def _pieces(self, chosen: ColumnIndices) -> Pieces:
         as_it_is = chosen is None and self._values.dtype == jnp.float64

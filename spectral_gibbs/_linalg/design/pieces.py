@@ -16,9 +16,11 @@ class Pieces(NamedTuple):
     size: int
 
     @classmethod
-    def of(cls, length: int, most: int) -> Self:
+    def of(cls, length: int, most: int, multiple: int = 1) -> Self:
+        """The fewest pieces of about `most` at most, whose size is a `multiple` if there are several."""
         number = -(-length // max(most, 1))
-        return cls(length, number, -(-length // number))
+        size = min(multiple * -(-length // (number * multiple)), length)
+        return cls(length, -(-length // size), size)
 
     def first(self, i: Array) -> Array:
         return jnp.minimum(i * self.size, self.length - self.size)

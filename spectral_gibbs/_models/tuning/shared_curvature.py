@@ -5,12 +5,14 @@ blocks of b columns. But the columns' correlations depend little on the weights.
 its own diagonal, which is one product with X, to have a curvature that serves for proposals.
 """
 
+import os
 from typing import Self
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from ..._linalg.coordinates import kept_blocks
+from ..._platform import current_device
 from ..._platform.pytree import Pytree
 from ..density import JointDensity
 
@@ -39,7 +41,7 @@ class SharedCurvature(Pytree):
     def of(cls, density: JointDensity, gamma: Array) -> Self:
         """Work it out near the pilot fit's γ."""
         (n, p), weights = density.design.shape, _rough_weights(density, gamma)
-        number = max(kept_blocks(p).number, min(-(-2 * p // n), _LEAST_BLOCKS))
+        number = max(kept_blocks(p).number, min(-(-2 * p // n), int(os.environ.get("G_BLOCKS", 4))))
         X, moments = density.whitened(weights), density.new_moments(weights)
         overlap = X.overlap(moments.products)
         follow, left = -X.inverse_root @ overlap, moments.squares - jnp.sum(overlap**2, axis=0)
@@ -59,7 +61,8 @@ class SharedCurvature(Pytree):
 
 def dealt(values: Array, number: int, filler: float) -> Array:
     """Deal values out among so many blocks, along the last axis, and put the blocks first."""
-    spare = [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % number)]
+    length, alignment = values.shape[-1], current_device().alignment
+    spare = [(0, 0)] * (values.ndim - 1) + [(0, -length % (number * alignment))]
     values = jnp.pad(values, spare, constant_values=filler)
     return jnp.moveaxis(
         values.reshape(*values.shape[:-1], values.shape[-1] // number, number), -1, 0

@@ -4,6 +4,7 @@ It is `likelihood_sweep`, with the same acceptance ratio, but for the quadratic 
 from. That has the chain's own slopes and diagonal, and the correlations that all the chains share.
 """
 
+import os
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -22,7 +23,7 @@ from .surrogate import damping, expand_likelihood
 
 # So often, only a random part of a block moves, down to this share of it. That gets a chain on
 # where the shared correlations are far from its own.
-_THINNED_SHARE, _THINNEST = 0.25, 1 / 64
+_THINNED_SHARE, _THINNEST = 0.15, 1 / 64
 
 
 class SharedSweep(Move):
@@ -102,10 +103,11 @@ def _sweep_blocks(
     variances = (work.sigma**2 * x.variance for x in (prior, prior._replace(local=local)))
 
     correlation = damping(u[:, 2])
+    correlation = jnp.where(correlation == 0, -float(os.environ.get("G_RELAX", 0)), correlation)
     share = jnp.where(u[:, 3] < _THINNED_SHARE, _THINNEST ** (u[:, 3] / _THINNED_SHARE), 1.0)
     is_active = (u[:, 4:] < share[:, None]) & dealt(jnp.ones(p, bool), number, False)
     columns = (dealt(x, number, 1.0) for x in (work.beta, *variances))
-    odds = jnp.where(correlation[:, None] == 0, dealt(odds, number, 0.0), 0.0)
+    odds = jnp.where(correlation[:, None] <= 0, dealt(odds, number, 0.0), 0.0)
     proposal = Proposal(*columns, odds, jnp.ones(number), correlation)  # type: ignore[call-arg]
     own = (dealt(x, number, 0.0) for x in (shared.means, shared.follow, shared.kept_share))
     members = dealt(jnp.arange(p), number, p - 1)
