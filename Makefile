@@ -5,16 +5,20 @@ NATIVE = $(wildcard spectral_gibbs/_platform/native/src/*)
 BUILD = pyproject.toml setup.py spectral_gibbs/_platform/native/recipe.py $(NATIVE)
 PYTEST = $(VENV)/bin/python -m pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: demo test test-slow lint docs sanitize
+.PHONY: demo test test-slow test-cuda lint docs sanitize
 
 demo: $(VENV)/.demo-ready
 	$(VENV)/bin/python -m spectral_gibbs
 
 test: $(VENV)/.test-ready
-	$(PYTEST) -m "not slow"
+	$(PYTEST) -m "not slow and not cuda"
 
 test-slow: $(VENV)/.test-ready
 	$(PYTEST) -m slow
+
+# These compile for a GPU, which they do not need. They are skipped without JAX's CUDA plugin.
+test-cuda: $(VENV)/.test-ready
+	JAX_PLATFORMS=cpu $(PYTEST) -m cuda
 
 lint: $(VENV)/.test-ready
 	$(VENV)/bin/ruff check .

@@ -3,16 +3,12 @@
 compiling: the time to trace and compile it, over that for BlackJAX's NUTS on the same data.
 fallbacks: the time of a scan in pure JAX, over that with the native loops. Only for a CPU.
 replacing: the time of `model.replace(X=...)` and a scan, over that of a scan, on dense X.
-turns: the turns of all loops in a scan on an accelerator's path, and its ESS a scan. It times
-nothing, so a CPU can stand in.
-chains: effective samples per second as more chains share a `vmap`.
 """
 
 import argparse
 import os
 import time
 import warnings
-from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -23,18 +19,13 @@ import blackjax
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
 
 import spectral_gibbs as sg
-from spectral_gibbs._fit.reporting.diagnostics import ess
 from spectral_gibbs._platform.native.library import SWITCH
 
 from . import workloads
 from .measure import hardware, print_table
 from .workloads import Workload
-
-# Each of JAX's loops, and the position of its body among the arguments.
-LOOPS = {"while_loop": 1, "fori_loop": 2, "scan": 0, "map": 0}
 
 # Models whose scans keep no Gram matrix.
 REPLACED = [("linear", shape) for shape in [(100, 500), (500, 2000), (2000, 10_000)]]
@@ -140,105 +131,15 @@ def replacing(args: Any) -> None:
     print_table(["dense X", "a scan, ms", "with a new X, ms", "ratio"], rows)
 
 
-def sampler(model: sg.Model, chains: int, length: int) -> Callable[[], np.ndarray]:
-    """A function that runs on, and gives log τ and β as (chain, draw, 1 + column)."""
-
-    def run(key: jax.Array, state: sg.GibbsState, model: sg.Model) -> Any:
-        def step(state: sg.GibbsState, key: jax.Array) -> tuple[sg.GibbsState, jax.Array]:
-            state, _ = sg.build_kernel()(key, state, model)
-            draw = jnp.append(jnp.log(state.position["tau"]), state.position["beta"])
-            return state, draw.astype(jnp.float32)
-
-        return lax.scan(step, state, jax.random.split(key, length))
-
-    keys = jax.random.split(jax.random.key(0), chains)
-    states = jax.vmap(lambda key: sg.init({}, model, key))(keys)
-    step = jax.jit(jax.vmap(run, (0, 0, None)))
-
-    def draw() -> np.ndarray:
-        nonlocal keys, states
-        keys = jax.vmap(jax.random.fold_in, (0, None))(keys, 1)
-        states, draws = step(keys, states, model)
-        return np.asarray(draws)
-
-    return draw
-
-
-def sizes(draws: np.ndarray) -> np.ndarray:
-    """The ESS of log τ, and the median and the least of the ten largest coefficients'."""
-    largest = 1 + np.argsort(-np.abs(draws[..., 1:].mean(axis=(0, 1))))[:10]
-    found = [ess(draws[..., j]) for j in largest]
-    return np.array([ess(draws[..., 0]), np.median(found), np.min(found)])
-
-
-def count_turns(model: sg.Model, scans: int = 5) -> Counter[str]:
-    turns: Counter[str] = Counter()
-
-    def counting(name: str, position: int) -> Any:
-        loop = getattr(lax, name)
-
-        def counted(*args: Any, **options: Any) -> Any:
-            def body(*values: Any) -> Any:
-                jax.debug.callback(lambda: turns.update({name: 1 / scans}))
-                return args[position](*values)
-
-            return loop(*args[:position], body, *args[position + 1 :], **options)
-
-        return mock.patch.object(lax, name, counted)
-
-    state = sg.init({}, model)
-    with ExitStack() as stack:
-        jax.clear_caches()
-        for name, position in LOOPS.items():
-            stack.enter_context(counting(name, position))
-        step = compile_step(sg.build_kernel(), state, model)[0]
-    for key in jax.random.split(jax.random.key(0), scans):
-        state, _ = step(key, state, model)
-    jax.effects_barrier()
-    jax.clear_caches()
-    return turns
-
-
-def turns(args: Any) -> None:
-    rows = []
-    for name in args.workloads:
-        with path(native=False, accelerator=True):
-            model = model_of(workloads.load(name, args.data))
-            counts = count_turns(model)
-            draws = sampler(model, 1, args.scans + 50)()[:, 50:]
-        rows.append([name, counts.total(), counts["while_loop"], *sizes(draws) / args.scans])
-    measures = (f"ESS a scan: {x}" for x in ("log τ", "β, median", "β, worst"))
-    print_table(["accelerator's path", "turns", "of `while_loop`s", *measures], rows)
-
-
-def chains(args: Any) -> None:
-    rows = []
-    for name in args.workloads:
-        model = model_of(workloads.load(name, args.data))
-        for count in args.chains:
-            draw = sampler(model, count, args.scans)
-            draw()
-            clock = time.perf_counter()
-            draws, seconds = draw(), time.perf_counter() - clock
-            rows.append([name, count, 1e3 * seconds / args.scans, *sizes(draws) / seconds])
-    measures = (f"ESS/s: {x}" for x in ("log τ", "β, median", "β, worst"))
-    print_table(["workload", "chains", "ms a scan", *measures], rows)
-
-
 def main() -> None:
-    parts = {part.__name__: part for part in (compiling, fallbacks, replacing, turns, chains)}
+    parts = {part.__name__: part for part in (compiling, fallbacks, replacing)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--data", type=Path, help="as for bench.ess")
     parser.add_argument(
         "--workloads", nargs="+", choices=workloads.NAMES, default=["linear", "health", "cox"]
     )
-    parser.add_argument(
-        "--chains", type=int, nargs="+", help="by default 1 and 4, and more on a GPU"
-    )
-    parser.add_argument("--scans", type=int, default=400)
     args = parser.parse_args()
-    args.chains = args.chains or ([1, 4] if jax.default_backend() == "cpu" else [1, 4, 16, 64])
     jax.config.update("jax_enable_x64", True)
     warnings.simplefilter("ignore")
     for name in args.parts:

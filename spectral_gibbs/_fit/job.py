@@ -23,6 +23,9 @@ Arrays = dict[str, Any]
 
 CHAIN_METHODS = ("auto", "sequential", "vectorized", "parallel")
 
+# Chain i starts where chain i mod this does. Nested R̂ needs such groups, its superchains.
+NUM_STARTS = 8
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class ChainSettings:

@@ -17,11 +17,20 @@ _SMALL_GRAM, _LARGEST_GRAM = 512, 8192
 
 
 class FixedProducts(NamedTuple):
-    """The columns' moments, and either XᵀWX or its diagonal blocks. None is what is not kept."""
+    """The columns' moments, and either XᵀWX or its diagonal blocks. None is what is not kept.
+
+    If there is an `order`, the blocks are those of the columns in that order.
+    """
 
     moments: Moments | None = None
     gram: Array | None = None
     blocks: Array | None = None
+    order: Array | None = None
+
+    @property
+    def blocks_in_place(self) -> Array | None:
+        """The blocks, if they are of the columns in their own order."""
+        return self.blocks if self.order is None else None
 
     def take(self, members: Array, part: JointDensity) -> "FixedProducts":
         """The products of some of the columns, which are those of `part`."""
@@ -33,7 +42,8 @@ class FixedProducts(NamedTuple):
 
     def times(self, factor: Array) -> "FixedProducts":
         """The products once every row's weight is multiplied by a factor."""
-        return jax.tree.map(lambda x: factor * x, self)
+        scaled = jax.tree.map(lambda x: factor * x, self._replace(order=None))
+        return scaled._replace(order=self.order)
 
 
 @recently_compiled()
@@ -52,5 +62,8 @@ def fixed_products(density: JointDensity, sums: Array, norms: Array) -> FixedPro
     pays = p <= _SMALL_GRAM or (p <= _LARGEST_GRAM and 2 * p**2 <= design.storage.num_entries)
     if pays and not design.wide:
         return FixedProducts(moments, gram=design.inner_gram(weights))
-    blocks = None if is_sharded(design) else block_grams(design, weights)
-    return FixedProducts(moments, blocks=blocks)
+    if is_sharded(design):
+        return FixedProducts(moments)
+    if (order := sweep_order(p)) is not None:
+        design = design.take(order)
+    return FixedProducts(moments, blocks=block_grams(design, weights), order=order)

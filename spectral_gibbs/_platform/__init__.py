@@ -24,7 +24,7 @@ class Device(NamedTuple):
         alignment: The side of a matrix product's tiles, of which a block's size is best a multiple.
         tile_slack: The room for a sparse column's entries in one step, over their mean number.
         slice_points: How many points a slice sampler tries at once.
-        attempts_at_once: How many attempts a rejection sampler makes before it asks if all are done.
+        attempts_at_once: How many attempts a rejection sampler makes before it asks if it is done.
     """
 
     has_cheap_steps: bool

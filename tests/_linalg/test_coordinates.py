@@ -9,6 +9,7 @@ from spectral_gibbs import _platform
 from spectral_gibbs._linalg.coordinates.coordinates import (
     DataCoordinates,
     GramCoordinates,
+    TwoWayCoordinates,
     block_grams,
 )
 from spectral_gibbs._linalg.coordinates.swaps import Partners, Variances, swaps
@@ -120,3 +121,28 @@ def test_swaps_follow_the_collapsed_law_of_each_pair(form, path):
     ]
     assert_all_close(found, (beta, source, counts), 1e-9)
     assert 10 < np.sum(source != np.arange(200)) < 190
+
+
+def collinear(rng, size):
+    """The correlations of columns that are nearly one, and an offer that leaves most of them free."""
+    X = rng.normal(size=(40, 1)) + 0.05 * rng.normal(size=(40, size))
+    variances = rng.lognormal(1, 2, (2, size))
+    offer = Proposal(rng.normal(size=size), *variances, np.ones(size), 1.0, -0.3)
+    return np.corrcoef(X.T), 3 * rng.normal(size=size), offer
+
+
+@pytest.mark.parametrize("is_flipped", [False, True])
+def test_a_fixed_point_is_the_sequential_sweep_even_if_every_step_sways_the_next(
+    is_flipped, use_path
+):
+    use_path("jax")
+    correlations, slopes, offer = collinear(np.random.default_rng(0), 150)
+    at_once = TwoWayCoordinates(np.ones(150), slopes, correlations, np.bool_(is_flipped))
+
+    def in_turn(is_flipped):
+        gram = jax.numpy.asarray(np.flip(correlations) if is_flipped else correlations)
+        return sweep(GramCoordinates.of(gram, jax.numpy.asarray(slopes)), KEY, offer)[1:]
+
+    found = sweep(at_once, KEY, offer)[1:]
+    assert_all_close(found, in_turn(is_flipped), 1e-9)
+    assert np.abs(found[0] - in_turn(not is_flipped)[0]).max() > 0.1

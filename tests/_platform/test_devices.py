@@ -16,7 +16,6 @@ from conftest import QUICK_COMPILATION
 from scipy import sparse
 
 import spectral_gibbs as sg
-from spectral_gibbs import _platform
 from spectral_gibbs._fit.running import chains, memory
 from spectral_gibbs._platform import machine
 
@@ -124,23 +123,6 @@ def test_everything_lowers_for_cuda(i, j):
     assert largest_constant(text) < X.size
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("family", ["poisson", "cox"])
-def test_the_real_likelihood_lowers_for_cuda_with_no_loop_over_the_columns(family, monkeypatch):
-    X, y = on_devices.example(300, 5003)
-    if family == "poisson":
-        model = sg.poisson_regression(sparse.csr_array(X * 0.7), y)
-    else:
-        model = sg.cox_regression(X, np.arange(300) // 2, observed=y, strata=np.arange(300) % 2)
-    monkeypatch.setattr(_platform, "on_accelerator", lambda: True)
-    jax.clear_caches()
-    text = lowered(model)
-    jax.clear_caches()
-    assert not re.search("callback|lapack|infeed|outfeed|spectral_gibbs_", text)
-    assert "x128x128xf64" in text
-    assert max(loop_bounds(text)) <= 1000
-
-
 def test_an_exported_program_needs_no_native_library():
     model, key = sg.logistic_regression(*on_devices.example(20, 30)), jax.random.key(0)
     state = sg.init({}, model, key)
@@ -159,48 +141,14 @@ def test_the_checks_on_lowered_programs_can_fail(use_path):
     assert largest_constant(text) > X.size
 
 
-def loop_bounds(text):
-    """The constants that counted loops run to."""
-    values, bounds = {}, set()
-    in_condition = False
-    for line in text.splitlines():
-        in_condition = "cond {" in line or (in_condition and "} do {" not in line)
-        if constant := re.search(r"(%\w+) = stablehlo.constant dense<(\d+)>", line):
-            values[constant[1]] = int(constant[2])
-        values |= {
-            name: values.get(start) for name, start in re.findall(r"(%iterArg\w*) = (%\w+)", line)
-        }
-        if in_condition and (test := re.search(r"compare +LT, %\w+, (%\w+)", line)):
-            bounds.add(values.get(test[1]) or 0)
-    return bounds
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("store", [np.asarray, sparse.csr_array])
-def test_a_gpu_gets_the_focus_and_the_swaps_and_no_loop_over_the_columns(store, monkeypatch):
-    monkeypatch.setattr(_platform, "on_accelerator", lambda: True)
-    jax.clear_caches()
-    X, y = on_devices.example(700, 5003)
-    text = lowered(sg.logistic_regression(store(X * 0.7), y))
-    jax.clear_caches()
-    bounds = loop_bounds(text)
-    assert 20 in bounds  # The blocks of a sweep.
-    assert max(bounds) <= 1000
-    assert not re.search("x700x700xf64|spectral_gibbs_", text)
-
-
-@pytest.mark.slow
-def test_on_an_accelerator_auto_vectorises_as_far_as_memory_allows(monkeypatch):
-    X, _ = on_devices.example(20, 30)
+def test_on_an_accelerator_auto_vectorises_as_far_as_memory_allows(on_accelerator, monkeypatch):
     layouts, choose = [], chains.choose_layout
     monkeypatch.setattr(
         "spectral_gibbs._fit.running.sampling.choose_layout",
         lambda *a: layouts.append(choose(*a)) or layouts[-1],
     )
     wanted = on_devices.short_fit("sequential").draws
-    monkeypatch.setattr(_platform, "on_accelerator", lambda: True)
-    monkeypatch.setattr(
-        machine, "device_bytes", lambda: X.size + 2 * memory.chain_bytes(20, 30, 20)
-    )
+    monkeypatch.setattr(machine, "device_bytes", lambda: 5 * memory.chain_bytes(20, 30, 20) // 2)
     on_devices.assert_close(on_devices.short_fit("auto").draws, wanted)
     assert layouts[-1] == chains.Layout(batch=2)

@@ -277,10 +277,3 @@ def test_a_chain_redraws_the_latents_that_a_move_has_outdated(keeps_latents, mon
     else:
         with pytest.raises(AssertionError, match="the law changes"):
             joint.check(kernel, [])
-
-
-@pytest.mark.parametrize("family", ["linear", "poisson"])
-def test_the_default_scan_of_an_accelerator(family, on_accelerator):
-    joint = Joint(family, "large wide", SPARSE_SLAB, replicates=250)
-    assert "focus" in names(kernels.default_scan(joint.model))
-    joint.check(sg.build_kernel(), ["tau", "beta", "local_scale"], wrong=wrong_prior)

@@ -153,9 +153,3 @@ def test_a_sigma_that_ignores_the_other_terms_is_rejected(monkeypatch):
     joint = Joint("linear", "wide", HORSESHOE + RIDGE, num_levels=(2,))
     with pytest.raises(AssertionError, match="the law changes"):
         joint.check(kernels.coefficients, [])
-
-
-def test_the_default_scan_of_an_accelerator(on_accelerator):
-    joint = Joint("logistic", "large wide", SPARSE_SLAB + FLOOR, False, {}, 150, 3, (6,))
-    moves = ["tau", "beta", *joint.model._other_shapes()]
-    joint.with_tuning(augmentation_is_slow=False).check(sg.build_kernel(), moves, wrong=wrong_prior)

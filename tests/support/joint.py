@@ -25,6 +25,7 @@ SHAPES = {
     "wide": (4, 7),
     "tall": (8, 4),
     "flat": (12, 64),
+    "few rows": (36, 160),
     "large wide": (64, 160),
     "large tall": (170, 140),
 }

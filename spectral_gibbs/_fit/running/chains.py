@@ -55,7 +55,7 @@ def choose_layout(job: Job, model: Model, side: int) -> Layout:
     mesh = Mesh(devices, ("chains",)) if method == "parallel" else None
     if not current_device().has_cheap_steps:
         wanted = chains if mesh is None else -(-chains // mesh.size)
-        most = max((machine.device_bytes() - data) // each, 1)
+        most = max((machine.device_bytes() - memory.shared_bytes(model)) // each, 1)
         calls = -(-wanted // most)
         return Layout(batch=-(-wanted // calls), mesh=mesh)
     if mesh is not None:

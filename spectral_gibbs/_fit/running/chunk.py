@@ -50,13 +50,19 @@ def _keys(index: Array, seed: Array) -> list[Array]:
 
 @recently_compiled()
 def start(index: Array, inputs: Inputs) -> Arrays:
-    """The starting state and the empty counters of the chain with this index."""
+    """The starting state with this index, and a chain's empty counters."""
     density = jnp.array(_DENSITIES)[index % len(_DENSITIES)]
     state = start_at({}, inputs.model, _keys(index, inputs.seed)[0], density, inputs.extra)
     chain = {"index": index, "position": state.position, "tuning": state.tuning._asdict()}
     chain |= dict.fromkeys(("status_since_draw", "status_ever"), jnp.zeros((), jnp.int32))
     chain |= {"failed_scans": jnp.zeros((), jnp.int64), "acceptance": {}, "moments": None}
     return chain | {"shrinkage_sum": jnp.zeros_like(state.position["local_scale"])}
+
+
+@recently_compiled()
+def start_together(indices: Array, inputs: Inputs) -> Arrays:
+    """The starts of several chains, in one `vmap`."""
+    return jax.vmap(start, (0, None))(indices, inputs)
 
 
 def advance(program: Program, chain: Arrays, span: Array, inputs: Inputs) -> tuple[Arrays, Arrays]:

@@ -3,18 +3,33 @@
 import math
 
 import jax
+import numpy as np
 
 from ..._linalg.design import panel_limit
+from ..._models.model import Model
 from ..._platform import current_device, machine
 from ..._platform.machine import gigabytes
 from ..job import Job
+
+CHUNK_NUMBERS = 2**19  # About the most that one chain records in one compiled call.
 
 
 def chain_bytes(n: int, p: int, side: int) -> int:
     """An upper estimate of the working memory of a chain that decomposes matrices of this side."""
     panels = 4 * side * min(panel_limit(side or 1), max(n, p))
     panels += min(current_device().entries_at_once, n * p)
-    return 8 * (9 * side**2 + panels + 2 * current_device().kept_sweep_block * n + 60 * (n + p))
+    vectors = 2 * current_device().sweep_block * n + 60 * (n + p)
+    return 8 * (9 * side**2 + panels + vectors + 3 * CHUNK_NUMBERS)
+
+
+def shared_bytes(model: Model) -> int:
+    """An upper estimate of what all the chains on an accelerator share: the model, and a copy.
+
+    XLA may pad or transpose any of the model's matrices.
+    """
+    return 2 * sum(
+        np.asarray(x).nbytes if np.isscalar(x) else x.nbytes for x in jax.tree.leaves(model)
+    )
 
 
 def check_chains_fit(n: int, p: int, side: int, chains_at_once: int) -> None:

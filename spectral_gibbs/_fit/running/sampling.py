@@ -13,13 +13,12 @@ import numpy as np
 from ..._models.model import Model
 from ..._platform.settings import for_other_threads
 from ...kernels._core import Costs, Move
-from ..job import Arrays, Job, Progress, some_draws
+from ..job import NUM_STARTS, Arrays, Job, Progress, some_draws
 from . import chunk, memory
 from .chains import Runner, choose_layout, runner
 from .recording import MEASURED
 
 _CHUNK_SECONDS = 1.0
-_CHUNK_NUMBERS = 2**19
 _LOCKSTEP_SCANS = 20
 
 
@@ -115,7 +114,7 @@ def compiled(
 
     `room`, if given, is a set of arrays that begin with the draws so far, for it to go on filling.
     """
-    capacity = int(np.clip(_CHUNK_NUMBERS // memory.draw_width(job), 1, 1024))
+    capacity = int(np.clip(memory.CHUNK_NUMBERS // memory.draw_width(job), 1, 1024))
     program = chunk.Program(job.scan, job.keep_local_scale, capacity, job.fingerprint)
     numbers = map(np.int64, (job.seed, job.num_warmup, job.thin))
     columns = job.X.center, job.X.factor, job.kept
@@ -123,9 +122,10 @@ def compiled(
         model = model._with(_tuning=model._tuning.settled())
     inputs = chunk.Inputs(model, *columns, job.row_shares, job.extra, *numbers)
     plan = Plan.of(job.scan, inputs)
-    with runner(program, inputs, choose_layout(job, model, plan.side), job.num_chains) as run:
+    layout = choose_layout(job, model, plan.side)
+    with runner(program, inputs, layout, job.num_chains) as run:
         if before is None:
-            before = _start(job, inputs, run, plan)
+            before = _start(job, inputs, run, plan, layout.batch)
         else:
             before = before._replace(chains=plan.completed(before.chains, job))
             before = _with_new_records(before, run(before.chains, before.scans, before.scans)[1])
@@ -136,14 +136,21 @@ def compiled(
         yield sampler
 
 
-def _start(job: Job, inputs: chunk.Inputs, run: Runner, plan: Plan) -> Progress:
-    """The start and the scan compile side by side, unless devices must agree on an order."""
-    num_chains = job.num_chains
+def _start(job: Job, inputs: chunk.Inputs, run: Runner, plan: Plan, batch: int) -> Progress:
+    """The chains at their starts, of which a `batch` may be found at once.
+
+    The start and the scan compile side by side, unless devices must agree on an order.
+    """
+    num_chains, indices = job.num_chains, np.arange(job.num_chains, dtype=np.int64)
 
     @for_other_threads
     def start_all() -> Arrays:
-        chains = [jax.device_get(chunk.start(np.int64(i), inputs)) for i in range(num_chains)]
-        return jax.tree.map(lambda *each: np.stack(each), *chains)
+        if 1 < len(distinct := indices[:NUM_STARTS]) <= batch:
+            starts = jax.device_get(chunk.start_together(distinct, inputs))
+        else:
+            each = [jax.device_get(chunk.start(i, inputs)) for i in distinct]
+            starts = jax.tree.map(lambda *leaves: np.stack(leaves), *each)
+        return jax.tree.map(lambda x: x[indices % NUM_STARTS], starts) | {"index": indices}
 
     blank = jax.tree.map(
         lambda x: np.zeros((num_chains, *x.shape), x.dtype), _shapes_at_start(inputs)

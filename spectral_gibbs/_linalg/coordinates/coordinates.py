@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from ..._platform import current_device, native
 from ..._platform.pytree import Pytree
@@ -15,7 +15,7 @@ from ..gaussian import Moments, Whitened
 
 
 class Block(NamedTuple):
-    """A block of coordinates: their slopes, their curvature, and a map from steps to the new cursor.
+    """Some coordinates' slopes, their curvature, and a map from their steps to the new cursor.
 
     If `is_flipped` is true, the curvature's rows and columns are in the opposite order.
     """
@@ -30,11 +30,11 @@ class Block(NamedTuple):
 
         Chains that flip differently still share one matrix, which has both triangles side by side.
         """
-        if self.is_flipped is None:
+        if (is_flipped := self.is_flipped) is None:
             later = jnp.triu(self.curvature, 1)
             return lambda step: self.slope - step @ later
         both = jnp.hstack([jnp.triu(jnp.flip(self.curvature), 1), jnp.triu(self.curvature, 1)])
-        return lambda step: self.slope - jnp.where(self.is_flipped, *jnp.split(step @ both, 2))
+        return lambda step: self.slope - lax.select(is_flipped, *jnp.split(step @ both, 2))
 
 
 Fetch = Callable[[Any, Array], Block]  # From a cursor and a block's number.
@@ -46,7 +46,7 @@ def kept_blocks(p: int) -> Pieces:
     return Pieces.of(p, min(device.kept_sweep_block, 2**28 // p), device.alignment)
 
 
-def sweep_order(p: int) -> np.ndarray | None:
+def sweep_order(p: int) -> Array | None:
     """The order in which a sweep with kept blocks visits the columns, or None for their own.
 
     A fixed point settles far sooner if no block holds neighbours, which are often correlated. So
@@ -55,15 +55,14 @@ def sweep_order(p: int) -> np.ndarray | None:
     number = kept_blocks(p).number
     if current_device().has_cheap_steps or number == 1:
         return None
-    return np.argsort(np.arange(p) % number, kind="stable")
+    return jnp.asarray(np.argsort(np.arange(p) % number, kind="stable"))
 
 
 def block_grams(design: Design, weights: Array) -> Array | None:
-    """Each block's XᵀWX, for a sweep in JAX whose weights never change; or None if that won't pay."""
+    """Each block's XᵀWX, for a sweep in JAX with fixed weights; or None if that won't pay."""
     if not (design.storage.suits_blocks or not current_device().has_cheap_steps):
         return None
-    blocks, order = kept_blocks(design.shape[1]), sweep_order(design.shape[1])
-    design = design if order is None else design.take(jnp.asarray(order))
+    blocks = kept_blocks(design.shape[1])
     return blocks.stack(lambda i: design.take(blocks.places(i)).inner_gram(weights))
 
 

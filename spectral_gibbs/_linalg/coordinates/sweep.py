@@ -5,8 +5,9 @@ steps, so there the JAX fallback finds a large block's steps all at once, as a f
 it takes a small block at a time, if the blocks' Gram matrices are kept. All give the same result.
 """
 
+# A fixed point takes so many turns before it first asks whether it has settled, and so many between
+# askings. It has settled once no step changes by this share of its coefficient's conditional sd.
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -16,11 +17,10 @@ from jax import Array, ShapeDtypeStruct, lax
 from ..._platform import current_device
 from ..._platform.fallbacks import fallback_for
 from ...random._basic import box_muller, key_words, open_uniform
-from .coordinates import Block, Coordinates, TwoWayCoordinates
+from .coordinates import Block, Coordinates
 
-# A fixed point takes so many turns before it first asks whether it has settled, and so many between
-# askings. It has settled once no step changes by this share of its coefficient's conditional sd.
-_FIRST_TURNS, _FURTHER_TURNS, _SETTLED = 14, 5, 1e-9
+_TURNS_AT_ONCE = 9  # Of a fixed point. Asking whether it has settled costs as much as four or five.
+_SETTLED = 1e-9  # It has, once no step changes by this share of its coefficient's conditional sd.
 _WILDEST = 1e150  # A step that is still far from settled must not overflow.
 
 Visit = Callable[[Any, Array], tuple[Any, Array]]
@@ -52,13 +52,13 @@ def sweep(coordinates: Coordinates, key: Array, proposal: Proposal) -> tuple[Arr
         that each coordinate had when it was reached.
     """
     choices = _choices(key, coordinates.curvature, proposal)
-    in_turn = current_device().has_cheap_steps and not isinstance(coordinates, TwoWayCoordinates)
 
     def visit_one(cursor: Any, j: Array) -> tuple[Any, Array]:
         found = _Choice(*choices[:, j]).outcome(coordinates.slope(cursor, j))
         return coordinates.move(cursor, j, found[0]), found
 
     def visit_block(block: Block, choices: Array) -> tuple[Any, Array]:
+        in_turn = current_device().has_cheap_steps and block.is_flipped is None
         found = (_by_turns if in_turn else _by_fixed_point)(block, choices)
         return block.move(found[0]), found
 
@@ -165,18 +165,17 @@ def _by_fixed_point(block: Block, choices: Array) -> Array:
     """
     choice, slopes_met = _Choice(*choices), block.slopes_met()
 
-    def turns(count: int, loop: tuple) -> tuple:
+    def turns(loop: tuple) -> tuple:
         done, _, step, _ = loop
-        for _ in range(count):
+        for _ in range(min(_TURNS_AT_ONCE, step.size)):
             last, met = step, slopes_met(step)
             step = jnp.clip(choice.step(met), -_WILDEST, _WILDEST)
-        return done + count, jnp.any(jnp.abs(step - last) > choice.tolerance), step, met
+        return done + _TURNS_AT_ONCE, jnp.any(jnp.abs(step - last) > choice.tolerance), step, met
 
     def goes_on(loop: tuple) -> Array:
-        return loop[1] & (loop[0] <= block.slope.size)
+        done, is_unsettled, step, _ = loop
+        return is_unsettled & (done <= step.size)
 
-    start = turns(
-        min(_FIRST_TURNS, block.slope.size), (0, True, choice.step(block.slope), block.slope)
-    )
-    _, is_unsettled, step, met = lax.while_loop(goes_on, partial(turns, _FURTHER_TURNS), start)
+    start = turns((0, True, choice.step(block.slope), block.slope))
+    _, is_unsettled, step, met = lax.while_loop(goes_on, turns, start)
     return jnp.stack([jnp.where(is_unsettled, jnp.nan, step), choice.accepts(met), met])

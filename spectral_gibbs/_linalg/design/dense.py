@@ -76,11 +76,9 @@ class Dense(Storage):
             2 * chosen.size > len(whole) and not current_device().has_cheap_steps
         )
         if are_most and whole.dtype == jnp.float64:  # Gathering most would cost more than it saves.
-            every = (
-                coefficients
-                if chosen is None
-                else jnp.zeros(len(whole)).at[chosen].add(coefficients)
-            )
+            every = coefficients
+            if chosen is not None:
+                every = jnp.zeros(len(whole)).at[chosen].add(coefficients)
             return jnp.pad(every, (0, len(whole) - every.size)) @ whole
         if self._values.dtype != jnp.float64 and current_device().has_cheap_steps:
             return self.matvec_of_few(coefficients, chosen, None)

@@ -17,7 +17,7 @@ class Pieces(NamedTuple):
 
     @classmethod
     def of(cls, length: int, most: int, multiple: int = 1) -> Self:
-        """The fewest pieces of about `most` at most, whose size is a `multiple` if there are several."""
+        """The fewest pieces of up to about `most`. If there are several, each is a `multiple`."""
         number = -(-length // max(most, 1))
         size = min(multiple * -(-length // (number * multiple)), length)
         return cls(length, -(-length // size), size)

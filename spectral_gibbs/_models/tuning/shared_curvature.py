@@ -1,17 +1,17 @@
 """One set of correlations between the columns, which all the chains of an accelerator share.
 
 Where the working weights differ by chain, so would XᵀWX, at a cost of np·b for each chain and for
-blocks of b columns. But the columns' correlations depend little on the weights. So a chain needs only
-its own diagonal, which is one product with X, to have a curvature that serves for proposals.
+blocks of b columns. But the columns' correlations depend little on the weights. So a chain needs
+only its own diagonal, which is one product with X, to have a curvature that serves for proposals.
 """
 
-import os
 from typing import Self
 
 import jax.numpy as jnp
 from jax import Array, lax
 
 from ..._linalg.coordinates import kept_blocks
+from ..._linalg.design import Pieces
 from ..._platform import current_device
 from ..._platform.pytree import Pytree
 from ..density import JointDensity
@@ -41,7 +41,9 @@ class SharedCurvature(Pytree):
     def of(cls, density: JointDensity, gamma: Array) -> Self:
         """Work it out near the pilot fit's γ."""
         (n, p), weights = density.design.shape, _rough_weights(density, gamma)
-        number = max(kept_blocks(p).number, min(-(-2 * p // n), int(os.environ.get("G_BLOCKS", 4))))
+        number = max(kept_blocks(p).number, min(-(-2 * p // n), _LEAST_BLOCKS))
+        blocks = Pieces.of(p, -(-p // number), current_device().alignment)
+        members = _dealt(jnp.arange(p), blocks.number, blocks.size, p - 1)
         X, moments = density.whitened(weights), density.new_moments(weights)
         overlap = X.overlap(moments.products)
         follow, left = -X.inverse_root @ overlap, moments.squares - jnp.sum(overlap**2, axis=0)
@@ -56,17 +58,23 @@ class SharedCurvature(Pytree):
         centred = about_means(means, moments.sums, moments.squares, weights.sum())
         of_prior = jnp.sum((follow / density.unshrunk_scales[:, None]) ** 2, axis=0)
         share = jnp.where(is_sound, jnp.clip((left - of_prior) / centred, 0.0, 1.0), 1.0)
-        return cls(lax.map(block, dealt(jnp.arange(p), number, p - 1)), means, follow, share)
+        return cls(lax.map(block, members), means, follow, share)
+
+    def by_block(self) -> Self:
+        """The same, with the blocks along the first axis of every array."""
+        own = {name: getattr(self, name) for name in ("means", "follow", "kept_share")}
+        return self._with(**{name: self.dealt(values, 0.0) for name, values in own.items()})
+
+    def dealt(self, values: Array, filler: float) -> Array:
+        """Deal the columns' values, along the last axis, out among the blocks, which come first."""
+        return _dealt(values, *self.correlations.shape[:2], filler)
 
 
-def dealt(values: Array, number: int, filler: float) -> Array:
-    """Deal values out among so many blocks, along the last axis, and put the blocks first."""
-    length, alignment = values.shape[-1], current_device().alignment
-    spare = [(0, 0)] * (values.ndim - 1) + [(0, -length % (number * alignment))]
-    values = jnp.pad(values, spare, constant_values=filler)
-    return jnp.moveaxis(
-        values.reshape(*values.shape[:-1], values.shape[-1] // number, number), -1, 0
-    )
+def _dealt(values: Array, number: int, size: int, filler: float) -> Array:
+    *others, length = values.shape
+    spare = [(0, 0)] * len(others) + [(0, number * size - length)]
+    filled = jnp.pad(values, spare, constant_values=filler)
+    return jnp.moveaxis(filled.reshape(*others, size, number), -1, 0)
 
 
 def about_means(means: Array, sums: Array, squares: Array, weight: Array) -> Array:

@@ -31,7 +31,7 @@ class Tuning(Pytree):
         is_low_rank: Whether `FEW_DIRECTIONS` hold 99% of the columns' variance.
         augmentation_is_slow: Whether moves given ω would mix so slowly that the real likelihood
             pays.
-        shared: On an accelerator, the curvature that the chains share, unless the weights are fixed.
+        shared: On an accelerator, the curvature that chains share, unless the weights are fixed.
         needs: For each of those two that is false but could come true, whether it has, for the
             data that `Model.replace` gave. These are not static, so a model keeps its structure.
         spectrum: What judges the conditioning of those data, if X is collinear or was never seen.

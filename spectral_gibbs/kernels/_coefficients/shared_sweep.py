@@ -4,16 +4,15 @@ It is `likelihood_sweep`, with the same acceptance ratio, but for the quadratic 
 from. That has the chain's own slopes and diagonal, and the correlations that all the chains share.
 """
 
-import os
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..._linalg.coordinates import Proposal, TwoWayCoordinates, replay, sweep
+from ..._linalg.coordinates import Coordinates, Proposal, TwoWayCoordinates, replay, sweep
 from ..._models.families.expansion import Expander, Expansion
 from ..._models.target import Target
-from ..._models.tuning.shared_curvature import SharedCurvature, about_means, dealt
+from ..._models.tuning.shared_curvature import SharedCurvature, about_means
 from ..._platform.vectors import dot, log, total
 from ...random._basic import fold_in, open_uniform, split
 from ...random._heavy import heavy_log_density, heavy_noise
@@ -23,7 +22,9 @@ from .surrogate import damping, expand_likelihood
 
 # So often, only a random part of a block moves, down to this share of it. That gets a chain on
 # where the shared correlations are far from its own.
-_THINNED_SHARE, _THINNEST = 0.15, 1 / 64
+_THINNED_SHARE, _THINNEST = 0.1, 1 / 64
+_OVER_RELAXATION = -0.5  # The correlation of a coefficient's noise with its last (Adler, 1981).
+_LEAST_CURVATURE = 1e-30  # For a column that the data say nothing of.
 
 
 class SharedSweep(Move):
@@ -78,16 +79,22 @@ class SharedSweepGivenOmega(Move):
 
 
 class _Block(NamedTuple):
-    """What is fixed of a block before a sweep starts. Its last column may only fill it up."""
+    """What is fixed of a block before a sweep starts.
+
+    Attributes:
+        members: Its columns. The last few may only fill it up.
+        is_active: Which of them may move.
+        is_flipped: Whether the sweep takes them backwards.
+        uniform: The random number for accepting the sweep.
+    """
 
     number: Array
     members: Array
-    proposal: Proposal
     is_active: Array
-    uniforms: Array
-    means: Array
-    follow: Array
-    kept_share: Array
+    proposal: Proposal
+    is_flipped: Array
+    uniform: Array
+    curvature: SharedCurvature
 
 
 def _sweep_blocks(
@@ -103,26 +110,27 @@ def _sweep_blocks(
     variances = (work.sigma**2 * x.variance for x in (prior, prior._replace(local=local)))
 
     correlation = damping(u[:, 2])
-    correlation = jnp.where(correlation == 0, -float(os.environ.get("G_RELAX", 0)), correlation)
+    correlation = jnp.where(correlation == 0, _OVER_RELAXATION, correlation)
+    odds = jnp.where(correlation[:, None] <= 0, shared.dealt(odds, 0.0), 0.0)
+    beta, variance, proposed = (shared.dealt(x, 1.0) for x in (work.beta, *variances))
     share = jnp.where(u[:, 3] < _THINNED_SHARE, _THINNEST ** (u[:, 3] / _THINNED_SHARE), 1.0)
-    is_active = (u[:, 4:] < share[:, None]) & dealt(jnp.ones(p, bool), number, False)
-    columns = (dealt(x, number, 1.0) for x in (work.beta, *variances))
-    odds = jnp.where(correlation[:, None] <= 0, dealt(odds, number, 0.0), 0.0)
-    proposal = Proposal(*columns, odds, jnp.ones(number), correlation)  # type: ignore[call-arg]
-    own = (dealt(x, number, 0.0) for x in (shared.means, shared.follow, shared.kept_share))
-    members = dealt(jnp.arange(p), number, p - 1)
-    blocks = _Block(jnp.arange(number), members, proposal, is_active, u[:, :2], *own)
+    blocks = _Block(
+        number=jnp.arange(number),
+        members=shared.dealt(jnp.arange(p), p - 1),
+        is_active=(u[:, 4:] < share[:, None]) & shared.dealt(jnp.ones(p, bool), False),
+        proposal=Proposal(beta, variance, proposed, odds, jnp.ones(number), correlation),
+        is_flipped=u[:, 0] < 0.5,
+        uniform=u[:, 1],
+        curvature=shared.by_block(),
+    )
 
     def visit(loop: tuple, block: _Block) -> tuple[tuple, tuple[Array, ...]]:
-        now = work._replace(fitted=loop[0], gamma=loop[1])
-        correlations = shared.correlations[block.number]
-        return _try_block(
-            fold_in(key, block.number), now, loop[2], target, expand, block, correlations
-        )
+        fitted, gamma, here = loop
+        now = work._replace(fitted=fitted, gamma=gamma)
+        return _try_block(fold_in(key, block.number), now, here, target, expand, block)
 
-    (fitted, gamma, here), (*found, probabilities) = lax.scan(
-        visit, (work.fitted, work.gamma, here), blocks
-    )
+    start = work.fitted, work.gamma, here
+    (fitted, gamma, here), (*found, probabilities) = lax.scan(visit, start, blocks)
     beta, is_taken = (x.T.ravel()[:p] for x in found)
     work = work._replace(
         beta=beta, local=jnp.where(is_taken, local, work.local), fitted=fitted, gamma=gamma
@@ -131,61 +139,52 @@ def _sweep_blocks(
 
 
 def _try_block(
-    key: Array,
-    work: Work,
-    here: Expansion,
-    target: Target,
-    expand: Expander,
-    block: _Block,
-    correlations: Array,
+    key: Array, work: Work, here: Expansion, target: Target, expand: Expander, block: _Block
 ) -> tuple[tuple, tuple[Array, ...]]:
     """Propose a sweep of a block, along which γ follows, and accept or reject it whole.
 
     Returns:
         Xβ, γ and the expansion; and the block's β, which of its λ changed, and the probability.
     """
-    X, proposal, is_flipped = (
-        target.design.take(block.members),
-        block.proposal,
-        block.uniforms[0] < 0.5,
-    )
+    X, shared = target.design.take(block.members), block.curvature
+    proposal, is_flipped = block.proposal, block.is_flipped
     precision = (work.sigma * target.unshrunk_scales) ** -2
 
-    def quadratic(
-        rows: Expansion, gamma: Array, is_flipped: Array
-    ) -> tuple[TwoWayCoordinates, Array]:
-        """The surrogate at a point, for coefficients that are scaled by the roots that follow it."""
+    def quadratic(rows: Expansion, gamma: Array, is_flipped: Array) -> tuple[Coordinates, Array]:
+        """The surrogate at a point, in units that give it a diagonal of 1; and those per βⱼ."""
         weights = rows.as_regression()[1]
-        slopes = (
-            X.rmatvec(rows.slope)
-            + (dot(rows.slope, target.unshrunk) - precision * gamma) @ block.follow
-        )
-        squares = about_means(block.means, *X.moments(weights), total(weights))
-        roots = jnp.sqrt(
-            jnp.maximum(block.kept_share * squares + precision @ block.follow**2, 1e-30)
-        )
+        slope_in_gamma = dot(rows.slope, target.unshrunk) - precision * gamma
+        slopes = X.rmatvec(rows.slope) + slope_in_gamma @ shared.follow
+        squares = about_means(shared.means, *X.moments(weights), total(weights))
+        diagonal = shared.kept_share * squares + precision @ shared.follow**2
+        roots = jnp.sqrt(jnp.maximum(diagonal, _LEAST_CURVATURE))
         start = _flipped(is_flipped, slopes / roots)
-        return TwoWayCoordinates(jnp.ones_like(roots), start, correlations, is_flipped), roots
+        return TwoWayCoordinates(
+            jnp.ones_like(roots), start, shared.correlations, is_flipped
+        ), roots
 
     coordinates, roots = quadratic(here, work.gamma, is_flipped)
-    factors = roots, roots**2, roots**2, 1.0  # An idle column has no variance, so it takes no step.
-    scaled = [
-        _flipped(is_flipped, block.is_active * x * c)
-        for x, c in zip(proposal[:4], factors, strict=True)
-    ]
-    found = sweep(coordinates, key, Proposal(*scaled, *proposal[4:]))
-    beta, accepted, slopes = (_flipped(is_flipped, x) for x in found[1:])
+
+    def as_swept(values: Array) -> Array:
+        """An idle column gets no variance, so it takes no step."""
+        return _flipped(is_flipped, block.is_active * values)
+
+    offered = proposal._replace(
+        beta=as_swept(proposal.beta * roots),
+        variance=as_swept(proposal.variance * roots**2),
+        proposed=as_swept(proposal.proposed * roots**2),
+        odds=as_swept(proposal.odds),
+    )
+    beta, accepted, slopes = (_flipped(is_flipped, x) for x in sweep(coordinates, key, offered)[1:])
     beta = jnp.where(block.is_active, beta / roots, proposal.beta)
     step = beta - proposal.beta
-    moved = work._replace(
-        fitted=work.fitted + X.matvec(step), gamma=work.gamma + block.follow @ step
-    )
+    fitted, gamma = work.fitted + X.matvec(step), work.gamma + shared.follow @ step
+    moved = work._replace(fitted=fitted, gamma=gamma)
     there = expand(moved.predictor(target))
 
     coordinates, back_roots = quadratic(there, moved.gamma, ~is_flipped)
-    back_slopes = _flipped(
-        ~is_flipped, replay(coordinates, _flipped(~is_flipped, -step * back_roots))[1]
-    )
+    back_steps = _flipped(~is_flipped, -step * back_roots)
+    back_slopes = _flipped(~is_flipped, replay(coordinates, back_steps)[1])
     undo = undoing(proposal, accepted, beta)
     columns = log_weights(undo, accepted, back_slopes * back_roots, back_roots**2, proposal.beta)
     columns -= log_weights(proposal, accepted, slopes * roots, roots**2, beta)
@@ -194,8 +193,10 @@ def _try_block(
     ratio -= precision @ (moved.gamma**2 - work.gamma**2) / 2
 
     new = (moved.fitted, moved.gamma, there), beta, accepted
-    old = (work.fitted, work.gamma, here), proposal.beta, jnp.zeros_like(accepted)
-    (kept, *columns), probability = metropolis(block.uniforms[1], ratio, new, old)
+    # A fixed point that ran out must set a status, and not pass for a rejection.
+    old_beta = jnp.where(jnp.isnan(beta), beta, proposal.beta)
+    old = (work.fitted, work.gamma, here), old_beta, jnp.zeros_like(accepted)
+    (kept, *columns), probability = metropolis(block.uniform, ratio, new, old)
     return kept, (*columns, probability)
 
 

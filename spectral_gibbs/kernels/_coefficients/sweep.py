@@ -4,7 +4,6 @@ from collections.abc import Callable
 from functools import partial
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from ..._linalg.coordinates import (
@@ -13,7 +12,6 @@ from ..._linalg.coordinates import (
     GramCoordinates,
     Proposal,
     sweep,
-    sweep_order,
 )
 from ..._linalg.gaussian import Quadratic
 from ..._models.target import Target
@@ -106,12 +104,11 @@ class Sweep(Move):
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
         loop = partial(sweep_loop, noise_correlation=self.noise_correlation)
-        if target.products.blocks is None or (order := sweep_order(work.beta.size)) is None:
+        if (order := target.products.order) is None:
             return through_data(loop)(key, work, target)
-        members, back = jnp.asarray(order), jnp.asarray(np.argsort(order))
-        part = target.take(members)
+        part = target.take(order)
         part = part._with(products=part.products._replace(blocks=target.products.blocks))
-        return through_data(loop)(key, work.take(members), part).take(back)
+        return work.put(order, through_data(loop)(key, work.take(order), part))
 
 
 def sweep_loop(
@@ -142,7 +139,8 @@ def through_data(loop: Loop, times: int = 1) -> Step:
         moments = target.moments(X.weights)
 
         def once(key: Array, work: Work, target: Target) -> Work:
-            coordinates = DataCoordinates.of(X, moments, z - work.fitted, target.products.blocks)
+            blocks = target.products.blocks_in_place
+            coordinates = DataCoordinates.of(X, moments, z - work.fitted, blocks)
             work, residual = loop(key, work, target, coordinates)
             return work._replace(fitted=work.fitted + (coordinates.start - residual))
 

@@ -111,11 +111,8 @@ def with_sweeps(target: Target, update: Collapsed, count: int) -> Chain:
     if not count:
         return Chain.of(*factor_moves(target), *paper_scan(target, update, *others).moves)
     if target.design.wide:
-        rounds = (
-            _rounds(target, costs)
-            if current_device().has_cheap_steps
-            else accelerator_round(target).moves
-        )
+        is_cpu = current_device().has_cheap_steps
+        rounds = _rounds(target, costs) if is_cpu else accelerator_round(target).moves
         moves = [*repeated(count, *rounds), update]
     else:
         moves = _on_gram(target, GramRounds(count, 0, update))
@@ -253,12 +250,9 @@ def _slides(target: Target, costs: Costs) -> Move | None:
         return None
     if "local_scale" in target.held:
         return None
-    affordable = costs.sweep() / Slides()._cost(costs) / 2
-    return (
-        Repeat(Slides(), rounded(affordable, 2, 4))
-        if current_device().has_cheap_steps
-        else Slides()
-    )
+    if not current_device().has_cheap_steps:
+        return Slides()
+    return Repeat(Slides(), rounded(costs.sweep() / Slides()._cost(costs) / 2, 2, 4))
 
 
 def _on_gram(target: Target, rounds: GramRounds) -> Moves:

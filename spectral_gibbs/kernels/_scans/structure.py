@@ -19,6 +19,7 @@ from .._hierarchy.random_intercepts import (
 from .._paper.scan import new_latents
 
 _GROUP_SWEEPS, _GROUP_TIME = 2.5, 2e6  # Rounds of the groups' scales may cost the greater of these.
+_FEW_GROUPS = 16  # A scan visits at least so many.
 _FEW_ROUNDS = 4  # Fewer would not repay the pass that sets up their focus.
 
 
@@ -107,12 +108,10 @@ def group_pass(target: Target, costs: Costs) -> Move | None:
     if target.groups is None:
         return None
     allowed = max(costs.sweep(), _GROUP_TIME) / cost_of_a_group(costs)
-    return GroupScales(
-        min(
-            rounded(allowed, 16, 10**6 if current_device().has_cheap_steps else 16),
-            target.groups.number,
-        )
+    count = (
+        rounded(allowed, _FEW_GROUPS, 10**6) if current_device().has_cheap_steps else _FEW_GROUPS
     )
+    return GroupScales(min(count, target.groups.number))
 
 
 def scale_moves(target: Target) -> list[Move | None]:
