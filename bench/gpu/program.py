@@ -34,7 +34,7 @@ _CARD = {
 }
 
 _HEADING = re.compile(r"(ENTRY )?%([\w.-]+) \(")
-_INSTRUCTION = re.compile(r"\s+(?:ROOT )?%([\w.-]+) = (.*?) ([a-z][a-z-]*)\(([^)]*)\)(.*)")
+_INSTRUCTION = re.compile(r"\s+(?:ROOT )?%([\w.-]+) = (.*?) ([a-z][a-z\d-]*)\(([^)]*)\)(.*)")
 _ARRAY = re.compile(r"\b(?:pred|[a-z]+(\d+))\[([\d,]*)\]")
 _NAME = re.compile(r"%([\w.-]+)")
 

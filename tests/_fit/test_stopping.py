@@ -10,6 +10,7 @@ from runs import after_each_chunk, assert_same, run
 
 import spectral_gibbs as sg
 from spectral_gibbs._fit import driver
+from spectral_gibbs._fit.job import NUM_STARTS
 from spectral_gibbs._fit.reporting import diagnostics
 from spectral_gibbs._platform import machine
 
@@ -89,3 +90,38 @@ def test_nothing_after_the_last_scan_costs_the_draws(monkeypatch, fault):
     with pytest.warns(sg.SamplingWarning, match="convergence was not checked"):
         fit = run(30)
     np.testing.assert_array_equal(fit.draws["beta"], whole.draws["beta"])
+
+
+def autoregressions(rng, starts, memory, num_warmup, num_draws=20):
+    """256 chains whose stationary law is a standard normal, from the starts of `fit`'s pattern."""
+    x, draws = np.resize(starts, 256), []
+    for _ in range(num_warmup + num_draws):
+        draws.append(x := memory * x + (1 - memory**2) ** 0.5 * rng.normal(size=256))
+    return np.transpose(draws[num_warmup:])
+
+
+@pytest.mark.parametrize("memory", [0.5, 0.95])
+def test_many_short_chains_get_an_honest_r_hat_and_ess(memory):
+    rng = np.random.default_rng(0)
+    starts = np.linspace(-4, 4, NUM_STARTS)
+    runs = [autoregressions(rng, starts, memory, 200) for _ in range(20)]
+    lags = np.abs(np.subtract.outer(*[np.arange(20)] * 2))
+    exact = 256 / np.mean(memory**lags)
+    assert np.mean(list(map(diagnostics.ess, runs))) == pytest.approx(exact, rel=0.1)
+    assert max(map(diagnostics.r_hat, runs)) < diagnostics.MOST_R_HAT < min(map(arviz.rhat, runs))
+    assert diagnostics.r_hat(autoregressions(rng, starts, 0.95, 10)) > 1.2
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+@pytest.mark.filterwarnings("error::spectral_gibbs.SamplingWarning")
+def test_many_short_chains_stop_soon_if_they_have_forgotten_their_starts_and_warn_if_not():
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(40, 60))
+    y = X[:, :3] @ [2, -1, 1] + rng.normal(size=40)
+    options = {"family": "linear", "num_chains": 256, "num_samples": 20, "progress": False}
+    options |= {"tau_update": "uncollapsed", "sweeps": 0}  # It mixes slowly.
+    with pytest.warns(sg.SamplingWarning, match="have not converged"):
+        sg.fit(X, y, num_warmup=0, **options)
+    fit = sg.fit(X, y, num_warmup=400, min_ess=400, **options)
+    assert fit.draws["tau"].shape[1] < 250 and arviz.rhat(fit.draws["tau"]) > 1.05

@@ -124,7 +124,7 @@ def test_swaps_follow_the_collapsed_law_of_each_pair(form, path):
 
 
 def collinear(rng, size):
-    """The correlations of columns that are nearly one, and an offer that leaves most of them free."""
+    """The correlations of columns that are nearly alike, and an offer that leaves most free."""
     X = rng.normal(size=(40, 1)) + 0.05 * rng.normal(size=(40, size))
     variances = rng.lognormal(1, 2, (2, size))
     offer = Proposal(rng.normal(size=size), *variances, np.ones(size), 1.0, -0.3)

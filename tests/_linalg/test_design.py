@@ -26,11 +26,12 @@ def test_products_match_the_plain_matrix(shape, form, path):
             design.take(taken),
         )
         whole = design.matvec(b), design.rmatvec(u), design.moments(u)[1], gram
-        return *whole, part.matvec(b[taken]), part.inner_gram(u)
+        of_part = part.matvec(b[taken]), part.inner_gram(u), part.squares_about(b[taken], u)
+        return *whole, *of_part
 
     gram, part = X * b @ X.T if design.wide else X.T * u @ X, X[:, taken]
     wanted = X @ b, u @ X, u @ X**2, gram, part @ b[taken], part.T * u @ part
-    assert_all_close(products(design), wanted)
+    assert_all_close(products(design), (*wanted, u @ (part - b[taken]) ** 2))
 
 
 @pytest.mark.parametrize(

@@ -71,7 +71,8 @@ def r_hat(draws: np.ndarray) -> float:
         if not _are_many_and_short(draws):
             return float(import_arviz().rhat(draws))
         folded = np.abs(draws - np.median(draws))
-        return float(np.fmax(*(_nested_r_hat(_normal_scores(x)) for x in (draws, folded))))
+        bulk, tails = (_nested_r_hat(_normal_scores(x)) for x in (draws, folded))
+        return float(np.fmax(bulk, tails))
 
 
 def ess(draws: np.ndarray, method: str = "bulk") -> float:

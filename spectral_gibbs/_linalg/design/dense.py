@@ -111,6 +111,13 @@ class Dense(Storage):
         pieces = self._pieces(chosen)
         return pieces.join(lambda i: (self._piece(chosen, pieces, i) ** power @ vectors.T).T)
 
+    def squares_about(self, centers: Array, weights: Array, chosen: ColumnIndices) -> Array:
+        def of_piece(i: Array) -> Array:
+            return (self._piece(chosen, pieces, i) - pieces.get(centers, i)[:, None]) ** 2 @ weights
+
+        pieces = self._pieces(chosen)
+        return pieces.join(of_piece)
+
     def inner_gram(self, weights: Array, chosen: ColumnIndices) -> Array:
         def panel(rows: Pieces, i: Array) -> Array:
             if chosen is None:

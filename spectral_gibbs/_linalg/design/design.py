@@ -13,7 +13,7 @@ from ..._platform.fallbacks import fallback_for
 from ..._platform.pytree import Pytree
 from .gram import mirror
 from .sparse import Sparse
-from .storage import ColumnIndices, Storage, pick
+from .storage import ColumnIndices, Storage, about_centers, pick
 
 # Beyond about this density, dense panels make a Gram matrix faster than pairs of non-zeros do.
 _PAIRED_DENSITY = 0.1
@@ -106,6 +106,13 @@ class Design(Pytree):
         sums, squares = self.storage.moments(weights, self.chosen)
         squares += center * (center * weights.sum() - 2 * sums)
         return factor * (sums - center * weights.sum()), factor**2 * jnp.maximum(squares, 0.0)
+
+    @fallback_for(lambda X, means, w: about_centers(means, X.moments(w), w), is_native)
+    def squares_about(self, means: Array, weights: Array) -> Array:
+        """Each column's weighted sum of squares about its own mean. Dense X needs one product."""
+        center, factor = self._standardization()
+        centers = center + means / jnp.where(factor == 0, 1.0, factor)
+        return factor**2 * self.storage.squares_about(centers, weights, self.chosen)
 
     def outer_gram(self, weights: Array) -> Array:
         """The n × n matrix X diag(weights) Xᵀ."""

@@ -51,6 +51,10 @@ class Storage(Pytree):
         """Each column's weighted sum, above its weighted sum of squares."""
         return jnp.concatenate([self.rmatvec(weights[None], chosen, power) for power in (1, 2)])
 
+    def squares_about(self, centers: Array, weights: Array, chosen: ColumnIndices) -> Array:
+        """Each column's weighted sum of squares about its own centre."""
+        return about_centers(centers, self.moments(weights, chosen), weights)
+
     def inner_gram(self, weights: Array, chosen: ColumnIndices) -> Array:
         """The Gram matrix of the columns, Sᵀ diag(weights) S."""
         raise NotImplementedError
@@ -79,6 +83,12 @@ class Storage(Pytree):
 
     def count(self, chosen: ColumnIndices) -> int:
         return self.shape[1] if chosen is None else chosen.shape[-1]
+
+
+def about_centers(centers: Array, moments: Any, weights: Array) -> Array:
+    """Columns' weighted sums of squares about some centres, from their sums and those about 0."""
+    sums, squares = moments
+    return jnp.maximum(squares + centers * (centers * weights.sum() - 2 * sums), 0.0)
 
 
 def spread(values: Array, chosen: ColumnIndices, size: int) -> Array:

@@ -55,7 +55,7 @@ class SharedCurvature(Pytree):
             return scale * gram * scale[:, None]
 
         means = density.has_intercept * moments.sums * (X.inverse_root[:1, :1] ** 2).sum()
-        centred = about_means(means, moments.sums, moments.squares, weights.sum())
+        centred = density.design.squares_about(means, weights)
         of_prior = jnp.sum((follow / density.unshrunk_scales[:, None]) ** 2, axis=0)
         share = jnp.where(is_sound, jnp.clip((left - of_prior) / centred, 0.0, 1.0), 1.0)
         return cls(lax.map(block, members), means, follow, share)
@@ -67,7 +67,8 @@ class SharedCurvature(Pytree):
 
     def dealt(self, values: Array, filler: float) -> Array:
         """Deal the columns' values, along the last axis, out among the blocks, which come first."""
-        return _dealt(values, *self.correlations.shape[:2], filler)
+        number, size, _ = self.correlations.shape
+        return _dealt(values, number, size, filler)
 
 
 def _dealt(values: Array, number: int, size: int, filler: float) -> Array:
@@ -75,11 +76,6 @@ def _dealt(values: Array, number: int, size: int, filler: float) -> Array:
     spare = [(0, 0)] * len(others) + [(0, number * size - length)]
     filled = jnp.pad(values, spare, constant_values=filler)
     return jnp.moveaxis(filled.reshape(*others, size, number), -1, 0)
-
-
-def about_means(means: Array, sums: Array, squares: Array, weight: Array) -> Array:
-    """Weighted sums of squares about some means, from those about 0 and the total `weight`."""
-    return jnp.maximum(squares - means * (2 * sums - means * weight), 0.0)
 
 
 def _rough_weights(density: JointDensity, gamma: Array) -> Array:

@@ -12,7 +12,7 @@ from jax import Array, lax
 from ..._linalg.coordinates import Coordinates, Proposal, TwoWayCoordinates, replay, sweep
 from ..._models.families.expansion import Expander, Expansion
 from ..._models.target import Target
-from ..._models.tuning.shared_curvature import SharedCurvature, about_means
+from ..._models.tuning.shared_curvature import SharedCurvature
 from ..._platform.vectors import dot, log, total
 from ...random._basic import fold_in, open_uniform, split
 from ...random._heavy import heavy_log_density, heavy_noise
@@ -34,7 +34,7 @@ class SharedSweep(Move):
     - Holds: τ. For a Cox model it holds a fresh draw of the baseline hazard.
     - Exact because: a Metropolis–Hastings step weighs each block's sweep against the one, in the
       opposite order, that would undo it.
-    - Cost: seven products with X, and a fixed point for each block.
+    - Cost: five products with X, and a fixed point for each block.
     - Source: this library.
     """
 
@@ -57,7 +57,7 @@ class SharedSweepGivenOmega(Move):
     - Holds: τ, σ and ω.
     - Exact because: a Metropolis–Hastings step weighs each block's sweep against the one, in the
       opposite order, that would undo it.
-    - Cost: seven products with X, and a fixed point for each block.
+    - Cost: five products with X, and a fixed point for each block.
     - Source: this library.
     """
 
@@ -155,7 +155,7 @@ def _try_block(
         weights = rows.as_regression()[1]
         slope_in_gamma = dot(rows.slope, target.unshrunk) - precision * gamma
         slopes = X.rmatvec(rows.slope) + slope_in_gamma @ shared.follow
-        squares = about_means(shared.means, *X.moments(weights), total(weights))
+        squares = X.squares_about(shared.means, weights)
         diagonal = shared.kept_share * squares + precision @ shared.follow**2
         roots = jnp.sqrt(jnp.maximum(diagonal, _LEAST_CURVATURE))
         start = _flipped(is_flipped, slopes / roots)
@@ -196,8 +196,8 @@ def _try_block(
     # A fixed point that ran out must set a status, and not pass for a rejection.
     old_beta = jnp.where(jnp.isnan(beta), beta, proposal.beta)
     old = (work.fitted, work.gamma, here), old_beta, jnp.zeros_like(accepted)
-    (kept, *columns), probability = metropolis(block.uniform, ratio, new, old)
-    return kept, (*columns, probability)
+    (kept, beta, accepted), probability = metropolis(block.uniform, ratio, new, old)
+    return kept, (beta, accepted, probability)
 
 
 def _flipped(is_flipped: Array, values: Array) -> Array:

@@ -19,7 +19,8 @@ from .._paper.collapsed import Collapsed
 from .._paper.scan import new_latents
 from .rounds import GramRounds, data_round, likelihood_round, sigma_move, tau_move
 
-_ROUNDS, _SWAPS = 8, 12
+_ROUNDS, _SWAPS = 4, 8
+_SMALL_ROUNDS = 8  # On a Gram matrix or a focus, which must repay its setting up.
 _SPLITS = 3  # Moves of τ in a round. They cost little beside its sweep.
 _FEW_ROWS = 256  # With no more, the chains' own matrices are small, and far from the shared one.
 _FEW_COLUMNS = 128  # Of a focus or a joint move, whose matrices are the chain's own.
@@ -33,7 +34,7 @@ def accelerator_moves(target: Target, update: Collapsed, is_required: bool) -> l
     has_swaps = law.prior._is_exchangeable() and not law.is_constant
     num_swaps = has_swaps * min(_SWAPS, target.design.shape[1])
     if target.products.gram is not None and not target.uses_likelihood:
-        rounds = GramRounds(_ROUNDS, num_swaps)
+        rounds = GramRounds(_SMALL_ROUNDS, num_swaps)
         return [tau_move(target), new_latents(target), rounds, sigma_move(target), joint]
     one, focus = accelerator_round(target), _focus(target)
     whole = one if focus else Repeat(one, _ROUNDS)
@@ -72,7 +73,7 @@ def _focus(target: Target) -> Move | None:
     if size is None or n > _FEW_ROWS or p < 4 * n or not sweeps_likelihood(target):
         return None
     one = likelihood_round(target, 2, _SPLITS) if target.uses_likelihood else data_round(target, 2)
-    return Focus(Repeat(one, _ROUNDS), min(size, _FEW_COLUMNS))
+    return Focus(Repeat(one, _SMALL_ROUNDS), min(size, _FEW_COLUMNS))
 
 
 def _joint_move(target: Target, update: Collapsed, is_required: bool) -> Move | None:
