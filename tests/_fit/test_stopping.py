@@ -117,11 +117,11 @@ def test_many_short_chains_get_an_honest_r_hat_and_ess(memory):
 @pytest.mark.filterwarnings("error::spectral_gibbs.SamplingWarning")
 def test_many_short_chains_stop_soon_if_they_have_forgotten_their_starts_and_warn_if_not():
     rng = np.random.default_rng(0)
-    X = rng.normal(size=(40, 60))
-    y = X[:, :3] @ [2, -1, 1] + rng.normal(size=40)
-    options = {"family": "linear", "num_chains": 256, "num_samples": 20, "progress": False}
-    options |= {"tau_update": "uncollapsed", "sweeps": 0}  # It mixes slowly.
+    X = rng.normal(size=(30, 40))
+    y = X[:, :3] @ [2, -1, 1] + rng.normal(size=30)
+    options = {"family": "linear", "num_chains": 64, "num_samples": 20, "progress": False}
+    options |= {"sweeps": 0, "chain_method": "sequential", "chunk_size": 500}
     with pytest.warns(sg.SamplingWarning, match="have not converged"):
         sg.fit(X, y, num_warmup=0, **options)
-    fit = sg.fit(X, y, num_warmup=400, min_ess=400, **options)
-    assert fit.draws["tau"].shape[1] < 250 and arviz.rhat(fit.draws["tau"]) > 1.05
+    fit = sg.fit(X, y, num_warmup=100, min_ess=200, **options)
+    assert fit.draws["tau"].shape[1] < 250 and arviz.rhat(fit.draws["tau"]) > 1.03

@@ -52,7 +52,7 @@ def call_of_fit(name, monkeypatch):
     """The compiled call that `fit` would make on a GPU, and its estimate of that call's memory."""
     family, storage, *structure = name.split()
     rng = np.random.default_rng(0)
-    n, p = (3000, 200) if "tall" in structure else (300, 1500)
+    n, p = {"tall": (20_000, 200), "paper": (1000, 3000)}.get("".join(structure), (300, 1500))
     X = (rng.random((n, p)) < 0.1) * rng.normal(size=(n, p))
     y = rng.integers(4 if family == "ordinal" else 2, size=n)
     options = {"observed": True} if family == "cox" else {}

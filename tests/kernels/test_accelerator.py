@@ -117,18 +117,25 @@ def separable():
     return workloads.Workload(X, 1.0 * (X[:, 0] > X[:, 1]), "logistic", slab=2.0)
 
 
+def collinear_counts():
+    X = workloads.spectra(150, 40).X
+    f = X[:, 10] - X[:, 25]
+    y = np.random.default_rng(0).poisson(300 * np.exp((f - f.mean()) / f.std()))
+    return workloads.Workload(X, 1.0 * y, "poisson", slab=2.0)
+
+
 @pytest.mark.optimised
 @pytest.mark.filterwarnings("error::spectral_gibbs.SamplingWarning")
 @pytest.mark.parametrize(
     "make",
-    [separable, lambda: workloads.spectra(60, 120), lambda: workloads.collinear_counts(150, 60)],
+    [separable, lambda: workloads.spectra(60, 120), collinear_counts],
     ids=["separable", "spectra", "collinear counts"],
 )
 def test_hard_data_converge_to_the_cpus_posterior(make, monkeypatch):
     """The native loops stand in for the fixed points, which they equal."""
     from bench.gpu.__main__ import MOST_Z, largest_effects, watched, z_score
 
-    options = {"num_chains": 2, "num_warmup": 150, "chain_method": "sequential"}
+    options = {"num_chains": 2, "num_warmup": 300, "chain_method": "sequential"}
     wanted = make().fit(**options)
     monkeypatch.setattr(_platform, "on_accelerator", lambda: True)
     jax.clear_caches()

@@ -19,8 +19,10 @@ from ..._platform.fallbacks import fallback_for
 from ...random._basic import box_muller, key_words, open_uniform
 from .coordinates import Block, Coordinates
 
-_TURNS_AT_ONCE = 9  # Of a fixed point. Asking whether it has settled costs as much as four or five.
-_SETTLED = 1e-9  # It has, once no step changes by this share of its coefficient's conditional sd.
+# A fixed point takes so many turns between askings of whether it has settled, each of which costs
+# as much as several. A block that may be flipped takes fewer, since its turns read twice as much.
+_TURNS, _TWO_WAY_TURNS = 14, 9
+_SETTLED = 1e-9  # It has settled once no step changes by this share of its conditional sd.
 _WILDEST = 1e150  # A step that is still far from settled must not overflow.
 
 Visit = Callable[[Any, Array], tuple[Any, Array]]
@@ -164,13 +166,14 @@ def _by_fixed_point(block: Block, choices: Array) -> Array:
     out, the steps are NaN, which undoes the scan and sets a status.
     """
     choice, slopes_met = _Choice(*choices), block.slopes_met()
+    count = _TURNS if block.is_flipped is None else _TWO_WAY_TURNS
 
     def turns(loop: tuple) -> tuple:
         done, _, step, _ = loop
-        for _ in range(min(_TURNS_AT_ONCE, step.size)):
+        for _ in range(min(count, step.size)):
             last, met = step, slopes_met(step)
             step = jnp.clip(choice.step(met), -_WILDEST, _WILDEST)
-        return done + _TURNS_AT_ONCE, jnp.any(jnp.abs(step - last) > choice.tolerance), step, met
+        return done + count, jnp.any(jnp.abs(step - last) > choice.tolerance), step, met
 
     def goes_on(loop: tuple) -> Array:
         done, is_unsettled, step, _ = loop

@@ -16,7 +16,7 @@ from ..._models.tuning.shared_curvature import SharedCurvature
 from ..._platform.vectors import dot, log, total
 from ...random._basic import fold_in, open_uniform, split
 from ...random._heavy import heavy_log_density, heavy_noise
-from .._core import SWEPT, Move, Work, draw_unshrunk, metropolis, working_regression
+from .._core import SWEPT, Costs, Move, Work, draw_unshrunk, metropolis, working_regression
 from .likelihood_sweep import log_weights, undoing
 from .surrogate import damping, expand_likelihood
 
@@ -43,6 +43,9 @@ class SharedSweep(Move):
     _outdates_latents = True
     _counts_acceptance = True
 
+    def _cost(self, costs: Costs) -> float:
+        return 2 * costs.sweep()
+
     def _step(self, key: Array, work: Work, target: Target) -> Work:
         likelihood_key, sweep_key, gamma_key = split(key, 3)
         work, expand, here = expand_likelihood(likelihood_key, work, target)
@@ -65,6 +68,9 @@ class SharedSweepGivenOmega(Move):
     _updates = SWEPT
     _uses_latents = True
     _counts_acceptance = True
+
+    def _cost(self, costs: Costs) -> float:
+        return 2 * costs.sweep()
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
         sweep_key, gamma_key = split(key)

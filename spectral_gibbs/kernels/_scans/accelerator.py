@@ -13,45 +13,60 @@ from .._coefficients.likelihood_swaps import LikelihoodSwaps
 from .._coefficients.shared_sweep import SharedSweep, SharedSweepGivenOmega
 from .._coefficients.swaps import Swaps
 from .._coefficients.sweep import Sweep
-from .._core import Chain, Focus, IfNeeded, Move, Repeat, focus_size
+from .._core import Focus, IfNeeded, Move, Repeat, focus_size
 from .._global_scale.focused_spectral_tau import FocusedSpectralTau
 from .._paper.collapsed import Collapsed
 from .._paper.scan import new_latents
-from .rounds import GramRounds, data_round, likelihood_round, sigma_move, tau_move
+from .rounds import GramRounds, data_round, likelihood_round, repeated, sigma_move, tau_move
 
-_ROUNDS, _SWAPS = 4, 8
+_ROUNDS, NUM_SWAPS = 4, 8
 _SMALL_ROUNDS = 8  # On a Gram matrix or a focus, which must repay its setting up.
-_SPLITS = 3  # Moves of τ in a round. They cost little beside its sweep.
 _FEW_ROWS = 256  # With no more, the chains' own matrices are small, and far from the shared one.
 _FEW_COLUMNS = 128  # Of a focus or a joint move, whose matrices are the chain's own.
 _SMALL_SIDE = 32  # Of a matrix whose decomposition takes about as long as a round.
-_ILL_CONDITIONED_SIDE = 2048  # Up to it, ill-conditioned data are worth decomposing whole.
+_ILL_CONDITIONED_REPEATS = 4
 
 
 def accelerator_moves(target: Target, update: Collapsed, is_required: bool) -> list[Move | None]:
-    """The rounds, swaps and joint moves. `update` decomposes all of X, if that pays or must."""
-    law, joint = target.local_law, _joint_move(target, update, is_required)
+    """The rounds, and any joint move. `update` decomposes all of X, if cheap or required.
+
+    This does not serve ill-conditioned data that are sampled given ω, which get a CPU's joint moves.
+    """
+    (n, p), tuning, rounds = target.design.shape, target.tuning, accelerator_rounds(target)
+    is_small, block = min(n, p) <= _SMALL_SIDE, LikelihoodBlock(min(p, _FEW_COLUMNS))
+    if is_required or (is_small and not target.uses_likelihood):
+        return [*rounds, update]
+    if tuning.is_ill_conditioned or is_small:
+        return repeated(
+            _ILL_CONDITIONED_REPEATS if tuning.is_ill_conditioned else 1, *rounds, block
+        )
+    if JOINT_MOVES not in tuning.needs:
+        return rounds
+    # The memory of a move that may never run is set aside all the same.
+    spare = block if target.uses_likelihood else FocusedSpectralTau(min(p, _FEW_COLUMNS) // 2)
+    return [*rounds, IfNeeded(Repeat(spare, _ILL_CONDITIONED_REPEATS), JOINT_MOVES)]
+
+
+def accelerator_rounds(target: Target) -> list[Move | None]:
+    """The moves that need no decomposition: rounds of moves of τ and whole sweeps, and swaps."""
+    law, tau = target.local_law, tau_move(target)
     has_swaps = law.prior._is_exchangeable() and not law.is_constant
-    num_swaps = has_swaps * min(_SWAPS, target.design.shape[1])
+    num_swaps = has_swaps * min(NUM_SWAPS, target.design.shape[1])
     if target.products.gram is not None and not target.uses_likelihood:
-        rounds = GramRounds(_SMALL_ROUNDS, num_swaps)
-        return [tau_move(target), new_latents(target), rounds, sigma_move(target), joint]
-    one, focus = accelerator_round(target), _focus(target)
-    whole = one if focus else Repeat(one, _ROUNDS)
+        return [tau, new_latents(target), GramRounds(_SMALL_ROUNDS, num_swaps), sigma_move(target)]
+    if tau and target.design.wide and law.has_density:
+        tau = Repeat(tau, 2)  # It then costs little beside the sweep.
     if not sweeps_likelihood(target):
-        return [whole, Swaps(num_swaps) if has_swaps else None, joint]
-    swaps = LikelihoodSwaps(num_swaps) if has_swaps else None
-    return [whole, swaps, focus, joint, new_latents(target)]
-
-
-def accelerator_round(target: Target) -> Chain:
-    """Moves of τ; then ω and σ, if the sweep needs them; and then a sweep of all the columns."""
-    tau = tau_move(target)
-    tau = tau and Repeat(tau, _SPLITS if target.local_law.has_density else 1)
-    if sweeps_likelihood(target):
-        return Chain.of(tau, SharedSweep())
-    sweep = Sweep() if target.likelihood.has_fixed_weights else SharedSweepGivenOmega()
-    return Chain.of(tau, new_latents(target), sigma_move(target), sweep)
+        sweep = Sweep() if target.likelihood.has_fixed_weights else SharedSweepGivenOmega()
+        rounds = repeated(_ROUNDS, tau, new_latents(target), sigma_move(target), sweep)
+        return [*rounds, Swaps(num_swaps) if has_swaps else None]
+    focus, swaps = _focus(target), LikelihoodSwaps(num_swaps) if has_swaps else None
+    return [
+        *repeated(1 if focus else _ROUNDS, tau, SharedSweep()),
+        swaps,
+        focus,
+        new_latents(target),
+    ]
 
 
 def sweeps_likelihood(target: Target) -> bool:
@@ -72,23 +87,5 @@ def _focus(target: Target) -> Move | None:
     (n, p), size = target.design.shape, focus_size(target, least=32)
     if size is None or n > _FEW_ROWS or p < 4 * n or not sweeps_likelihood(target):
         return None
-    one = likelihood_round(target, 2, _SPLITS) if target.uses_likelihood else data_round(target, 2)
+    one = likelihood_round(target, 2, 2) if target.uses_likelihood else data_round(target, 2)
     return Focus(Repeat(one, _SMALL_ROUNDS), min(size, _FEW_COLUMNS))
-
-
-def _joint_move(target: Target, update: Collapsed, is_required: bool) -> Move | None:
-    """A move of many coefficients at once, where it is cheap or the data are ill-conditioned."""
-    (n, p), tuning = target.design.shape, target.tuning
-    if is_required:
-        return update
-    always = tuning.is_ill_conditioned or min(n, p) <= _SMALL_SIDE
-    move: Move
-    if target.uses_likelihood:
-        move = LikelihoodBlock(min(p, _FEW_COLUMNS))
-    elif always and min(n, p) <= _ILL_CONDITIONED_SIDE:
-        move = update
-    else:  # The memory of a move that may never run is set aside all the same.
-        move = FocusedSpectralTau(min(p // 2, _FEW_COLUMNS if always else _FEW_COLUMNS // 2))
-    if always:
-        return move
-    return IfNeeded(move, JOINT_MOVES) if JOINT_MOVES in tuning.needs else None

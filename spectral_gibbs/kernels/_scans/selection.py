@@ -31,7 +31,7 @@ from .._paper.collapsed import Collapsed
 from .._paper.local_scales import LocalScales
 from .._paper.scan import new_latents, paper_scan
 from .._paper.spectral_tau import SpectralTau
-from .accelerator import accelerator_moves, accelerator_round
+from .accelerator import NUM_SWAPS, accelerator_moves, accelerator_rounds
 from .holding import holding
 from .laplace_rounds import LaplaceBackup, LaplaceRounds
 from .rounds import GramRounds, data_round, likelihood_round, repeated, sigma_move, tau_move
@@ -83,7 +83,8 @@ def default_scan(model: Model, *, hold: Any = ()) -> Move:
 def automatic(target: Target, update: Collapsed, *, is_required: bool) -> Chain:
     """The scan for a target. `update` decomposes all of X, if that pays or is required."""
     costs = Costs.of(target)
-    if not current_device().has_cheap_steps:
+    needs_gaussian_moves = target.tuning.is_ill_conditioned and not target.uses_likelihood
+    if not (current_device().has_cheap_steps or needs_gaussian_moves):
         moves = accelerator_moves(target, update, is_required)
     elif target.uses_likelihood and not is_required:
         moves = _on_real_likelihood(target, costs)
@@ -111,9 +112,7 @@ def with_sweeps(target: Target, update: Collapsed, count: int) -> Chain:
     if not count:
         return Chain.of(*factor_moves(target), *paper_scan(target, update, *others).moves)
     if target.design.wide:
-        is_cpu = current_device().has_cheap_steps
-        rounds = _rounds(target, costs) if is_cpu else accelerator_round(target).moves
-        moves = [*repeated(count, *rounds), update]
+        moves = [*repeated(count, *_rounds(target, costs)), update]
     else:
         moves = _on_gram(target, GramRounds(count, 0, update))
     return Chain.of(*factor_moves(target), *moves, *others, LocalScales())
@@ -121,6 +120,8 @@ def with_sweeps(target: Target, update: Collapsed, count: int) -> Chain:
 
 def _rounds(target: Target, costs: Costs) -> Moves:
     """The moves for most data: rounds given ω, on a Gram matrix or a focus where those pay."""
+    if not current_device().has_cheap_steps:
+        return accelerator_rounds(target)
     num_swaps = _num_swaps(target, costs)
     if target.products.gram is not None:
         rounds = rounded(costs.sweep() / costs.gram_sweep(), 4, 32)
@@ -271,6 +272,7 @@ def _num_swaps(target: Target, costs: Costs) -> int:
     """How many swaps to attempt: none unless the λ vary, and have one prior."""
     p, law = costs.p, target.local_law
     count = min(4 * p, rounded(p / 16, 64, max(512, p // 32)))
+    count = count if current_device().has_cheap_steps else min(p, 4 * NUM_SWAPS)
     return count if law.prior._is_exchangeable() and not law.is_constant else 0
 
 
