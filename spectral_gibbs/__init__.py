@@ -17,7 +17,8 @@ Examples:
 """
 
 from . import _former_names, gwas, kernels, random
-from ._fit import Fit, SamplingWarning, fit, load
+from ._data import code_matrix
+from ._fit import Fit, SamplingWarning, TreatmentFit, fit, fit_treatment, load
 from ._models.build import (
     cox_regression,
     linear_regression,
@@ -69,10 +70,13 @@ __all__ = [
     "Ridge",
     "SamplingWarning",
     "Status",
+    "TreatmentFit",
     "Uniform",
     "build_kernel",
+    "code_matrix",
     "cox_regression",
     "fit",
+    "fit_treatment",
     "gibbs",
     "gwas",
     "init",

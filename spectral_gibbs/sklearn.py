@@ -38,7 +38,7 @@ class _Spectral(BaseEstimator):
     """What the three estimators share: the options of `spectral_gibbs.fit`, and the checks of X."""
 
     prior: LocalPrior | None = None
-    standardize: bool = True
+    standardize: bool | str = True
     intercept: bool = True
     unshrunk: Any = None
     scale_groups: Any = None
@@ -112,7 +112,8 @@ class SpectralRegressor(RegressorMixin, _Spectral):
     Args:
         family: "linear", "student_t", "poisson", "negative_binomial", or a `Family`.
         prior: The shrinkage prior. None means the family's default horseshoe.
-        standardize: Whether to put the priors on standardised columns.
+        standardize: Whether to put the priors on standardised columns; or "continuous", as for
+            `fit`.
         intercept: Whether there is one. A Cox model has none.
         unshrunk: The covariates to leave unshrunk, as names, indices or a mask.
         scale_groups: A label for each column. Each group gets a scale of its own.
@@ -252,7 +253,8 @@ class SpectralClassifier(ClassifierMixin, _Spectral):
 
     Args:
         prior: The shrinkage prior. None means the family's default horseshoe.
-        standardize: Whether to put the priors on standardised columns.
+        standardize: Whether to put the priors on standardised columns; or "continuous", as for
+            `fit`.
         intercept: Whether there is one. A Cox model has none.
         unshrunk: The covariates to leave unshrunk, as names, indices or a mask.
         scale_groups: A label for each column. Each group gets a scale of its own.
@@ -428,7 +430,8 @@ class SpectralCox(_Spectral):
     Args:
         ties: "breslow" or "efron". None means the first, with a warning if ties are heavy.
         prior: The shrinkage prior. None means the family's default horseshoe.
-        standardize: Whether to put the priors on standardised columns.
+        standardize: Whether to put the priors on standardised columns; or "continuous", as for
+            `fit`.
         intercept: Whether there is one. A Cox model has none.
         unshrunk: The covariates to leave unshrunk, as names, indices or a mask.
         scale_groups: A label for each column. Each group gets a scale of its own.

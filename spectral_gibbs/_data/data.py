@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from .._models.build import refuse_cox_intercept
 from .._models.families.base import Family
@@ -17,7 +18,7 @@ from .._values.labelled import check_row_order
 from .._values.labels import factorize
 from .._values.times import read_survival
 from .frames import Encoding
-from .response import read_response
+from .response import read_arms, read_response
 from .row_values import ROW_OPTIONS, read_labels, read_row_option
 from .source import DataSource
 from .standardize import read_matrix
@@ -36,6 +37,7 @@ class Data:
         strata, groups, levels: The label of each code: of the strata, the groups, and each factor.
         keep: The columns whose draws are stored, or None for all.
         in_days: Whether the times were durations.
+        row_index: That of a pandas X. No file holds it.
     """
 
     X: DataSource
@@ -47,6 +49,7 @@ class Data:
     groups: tuple[Any, ...] | None = None
     levels: dict[str, tuple[Any, ...]] = field(default_factory=dict)
     categories: tuple[Any, ...] | None = None
+    row_index: pd.Index | None = None
 
 
 def read_data(
@@ -54,12 +57,15 @@ def read_data(
     y: Any,
     family: Family,
     options: dict[str, Any],
-    standardize: bool,
+    standardize: bool | str,
     event: Any,
     keep: Any,
     fill_missing: bool,
 ) -> Data:
-    """Read and check a call of `fit`. What is cheap to check comes before the copy of X."""
+    """Read and check a call of `fit`. What is cheap to check comes before the copy of X.
+
+    A `treatment` among the options is read like the other values of each row, and stays there.
+    """
     is_survival = family._has_risk_sets
     if is_survival:
         refuse_cox_intercept(options)
@@ -69,6 +75,7 @@ def read_data(
     intercept = bool(options["intercept"]) or family._hides_intercept  # Something takes its place.
 
     by_row, in_days = ["y", "offset", "likelihood_weights", *family._numeric_options()], False
+    by_row += ["treatment"] * ("treatment" in options)
     options, taken = named.take_columns(X, options | {"y": y}, by_row)
     if is_survival:
         options, in_days = read_survival(options)
@@ -84,6 +91,8 @@ def read_data(
     numeric = {"offset", "likelihood_weights", *ROW_OPTIONS, *["observed", "entry"] * is_survival}
     for name in options.keys() & numeric:
         options[name] = read_row_option(name, options[name], table)
+    if "treatment" in options:
+        options["treatment"] = read_arms(options["treatment"], options.pop("treated"), table)
     strata = None
     if is_survival and "strata" in options:
         labelled = read_labels("strata", options["strata"], table)
@@ -112,7 +121,8 @@ def read_data(
             "Add a column that varies, or take one out of `unshrunk`."
         )
     options |= {"y": y, "family": family, "intercept": intercept, "unshrunk": unshrunk}
-    return Data(matrix, options, event, strata, kept, in_days, groups, levels, categories)
+    names = groups, levels, categories, table.row_index
+    return Data(matrix, options, event, strata, kept, in_days, *names)
 
 
 def _read_counts(weights: Any, num_rows: int) -> np.ndarray:

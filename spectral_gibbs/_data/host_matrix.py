@@ -84,8 +84,10 @@ def store(
         _check_fits(_BYTES_PER_NONZERO * table.sparse.nnz, machine.host_bytes())
         table = table._replace(sparse=compact(table.sparse))
     summary = ColumnSummary.of(table, allow_missing)
-    ends = summary.ends.beside(earlier.ends) if earlier else summary.ends
-    code = ends.code(table.shape[0] + (earlier.shape[0] if earlier else 0))
+    if earlier and earlier.ends is not None:
+        code = summary.ends.beside(earlier.ends).code(table.shape[0] + earlier.shape[0])
+    else:
+        code = summary.ends.code(table.shape[0])
     if code is not None and code.value == BED_READER and allow_missing:
         table = table.without(code.value, code.columns)
         summary = ColumnSummary.of(table, allow_missing)

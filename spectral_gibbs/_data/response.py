@@ -1,6 +1,6 @@
-"""Turn a user's y into the numbers that a family needs."""
+"""Turn a user's y, or a treatment, into the numbers that a family needs."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -54,6 +54,33 @@ def read_response(
             f"it is {used[0]:g} in every row" if is_constant else "every trial succeeds"
         )
     return y, event, categories
+
+
+class Arms(NamedTuple):
+    """A binary treatment: 1 for each treated row and 0 for the rest, and the two arms' labels."""
+
+    is_treated: np.ndarray
+    control: Any
+    treated: Any
+
+
+def read_arms(given: Any, treated: Any, table: Table) -> Arms:
+    """Read a treatment. The label `treated` counts as 1, and None means the greater."""
+    codes, found = factorize(whole(read_vector("treatment", given, table)))
+    labels = [x for x in declared_order(given) or in_order(found) if x in found]
+    if len(labels) != 2:
+        remedy = "Keep the rows of two arms, or cut a dose in two."
+        raise ValueError(
+            f"`treatment` must be binary, but it has {len(labels):,} different value"
+            f"{'s' * (len(labels) > 1)} ({show(labels)}). "
+            + (remedy if len(labels) > 2 else "Include rows of the other arm.")
+        )
+    treated = treated.item() if getattr(treated, "ndim", 1) == 0 else treated
+    (place,) = [1] if treated is None else find_among([treated], labels)
+    if place < 0:
+        raise ValueError(f"`treated` is {treated!r}, which no row has. Choose one of {labels}.")
+    is_treated = np.array([label == labels[place] for label in found], float)[codes]
+    return Arms(is_treated, labels[1 - place], labels[place])
 
 
 def _encode_categories(

@@ -16,7 +16,7 @@ from .tables import Table
 def read_matrix(
     table: Table,
     unshrunk: tuple[int, ...],
-    standardize: bool,
+    standardize: bool | str,
     intercept: bool,
     fill_missing: bool,
     mean_weight: float,
@@ -25,7 +25,8 @@ def read_matrix(
     """Copy a table once.
 
     With `standardize`, its columns have unit variance under the mean precision weight. Means and
-    variances count each row as many times as `counts` says.
+    variances count each row as many times as `counts` says. If it is "continuous", the columns of 0
+    and 1 keep their scale.
     """
     X, summary = store(table, fill_missing, unshrunk)
     mean, spread = summary.mean, _spread_beyond_rounding(summary, table)
@@ -45,8 +46,17 @@ def read_matrix(
     if not standardize:
         return X
     scale, unit = spread if intercept else np.hypot(mean, spread), mean_weight**0.5
+    if standardize == "continuous":
+        scale = np.where(_are_indicators(summary, table.shape[0]) & (scale > 0), 1.0, scale)
     factor = np.divide(1, scale * unit, out=np.zeros_like(mean), where=scale > 0)
     return _shifted(replace(X, center=mean if intercept else X.center, factor=factor, unit=unit))
+
+
+def _are_indicators(summary: ColumnSummary, num_rows: int) -> np.ndarray:
+    """Which columns hold only 0 and 1. No others between those ends have so great a variance."""
+    greatest = summary.mean * (1 - summary.mean) * (1 - summary.missing / num_rows)
+    is_within = (summary.ends.top.value <= 1) & (summary.ends.bottom.value <= 0)  # It is negated.
+    return is_within & (summary.spread**2 >= (1 - 1e-9) * greatest)
 
 
 def _weighted_moments(X: HostMatrix, shares: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,6 +9,7 @@ from .control import RunControl
 from .driver import Advice, Run
 from .entry import sample
 from .job import ChainSettings
+from .loading import load
 from .one_call import fit
 from .reporting.advice import SamplingWarning, failed_scans, problems
 from .reporting.concordance import concordance_of_rows
@@ -19,6 +20,7 @@ from .reporting.plots import literal, new_axes
 from .reporting.posterior import Posterior
 from .reporting.summary import Summary, tabulate
 from .reporting.variance import variance_explained
-from .result import Fit, load
+from .result import Fit
 from .storing.checkpoint import OtherRunError
 from .storing.pickles import from_state, state_of_objects
+from .treatment import TreatmentFit, fit_treatment

@@ -20,6 +20,7 @@ def sample(
     control: RunControl,
     advise: Advice = advice.problems,
     mesh: Mesh | None = None,
+    cautions: bool = True,
 ) -> Fit:
     """Build a model, warn of doubtful data, and run its chains. Call it under `own_settings`.
 
@@ -29,11 +30,13 @@ def sample(
         control: How far to run them, and how to keep track.
         advise: It says what is wrong with the draws, for the one `SamplingWarning`.
         mesh: The devices over which to split X, if any.
+        cautions: Whether to warn of the data. An earlier run on them may have done so.
     """
     model = build_model(data.X, data.model_options, mesh)
     read_extra(chains.extra, model._names())
-    caution(model, data.model_options, list(data.levels))
-    caution_of_copies(model.family._outcomes(model.y), data.X.columns, data.X.header.as_text)
+    if cautions:
+        caution(model, data.model_options, list(data.levels))
+        caution_of_copies(model.family._outcomes(model.y), data.X.columns, data.X.header.as_text)
     data = replace(data, model_options=resolved_options(model, data.model_options))
     text = None if chains.kernel is None else repr(chains.kernel)
     job = Job(**vars(data), **vars(chains), kernel_text=text)

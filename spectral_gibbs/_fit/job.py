@@ -54,12 +54,48 @@ class ChainSettings:
         return cls(kernel=own, chain_method=method, keep_local_scale=bool(keep_local), **counts)
 
 
+class RowSummary(NamedTuple):
+    """What summaries and predictions need of a fit's rows. No value in it is one row's.
+
+    Attributes:
+        level_counts: The number of rows at each level of each factor.
+        times, log_hazards: For a Cox model without its data, evenly spaced times; and draws of the
+            log cumulative hazard at f = 0, as (draw, stratum, time).
+    """
+
+    total_weight: float
+    mean_y: float
+    mean_offset: float
+    has_offset: bool
+    level_counts: tuple[np.ndarray, ...]
+    times: np.ndarray | None = None
+    log_hazards: np.ndarray | None = None
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Job(Data, ChainSettings):
     """Everything that determines the draws, with every default filled in."""
 
     kernel_text: str | None = None  # A user's own kernel, as it prints.
     fingerprint: Fingerprint | None = None  # Of the scan that last ran, if it had a user's code.
+    withheld: RowSummary | None = None  # What is left of the rows, if it was saved without them.
+
+    @property
+    def row_summary(self) -> RowSummary:
+        if self.withheld is not None:
+            return self.withheld
+        y, offset, codes = (self.model_options[x] for x in ("y", "offset", "random_intercepts"))
+        counts = () if codes is None else tuple(map(np.bincount, codes))
+        means = float(np.average(y, weights=self.row_weights)), float(offset.mean())
+        return RowSummary(float(self.row_weights.sum()), *means, bool(offset.any()), counts)
+
+    def check_has_rows(self, purpose: str) -> None:
+        """Raise if the fit was saved without its data."""
+        if self.withheld is not None:
+            raise ValueError(
+                f"{purpose} needs the rows of the fit, and this one was saved with `data=False`. "
+                "Do that where the data are, on the whole fit."
+            )
 
     @property
     def family(self) -> Family:

@@ -5,11 +5,11 @@ import inspect
 import re
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal, NamedTuple
 
 from jax.sharding import Mesh
 
-from .._data import read_data
+from .._data import Data, read_data
 from .._models.build import FAMILIES, Common
 from .._models.families.base import Family
 from .._models.priors.base import LocalPrior
@@ -44,7 +44,7 @@ def fit(
     prior: LocalPrior | None = None,
     kernel: Kernel | None = None,
     extra: Mapping[str, Any] | None = None,
-    standardize: bool = True,
+    standardize: bool | Literal["continuous"] = True,
     event: Any = None,
     missing: str | None = None,
     num_chains: int = 4,
@@ -80,7 +80,8 @@ def fit(
         extra: Starting values for parameters of your own, by name, which your `kernel` moves. They
             are recorded in the draws, whatever their shape.
         standardize: Put the priors on centred columns of unit variance; with no intercept, on
-            columns of unit mean square. The draws are in the units of X either way.
+            columns of unit mean square. "continuous" lets columns of 0 and 1 keep their scale,
+            which suits rare codes. The draws are in the units of X in every case.
         event: The value of a binary y to model the probability of. None means the greater.
         missing: "mean" fills what is missing in X with its column's mean. None refuses it.
         num_chains, num_warmup: How many chains, and how many scans each discards at first.
@@ -98,7 +99,8 @@ def fit(
         progress: Whether to show a progress bar.
         chunk_size: The scans between updates of the bar and the checkpoint. None aims at a second.
         **options: Those of the family's model (see `regression` and its siblings), and those of
-            `build_kernel`. `unshrunk` lists the covariates to leave unshrunk, also by name.
+            `build_kernel`. `unshrunk` lists the covariates to leave unshrunk, also by name. That
+            does not free a treatment's effect of confounding: use `fit_treatment`.
             `likelihood_weights` counts each row so many times, in the standardisation and the
             default prior too.
             Whatever has a value for each row, y included, may be the name of a column of X, which
@@ -118,30 +120,50 @@ def fit(
         >>> fit.select()
         [0]
     """
-    counts = {"num_chains": num_chains, "num_warmup": num_warmup, "thin": thin, "seed": seed}
-    chains = ChainSettings.of(kernel, chain_method, keep_local_scale, **counts)
-    check_flag("standardize", standardize)
-    if missing is not None:
-        check_choice("missing", missing, ["mean"])
+    with own_settings():
+        call = read_call(locals())
+        return sample(call.data, call.chains, call.control, mesh=call.mesh)
+
+
+class Call(NamedTuple):
+    """A call of `fit`, once it has been read and checked."""
+
+    data: Data
+    chains: ChainSettings
+    control: RunControl
+    mesh: Mesh | None
+
+
+def read_call(given: Mapping[str, Any], **for_data: Any) -> Call:
+    """Read `fit`'s arguments, by name, under `own_settings`. `for_data` join the options."""
+    family, options, standardize = given["family"], given["options"], given["standardize"]
+    counts = {name: given[name] for name in ("num_chains", "num_warmup", "thin", "seed")}
+    layout = given["chain_method"], given["keep_local_scale"]
+    chains = ChainSettings.of(given["kernel"], *layout, **counts)
+    if not isinstance(standardize, str):
+        check_flag("standardize", standardize)
+    elif standardize != "continuous":
+        raise ValueError(f'`standardize` is {standardize!r}. Pass True, False or "continuous".')
+    if fills := given["missing"] is not None:
+        check_choice("missing", given["missing"], ["mean"])
     if not isinstance(family, Family):
         _refuse_other_names(family)
         check_choice("family", family, FAMILIES)
         family = FAMILIES[family]()
-    model_options, kernel_options = _sort_options(options, family, num_warmup)
+    model_options, kernel_options = _sort_options(options, family, chains.num_warmup)
     for name in options.keys() & KERNEL_DEFAULTS.keys() if chains.kernel else ():
         raise ValueError(f"`{name}` cannot apply to your own `kernel`. Give it to `build_kernel`.")
-    if (extra := read_extra(extra)) and not chains.kernel:
+    if (extra := read_extra(given["extra"])) and not chains.kernel:
         raise ValueError("`extra` needs a `kernel` of your own to move it. Pass one, or drop it.")
     mesh = model_options.pop("mesh", None)
-    _check_mesh(mesh, chain_method)
+    _check_mesh(mesh, chains.chain_method)
 
-    with own_settings():
-        control = RunControl.of(num_samples, min_ess, max_seconds, checkpoint, progress, chunk_size)
-        model_options["prior"] = prior
-        data = read_data(X, y, family, model_options, standardize, event, keep, missing is not None)
-        return sample(
-            data, replace(chains, kernel_options=kernel_options, extra=extra), control, mesh=mesh
-        )
+    goals = "num_samples", "min_ess", "max_seconds", "checkpoint", "progress", "chunk_size"
+    control = RunControl.of(*(given[name] for name in goals))
+    model_options |= {"prior": given["prior"]} | for_data
+    reading = standardize, given["event"], given["keep"], fills
+    data = read_data(given["X"], given["y"], family, model_options, *reading)
+    return Call(data, replace(chains, kernel_options=kernel_options, extra=extra), control, mesh)
 
 
 def _sort_options(options: dict[str, Any], family: Family, num_warmup: int) -> tuple[dict, dict]:

@@ -6,11 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from .._models.model import Model
 from .._models.priors.base import LocalPrior
-from .._platform.files import PathLike, as_path, output_path
+from .._platform.files import PathLike, output_path
 from .._platform.settings import own_settings
 from .._values.checks import check_choice, check_flag, check_integer
 from ..kernels._core import Kernel, as_move
+from . import cross_validation
 from .control import RunControl
 from .driver import Advice, Run, drive
 from .job import build_model
@@ -29,6 +31,7 @@ from .reporting.posterior import Posterior
 from .reporting.rows import read_rows
 from .reporting.summary import heading, summarize
 from .storing import files, pickles, records
+from .withholding import without_rows
 
 _NUM_PLOTTED_TIMES = 200
 
@@ -175,6 +178,7 @@ class Fit:
             >>> fit.select_groups()["columns"].map(list).tolist()
             [[0]]
         """
+        self._job.check_has_rows("`select_groups`")
         found = groups.find_groups(self._posterior, level)
         return groups.group_table(self._posterior, found, level)
 
@@ -344,6 +348,52 @@ class Fit:
         with own_settings():
             return prediction.for_own_rows("log_likelihood", self._posterior, "log_likelihood")
 
+    def cross_validate(
+        self,
+        folds: Any = 5,
+        *,
+        groups: Any = None,
+        num_samples: int | None = None,
+        seed: int = 0,
+        progress: bool = True,
+    ) -> pd.DataFrame:
+        """Predict each row from a fit that leaves out its fold.
+
+        Each fold is the same model with `likelihood_weights` of 0 for its rows, so all share one
+        compiled program. They keep this fit's standardisation, prior and numbers of chains and of
+        warm-up scans, and start afresh.
+
+        Args:
+            folds: How many folds to make at random, each with a like share of the outcomes; or the
+                label of each row's fold.
+            groups: For a number of folds, a label for each row, such as its patient, or the name of
+                one of the fit's factors. Rows that share a label stay in one fold.
+            num_samples: How many draws each chain of each fold takes. None is as many as this fit.
+            seed: For the choice of folds.
+            progress: Whether to show a progress bar for each fold.
+
+        Returns:
+            A data frame with a row for each row of X: its `fold`, its `prediction` as `predict`
+            gives it, and its `log_predictive_density`. An ordinal y has a column such as
+            `prediction[mild]` for each category. For a Cox model the densities add up to the
+            cross-validated partial likelihood.
+
+        Raises:
+            ValueError: If `folds` or `groups` is invalid, or the rows outside a fold leave no
+                posterior.
+
+        Examples:
+            >>> table = fit.cross_validate(folds=2, progress=False)
+            >>> bool(np.corrcoef(table["prediction"], y)[0, 1] > 0.9)
+            True
+        """
+        self._job.check_has_rows("`cross_validate`")
+        codes, labels = cross_validation.read_folds(self._job, folds, groups, seed)
+        count = self._posterior.draws["tau"].shape[1] if num_samples is None else num_samples
+        with own_settings():
+            control = RunControl.of(count, None, None, None, progress)
+            return cross_validation.run(self._job, self._model(), codes, labels, control)
+
     def to_arviz(
         self,
         *,
@@ -428,6 +478,7 @@ class Fit:
         Examples:
             >>> ax = fit.plot_groups()
         """
+        self._job.check_has_rows("`plot_groups`")
         return plots.plot_groups(self._posterior, groups.find_groups(self._posterior, level), ax)
 
     def plot_survival(
@@ -457,7 +508,7 @@ class Fit:
         """
         survival.check_has_curves(self._job)
         if times is None:
-            times = np.linspace(0, self._job.model_options["y"].max(), _NUM_PLOTTED_TIMES)
+            times = np.linspace(0, survival.last_time(self._job), _NUM_PLOTTED_TIMES)
         times = np.sort(survival.listed_times(self._job, times))
         curves = self.predict(X, kind="survival", times=times, draws=True, **row_options)
         names = X.index if isinstance(X, pd.DataFrame) else range(curves.shape[2])
@@ -523,20 +574,21 @@ class Fit:
         self, control: RunControl, advise: Advice, kernel: Kernel | None = None
     ) -> "Fit":
         """Go on for `control.num_draws` more draws. Call it under `own_settings`."""
-        job = self._job
+        (job := self._job).check_has_rows("`resume`")
         control = control._replace(num_draws=self._progress.num_draws + control.num_draws)
         if kernel is not None:
             own = as_move("kernel", kernel)
             job = dataclasses.replace(job, kernel=own, kernel_text=repr(own))
-        model = self._run.model or build_model(job.X, job.model_options, None)
-        self._run = self._run._replace(model=model)
-        return Fit(drive(job, model, self._progress, control, advise))
+        return Fit(drive(job, self._model(), self._progress, control, advise))
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: PathLike, *, data: bool = True) -> None:
         """Write the draws, the data and the chains' states to one file, atomically.
 
         Args:
             path: Where to write. `load` reads it, in this release or any later one.
+            data: False leaves out every row's values and labels. The file still has the draws, the
+                columns' names, means and standard deviations, and the levels of categories, strata
+                and factors. That fit summarises and predicts new rows, but cannot resume.
 
         Raises:
             OSError: If it cannot be written. An earlier file there is then unchanged.
@@ -544,28 +596,18 @@ class Fit:
                 text.
 
         Examples:
-            >>> fit.save("example.sgf")
+            >>> fit.save("example.sgf", data=False)
+            >>> sg.load("example.sgf").predict(X[:2]).shape
+            (2,)
         """
-        files.write(output_path("path", path), records.new_run(), self._job, self._progress)
+        check_flag("data", data)
+        path = output_path("path", path)
+        with own_settings():
+            run = (self._job, self._progress) if data else without_rows(self._posterior)
+        files.write(path, records.new_run(), *run)
 
-
-def load(path: PathLike) -> Fit:
-    """Read a file that `Fit.save` wrote, or a checkpoint as far as it has got.
-
-    If the fit used a family or a prior of your own, define or import that class first.
-
-    Args:
-        path: The file, from this release or any earlier one.
-
-    Returns:
-        The `Fit`, which can be resumed.
-
-    Raises:
-        ValueError: If the file is damaged, comes from a newer release, or needs an undefined class.
-
-    Examples:
-        >>> sg.fit(X, y, family="linear", progress=False).save("example.sgf")
-        >>> sg.load("example.sgf").resume(50, progress=False).draws["tau"].shape
-        (4, 1050)
-    """
-    return Fit(Run(Posterior(*files.read(as_path("path", path)))))
+    def _model(self) -> Model:
+        """The model that was sampled. A loaded fit must build it, under `own_settings`."""
+        model = self._run.model or build_model(self._job.X, self._job.model_options, None)
+        self._run = self._run._replace(model=model)
+        return model

@@ -18,18 +18,19 @@ def to_arviz(
 ) -> Any:
     """A fit as ArviZ data. The options are those of `Fit.to_arviz`."""
     check_flag("posterior_predictive", posterior_predictive)
-    job, draws, y = posterior.job, posterior.draws, posterior.job.model_options["y"]
-    y = as_given(job, y)
+    job, draws = posterior.job, posterior.draws
     stats = posterior.progress.records["stats"]
     taken = ["group"] * bool(job.groups) + ["factor", "level"] * bool(job.levels)
     taken += ["cutpoint"] * bool(job.categories)
     if not isinstance(dim, str) or dim in ("", "chain", "draw", "row", "y", *taken, *draws, *stats):
         raise ValueError(f'`dim` is {dim!r}, which is not a free name. Pass one like "predictor".')
     if log_likelihood is None:
-        is_small = draws["tau"].size * y.size <= _MOST_DEFAULT_LOG_LIKELIHOODS
-        log_likelihood = is_small and job.keep is None
+        is_small = draws["tau"].size * job.X.shape[0] <= _MOST_DEFAULT_LOG_LIKELIHOODS
+        log_likelihood = is_small and job.keep is None and not job.withheld
 
-    groups = {"posterior": draws, "sample_stats": stats, "observed_data": {"y": y}}
+    groups = {"posterior": draws, "sample_stats": stats}
+    if not job.withheld:
+        groups["observed_data"] = {"y": (y := as_given(job, job.model_options["y"]))}
     if log_likelihood:
         pointwise = for_own_rows("log_likelihood", posterior, "log_likelihood")
         groups["log_likelihood"] = {"y": pointwise}

@@ -95,9 +95,9 @@ def with_stand_ins(job: Job, draws: Arrays, seed: int, *, is_exponential: bool) 
 
 def mean_intercept(job: Job, draws: Arrays, left_out: frozenset[str]) -> np.ndarray:
     """For each draw, the mean over the fit's rows of their total random intercept."""
-    places = Levels.of_fit(job, left_out).places
-    counts = np.bincount(places.ravel(), minlength=_firsts(job)[-1])
-    return draws[RANDOM_INTERCEPTS] @ counts / places.shape[1]
+    pairs = zip(job.levels, job.row_summary.level_counts, strict=True)
+    counts = np.concatenate([own * (name not in left_out) for name, own in pairs])
+    return draws[RANDOM_INTERCEPTS] @ counts / job.X.shape[0]
 
 
 def left_out_factors(job: Job, given: Any) -> frozenset[str]:

@@ -54,6 +54,6 @@ def of_levels(posterior: Posterior) -> pd.DataFrame:
         raise ValueError("This fit has no random intercepts. Pass `random_intercepts` to `fit`.")
     pairs = [(name, level) for name, levels in job.levels.items() for level in levels]
     index = pd.MultiIndex.from_tuples(pairs, names=["factor", "level"])
-    rows = np.concatenate(list(map(np.bincount, job.model_options[RANDOM_INTERCEPTS])))
+    rows = np.concatenate(job.row_summary.level_counts)
     mean, sd = mean_and_sd(posterior, RANDOM_INTERCEPTS)
     return pd.DataFrame({"mean": mean, "sd": sd, "rows": rows}, index)

@@ -1,6 +1,6 @@
 """Quantities with one value for each row and each draw."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from numbers import Real
 
 import jax
@@ -25,23 +25,24 @@ def evaluate(
     kind: str, job: Job, rows: Rows, draws: Arrays, *, average: bool, seed: int = 0
 ) -> np.ndarray:
     """A "response", the "linear" predictor, an "observation" or the "log_likelihood"."""
-    is_relative = kind == "response" and job.family._ignores_level  # To the mean row of the fit.
     if average and rows.levels and len(rows.levels.unseen):
         draws = with_stand_ins(job, draws, seed, is_exponential=_is_exponential(rows))
-    if is_relative:
-        offset = rows.offset - job.model_options["offset"].mean()
-        rows = rows._replace(shift=rows.shift - job.X.mean, offset=offset)
+    found = collect(each_batch(kind, job, rows, draws, seed), draws["tau"].shape, average)
+    return as_given(job, found) if kind == "observation" else found
 
-    def batch(numbers: np.ndarray, some: Arrays) -> np.ndarray:
+
+def each_batch(kind: str, job: Job, rows: Rows, draws: Arrays, seed: int) -> Iterator[np.ndarray]:
+    """The values that `evaluate` collects, as (draw, row), for a few draws at a time."""
+    is_relative = kind == "response" and job.family._ignores_level  # To the mean row of the fit.
+    if is_relative:
+        offset = rows.offset - job.row_summary.mean_offset
+        rows = rows._replace(shift=rows.shift - job.X.mean, offset=offset)
+    for numbers, some in in_batches(draws, len(rows.offset) * len(job.categories or [1])):
         latents = {name: values for name, values in some.items() if name not in _IN_PREDICTOR}
         f = rows.predictor(some)
         if is_relative and rows.levels:
             f -= mean_intercept(job, some, rows.left_out)[:, None]
-        return np.asarray(_per_draw(kind, rows.family, rows.y, seed, numbers, f, latents))
-
-    batches = in_batches(draws, len(rows.offset) * len(job.categories or [1]))
-    found = collect((batch(*each) for each in batches), draws["tau"].shape, average)
-    return as_given(job, found) if kind == "observation" else found
+        yield np.asarray(per_draw(kind, rows.family, rows.y, seed, numbers, f, latents))
 
 
 def as_given(job: Job, y: np.ndarray) -> np.ndarray:
@@ -84,7 +85,7 @@ def collect(batches: Iterable[np.ndarray], shape: tuple[int, int], average: bool
 
 
 @recently_compiled(num_static=1)
-def _per_draw(
+def per_draw(
     kind: str, family: Family, y: Array, seed: Array, numbers: Array, f: Array, latents: Arrays
 ) -> Array:
     """Apply a family's method to each of a batch of draws of f."""

@@ -49,6 +49,7 @@ class Rows(NamedTuple):
 
 def training_rows(job: Job, left_out: frozenset[str] = frozenset()) -> Rows:
     """The rows of the fit itself."""
+    job.check_has_rows("A result for each of its own rows")
     y, offset = job.model_options["y"], job.model_options["offset"]
     rows = Rows(job.X, job.X.shift, offset, job.family, y)
     has_factors = len(left_out) < len(job.levels)
@@ -95,7 +96,7 @@ def read_rows(job: Job, X: Any, options: dict[str, Any]) -> Rows:
         strata = codes_among("`strata`", *factorize(labels), job.strata)
 
     given = {name: read_row_option(name, value, table) for name, value in options.items()}
-    if "offset" not in given and job.model_options["offset"].any():
+    if "offset" not in given and job.row_summary.has_offset:
         raise ValueError(
             "`offset` is needed, since the fit had one. Pass it, or 0 to leave it out."
         )

@@ -37,7 +37,8 @@ def heading(posterior: Posterior) -> str:
     event = "" if job.event is None else f", event y = {job.event!r}"
     filled = f", {job.X.num_filled:,} missing values filled with means" if job.X.num_filled else ""
     if job.model_options["likelihood_weights"] is not None:
-        event += f", weighted as {job.row_weights.sum():,.6g} rows"
+        event += f", weighted as {job.row_summary.total_weight:,.6g} rows"
+    filled += ", without the data" if job.withheld else ""
     units = ", on standardised columns" if np.any(job.X.factor != 1) else ""
     groups = f", with a scale for each of {len(job.groups):,} groups" if job.groups else ""
     factors = ", ".join(f"{name} ({len(levels):,} levels)" for name, levels in job.levels.items())

@@ -14,10 +14,10 @@ def variance_explained(posterior: Posterior, term: str | None) -> np.ndarray:
 
     Xβ's parts are correlated, and divide its share as their variances do.
     """
-    job, draws, parts = posterior.job, posterior.draws, _variances(posterior)
+    job, draws, parts = posterior.job, posterior.draws, variances(posterior)
     total = parts.pop("total")
     levels = parts.pop(RANDOM_INTERCEPTS, np.zeros((*draws["tau"].shape, 0)))
-    mean_y = np.average(job.model_options["y"], weights=job.row_weights)
+    mean_y = job.row_summary.mean_y
     whole = job.family._whole_variance(total + levels.sum(axis=-1), mean_y, draws)
     if term is None:
         return total / whole
@@ -31,7 +31,7 @@ def variance_explained(posterior: Posterior, term: str | None) -> np.ndarray:
     return shares[term] / whole
 
 
-def _variances(posterior: Posterior) -> Named:
+def variances(posterior: Posterior) -> Named:
     """Draws of each part's variance: as recorded,
     or from the draws if a release did not record them.
     """

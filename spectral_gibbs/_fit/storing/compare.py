@@ -44,7 +44,7 @@ def differences(job: Job, stored: Job, version: int) -> list[str]:
     elif not _have_same_values(job.X, stored.X):
         data = ["X"]
     else:
-        data = [] if _are_alike_in_units(job.X, stored.X) else ["standardize"]
+        data = [] if _are_alike_in_units(job.X, stored.X, version) else ["standardize"]
     changed = data + [name for name in wanted if not _are_alike(wanted[name], found.get(name))]
     if not changed and job.fingerprint and job.fingerprint.differs_from(stored.fingerprint):
         return job.users_code
@@ -91,9 +91,11 @@ def _have_same_values(a: DataSource, b: DataSource) -> bool:
     return True
 
 
-def _are_alike_in_units(a: DataSource, b: DataSource) -> bool:
+def _are_alike_in_units(a: DataSource, b: DataSource, version: int) -> bool:
     close = np.abs(a.center - b.center) <= 1e-9 * (a.spread + np.abs(a.mean))
-    return bool(close.all()) and np.all(a.factor == 1) == np.all(b.factor == 1)
+    if version == 1:  # Its standardisation did not allow for the scale of `weights`.
+        return bool(close.all()) and np.all(a.factor == 1) == np.all(b.factor == 1)
+    return bool(close.all()) and np.allclose(a.factor * a.unit, b.factor * b.unit, 1e-6, 0)
 
 
 def _have_same_likelihood(a: Job, b: Job) -> bool:

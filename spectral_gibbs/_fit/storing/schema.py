@@ -9,7 +9,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-from ..._data import BlockDiagonal, Header, HostMatrix
+from ..._data import BlockDiagonal, Header, HostMatrix, Withheld
 from ..._models.families.base import Family
 from ..._models.families.cox import Cox
 from ..._models.families.linear import Linear
@@ -35,7 +35,7 @@ from ..._models.priors.horseshoe import Horseshoe
 from ..._models.priors.ridge import Ridge, Sum
 from ..._platform.pytree import descendants
 from ..fingerprint import Fingerprint
-from ..job import Job, Progress
+from ..job import Job, Progress, RowSummary
 
 VERSION = 4
 
@@ -50,12 +50,15 @@ def _table(same: str, **renamed: str) -> dict[str, str]:
 _JOB = _table(
     "X model_options kernel_options event strata num_chains num_warmup thin seed keep "
     "keep_local_scale chain_method in_days groups levels kernel_text fingerprint extra "
-    "categories"
+    "categories withheld"
 )
 _X = _table("header shift center factor mean spread unit num_filled")
 _MATRIX = _table("values fill apart apart_indices")
 _BLOCK_DIAGONAL = _table("values starts stops tops steps num_rows")
+_WITHHELD = _table("num_rows")
+_ROW_SUMMARY = _table("total_weight mean_y mean_offset has_offset level_counts times log_hazards")
 _HEADER = _table("count names labels levels referenced unused taken")
+_SOURCES = {HostMatrix: _MATRIX, BlockDiagonal: _BLOCK_DIAGONAL, Withheld: _WITHHELD}
 _FINGERPRINT = _table("software operations sums sizes calls_python")
 _MODEL_OPTIONS = _table(
     "y family prior offset intercept intercept_scale unshrunk unshrunk_scale scale_groups "
@@ -85,13 +88,14 @@ EXTENSIBLE = (Family, LocalPrior, GlobalPrior)
 
 def job_to_fields(job: Job) -> Fields:
     """A job under its stored names. Its family, its prior and its labels are still objects."""
-    values = _stored(job.X, _BLOCK_DIAGONAL if isinstance(job.X, BlockDiagonal) else _MATRIX)
+    values = _stored(job.X, _SOURCES[type(job.X)])
     X = _stored(job.X, _X) | {"stored": values, "header": _stored(job.X.header, _HEADER)}
     return _stored(job, _JOB) | {
         "X": X,
         "model_options": _stored(job.model_options, _MODEL_OPTIONS),
         "kernel_options": _stored(job.kernel_options, _KERNEL_OPTIONS),
         "fingerprint": job.fingerprint and _stored(job.fingerprint, _FINGERPRINT),
+        "withheld": job.withheld and _stored(job.withheld, _ROW_SUMMARY),
     }
 
 
@@ -100,8 +104,11 @@ def job_from_fields(fields: Fields) -> Job:
     job = _restored(fields, _JOB, "job")
     X = dict(fields["X"])
     values = X.pop("stored")
-    kind, table = (BlockDiagonal, _BLOCK_DIAGONAL) if "tops" in values else (HostMatrix, _MATRIX)
-    X = _restored(X, _X, "X") | _restored(values, table, "X")
+    kind: Any = BlockDiagonal if "tops" in values else HostMatrix
+    if fields["withheld"] is not None:
+        kind = Withheld
+        job["withheld"] = RowSummary(**_restored(fields["withheld"], _ROW_SUMMARY, "summary"))
+    X = _restored(X, _X, "X") | _restored(values, _SOURCES[kind], "X")
     X["header"] = Header(**_restored(X["header"], _HEADER, "header"))
     job["X"] = kind(**X)
     job["model_options"] = _restored(fields["model_options"], _MODEL_OPTIONS, "model")

@@ -94,6 +94,7 @@ class Family(Pytree):
     _default_slab: ClassVar[float | None] = None  # The slab of the default horseshoe.
     _whole: ClassVar[tuple[str, ...]] = ()  # Which of "y" and the attributes are whole numbers.
     _has_link_scale: ClassVar[bool] = False  # Whether f is a log rate, log odds or a probit.
+    _ratio_name: ClassVar[str | None] = None  # What the exponential of a coefficient is called.
     _may_separate: ClassVar[bool] = True  # Whether, with no σ, the likelihood can level off.
     _ignores_level: ClassVar[bool] = False  # Whether a shift of all f changes nothing.
     _hides_intercept: ClassVar[bool] = False  # Whether only the moves see an intercept.
@@ -433,6 +434,11 @@ class Family(Pytree):
     def _doubts(self, y: np.ndarray, draws: dict[str, np.ndarray]) -> Iterator[str]:
         """What the draws of the family's own parameters show to be wrong with the model."""
         return iter(())
+
+    @property
+    def _has_mean(self) -> bool:
+        """Whether a row's response has a mean that f alone fixes."""
+        return type(self).mean is not Family.mean and not self._has_categories
 
     @property
     def _mean_is_f(self) -> bool:

@@ -47,6 +47,7 @@ class Cox(Family):
 
     _default_slab: ClassVar[float | None] = 2.0
     _has_link_scale: ClassVar[bool] = True
+    _ratio_name: ClassVar[str | None] = "hazard ratio"
     _ignores_level: ClassVar[bool] = True
     _hides_intercept: ClassVar[bool] = True
     _has_risk_sets: ClassVar[bool] = True

@@ -33,6 +33,7 @@ class Logistic(ScaleMixture):
     latent_scale: ClassVar[float] = 2.0
     _default_slab: ClassVar[float | None] = 2.0
     _has_link_scale: ClassVar[bool] = True
+    _ratio_name: ClassVar[str | None] = "odds ratio"
     _counts_successes: ClassVar[bool] = True
     _whole: ClassVar[tuple[str, ...]] = ("y", "trials")
 

@@ -42,6 +42,7 @@ class NegativeBinomial(ScaleMixture):
     dispersion_prior: tuple[Any, Any] = DEFAULT_DISPERSION_PRIOR
 
     _has_link_scale: ClassVar[bool] = True
+    _ratio_name: ClassVar[str | None] = "rate ratio"
     _prefers_likelihood: ClassVar[bool] = True  # ω is far above the information, or dear to draw.
     _whole: ClassVar[tuple[str, ...]] = ("y",)
 

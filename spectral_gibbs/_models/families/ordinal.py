@@ -49,6 +49,7 @@ class Ordinal(ScaleMixture):
     latent_scale: ClassVar[float] = 2.0
     _default_slab: ClassVar[float | None] = 2.0
     _has_link_scale: ClassVar[bool] = True
+    _ratio_name: ClassVar[str | None] = "odds ratio"
     _hides_intercept: ClassVar[bool] = True
     _has_categories: ClassVar[bool] = True
     _whole: ClassVar[tuple[str, ...]] = ("y",)

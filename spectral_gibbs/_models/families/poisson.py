@@ -18,6 +18,7 @@ class Poisson(Family):
 
     _default_slab: ClassVar[float | None] = 2.0
     _has_link_scale: ClassVar[bool] = True
+    _ratio_name: ClassVar[str | None] = "rate ratio"
     _whole: ClassVar[tuple[str, ...]] = ("y",)
 
     def check(self, y: Array) -> None:

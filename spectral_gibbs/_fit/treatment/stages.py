@@ -1,0 +1,104 @@
+"""The data of each of a study's regressions, all made from those of the user's call."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._data import Arms, Data, Header, HostMatrix, with_unshrunk_columns
+from ..._models.families.logistic import Logistic
+from ..._models.priors.base import LocalPrior
+from ..._models.priors.global_scale import Fixed
+from ..._models.priors.ridge import Ridge
+from ..._values.labels import show
+from ..._values.levels import factor_option
+from ..job import Job
+from .balance import arm_moments
+
+# The places of the two columns that the outcome model has after the user's own.
+TREATMENT, LOG_ODDS = -2, -1
+
+_MOST_CORRELATION = 0.85  # Of a covariate with the treatment.
+_COVARIATE_SCALE = 2.5  # Of an unshrunk covariate's log odds of treatment, which it may separate.
+_SLOPE_SCALE = 1.0  # Of the outcome's slope on the log odds of treatment.
+_UNADJUSTED_SCALE = 10.0
+_LOG_ODDS_STEP = 2.0**-16  # They are rounded, so that a checkpoint matches on another processor.
+
+
+def check_no_stand_in(data: Data, arms: Arms) -> None:
+    """Raise if a covariate all but equals the treatment, or its opposite."""
+    counts = row_counts(data)
+    shares = np.stack([1 - arms.is_treated, arms.is_treated]) * counts / counts.sum()
+    if not shares.sum(axis=1).all():
+        raise ValueError("`likelihood_weights` leave only one arm of `treatment`. Weight both.")
+    (control, treated), variances = arm_moments(data.X, shares)
+    between = shares.sum(axis=1).prod() * (treated - control) ** 2
+    whole = np.where(data.X.spread > 0, between + shares.sum(axis=1) @ variances, np.inf)
+    correlations = np.sqrt(between / whole)
+    if len(found := np.flatnonzero(correlations > _MOST_CORRELATION)):
+        raise ValueError(
+            f"`X` column {show(data.X.header.as_text(found))} all but equals `treatment`: their "
+            f"correlation is {correlations.max():.3f} in size. Like patients are then never in "
+            "both arms, so no effect can be told from it. If it records the treatment itself, or "
+            "what goes with it, drop it from X. If it is a cause, study only those who could get "
+            "either."
+        )
+
+
+def row_counts(data: Data) -> np.ndarray:
+    """How many times each row counts."""
+    weights = data.model_options.get("likelihood_weights")
+    return np.broadcast_to(1.0 if weights is None else weights, data.X.shape[:1])
+
+
+def propensity_data(data: Data, arms: Arms, prior: LocalPrior | None) -> Data:
+    """The logistic regression of the treatment on all that the outcome is adjusted for."""
+    given, X, levels = data.model_options, data.X, dict(data.levels)
+    codes = [] if given["random_intercepts"] is None else list(given["random_intercepts"])
+    header = replace(X.header, taken=dict(X.header.taken))
+    if data.strata and len(data.strata) > 1:
+        name = "strata" if "strata" not in levels else "baseline strata"
+        levels[name], codes = data.strata, [*codes, given["strata"]]
+        if "strata" in header.taken:
+            header.taken[factor_option(name)] = header.taken["strata"]
+    options: dict[str, Any] = {x: given[x] for x in ("unshrunk", "scale_groups")}
+    options |= {"y": arms.is_treated, "family": Logistic(), "prior": prior}
+    options |= {"intercept": True, "intercept_scale": np.inf, "unshrunk_scale": _COVARIATE_SCALE}
+    options["random_intercepts"] = np.array(codes, np.int32) if codes else None
+    options["likelihood_weights"] = given.get("likelihood_weights")
+    X = replace(X, header=header, factor=X.factor * X.unit, unit=1.0)
+    return Data(
+        X, options, arms.treated, groups=data.groups, levels=levels, row_index=data.row_index
+    )
+
+
+def outcome_data(data: Data, arms: Arms, log_odds: np.ndarray, name: Any) -> Data:
+    """The user's regression, with the treatment and its fitted log odds as unshrunk columns."""
+    header, scale = data.X.header, data.model_options.get("unshrunk_scale", np.inf)
+    if (column := header.taken.get("treatment")) and header.names and header.labels:
+        kept = [j for j, each in enumerate(header.names) if each != column]
+        names, labels = (tuple(each[j] for j in kept) for each in (header.names, header.labels))
+        taken = {option: x for option, x in header.taken.items() if option != "treatment"}
+        header = replace(header, count=len(kept), names=names, labels=labels, taken=taken)
+    columns = {
+        name if isinstance(name, str) and name else "treatment": arms.is_treated,
+        "propensity_log_odds": np.rint(log_odds / _LOG_ODDS_STEP) * _LOG_ODDS_STEP,
+    }
+    scales = [np.inf if np.ndim(scale) else float(scale), _SLOPE_SCALE]
+    return with_unshrunk_columns(replace(data, X=replace(data.X, header=header)), columns, scales)
+
+
+def unadjusted_data(outcome: Job) -> Data:
+    """The regression of the outcome on the treatment alone, under a vague prior."""
+    values = np.asfortranarray(column_of(outcome, TREATMENT)[:, None])
+    X = HostMatrix.unstandardized(Header(1), 1, values=values)
+    X = replace(X, factor=X.factor / outcome.X.unit, unit=outcome.X.unit)
+    options = {"prior": Ridge(Fixed(_UNADJUSTED_SCALE)), "unshrunk": (), "unshrunk_scale": np.inf}
+    options |= {"scale_groups": None, "random_intercepts": None}
+    return Data(X, outcome.model_options | options)
+
+
+def column_of(outcome: Job, place: int) -> np.ndarray:
+    """The values of the `TREATMENT`, or of its `LOG_ODDS`."""
+    column = outcome.X.columns([outcome.X.shape[1] + place])
+    return np.ravel(column.toarray() if outcome.X.is_sparse else column)
