@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._data import Arms, Data, Header, HostMatrix, with_unshrunk_columns
+from ..._data import Arms, Data, DataSource, Header, HostMatrix, with_unshrunk_columns
 from ..._models.families.logistic import Logistic
 from ..._models.priors.base import LocalPrior
 from ..._models.priors.global_scale import Fixed
@@ -21,6 +21,9 @@ TREATMENT, LOG_ODDS = -2, -1
 _MOST_CORRELATION = 0.85  # Of a covariate with the treatment.
 _COVARIATE_SCALE = 2.5  # Of an unshrunk covariate's log odds of treatment, which it may separate.
 _SLOPE_SCALE = 1.0  # Of the outcome's slope on the log odds of treatment.
+_GROUP_RATIO = (
+    4.0  # Of the greatest variance of a group's columns to the least, which is its label.
+)
 _UNADJUSTED_SCALE = 10.0
 _LOG_ODDS_STEP = 2.0**-16  # They are rounded, so that a checkpoint matches on another processor.
 
@@ -67,9 +70,26 @@ def propensity_data(data: Data, arms: Arms, prior: LocalPrior | None) -> Data:
     options["random_intercepts"] = np.array(codes, np.int32) if codes else None
     options["likelihood_weights"] = given.get("likelihood_weights")
     X = replace(X, header=header, factor=X.factor * X.unit, unit=1.0)
-    return Data(
-        X, options, arms.treated, groups=data.groups, levels=levels, row_index=data.row_index
-    )
+    groups = data.groups
+    if groups is None:
+        options["scale_groups"], groups = _groups_by_variance(X, given["unshrunk"])
+    return Data(X, options, arms.treated, groups=groups, levels=levels, row_index=data.row_index)
+
+
+def _groups_by_variance(X: DataSource, unshrunk: tuple[int, ...]) -> tuple[Any, Any]:
+    """Codes and labels that sort the columns by their variance in the model, or None if it is one.
+
+    So rare codes and common ones each get a scale of their own. Under one scale, effects among the
+    common codes would loosen the prior of all the rare ones. The log odds would then fit the noise
+    in the treatment, and adjusting for them would overshoot.
+    """
+    variances = np.maximum((X.spread * X.factor) ** 2, _GROUP_RATIO / X.shape[0])
+    powers = np.floor(np.log(variances) / np.log(_GROUP_RATIO) + 1e-9)
+    is_shrunk = ~np.isin(np.arange(len(powers)), unshrunk)
+    if len(used := np.unique(powers[is_shrunk & (X.factor > 0)])) < 2:
+        return None, None
+    codes = np.minimum(np.searchsorted(used, powers), len(used) - 1)
+    return np.where(is_shrunk, codes, -1).astype(np.int32), tuple((_GROUP_RATIO**used).tolist())
 
 
 def outcome_data(data: Data, arms: Arms, log_odds: np.ndarray, name: Any) -> Data:
