@@ -46,11 +46,11 @@ class Run(NamedTuple):
     is_interrupted: bool = False
 
 
-def headed(heading: str) -> Advice:
-    """The usual advice, for one of a call's several runs. It starts by saying which."""
+def headed(heading: str, problems: Advice = advice.problems) -> Advice:
+    """The advice for one of a call's several runs. It starts by saying which."""
 
     def advise(model: Model, posterior: Posterior, min_ess: float | None) -> Iterator[str]:
-        for k, message in enumerate(advice.problems(model, posterior, min_ess)):
+        for k, message in enumerate(problems(model, posterior, min_ess)):
             yield message if k else f"{heading}: {message}"
 
     return advise

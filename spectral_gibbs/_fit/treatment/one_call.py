@@ -2,10 +2,11 @@
 
 import math
 import time
-from dataclasses import replace
+from collections.abc import Iterator
 from typing import Any
 
 from ..._models.families.base import Family
+from ..._models.model import Model
 from ..._models.priors.base import LocalPrior
 from ..._platform.files import output_path
 from ..._platform.settings import own_settings
@@ -15,10 +16,15 @@ from ..driver import headed
 from ..entry import sample
 from ..job import ChainSettings
 from ..one_call import Call, fit, read_call
+from ..reporting import advice
+from ..reporting.diagnostics import MOST_R_HAT, r_hat
+from ..reporting.posterior import Posterior
+from ..reporting.variance import variances
 from ..storing import files
 from . import balance, propagation, stages
 from .result import TreatmentFit
 
+_FEW_SCANS = 150
 _OTHER_SEED = 2**62  # The two models' chains must not share their random numbers.
 
 
@@ -50,8 +56,8 @@ def fit_treatment(
         **options: Those of `fit`, apart from `keep` and `intercept`. `standardize` is "continuous"
             by default. `prior`, `kernel` and the family's options are the outcome model's alone.
             The treatment's model has the same `unshrunk` columns, groups and factors, and takes any
-            `strata` as a factor. It gets up to half of `max_seconds`, and its checkpoint is
-            `checkpoint` with ".propensity" added.
+            `strata` as a factor. It runs half as many scans, down to 150, for up to half of
+            `max_seconds`. Its checkpoint is `checkpoint` with ".propensity" added.
 
     Returns:
         A `TreatmentFit`, with the effect's draws, its summary and the diagnostics.
@@ -83,7 +89,7 @@ def fit_treatment(
         name = treatment if isinstance(treatment, str) else getattr(treatment, "name", None)
 
         data = stages.propensity_data(call.data, arms, propensity_prior)
-        advise = headed("In the propensity model")
+        advise = headed("In the propensity model", _problems_of_scores)
         propensity = sample(data, _first_chains(call), _first_control(call), advise, call.mesh)
         if propensity._run.is_interrupted:
             raise KeyboardInterrupt
@@ -103,9 +109,10 @@ def fit_treatment(
 
 def _first_chains(call: Call) -> ChainSettings:
     """The propensity model's chains, which run the default scan."""
-    own = ChainSettings(num_chains=0, num_warmup=0, seed=call.chains.seed ^ _OTHER_SEED)
-    shared = "num_chains", "num_warmup", "thin", "keep_local_scale", "chain_method"
-    return replace(own, **{name: getattr(call.chains, name) for name in shared})
+    shared = "num_chains", "thin", "keep_local_scale", "chain_method"
+    own: dict[str, Any] = {name: getattr(call.chains, name) for name in shared}
+    seed, num_warmup = call.chains.seed ^ _OTHER_SEED, _halved(call.chains.num_warmup)
+    return ChainSettings(num_warmup=num_warmup, seed=seed, **own)
 
 
 def _first_control(call: Call) -> RunControl:
@@ -113,7 +120,8 @@ def _first_control(call: Call) -> RunControl:
 
     Once the outcome model has begun, more draws would change the log odds that it adjusts for.
     """
-    control = call.control._replace(deadline=(time.monotonic() + call.control.deadline) / 2)
+    halfway, count = (time.monotonic() + call.control.deadline) / 2, call.control.num_draws
+    control = call.control._replace(num_draws=_halved(count), deadline=halfway)
     if (later := control.checkpoint) is None:
         return control
     path = output_path("checkpoint", f"{later}.propensity")
@@ -122,3 +130,21 @@ def _first_control(call: Call) -> RunControl:
         return control
     count = files.read(path)[1].num_draws or control.num_draws
     return control._replace(num_draws=count, min_ess=None, deadline=math.inf)
+
+
+def _halved(count: int) -> int:
+    """The propensity model's share of some scans. Only its scores matter, and they mix quickly."""
+    return max(count // 2, min(count, _FEW_SCANS))
+
+
+def _problems_of_scores(model: Model, posterior: Posterior, min_ess: float | None) -> Iterator[str]:
+    """What is wrong with the propensity model, whose scales need not have converged."""
+    if min_ess or not posterior.progress.num_draws:
+        yield from advice.problems(model, posterior, min_ess)
+        return
+    yield from (*advice.failed_scans(posterior), *advice.no_posterior(posterior))
+    if (worst := r_hat(variances(posterior)["total"])) >= MOST_R_HAT:
+        yield (
+            f"The chains have not converged: R̂ is {worst:.3f} for the variance of the log odds "
+            f"(below {MOST_R_HAT} is wanted). Raise `num_warmup` and `num_samples`."
+        )

@@ -19,6 +19,7 @@ from .._hierarchy.random_intercepts import (
 from .._paper.scan import new_latents
 
 _GROUP_SWEEPS, _GROUP_TIME = 2.5, 2e6  # Rounds of the groups' scales may cost the greater of these.
+_SLAB_TIME = 250  # Of a column's prior under a slab, at all of a round's slice points.
 _FEW_GROUPS = 16  # A scan visits at least so many.
 _FEW_ROUNDS = 4  # Fewer would not repay the pass that sets up their focus.
 
@@ -99,6 +100,8 @@ def _group_rounds(target: Target, costs: Costs) -> tuple[Move, int]:
     if target.groups is None or not current_device().has_cheap_steps:
         return sweep, 0
     one = GroupScales(target.groups.number)._cost(inner) + sweep._cost(inner)
+    if target.slab.scale is not None:  # The columns outside the focus then enter every density.
+        one += _SLAB_TIME * (costs.p - inner.p)
     allowed = max(_GROUP_SWEEPS * sweep._cost(costs), _GROUP_TIME)
     return sweep, rounded(allowed / one, 0, 12)
 
