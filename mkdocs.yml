@@ -12,6 +12,7 @@ nav:
       - fitting.md
       - priors.md
       - long-runs.md
+      - how-to/treatment.md
       - how-to/genetics.md
       - how-to/scikit-learn.md
   - Summary statistics:

@@ -295,3 +295,15 @@ def test_the_map_of_the_papers_steps_names_real_code():
     for file, name in rows:
         code = (ROOT / "spectral_gibbs/kernels/_paper" / file).read_text()
         assert all(re.search(rf"(def|class) {part}\b", code) for part in name.split(".")), name
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+@pytest.mark.filterwarnings("error::spectral_gibbs.InputWarning")
+def test_the_study_finds_no_effect_of_a_drug_that_has_none(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = run_page("docs/how-to/treatment.md")
+    adjusted, crude = (page["table"].iloc[k] for k in range(2))
+    assert adjusted["lower"] < 1 < adjusted["upper"] < crude["lower"]
+    assert page["balance"]["after"].abs().mean() < page["balance"]["before"].abs().mean()
+    assert page["risks"][0] < page["risks"][1] and (tmp_path / "diagnostics.pdf").exists()

@@ -146,3 +146,12 @@ def test_what_format_4_stores_opens_whole():
                 np.testing.assert_array_equal(fit.acceptance_rates(), stored[f"{name}/rates"])
                 np.testing.assert_allclose(fit.predict(kind="linear"), stored[f"{name}/linear"])
         np.testing.assert_array_equal(pickled["study"].weights().weight, stored["study/weight"])
+
+
+def test_a_study_and_a_fit_without_its_data_of_version_4():
+    with np.load(FIXTURES / "version_4_results.npz") as stored:
+        study, bare = (sg.load(FIXTURES / f"version_4_{x}.sgf") for x in ("treatment", "bare"))
+        np.testing.assert_array_equal(study.draws["effect"], stored["treatment/effect"])
+        np.testing.assert_allclose(study.balance()["after"], stored["treatment/after"])
+        curves = bare.predict(NUMBERS[:3], kind="survival", times=[0.5, 1])
+        np.testing.assert_allclose(curves, stored["bare/curves"])

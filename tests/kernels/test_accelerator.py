@@ -120,7 +120,7 @@ def separable():
 def collinear_counts():
     X = workloads.spectra(150, 40).X
     f = X[:, 10] - X[:, 25]
-    y = np.random.default_rng(0).poisson(300 * np.exp((f - f.mean()) / f.std()))
+    y = np.random.default_rng(0).poisson(10 * np.exp((f - f.mean()) / f.std() / 2))
     return workloads.Workload(X, 1.0 * y, "poisson", slab=2.0)
 
 

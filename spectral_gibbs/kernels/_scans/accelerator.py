@@ -30,7 +30,7 @@ _ILL_CONDITIONED_REPEATS = 4
 def accelerator_moves(target: Target, update: Collapsed, is_required: bool) -> list[Move | None]:
     """The rounds, and any joint move. `update` decomposes all of X, if cheap or required.
 
-    This does not serve ill-conditioned data that are sampled given ω, which get a CPU's joint moves.
+    Ill-conditioned data that are sampled given ω do not come here. They get a CPU's joint moves.
     """
     (n, p), tuning, rounds = target.design.shape, target.tuning, accelerator_rounds(target)
     is_small, block = min(n, p) <= _SMALL_SIDE, LikelihoodBlock(min(p, _FEW_COLUMNS))
