@@ -84,7 +84,7 @@ class SharedSweepGivenOmega(Move):
         return draw_unshrunk(gamma_key, work, working_regression(work, target))
 
 
-class _Block(NamedTuple):
+class _SweptBlock(NamedTuple):
     """What is fixed of a block before a sweep starts.
 
     Attributes:
@@ -120,7 +120,7 @@ def _sweep_blocks(
     odds = jnp.where(correlation[:, None] <= 0, shared.dealt(odds, 0.0), 0.0)
     beta, variance, proposed = (shared.dealt(x, 1.0) for x in (work.beta, *variances))
     share = jnp.where(u[:, 3] < _THINNED_SHARE, _THINNEST ** (u[:, 3] / _THINNED_SHARE), 1.0)
-    blocks = _Block(
+    blocks = _SweptBlock(
         number=jnp.arange(number),
         members=shared.dealt(jnp.arange(p), p - 1),
         is_active=(u[:, 4:] < share[:, None]) & shared.dealt(jnp.ones(p, bool), False),
@@ -130,7 +130,7 @@ def _sweep_blocks(
         curvature=shared.by_block(),
     )
 
-    def visit(loop: tuple, block: _Block) -> tuple[tuple, tuple[Array, ...]]:
+    def visit(loop: tuple, block: _SweptBlock) -> tuple[tuple, tuple[Array, ...]]:
         fitted, gamma, here = loop
         now = work._replace(fitted=fitted, gamma=gamma)
         return _try_block(fold_in(key, block.number), now, here, target, expand, block)
@@ -145,7 +145,7 @@ def _sweep_blocks(
 
 
 def _try_block(
-    key: Array, work: Work, here: Expansion, target: Target, expand: Expander, block: _Block
+    key: Array, work: Work, here: Expansion, target: Target, expand: Expander, block: _SweptBlock
 ) -> tuple[tuple, tuple[Array, ...]]:
     """Propose a sweep of a block, along which γ follows, and accept or reject it whole.
 
