@@ -49,12 +49,11 @@ def code_matrix(
 
     Examples:
         >>> visits = pd.DataFrame({"id": [1, 1, 3], "icd": ["E11", "I10", "I10"]})
-        >>> sg.code_matrix(visits, person="id", code="icd", people=[1, 2, 3])
-            icd=E11  icd=I10
-        id
-        1         1        1
-        2         0        0
-        3         0        1
+        >>> sg.code_matrix(visits, person="id", code="icd", people=[1, 2, 3]).reset_index()
+           id  icd=E11  icd=I10
+        0   1        1        1
+        1   2        0        0
+        2   3        0        1
     """
     if not named.column_names(records):
         raise TypeError(f"`records` is a {type(records).__name__}. Pass a data frame.")
@@ -166,4 +165,8 @@ def _codes_among(columns: Iterable[Any], code: str, present: list[Any]) -> list[
 
 
 def _filled_with_zero(column: Any) -> Any:
-    return pd.arrays.SparseArray(column.sp_values, sparse_index=column.sp_index, fill_value=0.0)
+    """A sparse column with 0 for what is not stored, by whichever way this pandas has."""
+    arrays, values, index = pd.arrays.SparseArray, column.sp_values, column.sp_index
+    if not hasattr(arrays, "from_indices"):
+        return arrays(values, sparse_index=index, fill_value=0.0)
+    return arrays.from_indices(values, indices=index.indices, length=len(column), fill_value=0.0)

@@ -17,6 +17,7 @@ from .._values.checks import check_choice, check_flag, check_integer, check_scal
 from ..kernels._core import Move, as_move
 from ..kernels._scans import KERNEL_DEFAULTS, build_kernel
 from .fingerprint import Fingerprint
+from .snapshots import Snapshots
 
 Arrays = dict[str, Any]
 
@@ -39,6 +40,7 @@ class ChainSettings:
     chain_method: str = "auto"
     kernel_options: dict[str, Any] = field(default_factory=KERNEL_DEFAULTS.copy)
     extra: dict[str, Any] = field(default_factory=dict)
+    most_snapshots: int = 0  # For each chain.
     kernel: Move | None = None  # A user's own. It is the one attribute that is not stored.
 
     @classmethod
@@ -157,6 +159,7 @@ class Progress(NamedTuple):
     scans: int
     chains: Arrays  # What each chain needs in order to go on.
     records: Arrays  # "draws", "stats" and "variances", with the draws on the second axis.
+    snapshots: Snapshots
 
     @property
     def num_draws(self) -> int:

@@ -28,7 +28,7 @@ def load(path: PathLike) -> Fit | TreatmentFit:
         (4, 1050)
     """
     path = as_path("path", path)
-    if (bundle := bundles.read(path)) is None:
+    if (bundle := bundles.read_bundle(path)) is None:
         return Fit(Run(Posterior(*files.read(path))))
     if bundle.kind != TreatmentFit._KIND:
         raise ValueError(f"{path} holds a fit of {bundle.kind}. Open it with `gwas.load`.")

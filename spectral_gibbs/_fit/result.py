@@ -27,6 +27,7 @@ from .reporting import (
     survival,
     variance,
 )
+from .reporting.effects import KeptEffects
 from .reporting.posterior import Posterior
 from .reporting.rows import read_rows
 from .reporting.summary import heading, summarize
@@ -179,8 +180,7 @@ class Fit:
             [[0]]
         """
         self._job.check_has_rows("`select_groups`")
-        found = groups.find_groups(self._posterior, level)
-        return groups.group_table(self._posterior, found, level)
+        return KeptEffects(self._posterior).table(level)
 
     def moments(self) -> pd.DataFrame:
         """Give every coefficient's posterior mean and standard deviation, whatever `keep` was.
@@ -479,7 +479,8 @@ class Fit:
             >>> ax = fit.plot_groups()
         """
         self._job.check_has_rows("`plot_groups`")
-        return plots.plot_groups(self._posterior, groups.find_groups(self._posterior, level), ax)
+        found = groups.find_groups(KeptEffects(self._posterior), level)
+        return plots.plot_groups(self._posterior, found, ax)
 
     def plot_survival(
         self, X: Any, *, times: Any = None, level: float = 0.95, ax: Any = None, **row_options: Any

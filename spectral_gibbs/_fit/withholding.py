@@ -41,4 +41,4 @@ def without_rows(posterior: Posterior) -> tuple[Job, Progress]:
         row_index=None,
         withheld=summary,
     )
-    return stripped, Progress(progress.scans, progress.chains | {"position": {}}, records)
+    return stripped, progress._replace(chains=progress.chains | {"position": {}}, records=records)

@@ -1,12 +1,13 @@
-"""Polygenic scores and heritability from GWAS summary statistics and an LD reference panel.
+"""Polygenic scores, fine-mapping and heritability from GWAS summary statistics and an LD panel.
 
 Reading files needs the `gwas` extra.
 """
 
 from ._fit import fit
 from ._linkage import Linkage
+from ._loading import load
 from ._reading import read
 from ._regression import summary_regression
 from ._result import Fit
 
-__all__ = ["Fit", "Linkage", "fit", "read", "summary_regression"]
+__all__ = ["Fit", "Linkage", "fit", "load", "read", "summary_regression"]

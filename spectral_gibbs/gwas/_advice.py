@@ -17,7 +17,7 @@ from .._fit import (
 )
 from .._models.model import Model
 from .._platform.programs import recently_compiled
-from ._regression import Study
+from ._study import Study
 
 _MOST_ERROR = 0.05  # The share of the score's variance that may be Monte Carlo error.
 _MOST_R_HAT = 1.1  # Of the variance explained.
@@ -78,8 +78,8 @@ def _blown_up(study: Study, posterior: Posterior) -> Iterator[str]:
             f"{causes}"
         )
     z, n = study.matched.z[study.used], study.matched.n[study.used]
-    blocks = study.linkage._variants.block.to_numpy()[study.used]
-    most = np.zeros(len(study.linkage._roots))
+    blocks = study.variants.block.to_numpy()[study.used]
+    most = np.zeros(blocks.max() + 1)
     np.maximum.at(most, blocks, (_MOST_GROWTH * np.abs(z) + _SPARE_ERRORS) / n**0.5)
     means = running_moments(posterior)["means"]["beta"].mean(axis=0)
     if len(wild := np.unique(blocks[~(np.abs(means) <= most[blocks])])):

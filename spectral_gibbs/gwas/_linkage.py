@@ -209,10 +209,7 @@ class Linkage:
             40
         """
         settings, variants, roots = _linkage_file.read(path := as_path("path", path))
-        variants["chromosome"] = _variants.chromosomes(variants.chromosome)
-        for name in ("effect_allele", "other_allele"):
-            variants[name] = _variants.alleles(variants[name])
-        loaded = cls(variants, roots, **settings)
+        loaded = cls(_variants.respelt(variants), roots, **settings)
         loaded._own_file = path.resolve()
         return loaded
 

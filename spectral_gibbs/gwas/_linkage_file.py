@@ -33,7 +33,7 @@ class Contents(NamedTuple):
 
 def write(path: Path, contents: Contents) -> None:
     """Write a file, atomically."""
-    columns = {name: _encoded(values) for name, values in contents.variants.items()}
+    columns = {name: encode_column(values) for name, values in contents.variants.items()}
     entries, offset = [], 0
     for array in itertools.chain(columns.values(), contents.roots):
         entries.append([array.dtype.str, array.shape, offset, zlib.crc32(array.tobytes())])
@@ -64,7 +64,7 @@ def read(path: Path) -> Contents:
     columns = _BlocksOnDisk(file, first, entries[: len(names)])
     roots = _BlocksOnDisk(file, first, entries[len(names) :])
     roots[-1]  # A file that was cut short shows it at once.
-    variants = pd.DataFrame(dict(zip(names, map(_decoded, columns), strict=True)))
+    variants = pd.DataFrame(dict(zip(names, map(decode_column, columns), strict=True)))
     return Contents(header["settings"], variants, roots)
 
 
@@ -119,15 +119,16 @@ class _BlocksOnDisk(Sequence[np.ndarray]):
         return list, (list(self),)
 
 
-def _encoded(values: pd.Series) -> np.ndarray:
-    """Text becomes a JSON list."""
+def encode_column(values: pd.Series) -> np.ndarray:
+    """A table's column as an array of numbers. Text becomes the bytes of a JSON list."""
     if pd.api.types.is_numeric_dtype(values):
         return values.to_numpy()
     texts = values.astype(object).where(values.notna(), None).tolist()
     return np.frombuffer(json.dumps(texts).encode(), np.uint8)
 
 
-def _decoded(array: np.ndarray) -> Any:
+def decode_column(array: np.ndarray) -> Any:
+    """The column that `encode_column` has made into an array."""
     return pd.array(json.loads(array.tobytes()), "string") if array.dtype == np.uint8 else array
 
 

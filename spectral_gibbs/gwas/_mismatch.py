@@ -53,9 +53,7 @@ class BlockRegression(NamedTuple):
 def rows_of(
     S: np.ndarray, z: np.ndarray, n: np.ndarray, size: int, in_sample: bool
 ) -> BlockRegression:
-    """A block's regression, from Sᵀ. Each z is first put on the block's typical n,
-    with more noise.
-    """
+    """A block's regression, from Sᵀ. Each z is put on the block's typical n, with more noise."""
     typical = np.quantile(n, _TYPICAL_N)
     z, noise = z * np.sqrt(typical / n), np.abs(typical / n - 1)
     correlations = (single := S.astype(np.float32)) @ single.T

@@ -98,7 +98,11 @@ def in_panels_order(option: str, given: Any, variants: pd.DataFrame) -> Any:
 
 def of_plink(paths: Any) -> Panel:
     """A panel from PLINK's files. As in PLINK, a variant with a negative position is excluded."""
-    sets = [_plink.FileSet.open(bed) for bed in _plink.bed_files(paths)]
+    sets = [_plink.FileSet.open("paths", bed) for bed in _plink.bed_files("paths", paths)]
+    for few in (each for each in sets if each.num_people < 3):
+        raise ValueError(
+            f"`paths`: {few.files[-1]} lists {few.num_people} people. A panel needs many more."
+        )
     listed = pd.concat([each.variants for each in sets], ignore_index=True)
     firsts = np.cumsum([0, *(len(each.variants) for each in sets)])
     is_included = (listed.position >= 0).to_numpy()
@@ -119,7 +123,10 @@ def of_plink(paths: Any) -> Panel:
     source = str(sets[0].bed.with_suffix(".bim"))
     variants = _described(listed.iloc[lines].reset_index(drop=True), source, may_be_morgans=True)
     _caution_of_gaps(variants.chromosome)
-    size, files = min(each.num_people for each in sets), tuple(_plink.all_files(paths))
+    size, files = (
+        min(each.num_people for each in sets),
+        tuple(x for each in sets for x in each.files),
+    )
     return Panel(variants, size, partial(_measured, counts, source), None, files, is_included)
 
 
@@ -226,20 +233,11 @@ def _measured(
     counts_of: Callable[[np.ndarray], Iterator[np.ndarray]], source: str, places: np.ndarray
 ) -> Measured:
     """Correlations from calls that come some people at a time. A missing call gets the mean."""
-    sums, called = np.zeros((2, len(places)))
-    for counts in counts_of(places):
-        is_called = _is_called(counts)
-        known = np.where(is_called, counts, 0)
-        if not 0 <= known.min() <= known.max() <= 2:
-            raise ValueError(
-                f"{source} has values from {known.min():g} to {known.max():g}. Pass counts or "
-                "dosages from 0 to 2, with NaN for what is missing."
-            )
-        sums, called = sums + known.sum(axis=0, dtype=float), called + is_called.sum(axis=0)
-    mean, products = sums / np.maximum(called, 1), np.zeros((len(places), len(places)))
+    mean, called = mean_counts(counts_of(places), source)
+    products = np.zeros((len(places), len(places)))
     for counts in counts_of(places):
         deviations = counts - mean
-        deviations[~_is_called(counts)] = 0
+        deviations[~is_called(counts)] = 0
         products += deviations.T @ deviations
     lengths = np.sqrt(np.diag(products))
     lengths[lengths < 1e-6] = 0
@@ -249,17 +247,34 @@ def _measured(
     return Measured(products, mean / 2, lengths / np.maximum(called, 1) ** 0.5)
 
 
-def _is_called(counts: np.ndarray) -> np.ndarray:
-    return ~(np.isnan(counts) | (counts == BED_READER) | (counts == -1) | (counts == -9))
+def mean_counts(pieces: Iterator[np.ndarray], source: str) -> tuple[np.ndarray, np.ndarray]:
+    """Each variant's mean call and its number of calls, which come some people at a time."""
+    sums: Any = 0.0
+    called: Any = 0
+    for counts in pieces:
+        is_known = is_called(counts)
+        known = np.where(is_known, counts, 0)
+        if not 0 <= known.min() <= known.max() <= 2:
+            raise ValueError(
+                f"{source} has values from {known.min():g} to {known.max():g}. Pass counts or "
+                "dosages from 0 to 2, with NaN for what is missing."
+            )
+        # A piece has few enough people for 32 bits, in which integers add up far sooner.
+        wide = float if counts.dtype.kind == "f" else np.int32
+        sums, called = sums + known.sum(axis=0, dtype=wide), called + is_known.sum(0, np.int32)
+    return sums / np.maximum(called, 1), called
+
+
+def is_called(counts: np.ndarray) -> np.ndarray:
+    """Which counts are neither NaN nor one of the codes for a missing call."""
+    return (counts == counts) & (counts != BED_READER) & (counts != -1) & (counts != -9)
 
 
 def _described(given: pd.DataFrame, source: str, *, may_be_morgans: bool = False) -> pd.DataFrame:
     """The variants in one spelling, each with its place on a genetic map."""
     table = given.reindex(columns=[*DESCRIPTION, "cm"])
     table["variant"] = table.variant.astype("string")
-    table["chromosome"] = _variants.chromosomes(table.chromosome)
-    for name in ("effect_allele", "other_allele"):
-        table[name] = _variants.alleles(table[name])
+    table = _variants.respelt(table)
     table[["position", "cm"]] = table[["position", "cm"]].astype(float)
     table["cm"] = centimorgans(table, source, may_be_morgans=may_be_morgans)
     return table

@@ -31,39 +31,47 @@ class FileSet(NamedTuple):
     """One prefix's three files.
 
     Attributes:
+        argument: The user's argument that named them, for messages.
         variants: A row for each line of the .bim, with the alleles as text.
+        people: The family's and the person's identifier from each line of the .fam.
         is_by_variant: Whether the .bed has a variant's calls together, as all but the oldest do.
     """
 
+    argument: str
     bed: Path
     variants: pd.DataFrame
-    num_people: int
+    people: list[tuple[str, str]]
     is_by_variant: bool
 
+    @property
+    def num_people(self) -> int:
+        return len(self.people)
+
+    @property
+    def files(self) -> list[Path]:
+        return [self.bed.with_suffix(ending) for ending in (".bed", ".bim", ".fam")]
+
     @classmethod
-    def open(cls, bed: Path) -> Self:
+    def open(cls, argument: str, bed: Path) -> Self:
         """Read the .bim and the .fam, and check that the .bed has the size that they imply."""
         bim, fam = bed.with_suffix(".bim"), bed.with_suffix(".fam")
-        variants = _read_bim(bim)
-        with _text.opened("paths", fam) as file:
-            num_people = sum(map(_is_record, file))
-        if num_people < 3:
-            raise ValueError(f"`paths`: {fam} lists {num_people} people. A panel needs many more.")
+        variants, people = read_bim(argument, bim), _read_fam(argument, fam)
+        num_people = len(people)
         with bed.open("rb") as file:
             start = file.read(3)
         if start not in (_MAGIC + b"\0", _MAGIC + b"\1"):
             raise ValueError(
-                f"`paths`: {bed} is not a PLINK file of genotypes. Make one with `plink2 "
+                f"`{argument}`: {bed} is not a PLINK file of genotypes. Make one with `plink2 "
                 "--make-bed`."
             )
         lines, calls = (len(variants), num_people)[:: 1 if start[2] else -1]
         if (size := bed.stat().st_size) != (wanted := 3 + lines * ((calls + 3) // 4)):
             raise ValueError(
-                f"`paths`: {bed} has {size:,} bytes, but the {len(variants):,} variants of "
+                f"`{argument}`: {bed} has {size:,} bytes, but the {len(variants):,} variants of "
                 f"{bim.name} and the {num_people:,} people of {fam.name} need {wanted:,}. One is "
                 "cut short, or was edited apart from the others. Filter them together, with PLINK."
             )
-        return cls(bed, variants, num_people, bool(start[2]))
+        return cls(argument, bed, variants, people, bool(start[2]))
 
     def counts(self, places: np.ndarray) -> Iterator[np.ndarray]:
         """Some variants' calls as (person, variant), a few thousand people at a time."""
@@ -86,7 +94,7 @@ class FileSet(NamedTuple):
                 file.seek(3 + line * width)
                 if file.readinto(target) != width:  # type: ignore[arg-type]
                     raise ValueError(
-                        f"`paths`: {self.bed} has changed while being read. Try again."
+                        f"`{self.argument}`: {self.bed} has changed while being read. Try again."
                     )
         return packed
 
@@ -95,14 +103,24 @@ def _is_record(line: str) -> bool:
     return line.strip("\x1a \t\n")[:1] not in ("", "#")
 
 
-def _read_bim(path: Path) -> pd.DataFrame:
+def _read_fam(argument: str, path: Path) -> list[tuple[str, str]]:
+    """Each person's two identifiers. A line with too few fields has only the second."""
+    with _text.opened(argument, path) as file:
+        rows = (_split(line) for line in file if _is_record(line))
+        people = [(row[0], row[1]) if len(row) > 1 else ("0", row[0]) for row in rows]
+    if not people:
+        raise ValueError(f"`{argument}`: {path} lists 0 people. Make the files again, with PLINK.")
+    return people
+
+
+def read_bim(argument: str, path: Path) -> pd.DataFrame:
     """Read a .bim. Its fields are parted by any blanks. It may lack the cM, or have a header."""
     parts: list[pd.DataFrame] = []
-    with _text.opened("paths", path) as file:
+    with _text.opened(argument, path) as file:
         records = ((k, x) for k, x in enumerate(file, 1) if _is_record(x) or x.startswith("#CHROM"))
         if (first := next(records, None)) is None:
             raise ValueError(
-                f"`paths`: {path} lists no variants. Make the files again, with PLINK."
+                f"`{argument}`: {path} lists no variants. Make the files again, with PLINK."
             )
         names = _split(first[1])
         if names[0] == "#CHROM":
@@ -111,10 +129,10 @@ def _read_bim(path: Path) -> pd.DataFrame:
             kept = [name for name in _COLUMNS if name != "cm" or len(names) != 5]
             places, records = {x: k for k, x in enumerate(kept)}, itertools.chain([first], records)  # type: ignore[assignment]
         while some := list(itertools.islice(records, _LINES_AT_ONCE)):
-            parts.append(_parsed(path, some, places))
+            parts.append(_parsed(argument, path, some, places))
     if not parts or not set(_COLUMNS) - {"cm"} <= places.keys():
         raise ValueError(
-            f"`paths`: {path} lacks variants or columns. Make the files again, with PLINK."
+            f"`{argument}`: {path} lacks variants or columns. Make the files again, with PLINK."
         )
     return pd.concat(parts, ignore_index=True)
 
@@ -129,12 +147,14 @@ def _split(line: str) -> list[str]:
     return next((x for x in others if len(x) == 6), [x.strip('"') for x in found])
 
 
-def _parsed(path: Path, lines: list[tuple[int, str]], places: dict[str, int]) -> pd.DataFrame:
+def _parsed(
+    argument: str, path: Path, lines: list[tuple[int, str]], places: dict[str, int]
+) -> pd.DataFrame:
     """Some numbered lines of a .bim as a frame, given the place of each column."""
 
     def fault(k: int, what: str) -> ValueError:
         return ValueError(
-            f"`paths`: line {lines[k][0]} of {path} {what}: {lines[k][1].strip()!r:.60}. Each "
+            f"`{argument}`: line {lines[k][0]} of {path} {what}: {lines[k][1].strip()!r:.60}. Each "
             "should have a chromosome, an identifier, the cM, a position and two alleles."
         )
 
@@ -151,7 +171,7 @@ def _parsed(path: Path, lines: list[tuple[int, str]], places: dict[str, int]) ->
     return table
 
 
-def bed_files(paths: Any) -> list[Path]:
+def bed_files(argument: str, paths: Any) -> list[Path]:
     """Find the .bed files, from prefixes or the names of any of the three files, with wildcards."""
     found: list[str] = []
     for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
@@ -160,15 +180,12 @@ def bed_files(paths: Any) -> list[Path]:
         needed = [each[:-3] + ending for each in matches for ending in ("bim", "fam")]
         for absent in (each for each in needed or [name] if not os.path.exists(each)):
             raise FileNotFoundError(
-                f"`paths`: there is no {absent}. Pass the prefix of .bed, .bim and .fam files. "
-                "`plink2 --make-bed` makes them from other formats."
+                f"`{argument}`: there is no {absent}. Pass the prefix of .bed, .bim and .fam "
+                "files. `plink2 --make-bed` makes them from other formats."
             )
         found += matches
     if not found:
-        raise ValueError("`paths` is empty. Pass the prefix of PLINK files, or a list of such.")
+        raise ValueError(
+            f"`{argument}` is empty. Pass the prefix of PLINK files, or a list of such."
+        )
     return list(map(Path, dict.fromkeys(found)))
-
-
-def all_files(paths: Any) -> list[Path]:
-    """Every file of the sets that `bed_files` finds."""
-    return [bed.with_suffix(end) for bed in bed_files(paths) for end in (".bed", ".bim", ".fam")]

@@ -1,7 +1,6 @@
 """Summary statistics as one regression, whose X is block-diagonal."""
 
-import os
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
@@ -14,17 +13,14 @@ from .._models.families.summaries import Summaries
 from .._models.model import Model, assemble
 from .._models.predictors import Predictors
 from .._models.priors.base import LocalPrior
-from .._models.priors.horseshoe import Horseshoe
-from .._models.priors.ridge import Ridge
-from .._models.values import resolve_prior
-from .._platform.files import as_path
 from .._platform.machine import check_memory
 from .._values.checks import check_flag, require_x64, warn_caller
-from .._values.levels import Coded, check_groups, read_groups
-from ._annotations import read_annotations
+from ._clusters import clusters_of, rows_by_cluster
+from ._confounding import check_inflation, corrected
 from ._linkage import Linkage
 from ._matching import Matched, match
 from ._mismatch import BlockRegression, rows_of
+from ._study import Study
 from ._support import each_block
 
 _LEAST_CONCORDANCE = 0.5
@@ -33,41 +29,13 @@ _LEAST_VARIANTS = 300  # For a judgement of the panel's ancestry.
 _MOST_EXCESS, _MOST_OUTLIERS = 0.3, 0.02  # Beyond either, a block disagrees with the panel.
 
 
-class Study(NamedTuple):
-    """A study as it was fitted: its LD reference, its matching, the variants `used`,
-    and their blocks.
-    """
-
-    linkage: Linkage
-    matched: Matched
-    used: np.ndarray
-    blocks: pd.DataFrame
-    is_outlier: np.ndarray  # For each of the LD reference's variants.
-
-    def prior(self, given: Any) -> LocalPrior:
-        """A user's prior, with its defaults filled in as for the study's people as rows."""
-        n = np.median(self.matched.n[self.used])
-        given = Horseshoe() + Ridge() if given is None else given
-        return resolve_prior(given, Summaries(), n, len(self.used))
-
-    def groups(self, given: Any) -> Coded:
-        """The groups of the used variants, from a user's `scale_groups`."""
-        names = self.linkage._variants.variant
-        if isinstance(given, str | os.PathLike):
-            path = as_path("scale_groups", given)
-            given = read_annotations(path, names.astype("string").fillna(""))
-        names = [] if names.isna().any() else names.tolist()
-        codes, labels = read_groups(given, names, np.ones(len(self.linkage), bool))
-        groups = Coded(codes[self.used], labels)
-        check_groups(groups, (), np.array(names or range(len(codes)), object)[self.used])
-        return groups
-
-
 def summary_regression(
     statistics: Any,
     linkage: Linkage,
     *,
     statistic: str | None = None,
+    extract: Any = None,
+    inflation: float | str = 1.0,
     prior: LocalPrior | None = None,
     scale_groups: Any = None,
     progress: bool = False,
@@ -82,6 +50,11 @@ def summary_regression(
         statistic: What z is. "t" is from least squares, and "score" is r√n for a correlation r, as
             mixed models and studies of cases and controls give. They differ only for strong
             effects. None goes by what `read` found, and otherwise means "t".
+        extract: Use only these variants, whatever share of the panel they are: their identifiers,
+            or their row numbers if they have none; a mask; the path of a file of identifiers; or
+            the prefix of the PLINK files of the people to be scored.
+        inflation: The factor by which confounding has inflated the noise in each χ². "estimate"
+            takes the intercept of LD score regression, if that is above 1.
         prior: The shrinkage prior. None means `Horseshoe() + Ridge()`.
         scale_groups: An annotation for each of the reference's variants; a dict or a series of them
             by identifier; or the path of a file with an identifier and a class on each line.
@@ -104,7 +77,9 @@ def summary_regression(
     """
     require_x64()
     check_flag("progress", progress)
-    study, X, outcome = prepare(match(statistics, linkage, statistic), linkage, progress)
+    check_inflation(inflation)
+    matched = match(statistics, linkage, statistic, extract)
+    study, X, outcome = prepare(matched, linkage, inflation, progress)
     predictors, used = Predictors.of(X.design(None), (), False, None), jax.device_put(study.used)
     design = predictors.design._with(chosen=used)
     predictors = predictors._with(design=design, norms=predictors.norms[used])
@@ -115,23 +90,29 @@ def summary_regression(
 
 
 def prepare(
-    matched: Matched, linkage: Linkage, progress: bool
+    matched: Matched,
+    linkage: Linkage,
+    inflation: float | str,
+    progress: bool,
+    splits_blocks: bool = True,
 ) -> tuple[Study, BlockDiagonal, dict[str, Any]]:
-    """Make a regression of a study: X for all the reference's variants,
-    and the model's y and family.
-    """
-    is_used = np.isfinite(matched.z)
+    """Make a study into a regression: X, for all the reference's variants; y; and the family."""
+    matched, confounding = corrected(matched, linkage, inflation)
+    is_used, cm = np.isfinite(matched.z), linkage._variants.cm.to_numpy()
     blocks = [k for k, members in enumerate(linkage._members) if is_used[members].any()]
 
     def rows(k: int) -> BlockRegression:
         members = linkage._members[k]
         S, own = linkage._root(k).floats()[is_used[members]], members[is_used[members]]
-        return rows_of(S, matched.z[own], matched.n[own], linkage.size, linkage.in_sample)
+        given = S, matched.z[own], matched.n[own], linkage.size
+        may_split = splits_blocks and not linkage.in_sample
+        if may_split and (labels := clusters_of(S, cm[own], linkage.size)) is not None:
+            return rows_by_cluster(*given, labels)
+        return rows_of(*given, linkage.in_sample)
 
     # Only the pages that get written take memory.
     most = sum(is_used[linkage._members[k]].sum() ** 2 for k in blocks)
-    # A block keeps about as many rows as its root in the LD reference has columns, which is a half
-    # or so.
+    # A block keeps about half as many rows as it has variants, at two bytes an entry.
     check_memory("The study's blocks of LD", most, "Use a panel with fewer variants.")
     values = aligned_zeros((most,), np.int16)
     starts, stops, tops = np.zeros((3, len(linkage)), int)
@@ -155,7 +136,8 @@ def prepare(
     y, weights = (np.concatenate([getattr(x, name) for x in found]) for name in ("y", "weights"))
     table = _tabulate(linkage._variants.assign(is_outlier=is_outlier)[is_used], found, linkage.size)
     outcome = {"y": y, "family": Summaries(weights=weights), "intercept_scale": np.inf}
-    return Study(linkage, matched, used, table, is_outlier), X, outcome
+    study = Study(linkage.variants, linkage.size, matched, used, table, is_outlier, confounding)
+    return study, X, outcome
 
 
 def _check_signs(found: list[BlockRegression]) -> None:

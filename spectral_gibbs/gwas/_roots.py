@@ -27,11 +27,15 @@ class Root(NamedTuple):
         return self.values * self.steps[:, None]
 
 
+def taper(cm: np.ndarray, size: int) -> np.ndarray:
+    """The factor for each correlation in a panel of this size. It is 1 with no genetic map."""
+    return np.exp(-np.nan_to_num(np.abs(cm[:, None] - cm)) / (size * _CM_A_PERSON))
+
+
 def root_of(correlations: np.ndarray, cm: np.ndarray, size: int, in_sample: bool) -> Root:
     """A panel's are tapered by genetic distance, where that is known. A study's own stay whole."""
     if not in_sample:
-        distances = np.nan_to_num(np.abs(cm[:, None] - cm))
-        correlations = (correlations * np.exp(-distances / (size * _CM_A_PERSON))).astype("f4")
+        correlations = (correlations * taper(cm, size)).astype("f4")
     values, vectors = np.linalg.eigh(correlations)
     is_kept = values > _LEAST_EIGENVALUE
     if not in_sample:

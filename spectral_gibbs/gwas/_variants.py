@@ -53,6 +53,12 @@ def alleles(values: Any) -> pd.Categorical:
     return _respelt(values, lambda x: None if x in _NO_ALLELE else "T" if x == "TRUE" else x)
 
 
+def respelt(table: pd.DataFrame) -> pd.DataFrame:
+    """A table of variants with its chromosomes and its alleles in the one spelling."""
+    spelt = {name: alleles(table[name]) for name in ("effect_allele", "other_allele")}
+    return table.assign(chromosome=chromosomes(table.chromosome), **spelt)
+
+
 def other_strand(allele: str) -> str | None:
     """An allele as it reads on the other strand, which only a single base has."""
     return allele.translate(_COMPLEMENTS) if allele in ("A", "C", "G", "T") else None

@@ -11,13 +11,12 @@ neighbours wholesale, the nearest first. It has no limit on a group's size.
 """
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
 
-from . import correlations as among
-from .posterior import Posterior, interval_ends
+from .posterior import interval_ends
 
 LEAST_CORRELATION = 0.5
 
@@ -25,28 +24,56 @@ LEAST_CORRELATION = 0.5
 _MOST_MEMBERS = 40
 _MOST_CANDIDATES = 2000
 _COPY = 0.98  # From a column so correlated with a fruitless start, it would be the same search.
-_PATIENCE = 100  # It ends when so many columns in a row have started no group.
 
-_WIDE_PATIENCE = 20  # The second search ends after so many.
-_SAME_START = 0.8  # A column so correlated with a fruitless start would fare no better.
+_SAME_START = 0.8  # In the second search, a column so correlated would fare no better.
+_WIDE_SHARE = 0.2  # Of the first search's patience, that the second has.
+
+
+class Effects(Protocol):
+    """The draws of some coefficients, each for a standard deviation of its column.
+
+    A *place* is an index into those columns.
+
+    Attributes:
+        means, evidence: Each coefficient's mean, and its mean absolute value.
+        spread: Each column's standard deviation.
+        patience: A search ends when so many columns in a row have started no group.
+    """
+
+    means: np.ndarray
+    evidence: np.ndarray
+    spread: np.ndarray
+    patience: int
+
+    def draws(self, places: np.ndarray) -> np.ndarray:
+        """Some coefficients' draws, as (column, draw)."""
+
+    def credible(self, level: float) -> np.ndarray:
+        """Whether each coefficient's central interval excludes 0."""
+
+    def correlations(self, places: np.ndarray) -> np.ndarray:
+        """The correlation matrix of some columns."""
+
+    def with_combination(self, places: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Every column's correlation with a weighted sum of some standardised ones."""
 
 
 class Group(NamedTuple):
-    """A credible set: its members' places among the kept columns, with the greatest share first."""
+    """A credible set: its members' places, with the greatest share first."""
 
     places: np.ndarray
     signs: np.ndarray  # Of each member's correlation with the first.
     least_correlation: float
 
 
-def find_groups(posterior: Posterior, level: float) -> list[Group]:
+def find_groups(effects: Effects, level: float) -> list[Group]:
     """Find the credible sets. Columns that are credible alone come first, and join no other's."""
-    tail, sizes = interval_ends(level)[0], posterior.evidence
-    alone = posterior.credible(level)
+    tail, sizes = interval_ends(level)[0], effects.evidence
+    alone = effects.credible(level)
     free = ~alone & (sizes > 0)
     found = [Group(np.array([j]), np.ones(1), 1.0) for j in np.flatnonzero(alone)]
     for search in (_narrow_groups, _wide_groups):
-        for group in search(posterior, free, tail):
+        for group in search(effects, free, tail):
             free[group.places] = False
             found.append(group)
     return sorted(found, key=lambda group: -sizes[group.places].sum())
@@ -57,38 +84,36 @@ def _group(places: np.ndarray, members: list[int], correlations: np.ndarray) -> 
     return Group(places[members], np.sign(within[0]), np.abs(within).min())
 
 
-def _narrow_groups(posterior: Posterior, free: np.ndarray, tail: float) -> Iterator[Group]:
+def _narrow_groups(effects: Effects, free: np.ndarray, tail: float) -> Iterator[Group]:
     """The first search, which grows a group one column at a time."""
-    order = np.argsort(-posterior.evidence, kind="stable")
+    order = np.argsort(-effects.evidence, kind="stable")
     places, failures = order[free[order]][:_MOST_CANDIDATES], 0
     if not len(places):
         return
-    effects = _effects(posterior, places)
-    correlations = among.some(posterior.job.X, posterior.job.kept[places])
+    draws, correlations = effects.draws(places), effects.correlations(places)
     untried = np.ones(len(places), bool)
     for seed in (j for j, place in enumerate(places) if free[place] and untried[j]):
-        members = _grow(seed, free[places], effects, correlations, tail)
+        members = _grow(seed, free[places], draws, correlations, tail)
         failures = 0 if members else failures + 1
         if members:
             yield _group(places, members, correlations)
-        elif failures == _PATIENCE:
+        elif failures == effects.patience:
             return
         else:
             untried &= np.abs(correlations[seed]) < _COPY
 
 
-def _wide_groups(posterior: Posterior, free: np.ndarray, tail: float) -> Iterator[Group]:
+def _wide_groups(effects: Effects, free: np.ndarray, tail: float) -> Iterator[Group]:
     """The second search, which takes in a column's neighbours wholesale."""
-    X, kept, untried, failures = posterior.job.X, posterior.job.kept, free.copy(), 0
-    means, pull = posterior.draws["beta"].mean(axis=(0, 1)), None
-    while failures < _WIDE_PATIENCE and (untried := untried & free).any():
+    untried, failures, pull = free.copy(), 0, None
+    while failures < _WIDE_SHARE * effects.patience and (untried := untried & free).any():
         if pull is None:
-            pull = among.with_combination(X, kept[free], means[free])[kept]
+            pull = effects.with_combination(np.flatnonzero(free), effects.means[free])
         seed = np.argmax(np.where(untried, np.abs(pull), -1.0))
-        strength = among.with_combination(X, kept[[seed]], np.ones(1))[kept]
+        strength = effects.with_combination(np.array([seed]), np.ones(1))
         near = np.flatnonzero(free & (np.abs(strength) >= LEAST_CORRELATION))
         near = near[np.argsort(-np.abs(strength[near]), kind="stable")]
-        group = _gather(posterior, near, np.sign(strength[near] * pull[seed]), tail)
+        group = _gather(effects, near, np.sign(strength[near] * pull[seed]), tail)
         untried[seed], failures = False, 0 if group else failures + 1
         if group:
             pull = None
@@ -97,14 +122,14 @@ def _wide_groups(posterior: Posterior, free: np.ndarray, tail: float) -> Iterato
             untried &= np.abs(strength) < _SAME_START
 
 
-def _gather(posterior: Posterior, near: np.ndarray, signs: np.ndarray, tail: float) -> Group | None:
+def _gather(effects: Effects, near: np.ndarray, signs: np.ndarray, tail: float) -> Group | None:
     """A group from the fewest of the nearest columns that are credible together, or None."""
-    aligned = signs[:, None] * _effects(posterior, near)
+    aligned = signs[:, None] * effects.draws(near)
     enough = np.flatnonzero(np.quantile(np.cumsum(aligned, axis=0), tail, axis=1) > 0)
     if not len(enough):
         return None
     count = enough[: len(near) // 10 + 1][-1] + 1  # Some spare, as a few may have to go.
-    correlations = among.some(posterior.job.X, posterior.job.kept[near[:count]])
+    correlations = effects.correlations(near[:count])
     members, allowed = [], np.ones(count, bool)
     for k in (k for k in range(count) if allowed[k]):
         members.append(k)
@@ -115,7 +140,10 @@ def _gather(posterior: Posterior, near: np.ndarray, signs: np.ndarray, tail: flo
 
 
 def _is_credible(total: np.ndarray, tail: float) -> bool:
-    return bool(np.quantile(total, tail) > 0)
+    """Whether a quantile is above 0. Counting rules most out, far sooner than sorting would."""
+    return bool(
+        np.count_nonzero(total <= 0) <= tail * len(total) + 1 and np.quantile(total, tail) > 0
+    )
 
 
 def _pruned(members: list[int], aligned: np.ndarray, tail: float) -> list[int]:
@@ -129,12 +157,12 @@ def _pruned(members: list[int], aligned: np.ndarray, tail: float) -> list[int]:
 
 
 def _grow(
-    seed: int, free: np.ndarray, effects: np.ndarray, correlations: np.ndarray, tail: float
+    seed: int, free: np.ndarray, draws: np.ndarray, correlations: np.ndarray, tail: float
 ) -> list[int]:
     """The members, with the greatest share first, or none if no group is credible."""
     near = np.flatnonzero(free & (np.abs(correlations[seed]) >= LEAST_CORRELATION))
-    signs = np.sign(correlations[seed, near]) * np.sign(effects[seed].mean())
-    aligned = signs[:, None] * effects[near]
+    signs = np.sign(correlations[seed, near]) * np.sign(draws[seed].mean())
+    aligned = signs[:, None] * draws[near]
     members, allowed = [int(np.searchsorted(near, seed))], near != seed
     total = aligned[members[0]].copy()
     while not _is_credible(total, tail):
@@ -151,22 +179,17 @@ def _grow(
     return near[_pruned(members, aligned, tail)].tolist()
 
 
-def group_table(posterior: Posterior, groups: list[Group], level: float) -> pd.DataFrame:
-    """The table that `Fit.select_groups` returns."""
-    job, rows = posterior.job, []
-    for places, signs, least_correlation in groups:
-        aligned = signs[:, None] * _effects(posterior, places) / posterior.spread[places[0]]
-        interval = np.quantile(aligned.sum(axis=0), [0.5, *interval_ends(level)])
-        shares = aligned.mean(axis=1) / aligned.mean(axis=1).sum()
-        columns = job.X.header.identify(job.kept[places])
-        rows.append([columns, *interval, least_correlation, shares.tolist()])
+def describe_group(effects: Effects, group: Group, level: float) -> tuple[Any, ...]:
+    """A group's effect, its interval, its least correlation and its members' shares."""
+    places, signs, least_correlation = group
+    aligned = signs[:, None] * effects.draws(places) / effects.spread[places[0]]
+    interval = np.quantile(aligned.sum(axis=0), [0.5, *interval_ends(level)])
+    shares = aligned.mean(axis=1) / aligned.mean(axis=1).sum()
+    return *interval, least_correlation, shares.tolist()
+
+
+def group_table(title: str, rows: list[tuple[Any, ...]]) -> pd.DataFrame:
+    """A table whose rows are a group's members, under a `title`, and its `describe_group`."""
     numbers = ["effect", "lower", "upper", "least_correlation"]
-    table = pd.DataFrame(rows, columns=["columns", *numbers, "shares"])
+    table = pd.DataFrame(rows, columns=[title, *numbers, "shares"])
     return table.astype(dict.fromkeys(numbers, float))
-
-
-def _effects(posterior: Posterior, places: np.ndarray) -> np.ndarray:
-    """Some coefficients' draws as (column, draw), for a standard deviation of each column."""
-    beta = posterior.draws["beta"]
-    effects = (beta[..., places] * posterior.spread[places]).reshape(beta[..., 0].size, -1)
-    return np.ascontiguousarray(effects.T)

@@ -12,6 +12,7 @@ from ..._platform.programs import recently_compiled
 from ...kernels._core import Adaptation, GibbsState, Move, Work, info_of, to_work
 from ...kernels._scans import start_at
 from ...random._basic import fold_in, split
+from .. import snapshots
 from ..fingerprint import Fingerprint
 from ..job import Arrays
 from . import recording
@@ -25,6 +26,7 @@ class Program(NamedTuple):
 
     kernel: Move
     keep_local_scale: bool
+    takes_snapshots: bool
     capacity: int  # The most draws in a chunk.
     fingerprint: Fingerprint | None  # A user's function may read a global that has changed.
 
@@ -81,6 +83,7 @@ def advance(program: Program, chain: Arrays, span: Array, inputs: Inputs) -> tup
             "draws": draw | ({"local_scale": work.local} if program.keep_local_scale else {}),
             "stats": stats | recording.separation(work, model),
             "variances": recording.variances(fold_in(key, -1 - i), work, model, inputs.row_shares),
+            "snapshot": snapshots.packed(whole["beta"]) if program.takes_snapshots else None,
         }
 
     def one_scan(i: Array, loop: tuple[Arrays, Arrays, Array]) -> tuple[Arrays, Arrays, Array]:

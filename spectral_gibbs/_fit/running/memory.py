@@ -63,6 +63,7 @@ def draw_width(job: Job) -> int:
 def check_draws_fit(job: Job, num_draws: int, share: float = 1.0) -> None:
     """Raise if they would take more than a share of the free memory."""
     needed = 8 * job.num_chains * num_draws * draw_width(job)
+    needed += 2 * job.num_chains * min(num_draws, job.most_snapshots) * job.X.shape[1]
     if needed > share * (free := machine.host_bytes()):
         raise MemoryError(
             f"`num_samples`: {job.num_chains} chains of {num_draws:,} draws need "

@@ -14,6 +14,7 @@ from ..._models.model import Model
 from ..._platform.settings import for_other_threads
 from ...kernels._core import Costs, Move
 from ..job import NUM_STARTS, Arrays, Job, Progress, some_draws
+from ..snapshots import thinned
 from . import chunk, memory
 from .chains import Runner, choose_layout, runner
 from .recording import MEASURED
@@ -92,9 +93,12 @@ class Sampler:
             clock = time.monotonic()
             chains, new = self._run(self.reached.chains, first, last)
             self._pace = (last - first) / max(time.monotonic() - clock, 1e-6)
-            count = job.draws_after(last)
+            count, snapshots = job.draws_after(last), self.reached.snapshots
+            if (taken := new.pop("snapshot")) is not None:
+                more = {k: taken[:, k - have].copy() for k in range(have, count)}
+                snapshots = thinned(snapshots | more, job.most_snapshots)
             _store(records, some_draws(new, 0, count - have), have)
-            self.reached = Progress(last, chains, some_draws(records, 0, count))
+            self.reached = Progress(last, chains, some_draws(records, 0, count), snapshots)
             yield self.reached
 
     def _next_size(self, deadline: float) -> int:
@@ -114,8 +118,11 @@ def compiled(
 
     `room`, if given, is a set of arrays that begin with the draws so far, for it to go on filling.
     """
-    capacity = int(np.clip(memory.CHUNK_NUMBERS // memory.draw_width(job), 1, 1024))
-    program = chunk.Program(job.scan, job.keep_local_scale, capacity, job.fingerprint)
+    takes_snapshots = job.most_snapshots > 0
+    width = memory.draw_width(job) + takes_snapshots * job.X.shape[1] // 4
+    capacity = int(np.clip(memory.CHUNK_NUMBERS // width, 1, 1024))
+    kept = job.keep_local_scale, takes_snapshots
+    program = chunk.Program(job.scan, *kept, capacity, job.fingerprint)
     numbers = map(np.int64, (job.seed, job.num_warmup, job.thin))
     columns = job.X.center, job.X.factor, job.kept
     if job.kernel is None:  # Only a user's kernel could replace the data.
@@ -160,7 +167,8 @@ def _start(job: Job, inputs: chunk.Inputs, run: Runner, plan: Plan, batch: int) 
         if jax.device_count() > 1:
             chains.result()
         _, records = run(plan.completed(blank, job), 0, 0)
-        return Progress(0, plan.completed(chains.result(), job), some_draws(records, 0, 0))
+        del records["snapshot"]
+        return Progress(0, plan.completed(chains.result(), job), some_draws(records, 0, 0), {})
 
 
 def _shapes_at_start(inputs: chunk.Inputs) -> Arrays:

@@ -3,8 +3,9 @@
 It has one record, with the name of its `kind`, that kind's own fields, and each run whole.
 """
 
+from dataclasses import replace
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..job import Job, Progress
 from . import labels, migrations, records, schema
@@ -20,7 +21,7 @@ class Bundle(NamedTuple):
     runs: tuple[tuple[Job, Progress], ...]
 
 
-def write(path: Path, bundle: Bundle) -> None:
+def write_bundle(path: Path, bundle: Bundle) -> None:
     """Write a bundle, atomically."""
     runs = [
         (schema.map_labels(labels.pack, schema.job_to_fields(job)), schema.progress_to_fields(done))
@@ -30,14 +31,18 @@ def write(path: Path, bundle: Bundle) -> None:
     records.write_new(path, records.new_run(), [record])
 
 
-def read(path: Path) -> Bundle | None:
-    """Read a bundle. It is None for a file of one plain run."""
-    with path.open("rb") as file:
-        reader = records.Reader(path, file)
-        first = next(iter(reader), None)
-        if first is None or "kind" not in first.content["dict"]:
-            return None
-        found = decode(records.Record(first.content, [array.read() for array in first.arrays]))
+def read_bundle(path: Path, *, leaves_blocks: bool = False) -> Bundle | None:
+    """Read a bundle. It is None for a file of one plain run.
+
+    With `leaves_blocks`, the values of a block-diagonal X are checked, but stay on the disk until
+    `in_memory` reads them. The file stays open as long as they do, so another may take its name.
+    """
+    reader = records.Reader.open(path)
+    first = next(iter(reader), None)
+    if first is None or "kind" not in first.content["dict"]:
+        return None
+    fetch = _unless_blocks if leaves_blocks else records.ArrayOnDisk.read
+    found = decode(records.Record(first.content, list(map(fetch, first.arrays))))
     schema.check_keys(found, Bundle._fields, "first record")
 
     def run(job: Fields, progress: Fields) -> tuple[Job, Progress]:
@@ -46,3 +51,17 @@ def read(path: Path) -> Bundle | None:
         return schema.job_from_fields(job), schema.progress_from_fields(progress)
 
     return Bundle(found["kind"], found["fields"], tuple(run(*each) for each in found["runs"]))
+
+
+def in_memory(job: Job) -> Job:
+    """The job with whatever `read_bundle` has left on the disk."""
+    if not isinstance(values := getattr(job.X, "values", None), records.ArrayOnDisk):
+        return job
+    return replace(job, X=replace(job.X, values=values.read()))  # type: ignore[call-arg]
+
+
+def _unless_blocks(array: records.ArrayOnDisk) -> Any:
+    if not array.holds_blocks:
+        return array.read()
+    array.verify()
+    return array

@@ -14,6 +14,7 @@ from ..._platform.files import remove_abandoned_drafts
 from ..._platform.locks import LockedError, lock_file
 from ..._values.checks import warn_caller
 from ..job import Arrays, Job, Progress
+from ..snapshots import Snapshots
 from . import files, records
 from .codec import encode
 from .compare import differences
@@ -146,13 +147,13 @@ class Checkpoint:
     def _write(self, before: Progress, step: Progress) -> None:
         """Two steps always stay, so that the last may be lost."""
         stamp, self._stamp, left = self._stamp_now(), None, self._stamp
-        needed = self._fixed_bytes + _num_bytes(step.records)
+        needed = self._fixed_bytes + _num_bytes(step.records, step.snapshots)
         if stamp and stamp == left and stamp[1] + _num_bytes(step.chains) <= _MOST_GROWTH * needed:
             records.append(self._path, files.step_record(self._run, before, step))
         elif stamp in (None, self._inherited) or self._holds_this_run():
             steps = [before, step] if step.scans > before.scans else [step]
             files.write(self._path, self._run, self.job, *steps)
-            self._fixed_bytes = self._path.stat().st_size - _num_bytes(step.records)
+            self._fixed_bytes = self._path.stat().st_size - _num_bytes(step.records, step.snapshots)
         else:
             raise FileExistsError("another file has taken its place")
         self._stamp = self._stamp_now()
@@ -178,7 +179,7 @@ class Checkpoint:
             )
 
 
-def _num_bytes(arrays: Arrays) -> int:
+def _num_bytes(*arrays: Arrays | Snapshots) -> int:
     return sum(leaf.nbytes for leaf in jax.tree.leaves(arrays))
 
 

@@ -15,6 +15,7 @@ from ..._data import BlockDiagonal
 from ..._platform import machine
 from ..._values.checks import warn_caller
 from ..job import Arrays, Job, Progress, some_draws
+from ..snapshots import Snapshots, thinned
 from . import labels, migrations, records, schema
 from .codec import decode, encode
 from .records import ArrayOnDisk, Damaged, Record
@@ -31,7 +32,8 @@ def write(path: Path, run: str, job: Job, *steps: Progress) -> None:
 def step_record(run: str, before: Progress | None, step: Progress) -> Record:
     """The record of a step, with only the draws since the step before."""
     first, have = (before.scans, before.num_draws) if before else (0, 0)
-    new = step._replace(records=some_draws(step.records, have, None))
+    snapshots = {k: x for k, x in step.snapshots.items() if k >= have}
+    new = step._replace(records=some_draws(step.records, have, None), snapshots=snapshots)
     return encode(schema.progress_to_fields(new) | {"run": run, "first": first})
 
 
@@ -45,6 +47,11 @@ def read(path: Path) -> tuple[Job, Progress]:
         saved = SavedRun(path, file)
         job = saved.job()
         return job, saved.progress(job)[0]
+
+
+def version_of(path: Path) -> int:
+    """The format version of a saved fit or a checkpoint."""
+    return records.Reader.open(path).version
 
 
 class SavedRun:
@@ -80,7 +87,7 @@ class SavedRun:
         is_blocks = isinstance(other.X, BlockDiagonal)
 
         def fetch(array: ArrayOnDisk) -> Any:
-            stays = is_blocks and array.dtype == np.int16 and len(array.shape) == 1
+            stays = is_blocks and array.holds_blocks
             if repr(array.entry) not in shared and not stays:
                 return array.read()
             array.verify()
@@ -99,15 +106,17 @@ class SavedRun:
         steps = list(self._steps(job))
         arrays = self._empty(steps[0].records, room(job.draws_after(steps[-1].scans)))
         count = 0
+        snapshots: Snapshots = {}
         for k, step in enumerate(steps):
             stop = job.draws_after(step.scans)
             try:
                 jax.tree.map(ArrayOnDisk.read_into, step.records, some_draws(arrays, count, stop))
                 jax.tree.map(ArrayOnDisk.verify, step.chains)
+                more = jax.tree.map(ArrayOnDisk.read, step.snapshots)
             except Damaged as error:
                 self._pass_over(error, num_sound=1 + k)
                 break
-            count, last = stop, step
+            count, last, snapshots = stop, step, thinned(snapshots | more, job.most_snapshots)
         if not self._is_whole:
             warn_caller(
                 f"The last record of the checkpoint {self._path} is damaged or unfinished, and was "
@@ -115,7 +124,7 @@ class SavedRun:
                 UserWarning,
             )
         chains = jax.tree.map(ArrayOnDisk.read, last.chains)
-        return Progress(last.scans, chains, some_draws(arrays, 0, count)), arrays
+        return Progress(last.scans, chains, some_draws(arrays, 0, count), snapshots), arrays
 
     def _job_of(self, record: Record) -> Job:
         fields = migrations.job_fields(decode(record), self.version)

@@ -26,6 +26,7 @@ def job_fields(fields: Fields, version: int) -> Fields:
     if version < 4:  # The prior of a factor's scale took no account of the weights.
         options |= {"random_scale_unit": np.ones(()), "likelihood_weights": None}
         fields = fields | {"fingerprint": None, "extra": {}, "categories": None, "withheld": None}
+        fields |= {"most_snapshots": 0}
     return fields | {"X": X, "model_options": options}
 
 
@@ -37,4 +38,4 @@ def progress_fields(fields: Fields, version: int) -> Fields:
     if version < 3:
         chains, records = {"tallies": {}} | chains, {"variances": {}} | records
     # Version 3 left out what a run did not keep, or had not yet got from an earlier one.
-    return fields | {"chains": {"moments": None} | chains, "records": records}
+    return fields | {"chains": {"moments": None} | chains, "records": records, "snapshots": ()}

@@ -4,6 +4,7 @@ Records can be appended, and a half-written one harms none before it. A zip arch
 allow that, since it keeps its directory at the end.
 """
 
+import contextlib
 import dataclasses
 import hashlib
 import json
@@ -11,6 +12,7 @@ import math
 import os
 import struct
 import uuid
+import weakref
 import zlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -119,6 +121,14 @@ class Reader:
         self.run = self._take(_RUN_BYTES).hex() if version > 1 else None
         self._first = file.tell()
 
+    @classmethod
+    def open(cls, path: Path) -> Self:
+        """A reader whose file stays open as long as it or any of its arrays is in use."""
+        with contextlib.ExitStack() as stack:
+            reader = cls(path, stack.enter_context(path.open("rb")))
+            weakref.finalize(reader, stack.pop_all().close)
+        return reader
+
     def __iter__(self) -> Iterator[Record]:
         end = self._first
         while (start := self.file.seek(end)) < self._size:
@@ -188,6 +198,11 @@ class ArrayOnDisk:
     @property
     def nbytes(self) -> int:
         return math.prod(self.shape) * self.dtype.itemsize
+
+    @property
+    def holds_blocks(self) -> bool:
+        """Whether it is the values of a block-diagonal X, the only vector of 16-bit integers."""
+        return self.dtype == np.int16 and len(self.shape) == 1
 
     @property
     def T(self) -> Self:

@@ -50,7 +50,7 @@ def _table(same: str, **renamed: str) -> dict[str, str]:
 _JOB = _table(
     "X model_options kernel_options event strata num_chains num_warmup thin seed keep "
     "keep_local_scale chain_method in_days groups levels kernel_text fingerprint extra "
-    "categories withheld"
+    "categories withheld most_snapshots"
 )
 _X = _table("header shift center factor mean spread unit num_filled")
 _MATRIX = _table("values fill apart apart_indices")
@@ -68,7 +68,7 @@ _KERNEL_OPTIONS = _table("tau_update decomposition sweeps proposal_scale num_ada
 
 # Each array of a run's progress has the chains on its first axis. The keys within "position",
 # "draws" and "tallies" are the public names of parameters and of moves.
-_PROGRESS = _table("scans chains records")
+_PROGRESS = _table("scans chains records snapshots")
 _CHAINS = _table(
     "index position tuning shrinkage_sum status_since_draw status_ever failed_scans moments",
     tallies="acceptance",
@@ -124,16 +124,17 @@ def progress_to_fields(progress: Progress) -> Fields:
     chains["tuning"] = _stored(chains["tuning"], _TUNING)
     chains["moments"] = chains["moments"] and _stored(chains["moments"], _MOMENTS)
     records = _stored(progress.records, _RECORDS)
-    return {"scans": progress.scans, "chains": chains, "records": records}
+    snapshots = tuple(progress.snapshots.items())
+    return {"scans": progress.scans, "chains": chains, "records": records, "snapshots": snapshots}
 
 
 def progress_from_fields(fields: Fields) -> Progress:
     """The inverse of `progress_to_fields`, for fields of the current version."""
-    scans, chains, records = _restored(fields, _PROGRESS, "progress").values()
+    scans, chains, records, snapshots = _restored(fields, _PROGRESS, "progress").values()
     chains = _restored(chains, _CHAINS, "chains")
     chains["tuning"] = _restored(chains["tuning"], _TUNING, "tuning")
     chains["moments"] = chains["moments"] and _restored(chains["moments"], _MOMENTS, "moments")
-    return Progress(scans, chains, _restored(records, _RECORDS, "draws"))
+    return Progress(scans, chains, _restored(records, _RECORDS, "draws"), dict(snapshots))
 
 
 def _stored(value: Any, table: dict[str, str]) -> Fields:

@@ -220,7 +220,7 @@ class TreatmentFit:
         """
         fields = {"leaks": self._leaks, "arms": tuple(map(labels.pack, self._arms))}
         runs = tuple((fit._job, fit._progress) for fit in (self._propensity, self._outcome))
-        bundles.write(output_path("path", path), bundles.Bundle(self._KIND, fields, runs))
+        bundles.write_bundle(output_path("path", path), bundles.Bundle(self._KIND, fields, runs))
 
     @classmethod
     def _from_bundle(cls, bundle: bundles.Bundle) -> Self:
