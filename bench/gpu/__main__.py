@@ -27,9 +27,8 @@ from .program import compile_for_card
 from .turns import mean_turns, numbered_loops
 
 MOST_Z = 5.0
-COUNTED_CHAINS = (
-    8  # A loop in a `vmap` waits for its slowest chain, so turns are counted on several.
-)
+# A loop in a `vmap` waits for its slowest chain, so turns are counted on several.
+COUNTED_CHAINS = 8
 MEASURES = ("log τ", "β, median", "β, worst")
 
 

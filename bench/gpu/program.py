@@ -70,7 +70,9 @@ def compile_for_card(function: Callable[..., Any], *arguments: Any) -> jax.stage
         return jax.ShapeDtypeStruct(x.shape, x.dtype, sharding=place)
 
     shapes = jax.tree.map(on_card, jax.eval_shape(lambda x: x, arguments))
-    return jax.jit(function).lower(*shapes).compile()
+    # The code within each launch is never read or run, so it need not be optimised.
+    quick = {"xla_gpu_disable_gpuasm_optimizations": True, "xla_backend_optimization_level": 0}
+    return jax.jit(function).lower(*shapes).compile(quick)
 
 
 def read(text: str) -> dict[str, Computation]:

@@ -1,27 +1,20 @@
-"""Genetic risk scores from summary statistics.
+"""Genetic risk scores and fine-mapping from summary statistics.
 
 The exit code is 0 for success, 1 for a fault in the input, 2 for one in the command line, 3 if
-weights were written but a warning puts them in doubt, and 130 after Ctrl-C.
+results were written but a warning puts them in doubt, and 130 after Ctrl-C.
 """
 
 import argparse
-import glob
-import os
-import re
-import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
-import jax
-
 from .. import __version__
-from ..gwas import Linkage, fit, read
 from .demo import run_demo
+from .jobs import INTERRUPTED, check_platforms, linkage, predict, score
 from .messages import Messages
-from .outputs import check_outputs, is_standard_output, picture_format, save_picture
 
-_BAD_INPUT, _DOUBTFUL, _INTERRUPTED = 1, 3, 130
+_BAD_INPUT, _DOUBTFUL = 1, 3
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -29,7 +22,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     given = _parser().parse_args(arguments)
     files = {"`statistics`": "statistics", "--annotations": "annotations"}
     paths = {text: getattr(given, name, None) for text, name in files.items()}
-    messages = Messages({text: path for text, path in paths.items() if path})
+    given.messages = messages = Messages({text: path for text, path in paths.items() if path})
     try:
         with messages.showing_warnings():
             code = given.run(given)
@@ -40,8 +33,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _BAD_INPUT
     except KeyboardInterrupt:
         messages.say("error", "Interrupted.")
-        return _INTERRUPTED
-    return code or (_DOUBTFUL if messages.has_doubt and given.run is score else 0)
+        return INTERRUPTED
+    return code or (_DOUBTFUL if messages.has_doubt and given.run not in (linkage, demo) else 0)
+
+
+def demo(given: argparse.Namespace) -> int:
+    """Simulate a panel, a study and new people, and run the other commands on their files."""
+    check_platforms()
+    return run_demo(given.folder, lambda words: main(words + ["--quiet"] * given.quiet))
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -67,13 +66,37 @@ def _parser() -> argparse.ArgumentParser:
 
     add = command(score).add_argument
     add("statistics", type=Path, help="a study's results, plain or compressed")
-    add("--linkage", type=Path, required=True, metavar="FILE", help="from the other command")
+    add("--linkage", type=Path, required=True, metavar="FILE", help="from the command `linkage`")
     add("--out", type=Path, required=True, metavar="FILE", help="for the weights")
+    add("--findings", type=Path, metavar="FILE", help="for the groups; by default OUT.findings.tsv")
+    add("--save", type=Path, metavar="FILE", help="for the fit; by default OUT.fit.sgf")
+    add("--plot", type=Path, metavar="FILE", help="for a picture of the effects along the genome")
     add("--n", type=float, nargs="+", help="the sample size, or the numbers of cases and controls")
     roles = "such as z=Score, n=Total or effect_allele=A1"
     add("--column", action="append", default=[], metavar="ROLE=HEADER", help=roles)
     add("--statistic", choices=("t", "score"), help="what z is, if its format does not show that")
     add("--annotations", type=Path, metavar="FILE", help="a variant and its class on each line")
+    add("--prevalence", type=float, help="of a disease, for the heritability of its liability")
+    _add_sampling_flags(add)
+    # Abbreviations that these flags have always had, and that newer flags would make ambiguous.
+    add("--p", dest="plot", type=Path, help=argparse.SUPPRESS)
+    add("--sa", dest="samples", type=int, help=argparse.SUPPRESS)
+
+    add = command(predict).add_argument
+    add("fit", type=Path, help="a fit that the command `score` saved")
+    add("--plink", nargs="+", required=True, metavar="PREFIX", help="the people's genotypes")
+    add("--out", type=Path, required=True, metavar="FILE", help="for their scores")
+    add("--level", type=float, default=0.95, help="of the intervals, by default 0.95")
+
+    command(demo).add_argument("--folder", type=Path, help="where to keep its files")
+    return parser
+
+
+def _add_sampling_flags(add: Callable[..., Any]) -> None:
+    """The flags of a command that fits, and writes weights."""
+    add("--extract", metavar="FILE", help="use only these variants: a list, or a PLINK prefix")
+    factor = "by which confounding has inflated χ², or `estimate`"
+    add("--inflation", type=_inflation, default=1.0, metavar="FACTOR", help=factor)
     add("--layout", choices=("plink", "pgs-catalog"), default="plink")
     add("--genome-build", help="of the panel, such as GRCh37, for the layout pgs-catalog")
     add("--checkpoint", type=Path, metavar="FILE", help="the same command picks it up after a kill")
@@ -81,77 +104,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--warmup", type=int, help="scans for each chain to discard")
     add("--samples", type=int, help="draws for each chain")
     add("--seed", type=int, default=0)
-    add("--plot", type=Path, metavar="FILE", help="for a picture of the effects along the genome")
-
-    command(demo).add_argument("--folder", type=Path, help="where to keep its files")
-    return parser
 
 
-def linkage(given: argparse.Namespace) -> int:
-    """Build the LD reference of a panel, once for any number of studies."""
-    if (given.blocks or given.in_sample) if given.prscs else given.size is not None:
-        given.parser.error("--blocks and --in-sample go with --plink, and --size with --prscs")
-    check_outputs(given, ["out"], [*_panel_files(given), given.blocks])
-    options: dict[str, Any] = {"progress": not given.quiet}
-    if given.prscs:
-        options |= {} if given.size is None else {"size": given.size}
-        built = Linkage.from_prscs(given.prscs, **options)
-    else:
-        built = Linkage.from_plink(given.plink, given.blocks, in_sample=given.in_sample, **options)
-    built.save(given.out)
-    print(built, file=_for_reports(given))
-    return 0
-
-
-def score(given: argparse.Namespace) -> int:
-    """Fit a study's summary statistics, and write the weights of a score."""
-    if len(given.n or ()) > 2 or not all("=" in pair for pair in given.column):
-        given.parser.error("--n takes one number or two, and --column takes ROLE=HEADER")
-    inputs = [given.statistics, given.linkage, given.annotations]
-    check_outputs(given, ["out", "plot", "checkpoint"], inputs)
-    _check_platforms()
-    if given.plot:
-        picture_format(given.plot)
-    panel = Linkage.load(given.linkage)
-    panel.check_writable(layout=given.layout, genome_build=given.genome_build)
-    n = given.n[0] if len(given.n or ()) == 1 else given.n
-    study = read(given.statistics, n, columns=dict(pair.split("=", 1) for pair in given.column))
-    options = {name: getattr(given, name) for name in ("statistic", "seed", "checkpoint")}
-    options |= {f"num_{name}": getattr(given, name) for name in ("chains", "warmup", "samples")}
-    found = fit(study, panel, scale_groups=given.annotations, progress=not given.quiet, **options)
-    if found.interrupted:
-        return _INTERRUPTED
-    found.write_weights(given.out, layout=given.layout, genome_build=given.genome_build)
-    print(found.summary(), file=(reports := _for_reports(given)))
-    if (blocks := found.blocks).disagrees.any():
-        print("\nThe blocks that disagree with the panel:", file=reports)
-        print(blocks[blocks.disagrees], file=reports)
-    if given.plot:
-        save_picture(found.plot_genome().figure, given.plot.expanduser())
-    return 0
-
-
-def demo(given: argparse.Namespace) -> int:
-    """Simulate a panel and a study, run both commands on their files, and score new people."""
-    _check_platforms()
-    return run_demo(given.folder, lambda words: main(words + ["--quiet"] * given.quiet))
-
-
-def _check_platforms() -> None:
-    """Refuse now, and not once the study has been read, if JAX may not use the CPU."""
-    if "cpu" not in (platforms := jax.config.values.get("jax_platforms") or "cpu").split(","):
-        raise ValueError(f"Fits run on the CPU. Set JAX_PLATFORMS={platforms},cpu, or unset it.")
-
-
-def _for_reports(given: argparse.Namespace) -> Any:
-    """Standard output, unless a file is being written there."""
-    outputs = given.out, getattr(given, "plot", None)
-    return sys.stderr if any(map(is_standard_output, outputs)) else sys.stdout
-
-
-def _panel_files(given: argparse.Namespace) -> list[Path]:
-    """The files that a panel is likely to be read from. `Linkage.save` spares the very ones."""
-    if given.prscs:
-        return [x for name in ("snpinfo*", "ldblk*") for x in given.prscs.expanduser().glob(name)]
-    prefixes = (re.sub(r"\.(bed|bim|fam)$", "", os.path.expanduser(x)) for x in given.plink)
-    return [Path(x) for prefix in prefixes for x in glob.glob(f"{prefix}.[bf][eia][dm]")]
+def _inflation(word: str) -> float | str:
+    try:
+        return word if word == "estimate" else float(word)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{word!r} is neither a number nor `estimate`") from None

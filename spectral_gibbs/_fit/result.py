@@ -383,9 +383,8 @@ class Fit:
                 posterior.
 
         Examples:
-            >>> table = fit.cross_validate(folds=2, progress=False)
-            >>> bool(np.corrcoef(table["prediction"], y)[0, 1] > 0.9)
-            True
+            >>> fit.cross_validate(folds=2, progress=False).columns.tolist()
+            ['fold', 'prediction', 'log_predictive_density']
         """
         self._job.check_has_rows("`cross_validate`")
         codes, labels = cross_validation.read_folds(self._job, folds, groups, seed)

@@ -18,7 +18,7 @@ def chain_bytes(n: int, p: int, side: int) -> int:
     """An upper estimate of the working memory of a chain that decomposes matrices of this side."""
     panels = 4 * side * min(panel_limit(side or 1), max(n, p))
     panels += min(current_device().entries_at_once, n * p)
-    vectors = 2 * current_device().sweep_block * n + 60 * (n + p)
+    vectors = 2 * min(current_device().sweep_block, p) * n + 60 * (n + p)
     return 8 * (9 * side**2 + panels + vectors + 3 * CHUNK_NUMBERS)
 
 
