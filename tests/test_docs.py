@@ -217,7 +217,10 @@ def test_from_a_study_to_scored_people(tmp_path, monkeypatch, capsys):
         elif shutil.which(program):
             subprocess.run([program, *words], check=True)
     assert int(re.search(r"the score explains (\d+)%", capsys.readouterr().out)[1]) > 70
-    assert run_page(page)["fit"].variance_explained().mean() == pytest.approx(0.1, abs=0.03)
+    found = run_page(page)
+    assert found["fit"].heritability().mean() == pytest.approx(0.1, abs=0.03)
+    assert 0.04 < found["incremental_r2"] < 0.13 and found["auc"] > 0.6
+    assert found["calibration"] == pytest.approx(1, abs=0.3)
 
 
 @pytest.mark.slow

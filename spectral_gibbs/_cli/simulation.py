@@ -68,4 +68,4 @@ class Population(NamedTuple):
             raise ImportError(
                 "This needs the extra `gwas`. Run `pip install bed-reader h5py pyarrow`."
             ) from error
-        to_bed(f"{prefix}.bed", G, properties)
+        to_bed(f"{prefix}.bed", np.ascontiguousarray(G), properties)

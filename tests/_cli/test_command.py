@@ -176,3 +176,28 @@ def test_from_a_real_plink_run_to_scored_people(run, is_binary):
     plink("--bfile panel --score weights header cols=+scoresums --out new")
     scores = pd.read_csv("new.sscore", sep="\t").SCORE1_SUM
     assert np.corrcoef(scores, PANEL[:, [40, 150]] @ [0.4, -0.3])[0, 1] > 0.9
+
+
+def test_the_findings_and_a_saved_fit_stand_beside_the_weights(run):
+    assert run(SCORE + "--prevalence 0.01") == (0, "")
+    findings = pd.read_table("weights.findings.tsv")
+    assert findings.group.nunique() == 2 and {"rs41", "rs151"} <= set(findings.variant)
+    for each in ("linkage", "study.csv"):
+        Path(each).unlink()
+    POPULATION.write_plink("new", PEOPLE[:100])
+    Path("new.fam").write_text(Path("new.fam").read_text().replace("iid1 ", "=1+1 "))
+    code, said = run("predict weights.fit.sgf --plink new --out scores --quiet")
+    scores = pd.read_table("scores")
+    assert code == 0 and "apostrophe" in said and scores.IID[0] == "'=1+1"
+    assert np.corrcoef(scores["mean"], GENETIC[:100])[0, 1] > 0.95
+    assert run("predict weights.fit.sgf --plink new --out new.bim")[0] == 2
+    code, said = run("predict weights --plink new --out scores")
+    assert code == 1 and "`" not in said.replace("`score`", "")
+
+
+def test_extract_serves_a_study_of_few_variants(run):
+    TABLE[::10].to_csv("study.csv", index=False)
+    TABLE.rsid[::10].to_csv("array", index=False)
+    assert "--extract" in run(SCORE)[1]
+    assert run(SCORE + "--extract array") == (0, "")
+    assert len(pd.read_table("weights")) == 20

@@ -40,9 +40,9 @@ LAUNCHES = {
     "negative_binomial dense": 1807,
     "negative_binomial sparse": 2729,
     "poisson dense": 1745,
-    "poisson sparse": 1,
-    "cox dense": 1,
-    "cox sparse": 1,
+    "poisson sparse": 2657,
+    "cox dense": 1885,
+    "cox sparse": 2813,
 }
 MOST_GROWTH = 1.15  # Another release of XLA fuses a little differently.
 
@@ -92,7 +92,6 @@ def test_launches_do_not_creep_up_and_the_memory_is_as_estimated(name, on_accele
     assert "callback" not in text and "spectral_gibbs_" not in text
     launches = modelled_cost(text, {})["launches"]
     needed = sizes.temp_size_in_bytes + sizes.argument_size_in_bytes + sizes.output_size_in_bytes
-    print("FOUND", repr(name), launches, needed / 1e6, estimate / 1e6)
     assert LAUNCHES[name] / 2 < launches < MOST_GROWTH * LAUNCHES[name]
     # The estimate leaves room for a user's kernel to weight a block of columns in each chain. With
     # many rows that is most of it, and the default scan has no need of it.

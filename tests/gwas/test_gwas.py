@@ -9,6 +9,20 @@ import numpy as np
 import pandas as pd
 import pytest
 from pages import ROOT
+from simulated_study import (
+    GENETIC,
+    PANEL,
+    PEOPLE,
+    POPULATION,
+    QUIET,
+    SHORT,
+    STUDY,
+    TABLE,
+    TRAIT,
+    VARIANTS,
+    shared_fit,
+    shared_linkage,
+)
 
 import spectral_gibbs as sg
 from spectral_gibbs import gwas
@@ -18,28 +32,9 @@ from spectral_gibbs.gwas._matching import match
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 
-RNG = np.random.default_rng(0)
-POPULATION = Population.of(RNG, chromosomes=2, length=300)
-VARIANTS = POPULATION.variants
-PANEL, PEOPLE = POPULATION.people(RNG, 400), POPULATION.people(RNG, 6000)
-GENETIC = PEOPLE[:, [40, 200, 333, 500]] @ [1.0, -0.7, 0.8, 0.5]
-TRAIT = GENETIC / GENETIC.std() * 0.3 + 0.91**0.5 * RNG.normal(size=6000)
-TABLE = POPULATION.study(PEOPLE, TRAIT)
-STUDY = VARIANTS.assign(
-    z=TABLE.beta / TABLE.standard_error, n=6000, frequency=TABLE.effect_allele_frequency
-)
-QUIET = {"progress": False}
-SHORT = {"num_warmup": 50, "num_samples": 150} | QUIET
-
-
-@pytest.fixture(scope="module")
-def linkage():
-    return gwas.Linkage.from_genotypes(PANEL, variants=VARIANTS, **QUIET)
-
-
-@pytest.fixture(scope="module")
-def fit(linkage):
-    return gwas.fit(STUDY, linkage, **SHORT)
+RNG = np.random.default_rng(1)
+linkage = pytest.fixture(shared_linkage, name="linkage")
+fit = pytest.fixture(shared_fit, name="fit")
 
 
 def correlations(linkage):
