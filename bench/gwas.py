@@ -73,6 +73,15 @@ class Genome:
         (folder / "blocks.txt").write_text("".join(lines))
         return beta
 
+    def write_people(self, folder: Path, beta: np.ndarray) -> np.ndarray:
+        """The population, with the same genotypes on every copy. It returns their true values."""
+        to_bed(folder / "calls.bed", np.rint(self.Z * self.sd + self.mean).astype(np.int8))
+        for k in range(len(beta)):
+            (folder / f"people{k + 1}.bed").hardlink_to(folder / "calls.bed")
+            (folder / f"people{k + 1}.fam").hardlink_to(folder / "calls.fam")
+            (folder / f"people{k + 1}.bim").hardlink_to(folder / f"panel{k + 1}.bim")
+        return self.Z @ beta.sum(axis=0)
+
     def accuracy(self, beta: np.ndarray, weights: pd.Series) -> float:
         """The copies are independent, so their covariances add up."""
         estimate = np.zeros(beta.size, "f4")
@@ -91,7 +100,13 @@ def our_fit(folder: Path) -> dict[str, Any]:
     statistics, linkage = gwas.read(folder / "study.txt"), gwas.Linkage.load(folder / "linkage")
     fit = gwas.fit(statistics, linkage, progress=False)
     fit.write_weights(folder / "weights.txt")
-    return {"weights": fit.moments()["mean"], "note": "a warning" if fit.warning else ""}
+    note = f"{len(fit.select_groups()):,} groups" + "; a warning" * bool(fit.warning)
+    fit.save(folder / "fit")
+    return {"weights": fit.moments()["mean"], "note": note}
+
+
+def our_scores(folder: Path) -> dict[str, Any]:
+    return {"scores": gwas.load(folder / "fit").predict(folder / "people*", level=0.9)}
 
 
 def viprs_linkage(folder: Path, blocks: np.ndarray) -> dict[str, Any]:
@@ -119,8 +134,9 @@ def timed(function: Any, *args: Any) -> dict[str, Any]:
 
 
 def scores(args: Any) -> None:
-    genome, rows = Genome(), []
+    genome, rows, people = Genome(), [], []
     methods = {"ours": (our_linkage, our_fit), "VIPRS": (viprs_linkage, viprs_fit)}
+    methods = {"ours": methods["ours"]} if args.alone else methods
     for copies in args.copies:
         with tempfile.TemporaryDirectory() as scratch:
             beta = genome.write(folder := Path(scratch), copies)
@@ -130,7 +146,13 @@ def scores(args: Any) -> None:
                 accuracy = genome.accuracy(beta, found["weights"])
                 rows.append([f"{beta.size:,}", name, accuracy, *costs, found["note"]])
                 print(*rows[-1], flush=True)
+            truth, found = genome.write_people(folder, beta), timed(our_scores, folder)
+            ends = found["scores"][["lower", "upper"]] - found["scores"]["mean"].mean()
+            covered = np.mean((ends.lower < truth) & (truth < ends.upper))
+            costs = (folder / "fit").stat().st_size / 1e9, found["seconds"], found["peak_gb"]
+            people.append([f"{beta.size:,}", f"{len(truth):,}", f"{covered:.0%}", *costs])
     print_table(["variants", "method", "accuracy", "LD reference, s", "fit, s", "GB", ""], rows)
+    print_table(["variants", "people", "within 90%", "saved fit, GB", "s", "peak GB"], people)
 
 
 def read_file(path: Path) -> dict[str, Any]:
@@ -165,6 +187,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
     parser.add_argument("--copies", type=int, nargs="+", default=[7, COPIES_A_GENOME])
+    parser.add_argument("--alone", action="store_true", help="leave VIPRS out")
     args = parser.parse_args()
     for name in args.parts:
         parts[name](args)
