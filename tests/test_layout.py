@@ -19,7 +19,16 @@ FRONTS = ["gwas", "sklearn", "_former_names", "", "_cli", "__main__"]
 ORDERS = {
     "": ROOMS + FRONTS,
     "_linalg": ["", "design", "gaussian", "coordinates"],
-    "kernels": ["_core", "_paper", "_coefficients", "_global_scale", "_hierarchy", "_scans", ""],
+    "kernels": [
+        "_core",
+        "_paper",
+        "_coefficients",
+        "_global_scale",
+        "_hierarchy",
+        "_coupled",
+        "_scans",
+        "",
+    ],
 }
 
 

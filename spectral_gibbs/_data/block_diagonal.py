@@ -19,6 +19,7 @@ class BlockDiagonal(DataSource):
     """Column j is `steps[j]` times `values[starts[j] : stops[j]]`, from the row `tops[j]` down.
 
     The values are 16-bit integers. The columns of a block share their top and their length.
+    A column may be empty, and is then in no block.
     """
 
     values: np.ndarray
@@ -54,10 +55,16 @@ class BlockDiagonal(DataSource):
     def blocks(self) -> Iterator[tuple[slice, np.ndarray, np.ndarray]]:
         """Each block's rows, its columns, and its values as floats."""
         order = np.argsort(self.starts, kind="stable")
+        order = order[self.stops[order] > self.starts[order]]
         for columns in np.split(order, 1 + np.flatnonzero(np.diff(self.tops[order]))):
             values = self.values[self.starts[columns[0]] : self.stops[columns[-1]]]
             block = values.reshape(len(columns), -1).T * self.steps[columns]
             yield slice(top := self.tops[columns[0]], top + len(block)), columns, block
+
+    def row_edges(self, count: int) -> tuple[int, ...]:
+        """Where the rows of each of so many equal runs of columns begin, and where the last end."""
+        bottoms = (self.tops + self.stops - self.starts).reshape(count, -1)
+        return 0, *bottoms.max(axis=1).tolist()
 
     def take(self, chosen: np.ndarray) -> "BlockDiagonal":
         """An unnamed source of some columns, which shares its values with this one."""

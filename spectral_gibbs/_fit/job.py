@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jax.sharding import Mesh
 
-from .._data import Data, DataSource
+from .._data import BlockDiagonal, Data, DataSource
 from .._models.families.base import Family
 from .._models.model import Model, assemble
 from .._models.predictors import CollinearError, Predictors
@@ -15,6 +15,7 @@ from .._models.values import MODEL_VALUES
 from .._platform.pytree import Pytree, is_built_in, without_weak_types
 from .._values.checks import check_choice, check_flag, check_integer, check_scalar
 from ..kernels._core import Move, as_move
+from ..kernels._coupled import CoupledScan
 from ..kernels._scans import KERNEL_DEFAULTS, build_kernel
 from .fingerprint import Fingerprint
 from .snapshots import Snapshots
@@ -41,6 +42,7 @@ class ChainSettings:
     kernel_options: dict[str, Any] = field(default_factory=KERNEL_DEFAULTS.copy)
     extra: dict[str, Any] = field(default_factory=dict)
     most_snapshots: int = 0  # For each chain.
+    num_regressions: int = 1  # With more, X holds so many, one after another, and they are coupled.
     kernel: Move | None = None  # A user's own. It is the one attribute that is not stored.
 
     @classmethod
@@ -129,7 +131,15 @@ class Job(Data, ChainSettings):
                 "This fit ran a `kernel` of your own, which a file or a pickle cannot hold. Pass "
                 f"it again, as `resume(..., kernel=...)`. It was:\n{self.kernel_text}"
             )
-        return self.kernel or build_kernel(**self.kernel_options)
+        return self.kernel or self.coupled_scan or build_kernel(**self.kernel_options)
+
+    @property
+    def coupled_scan(self) -> CoupledScan | None:
+        """The scan of the coupled regressions that X holds, or None if it holds one."""
+        if self.num_regressions == 1:
+            return None
+        assert isinstance(self.X, BlockDiagonal)
+        return CoupledScan(self.X.row_edges(self.num_regressions))
 
     @property
     def users_code(self) -> list[str]:

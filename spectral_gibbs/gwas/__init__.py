@@ -4,10 +4,11 @@ Reading files needs the `gwas` extra.
 """
 
 from ._fit import fit
+from ._joint import JointFit, fit_jointly
 from ._linkage import Linkage
 from ._loading import load
 from ._reading import read
 from ._regression import summary_regression
 from ._result import Fit
 
-__all__ = ["Fit", "Linkage", "fit", "load", "read", "summary_regression"]
+__all__ = ["Fit", "JointFit", "Linkage", "fit", "fit_jointly", "load", "read", "summary_regression"]

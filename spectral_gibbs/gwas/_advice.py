@@ -34,9 +34,20 @@ def _problems(
     study: Study, model: Model, posterior: Posterior, min_ess: float | None
 ) -> Iterator[str]:
     """Messages on what is wrong. The score must converge, and the scales only if `min_ess` asks."""
+    yield from problems_of_run(model, posterior, min_ess)
+    if posterior.progress.num_draws:
+        yield from problems_of_score(study, posterior, scores_by_chain(model, posterior))
+
+
+def problems_of_run(model: Model, posterior: Posterior, min_ess: float | None) -> Iterator[str]:
+    """Messages on failed scans and too few draws, and on the scales if `min_ess` asks."""
     yield from (problems(model, posterior, min_ess) if min_ess else failed_scans(posterior))
-    if not posterior.progress.num_draws:
-        return
+    if not min_ess and 0 < posterior.progress.num_draws < LEAST_DRAWS:
+        yield "There are too few draws to tell whether the chains have converged."
+
+
+def problems_of_score(study: Study, posterior: Posterior, scores: np.ndarray) -> Iterator[str]:
+    """Messages on one study's weights, given its part of `scores_by_chain`."""
     yield from _blown_up(study, posterior)
     if (share := study.blocks.disagrees.mean()) > _MOST_DISAGREEING:
         yield (
@@ -45,9 +56,8 @@ def _problems(
             "alleles are wrong; or else it is small, and has no positions to taper it by."
         )
     if posterior.progress.num_draws < LEAST_DRAWS:
-        yield "There are too few draws to tell whether the chains have converged."
         return
-    error, worst = score_error(model, posterior), r_hat(variance_explained(posterior, None))
+    error, worst = score_error(scores), r_hat(variance_explained(posterior, None))
     if error > _MOST_ERROR or worst > _MOST_R_HAT:
         yield (
             f"The chains have not converged: R̂ is {worst:.3f} for the variance explained (below "
@@ -56,9 +66,14 @@ def _problems(
         )
 
 
-def score_error(model: Model, posterior: Posterior) -> float:
+def scores_by_chain(model: Model, posterior: Posterior) -> np.ndarray:
+    """X times each chain's mean effects, as (chain, row)."""
+    means, factor = running_moments(posterior)["means"]["beta"], posterior.job.X.factor
+    return np.array([_score(model, x / np.where(factor == 0, 1, factor)) for x in means])
+
+
+def score_error(scores: np.ndarray) -> float:
     """The share of the score's variance that is Monte Carlo error. It is NaN for one chain."""
-    scores = np.array([_score(model, x) for x in running_moments(posterior)["means"]["beta"]])
     if len(scores) == 1:
         return np.nan
     return float(scores.var(axis=0, ddof=1).sum() / len(scores) / np.sum(scores.mean(axis=0) ** 2))
@@ -77,11 +92,13 @@ def _blown_up(study: Study, posterior: Posterior) -> Iterator[str]:
             f"The weights have blown up: they explain {explained:.1f} times the trait's variance. "
             f"{causes}"
         )
-    z, n = study.matched.z[study.used], study.matched.n[study.used]
-    blocks = study.variants.block.to_numpy()[study.used]
+    has_z = np.isfinite(study.matched.z[study.used])
+    z, n, blocks = (
+        np.asarray(x)[study.used[has_z]] for x in (*study.matched[:2], study.variants.block)
+    )
     most = np.zeros(blocks.max() + 1)
     np.maximum.at(most, blocks, (_MOST_GROWTH * np.abs(z) + _SPARE_ERRORS) / n**0.5)
-    means = running_moments(posterior)["means"]["beta"].mean(axis=0)
+    means = running_moments(posterior)["means"]["beta"].mean(axis=0)[has_z]
     if len(wild := np.unique(blocks[~(np.abs(means) <= most[blocks])])):
         yield (
             f"The weights have blown up in {len(wild)} of the blocks, the first being {wild[0]}: "

@@ -45,8 +45,14 @@ class Confounding(NamedTuple):
     @property
     def matters(self) -> bool:
         """Whether enough is left uncorrected to distort a fit."""
-        least = _ERRORS * self.se, _LEAST_EXCESS, _LEAST_SHARE * (self.mean_chi2 - self.inflation)
-        return all(self.intercept - self.inflation > x for x in least)
+        return is_material(
+            self.intercept - self.inflation, self.se, self.mean_chi2 - self.inflation
+        )
+
+
+def is_material(excess: float, se: float, signal: float) -> bool:
+    """Whether an intercept's excess is beyond chance, and matters beside the mean χ²'s."""
+    return all(excess > least for least in (_ERRORS * se, _LEAST_EXCESS, _LEAST_SHARE * signal))
 
 
 def check_inflation(inflation: Any) -> None:
@@ -62,7 +68,9 @@ def corrected(matched: Matched, linkage: Linkage, inflation: Any) -> tuple[Match
 
     Noise that is a times too large makes a study of n people one of n/a, with z-scores z/√a.
     """
-    found = _regress(matched, linkage)
+    matched = matched._replace(ld_scores=_all_ld_scores(linkage, np.isfinite(matched.z)))
+    blocks, mean_chi2 = linkage._variants.block.to_numpy(), float(np.nanmean(matched.z**2))
+    found = Confounding(*intercept_of(matched, matched, blocks), mean_chi2)
     if isinstance(inflation, str):
         if np.isnan(found.intercept):
             raise ValueError(
@@ -90,28 +98,42 @@ def ld_scores(linkage: Linkage, block: int) -> np.ndarray:
     return squares - (np.sum(taper(cm, linkage.size) ** 2, axis=1) - squares) / (linkage.size - 2)
 
 
-def _regress(matched: Matched, linkage: Linkage) -> Confounding:
-    chi2, blocks = matched.z**2, linkage._variants.block.to_numpy()
-    unknown, is_used = Confounding(mean_chi2=float(np.nanmean(chi2))), chi2 < _MOST_CHI2
-    present, parts = np.unique(blocks[is_used], return_inverse=True)
-    if len(present) < _LEAST_BLOCKS:
-        return unknown
-    scores = np.zeros(len(chi2))
-    for k in present:
-        scores[linkage._members[k]] = ld_scores(linkage, k)
-    scores, chi2 = np.maximum(scores[is_used], 1), chi2[is_used]
-    if scores.std() < _LEAST_SPREAD * scores.mean():
-        return unknown
-    x = scores * matched.n[is_used]
-    x /= x.mean()
-    # A χ² has a variance of twice its squared mean, and is repeated in about ℓ neighbours.
-    weights = 1 / (scores * (1 + max(chi2.mean() - 1, 0) * x) ** 2)
-    parts = parts * min(len(present), _MOST_PARTS) // len(present)
-    sums = np.array([np.bincount(parts, weights * v) for v in (1, x, x**2, chi2, x * chi2)])
+def _all_ld_scores(linkage: Linkage, is_used: np.ndarray) -> np.ndarray:
+    """Those of the variants in every block that has a used one, and 1 for the rest."""
+    scores = np.ones(len(linkage))
+    for k in np.unique(linkage._variants.block[is_used]):
+        scores[linkage._members[k]] = np.maximum(ld_scores(linkage, k), 1)
+    return scores
 
-    def intercept(count: Any, of_x: Any, of_squares: Any, of_chi2: Any, of_products: Any) -> Any:
-        return (of_squares * of_chi2 - of_x * of_products) / (count * of_squares - of_x**2)
+
+def intercept_of(first: Matched, second: Matched, blocks: np.ndarray) -> tuple[float, float]:
+    """Regress the products of two studies' z on nℓ, for the intercept and its standard error.
+
+    For a study and itself that is the intercept a. For two, it is the covariance of their noise,
+    which is 0 unless they share people. Both are NaN if the variants cannot show it.
+    """
+    assert first.ld_scores is not None and second.ld_scores is not None
+    is_used = are_moderate(first.z, second.z)
+    present, parts = np.unique(blocks[is_used], return_inverse=True)
+    scores = np.sqrt(first.ld_scores * second.ld_scores)[is_used]
+    if len(present) < _LEAST_BLOCKS or scores.std() < _LEAST_SPREAD * scores.mean():
+        return np.nan, np.nan
+    x, y = scores * np.sqrt(first.n * second.n)[is_used], (first.z * second.z)[is_used]
+    x /= x.mean()
+    # A product's variance goes with the two mean χ², and it is repeated in about ℓ neighbours.
+    means = [1 + max(np.mean(each.z[is_used] ** 2) - 1, 0) * x for each in (first, second)]
+    weights = 1 / (scores * means[0] * means[1])
+    parts = parts * min(len(present), _MOST_PARTS) // len(present)
+    sums = np.array([np.bincount(parts, weights * v) for v in (1, x, x**2, y, x * y)])
+
+    def intercept(count: Any, of_x: Any, of_squares: Any, of_y: Any, of_products: Any) -> Any:
+        return (of_squares * of_y - of_x * of_products) / (count * of_squares - of_x**2)
 
     without_each = intercept(*(sums.sum(axis=1, keepdims=True) - sums))
     se = np.sqrt((len(without_each) - 1) * without_each.var())
-    return unknown._replace(intercept=float(intercept(*sums.sum(axis=1))), se=float(se))
+    return float(intercept(*sums.sum(axis=1))), float(se)
+
+
+def are_moderate(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """Which variants have a z in both of two studies, and a large one in neither."""
+    return (first**2 < _MOST_CHI2) & (second**2 < _MOST_CHI2)

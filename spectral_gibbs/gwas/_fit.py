@@ -1,31 +1,24 @@
 """One call from a study and an LD reference to the posterior."""
 
-import os
 import sys
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._data import Data
-from .._fit import ChainSettings, OtherRunError, RunControl, sample, version_of
+from .._fit import OtherRunError, version_of
 from .._models.priors.base import LocalPrior
 from .._platform.files import PathLike
 from .._values.checks import warn_caller
 from ..kernels._core import Kernel
 from ._advice import study_advice
 from ._confounding import check_inflation
-from ._draws import most_snapshots
-from ._extract import files_of
 from ._linkage import Linkage
 from ._matching import Matched, match
 from ._regression import prepare
 from ._result import Fit
+from ._sampling import Sampling, files_read
 from ._support import on_cpu
 
-# By default a chain makes about so many updates of single variants, within these counts of draws.
-_UPDATES, _LEAST_DRAWS, _MOST_DRAWS = 2.5e7, 120, 1500
-_MOST_WARMUP = 500
 _STRONG = 0.02  # Of the trait's variance. Below it, a t and a score differ by under 1%.
 
 
@@ -94,46 +87,36 @@ def fit(
         7
     """
     check_inflation(inflation)
-    warmup = 0 if num_warmup is None else num_warmup
-    chains = ChainSettings.of(kernel, num_chains=num_chains, num_warmup=warmup, seed=seed)
 
-    def run(matched: Matched, control: RunControl, splits_blocks: bool = True) -> Fit:
+    def run(matched: Matched, splits_blocks: bool = True) -> Fit:
         study, X, options = prepare(matched, linkage, inflation, progress, splits_blocks)
         if progress:
             print(f"The study has an {study.confounding}.", file=sys.stderr)
         groups = None if scale_groups is None else study.groups(scale_groups)
         options |= {"prior": study.prior(prior), "scale_groups": groups and groups.codes}
-        options |= {"intercept": False, "unshrunk": (), "random_intercepts": None}
-        X, labels = X.take(study.used), groups and groups.labels
-        data = Data(X, options, keep=np.zeros(0, int), groups=labels)
-        usual = int(np.clip(_UPDATES / len(study.used), _LEAST_DRAWS, _MOST_DRAWS))
-        scans = min(usual // 2, _MOST_WARMUP) if num_warmup is None else chains.num_warmup
-        control = control._replace(num_draws=num_samples or usual)
-        most = most_snapshots(len(study.used), chains.num_chains)
-        settings = replace(chains, num_warmup=scans, most_snapshots=most)
-        found = sample(data, settings, control, study_advice(study))
-        own_file = getattr(statistics, "attrs", {}).get("path")
-        files = *linkage._files, *files_of(extract), own_file, scale_groups, control.checkpoint
-        return Fit(study, found._run, tuple(x for x in files if isinstance(x, str | os.PathLike)))
+        labels = groups and groups.labels
+        found = sampling.run(X.take(study.used), options, study_advice(study), labels)
+        return Fit(study, found, files_read(statistics, linkage, extract, scale_groups, path))
 
     with on_cpu():
-        asked = 1 if num_samples is None else num_samples
-        control = RunControl.of(asked, min_ess, max_seconds, checkpoint, progress)
+        ending = min_ess, max_seconds, checkpoint, progress
+        sampling = Sampling.of(kernel, num_chains, num_warmup, num_samples, seed, *ending)
+        path = sampling.control.checkpoint
         matched = match(statistics, linkage, statistic, extract)
         if progress:
             print(matched, file=sys.stderr)
         try:
-            return run(matched, control)
+            return run(matched)
         except OtherRunError:
-            assert control.checkpoint is not None
-            if statistic == "t" or version_of(control.checkpoint) >= 4:
+            assert path is not None
+            if statistic == "t" or version_of(path) >= 4:
                 raise
         # Before format 4 every z was read as a score, and no block was split into its clusters.
         # Such a checkpoint goes on as it began.
-        found = run(match(statistics, linkage, "score", extract), control, splits_blocks=False)
+        found = run(match(statistics, linkage, "score", extract), splits_blocks=False)
     if matched.is_converted and np.nanmax(matched.z**2 / matched.n) > _STRONG:
         warn_caller(
-            f"`checkpoint` {control.checkpoint} goes on as it was begun, with each z read as a "
+            f"`checkpoint` {path} goes on as it was begun, with each z read as a "
             "score and not as a t. That overstates this study's strongest effects. Start afresh "
             "with another path."
         )

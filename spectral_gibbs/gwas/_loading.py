@@ -1,22 +1,25 @@
 """Open a saved fit to summary statistics."""
 
+from typing import Any
+
 from .._fit import Posterior, Run, check_keys, read_bundle
 from .._platform.files import PathLike, as_path
+from ._joint import JointFit
 from ._result import Fit
 from ._study import Study
 
 
-def load(path: PathLike) -> Fit:
-    """Read a file that a `gwas.Fit` has saved. It needs no LD reference.
+def load(path: PathLike) -> Any:
+    """Read a file that a `gwas.Fit` or a `gwas.JointFit` has saved. It needs no LD reference.
 
-    The file's own LD is read only if groups, annotations or more draws are asked for. So scoring
+    One study's own LD is read only if groups, annotations or more draws are asked for. So scoring
     people takes little memory.
 
     Args:
         path: The file, from this release or any earlier one.
 
     Returns:
-        The `gwas.Fit`.
+        The `gwas.Fit`, or the `gwas.JointFit`.
 
     Raises:
         ValueError: If the file is damaged, is of another kind, or comes from a newer release.
@@ -30,6 +33,8 @@ def load(path: PathLike) -> Fit:
         (3, 4)
     """
     bundle = read_bundle(path := as_path("path", path), leaves_blocks=True)
+    if bundle is not None and bundle.kind == JointFit._KIND:
+        return JointFit._from_fields(bundle.fields, *bundle.runs[0])
     if bundle is None or bundle.kind != Fit._KIND:
         raise ValueError(
             f"`path`: {path} is a checkpoint, or a fit to individual data. Repeat the call that "

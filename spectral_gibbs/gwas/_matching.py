@@ -25,6 +25,7 @@ class Matched(NamedTuple):
         counts: What became of the study's rows.
         similarity: Of its allele frequencies to the panel's, if it has any.
         is_converted: Whether the study's own z was a t.
+        ld_scores: Each variant's, once LD score regression has found them. No file holds these.
     """
 
     z: np.ndarray
@@ -32,6 +33,7 @@ class Matched(NamedTuple):
     counts: pd.Series
     similarity: Similarity | None = None
     is_converted: bool = False
+    ld_scores: np.ndarray | None = None
 
     def __str__(self) -> str:
         agreement = f"\nThe study's and the panel's {self.similarity}." if self.similarity else ""

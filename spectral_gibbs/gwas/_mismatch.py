@@ -53,7 +53,12 @@ class BlockRegression(NamedTuple):
 def rows_of(
     S: np.ndarray, z: np.ndarray, n: np.ndarray, size: int, in_sample: bool
 ) -> BlockRegression:
-    """A block's regression, from Sᵀ. Each z is put on the block's typical n, with more noise."""
+    """A block's regression, from Sᵀ. Each z is put on the block's typical n, with more noise.
+
+    A variant whose z is NaN gets a column too, through which its neighbours inform its effect.
+    """
+    every, has_z = S, np.isfinite(z)
+    S, z, n = S[has_z], z[has_z], n[has_z]
     typical = np.quantile(n, _TYPICAL_N)
     z, noise = z * np.sqrt(typical / n), np.abs(typical / n - 1)
     correlations = (single := S.astype(np.float32)) @ single.T
@@ -68,8 +73,8 @@ def rows_of(
     values, vectors = np.linalg.eigh((scaled := S * np.sqrt(precision)[:, None]).T @ scaled)
     weights = np.maximum(values, 0) / (1 + inflation * np.maximum(values, 0))
     is_kept = weights > _LEAST_WEIGHT * weights.max()
-    X = S @ vectors[:, is_kept]
-    y = (precision * z) @ X / values[is_kept] / typical**0.5
+    X = every @ vectors[:, is_kept]
+    y = (precision * z) @ X[has_z] / values[is_kept] / typical**0.5
     return BlockRegression(Root.rounded(X), y, typical * weights[is_kept], nugget, agreement)
 
 
@@ -115,9 +120,7 @@ def _examine(R: np.ndarray, z: np.ndarray, noise: np.ndarray, size: int) -> Agre
 
 
 def _concordance(R: np.ndarray, z: np.ndarray) -> tuple[float, float]:
-    """How well neighbours' signs agree with their LD,
-    and how well the arcsine law says they should.
-    """
+    """How well neighbours' signs agree with their LD, and how well the arcsine law expects."""
     r = np.clip(np.diag(R, 1), -1, 1)
     r = r * (np.abs(r) > _LINKED)
     return float(r @ np.sign(z[1:] * z[:-1])), float(r @ np.arcsin(r) * 2 / np.pi)

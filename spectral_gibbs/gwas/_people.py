@@ -88,14 +88,15 @@ def _of_counts(genotypes: Any, study: Study) -> People:
 
     pairs = pd.DataFrame({"line": own[columns].astype(int), "place": columns, "sign": 1})
     pairs["mean"] = _means(counts, pairs.line.to_numpy(), progress=False)
-    _compare(pairs["mean"].to_numpy() / 2, study.used_variants.frequency.to_numpy()[columns], study)
+    _compare(pairs["mean"].to_numpy() / 2, study.frequencies[columns], study)
     labels = genotypes.index if isinstance(genotypes, pd.DataFrame) else pd.RangeIndex(G.shape[0])
     return People(labels, _in_pieces(counts, pairs), _tally(pairs, {}, study))
 
 
 def _of_plink(paths: Any, study: Study, progress: bool) -> People:
     """People from sets of PLINK files, each of which has all of them and some of the variants."""
-    panel = study.used_variants[[*DESCRIPTION, "frequency"]].reset_index(drop=True)
+    panel = study.used_variants[list(DESCRIPTION)].reset_index(drop=True)
+    panel["frequency"] = study.frequencies
     if panel.effect_allele.isna().all():
         raise ValueError(
             "`genotypes` are PLINK files, but this fit's variants have no alleles to match them "

@@ -53,6 +53,10 @@ def plot_locus(study: Study, X: BlockDiagonal, row: int, groups: pd.DataFrame, a
     The members of each group there are ringed, by size for their share of its effect.
     """
     ax, lead = ax or new_axes(8, 4), study.variants.iloc[row]
+    if lead.block < 0:
+        raise ValueError(
+            "`variant` is not in this study's panel. Plot it from another study's fit."
+        )
     columns = np.flatnonzero(study.variants.block.to_numpy()[study.used] == lead.block)
     rows, part = study.used[columns], X.columns(columns)
     products = part.T @ part[:, [np.searchsorted(rows, row)]].toarray()[:, 0]
@@ -63,8 +67,7 @@ def plot_locus(study: Study, X: BlockDiagonal, row: int, groups: pd.DataFrame, a
         if has_positions
         else np.arange(len(study.variants))
     )
-    z = np.nan_to_num(study.matched.z)
-    y = -(np.log(2) + special.log_ndtr(-np.abs(z))) / np.log(10)
+    y = -(np.log(2) + special.log_ndtr(-np.abs(np.nan_to_num(study.matched.z)))) / np.log(10)
     r2 = products**2 / squares / squares[rows == row]
     points = ax.scatter(x[rows], y[rows], 14, r2, cmap="viridis_r", vmin=0, vmax=1)
     ax.figure.colorbar(points, ax=ax, label=f"r² with {_name(study.labels(np.array([row])))}")

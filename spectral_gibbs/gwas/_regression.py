@@ -95,35 +95,47 @@ def prepare(
     inflation: float | str,
     progress: bool,
     splits_blocks: bool = True,
+    is_wanted: np.ndarray | bool = False,
 ) -> tuple[Study, BlockDiagonal, dict[str, Any]]:
-    """Make a study into a regression: X, for all the reference's variants; y; and the family."""
+    """Make a study into a regression: X, for all the reference's variants; y; and the family.
+
+    Args:
+        is_wanted: Which variants should have a column though they have no z. Those in a block
+            that has none, or that has little LD, get no column even so.
+    """
     matched, confounding = corrected(matched, linkage, inflation)
     is_used, cm = np.isfinite(matched.z), linkage._variants.cm.to_numpy()
     blocks = [k for k, members in enumerate(linkage._members) if is_used[members].any()]
+    is_wanted = is_used | is_wanted
 
-    def rows(k: int) -> BlockRegression:
-        members = linkage._members[k]
-        S, own = linkage._root(k).floats()[is_used[members]], members[is_used[members]]
-        given = S, matched.z[own], matched.n[own], linkage.size
-        may_split = splits_blocks and not linkage.in_sample
-        if may_split and (labels := clusters_of(S, cm[own], linkage.size)) is not None:
-            return rows_by_cluster(*given, labels)
-        return rows_of(*given, linkage.in_sample)
+    def rows(k: int) -> tuple[np.ndarray, BlockRegression]:
+        """The variants that get a column, and their regression."""
+        S, members = linkage._root(k).floats(), linkage._members[k]
+
+        def among(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+            own = members[mask[members]]
+            return S[mask[members]], matched.z[own], matched.n[own], linkage.size
+
+        own, may_split = members[is_used[members]], splits_blocks and not linkage.in_sample
+        labels = clusters_of(S[is_used[members]], cm[own], linkage.size) if may_split else None
+        if labels is not None:
+            return own, rows_by_cluster(*among(is_used), labels)
+        return members[is_wanted[members]], rows_of(*among(is_wanted), linkage.in_sample)
 
     # Only the pages that get written take memory.
-    most = sum(is_used[linkage._members[k]].sum() ** 2 for k in blocks)
+    most = sum(is_wanted[linkage._members[k]].sum() ** 2 for k in blocks)
     # A block keeps about half as many rows as it has variants, at two bytes an entry.
     check_memory("The study's blocks of LD", most, "Use a panel with fewer variants.")
     values = aligned_zeros((most,), np.int16)
     starts, stops, tops = np.zeros((3, len(linkage)), int)
     steps, is_outlier, found = np.zeros(len(linkage)), np.zeros(len(linkage), bool), []
     first = top = 0
-    for k, each in zip(blocks, each_block(rows, blocks, "LD mismatch", progress), strict=True):
-        own, height = linkage._members[k][is_used[linkage._members[k]]], len(each.y)
+    for own, each in each_block(rows, blocks, "LD mismatch", progress):
+        height = len(each.y)
         values[first : first + each.X.values.size] = each.X.values.ravel()
         starts[own] = first + height * np.arange(len(own))
         stops[own], tops[own], steps[own] = starts[own] + height, top, each.X.steps
-        is_outlier[own] = each.agreement.is_outlier
+        is_outlier[own[is_used[own]]] = each.agreement.is_outlier
         first, top = first + height * len(own), top + height
         found.append(each._replace(X=None))  # type: ignore[arg-type]
     _check_signs(found)

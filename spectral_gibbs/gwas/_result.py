@@ -86,8 +86,10 @@ class Fit:
         study, job, blocks = self._study, self._posterior.job, self._study.blocks
         alike = f"; {study.matched.similarity}" if study.matched.similarity else ""
         few = _draws.shortfall(self._posterior, 0.95)
+        others = f", jointly with {', '.join(study.fitted_with)}" if study.fitted_with else ""
         return (
-            f"Fit: summary statistics of {len(study.used):,} variants in {len(blocks):,} blocks\n"
+            f"Fit: summary statistics of {len(study.used):,} variants in {len(blocks):,} blocks"
+            f"{others}\n"
             f"Study: {study.confounding}\n"
             f"Prior: {job.model_options['prior']}, on standardised genotypes\n"
             f"Panel: {study.panel_size:,} people; the median nugget is "
@@ -212,7 +214,7 @@ class Fit:
             r_hat = np.sqrt(1 + between * len(chains) / max(len(chains) - 1, 1) / (sd**2 - between))
         table = pd.DataFrame({"mean": mean, "sd": sd, "r_hat": r_hat}, study.used)
         table = table.reindex(range(len(study.variants))).fillna({"mean": 0.0, "sd": 0.0})
-        table = table.assign(used=np.isfinite(study.matched.z), outlier=study.is_outlier)
+        table = table.assign(used=table.index.isin(study.used), outlier=study.is_outlier)
         names = study.variants.variant
         return table if names.isna().all() else table.set_axis(pd.Index(names, name="variant"))
 
@@ -368,7 +370,8 @@ class Fit:
         Examples:
             >>> ax = fit.plot_locus("rs7")
         """
-        strongest = np.abs(mean_and_sd(self._posterior, "beta")[0]).argmax()
+        sizes = np.abs(mean_and_sd(self._posterior, "beta")[0])
+        strongest = np.where(np.isnan(self._study.frequencies), -1, sizes).argmax()
         row = self._study.used[strongest] if variant is None else self._study.row_of(variant)
         return _plot.plot_locus(self._study, self._ld, row, self._found(level), ax)
 
@@ -422,12 +425,18 @@ class Fit:
             A new fit, with the old draws and the new. This one is unchanged.
 
         Raises:
-            ValueError: If an option is out of range, or `checkpoint` is another run's.
+            ValueError: If an option is out of range, `checkpoint` is another run's, or this is one
+                study of a joint fit.
 
         Examples:
             >>> fit.resume(10, progress=False).draws["tau"].shape
             (2, 1510)
         """
+        if self._study.fitted_with:
+            raise ValueError(
+                "This is one study of a joint fit, and cannot go on without the others. Call "
+                "`resume` on the joint fit."
+            )
         with on_cpu():
             control = RunControl.of(num_samples, min_ess, max_seconds, checkpoint, progress)
             regression = RegressionFit(self._run._replace(posterior=self._whole))

@@ -82,8 +82,11 @@ def _sums(
     kept = {k: kept[k] for k in list(kept)[::stride]}
     sums = Sums(np.zeros(count), np.zeros((count, chains * len(kept)), "f4"), np.zeros(count))
     frequency, sd = (study.variants[name].to_numpy()[study.used] for name in ("frequency", "sd"))
+    is_borrowed = np.isnan(study.frequencies)
     for read, columns, signs, means in tqdm(people.calls, "Scores", disable=not progress):
         centers, scales = 1 + signs * (2 * frequency[columns] - 1), signs / sd[columns]
+        # Another ancestry's frequency would be a poor centre for a variant that the panel lacks.
+        centers = np.where(is_borrowed[columns] & np.isfinite(means), means, centers)
         fill = np.nan_to_num(means - centers).astype("f4")
         draws = unpacked(kept, columns) if kept else np.zeros(0)
         weights = (draws.reshape(-1, len(columns)) * scales).astype("f4").T

@@ -22,7 +22,7 @@ from ._linkage_file import decode_column, encode_column
 from ._matching import Matched
 
 # The names under which a saved fit or a pickle holds a study.
-_STORED = "variants panel_size z n counts similarity used blocks is_outlier confounding"
+_STORED = "variants panel_size z n counts similarity used blocks is_outlier confounding fitted_with"
 
 
 class Study(NamedTuple):
@@ -32,6 +32,8 @@ class Study(NamedTuple):
         variants: The LD reference's table of them. `matched` and `is_outlier` go by its rows.
         used: The row of each column of the regression.
         blocks: The table that `Fit.blocks` returns.
+        fitted_with: The names of the other studies in a joint fit. Its `variants` are then those
+            of all the studies, and one that its own panel lacks has the block −1.
     """
 
     variants: pd.DataFrame
@@ -41,10 +43,16 @@ class Study(NamedTuple):
     blocks: pd.DataFrame
     is_outlier: np.ndarray
     confounding: Confounding
+    fitted_with: tuple[str, ...] = ()
 
     @property
     def used_variants(self) -> pd.DataFrame:
         return self.variants.iloc[self.used]
+
+    @property
+    def frequencies(self) -> np.ndarray:
+        """Those of the used variants in the study's own panel, with NaN for any that it lacks."""
+        return self.variants.frequency.where(self.variants.block >= 0).to_numpy()[self.used]
 
     def labels(self, rows: np.ndarray) -> list[Any]:
         """Some variants' identifiers, or their row numbers if they have none."""
@@ -64,7 +72,7 @@ class Study(NamedTuple):
 
     def prior(self, given: Any) -> LocalPrior:
         """A user's prior, with its defaults filled in as for the study's people as rows."""
-        n = np.median(self.matched.n[self.used])
+        n = np.nanmedian(self.matched.n[self.used])
         given = Horseshoe() + Ridge() if given is None else given
         return resolve_prior(given, Summaries(), n, len(self.used))
 
@@ -82,10 +90,16 @@ class Study(NamedTuple):
 
     def fields(self) -> dict[str, Any]:
         """The study under its stored names, as arrays and plain values."""
-        z, n, counts, similarity, _ = self.matched
+        z, n, counts, similarity, *_ = self.matched
         values = _encoded(self.variants), self.panel_size, z, n, counts.to_dict()
         others = self.used, _encoded(self.blocks.reset_index()), self.is_outlier
-        every = *values, similarity and tuple(similarity), *others, tuple(self.confounding)
+        every = (
+            *values,
+            similarity and tuple(similarity),
+            *others,
+            tuple(self.confounding),
+            self.fitted_with,
+        )
         return dict(zip(_STORED.split(), every, strict=True))
 
     @classmethod
@@ -106,6 +120,7 @@ class Study(NamedTuple):
             blocks.set_index("block"),
             fields["is_outlier"],
             Confounding(*fields["confounding"]),
+            fields["fitted_with"],
         )
 
 

@@ -10,6 +10,7 @@ from ..._models.model import Model
 from ..._models.names import RANDOM_INTERCEPTS
 from ..._platform.programs import recently_compiled
 from ...kernels._core import Adaptation, GibbsState, Move, Work, info_of, to_work
+from ...kernels._coupled import CoupledScan
 from ...kernels._scans import start_at
 from ...random._basic import fold_in, split
 from .. import snapshots
@@ -19,6 +20,7 @@ from . import recording
 
 # Chains start sparse and dense by turns, so that R̂ shows a mode at either end.
 _DENSITIES = (0.0, 1.0, 1 / 3, 2 / 3)
+_MOST_CORRELATION = 0.8  # Coupled regressions likewise start unrelated and alike by turns.
 
 
 class Program(NamedTuple):
@@ -40,6 +42,7 @@ class Inputs(NamedTuple):
     kept: Any
     row_shares: Any  # Of each row in a variance over the rows, or None if they are equal.
     extra: Any
+    coupled: CoupledScan | None
     seed: Any
     num_warmup: Any
     thin: Any
@@ -55,6 +58,8 @@ def start(index: Array, inputs: Inputs) -> Arrays:
     """The starting state with this index, and a chain's empty counters."""
     density = jnp.array(_DENSITIES)[index % len(_DENSITIES)]
     state = start_at({}, inputs.model, _keys(index, inputs.seed)[0], density, inputs.extra)
+    if inputs.coupled:
+        state = inputs.coupled.start(state, correlation=_MOST_CORRELATION * density)
     chain = {"index": index, "position": state.position, "tuning": state.tuning._asdict()}
     chain |= dict.fromkeys(("status_since_draw", "status_ever"), jnp.zeros((), jnp.int32))
     chain |= {"failed_scans": jnp.zeros((), jnp.int64), "acceptance": {}, "moments": None}
@@ -74,6 +79,11 @@ def advance(program: Program, chain: Arrays, span: Array, inputs: Inputs) -> tup
     def whole_draw(chain: Arrays) -> Arrays:
         return recording.whole_draw(chain["position"], model, inputs.center, inputs.factor)
 
+    def variances(key: Array, work: Work) -> Arrays:
+        if inputs.coupled:
+            return inputs.coupled.variances(key, work, model)
+        return recording.variances(key, work, model, inputs.row_shares)
+
     def record(i: Array, chain: Arrays, work: Work, whole: Arrays) -> Arrays:
         draw = whole | {"beta": whole["beta"][inputs.kept]}
         if chain["moments"]:
@@ -82,7 +92,7 @@ def advance(program: Program, chain: Arrays, span: Array, inputs: Inputs) -> tup
         return {
             "draws": draw | ({"local_scale": work.local} if program.keep_local_scale else {}),
             "stats": stats | recording.separation(work, model),
-            "variances": recording.variances(fold_in(key, -1 - i), work, model, inputs.row_shares),
+            "variances": variances(fold_in(key, -1 - i), work),
             "snapshot": snapshots.packed(whole["beta"]) if program.takes_snapshots else None,
         }
 

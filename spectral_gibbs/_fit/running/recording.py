@@ -15,9 +15,10 @@ MEASURED = ("beta", "intercept", RANDOM_INTERCEPTS)  # What has running moments.
 
 
 def whole_draw(position: Arrays, model: Model, center: Array, factor: Array) -> Arrays:
-    """The position in the units of the user's X, without λ or the ω of each row."""
+    """The position in the units of the user's X, less λ, each row's ω and private entries."""
     of_rows = {x for x in model._likelihood().names.omega if position[x].shape[:1] == model.y.shape}
-    draw = {name: x for name, x in position.items() if name not in {"local_scale", *of_rows}}
+    left_out = {"local_scale", *of_rows, *(name for name in position if name.startswith("_"))}
+    draw = {name: x for name, x in position.items() if name not in left_out}
     draw = model.family._with_intercept(draw | {"beta": position["beta"] * factor + 0.0})  # No −0.
     if "intercept" in draw:
         draw["intercept"] -= center @ draw["beta"]

@@ -127,7 +127,7 @@ def compiled(
     columns = job.X.center, job.X.factor, job.kept
     if job.kernel is None:  # Only a user's kernel could replace the data.
         model = model._with(_tuning=model._tuning.settled())
-    inputs = chunk.Inputs(model, *columns, job.row_shares, job.extra, *numbers)
+    inputs = chunk.Inputs(model, *columns, job.row_shares, job.extra, job.coupled_scan, *numbers)
     plan = Plan.of(job.scan, inputs)
     layout = choose_layout(job, model, plan.side)
     with runner(program, inputs, layout, job.num_chains) as run:

@@ -29,6 +29,7 @@ _OF_THE_RUN = (
     "keep_local_scale",
     "in_days",
     "extra",
+    "num_regressions",
 )
 
 

@@ -26,7 +26,7 @@ def job_fields(fields: Fields, version: int) -> Fields:
     if version < 4:  # The prior of a factor's scale took no account of the weights.
         options |= {"random_scale_unit": np.ones(()), "likelihood_weights": None}
         fields = fields | {"fingerprint": None, "extra": {}, "categories": None, "withheld": None}
-        fields |= {"most_snapshots": 0}
+        fields |= {"most_snapshots": 0, "num_regressions": 1}
     return fields | {"X": X, "model_options": options}
 
 

@@ -50,7 +50,7 @@ def _table(same: str, **renamed: str) -> dict[str, str]:
 _JOB = _table(
     "X model_options kernel_options event strata num_chains num_warmup thin seed keep "
     "keep_local_scale chain_method in_days groups levels kernel_text fingerprint extra "
-    "categories withheld most_snapshots"
+    "categories withheld most_snapshots num_regressions"
 )
 _X = _table("header shift center factor mean spread unit num_filled")
 _MATRIX = _table("values fill apart apart_indices")

@@ -9,5 +9,6 @@ from .coordinates import (
     kept_blocks,
     sweep_order,
 )
+from .coupled import CoupledEffects, FeaturePriors, acts_in, coupled_swaps, coupled_sweep
 from .swaps import Partners, Variances, swaps
 from .sweep import Proposal, replay, sweep

@@ -6,7 +6,8 @@ of its partners, and the exchange is judged with both coefficients integrated ou
 λ is the same either way.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -19,6 +20,10 @@ from ...random._basic import box_muller, key_words, open_uniform
 from .coordinates import Coordinates
 
 _MOST_INFORMATION = 2e12  # Beyond it, rounding would spoil the 2 × 2 algebra.
+
+Exchanged = tuple[
+    Any, Array, Array | bool
+]  # A new state; whether it swapped; and whether it tried.
 
 
 class Partners(NamedTuple):
@@ -79,40 +84,66 @@ def swaps(
         The residual or slopes at the end; the new β; the column whose λ each ends with; and the
         numbers of swaps that were accepted and that were proposed.
     """
-    partners, uniforms = Partners(*map(jnp.asarray, partners)), open_uniform(key, (attempts, 7))
-    variances = Variances(*map(jnp.asarray, variances))
-    picks = weighted_picks(selection_weights, uniforms[:, 0])
+    uniforms, variances = open_uniform(key, (attempts, 7)), Variances(*map(jnp.asarray, variances))
     noises = box_muller(uniforms[:, 3::2], uniforms[:, 4::2])
 
-    def attempt(i: Array, loop: tuple) -> tuple:
-        (cursor, beta, source, holders, counts), t = loop, order[i]
-        j = holders[picks[t]]
-        k = partners.pick(j, uniforms[t, 1])
-        pair = jnp.stack([j, k])
+    def exchange(state: Any, t: Array, pair: Array, sources: Array, bar: Array) -> Exchanged:
+        (cursor, beta), (j, k) = state, pair
         own, old = coordinates.curvature[pair], beta[pair]
-        v = variances.at(pair[None], source[jnp.stack([pair, pair[::-1]])])
+        v = variances.at(pair[None], jnp.stack([sources, sources[::-1]]))
         usable = (v.sum() * own.sum() < _MOST_INFORMATION) & (v > 0).all()
 
         cross = coordinates.cross(cursor, j, k)
         slopes = jnp.stack([coordinates.slope(cursor, each) for each in (j, k)])
         q = slopes + own * old + cross * old[::-1]
         now, swapped = (_PairPosterior.of(own, cross, q, each) for each in v)
-        bar = (uniforms[t, 2] * partners.number(k) / partners.number(j)) ** 2
-        bar *= jnp.prod(swapped.pivots / now.pivots)
+        bar = bar**2 * jnp.prod(swapped.pivots / now.pivots)
         take = usable & (swapped.fit() - now.fit() > sigma**2 * jnp.log(bar))
         drawn = select(take, swapped, now).draw(sigma * noises[t])
         step, take = lax.optimization_barrier((jnp.where(usable, drawn - old, 0.0), take))
         cursor = coordinates.move(coordinates.move(cursor, j, step[0]), k, step[1])
+        return (cursor, beta.at[pair].add(step)), take, usable
+
+    start = coordinates.cursor(), beta
+    (cursor, beta), *found = attempt_swaps(exchange, start, partners, selection_weights, uniforms)
+    return coordinates.end(cursor), beta, *found
+
+
+def attempt_swaps(
+    exchange: Callable[..., Exchanged],
+    state: Any,
+    partners: Partners,
+    selection_weights: Array,
+    uniforms: Array,
+) -> tuple[Any, Array, Array]:
+    """Pick pairs of columns, from the first three of each row of uniforms, and try each.
+
+    Args:
+        exchange: It takes the state, the attempt's number, the pair, the columns that their λ came
+            from, and the bar which the likelihood ratio must pass.
+
+    Returns:
+        The last state; the column whose λ each ends with; and the numbers of swaps that were
+        accepted and that were proposed.
+    """
+    partners, p = Partners(*map(jnp.asarray, partners)), selection_weights.size
+    picks = weighted_picks(selection_weights, uniforms[:, 0])
+
+    def attempt(i: Array, loop: tuple) -> tuple:
+        (state, source, holders, counts), t = loop, order[i]
+        j = holders[picks[t]]
+        k = partners.pick(j, uniforms[t, 1])
+        pair, bar = jnp.stack([j, k]), uniforms[t, 2] * partners.number(k) / partners.number(j)
+        state, take, was_tried = exchange(state, t, pair, source[pair], bar)
         after = jnp.where(take, pair[::-1], pair)
         places = source.at[pair].set(source[after]), holders.at[source[pair]].set(after)
-        return cursor, beta.at[pair].add(step), *places, counts + jnp.array([take, usable])
+        return state, *places, counts + jnp.array([take, was_tried])
 
     # A λ that starts in a column with no partners stays there, so its picks are skipped.
     order = jnp.argsort(is_alone := partners.number(picks) == 0)
-    places = jnp.arange(beta.size), jnp.arange(beta.size, dtype="i4")
-    start = coordinates.cursor(), beta, *places, jnp.zeros(2)
-    cursor, beta, source, _, counts = lax.fori_loop(0, jnp.sum(~is_alone), attempt, start)
-    return coordinates.end(cursor), beta, source, counts
+    start = state, jnp.arange(p), jnp.arange(p, dtype="i4"), jnp.zeros(2)
+    state, source, _, counts = lax.fori_loop(0, jnp.sum(~is_alone), attempt, start)
+    return state, source, counts
 
 
 class _PairPosterior(NamedTuple):

@@ -5,8 +5,6 @@ steps, so there the JAX fallback finds a large block's steps all at once, as a f
 it takes a small block at a time, if the blocks' Gram matrices are kept. All give the same result.
 """
 
-# A fixed point takes so many turns before it first asks whether it has settled, and so many between
-# askings. It has settled once no step changes by this share of its coefficient's conditional sd.
 from collections.abc import Callable
 from typing import Any, NamedTuple
 

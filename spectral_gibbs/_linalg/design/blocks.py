@@ -38,6 +38,7 @@ class Blocks(Tiled):
         """Each block as NumPy arrays: its places among the chosen columns, and its transpose."""
         starts, stops, tops = (np.asarray(x)[chosen] for x in (self.starts, self.stops, self.tops))
         order, values = np.argsort(tops, kind="stable"), np.asarray(self.values)
+        order = order[stops[order] > starts[order]]
         for places in np.split(order, np.flatnonzero(np.diff(tops[order])) + 1):
             height = stops[places[0]] - starts[places[0]]
             yield places, np.lib.stride_tricks.sliding_window_view(values, height)[starts[places]]

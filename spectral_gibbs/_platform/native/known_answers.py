@@ -37,6 +37,8 @@ ANSWERS = {
     "sweep": 6.072270177462,
     "replay": 2.4205577597249,
     "swaps": 16.048603689895,
+    "coupled_sweep": -38.839562152194,
+    "coupled_swaps": 10.325704126165,
     "outer_gram": 13850.882582223,
     "inner_gram": 88.082016547403,
 }
@@ -140,3 +142,16 @@ def _matrix_cases() -> Iterator[Case]:
         if design[1].dtype == "i4":
             yield "outer_gram", [*design, b], _blank(_N * _N)
             yield "inner_gram", [*design, w], _blank(_P * _P)
+    blocks = [*design, w, sums, np.zeros((0, _P)), w]
+    yield from _coupled_cases([np.diag(gram), np.zeros(0), *blocks], b, ring)
+
+
+def _coupled_cases(
+    cursor: list[Any], b: np.ndarray, ring: tuple[np.ndarray, ...]
+) -> Iterator[Case]:
+    """The sweep has one feature in five regressions, and the swaps have five in one."""
+    one, root = np.ones(1), np.tril(_spread(_P * _P).reshape(_P, _P))
+    operands = [*cursor, one, np.array([22]), root, b, 2 * one, np.array([0]), one / 9, b, -0.5]
+    yield "coupled_sweep", operands, [*_blank(_N, _P), np.zeros(1, bool)]
+    operands = [*cursor, b, np.zeros(_P, np.int64), one, b, *ring, b, _spread(27), _spread(18)]
+    yield "coupled_swaps", operands, [*_blank(_N, _P), np.zeros(_P, np.int64), np.zeros(2)]

@@ -36,7 +36,7 @@ Loop = Callable[[Array, Work, Target, Coordinates], tuple[Work, Array]]
 
 # The default scan gives each coefficient's noise this correlation with its last (Adler, 1981). That
 # offsets the slow mixing from ω and from correlated columns, and leaves λ's step as it is.
-_OVER_RELAXATION = -0.6
+OVER_RELAXATION = -0.6
 
 
 @kernel
@@ -97,7 +97,7 @@ class Sweep(Move):
     _updates = SWEPT
     _uses_latents = True
     _counts_acceptance = True
-    noise_correlation: float = _OVER_RELAXATION
+    noise_correlation: float = OVER_RELAXATION
 
     def _cost(self, costs: Costs) -> float:
         return costs.sweep()
@@ -116,7 +116,7 @@ def sweep_loop(
     work: Work,
     target: Target,
     coordinates: Coordinates,
-    noise_correlation: float = _OVER_RELAXATION,
+    noise_correlation: float = OVER_RELAXATION,
 ) -> tuple[Work, Array]:
     """Propose a new λ for every column, and run one sweep over the coordinates."""
     proposal_key, sweep_key = split(key)

@@ -63,7 +63,7 @@ def focused(step: Step, size: int, *, moves_local: bool) -> Step:
         prior, tuning = work.prior(target), target.tuning
         weights = tuning.selection_weights if moves_local else tuning.information
         members, local_scale = choose(choice_key, work.local, weights * prior.group_scale**2, size)
-        is_outside = jnp.ones(work.beta.size, bool).at[members].set(False)
+        is_outside = jnp.ones(work.local.size, bool).at[members].set(False)
         terms, part = split_terms(split_key, work, target), target.take(members)
 
         inside, outside = [], {}

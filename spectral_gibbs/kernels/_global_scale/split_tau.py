@@ -107,9 +107,7 @@ class SplitTau(Move):
 
 
 class NoncenteredTau(Move):
-    """The move behind the kernel `noncentered_tau`:
-    a split in which only a slab marks any large.
-    """
+    """The move behind the kernel `noncentered_tau`: a split in which only a slab marks any."""
 
     name = "noncentered_tau"
     _updates = GLOBAL_SCALES | SWEPT
@@ -119,7 +117,7 @@ class NoncenteredTau(Move):
         return on_each_term(partial(_on_data, noncentered=True))(key, work, target)
 
 
-class _Marks(NamedTuple):
+class Marks(NamedTuple):
     """Which coefficients are small, and what the marks and the priors of β and λ make of log c.
 
     Attributes:
@@ -139,6 +137,13 @@ def _on_data(key: Array, work: Work, target: Target, noncentered: Array | bool) 
         return work
     mark_key, *keys = split(key, 3)
     marks = _mark(mark_key, work, target, jnp.where(noncentered, 0.0, work.information(target)))
+    return split_as_marked(keys, work, target, marks, noncentered)
+
+
+def split_as_marked(
+    keys: list[Array], work: Work, target: Target, marks: Marks, noncentered: Array | bool = False
+) -> Work:
+    """The split for one term once it is marked, on the likelihood with ω integrated out."""
     of_small = work.fitted
     if marks.has_large:
         of_small -= target.design.matvec_of_few(jnp.where(marks.small, 0.0, work.beta))
@@ -166,7 +171,7 @@ def split_on_gram(key: Array, work: Work, target: Target, problem: Quadratic) ->
 
 
 def _rescale(
-    keys: list[Array], work: Work, target: Target, marks: _Marks, log_likelihood: LineFunction
+    keys: list[Array], work: Work, target: Target, marks: Marks, log_likelihood: LineFunction
 ) -> tuple[Work, Array]:
     """Slice-sample log c, and move τ, λ and β. It returns c − 1 too, for the caller to move f."""
     (slice_key, local_key), log_tau = keys, jnp.log(work.tau)
@@ -185,32 +190,31 @@ def _rescale(
     return work, jnp.expm1(x)
 
 
-def _mark(key: Array, work: Work, target: Target, information: Array) -> _Marks:
+def _mark(key: Array, work: Work, target: Target, information: Array) -> Marks:
     """Mark by λ if its density is known, or else by β if its marginal is, or else all as small."""
     uniform = open_uniform(key, work.beta.shape)
     if target.local_law.has_density:
-        return _mark_by_scale(uniform, work, target, information)
+        odds = work.prior(target).odds_of_large(information)
+        return marks_by_scale(uniform * (1 + odds) < 1, odds, work, target)
     if target.local_law.has_marginal:
         return _mark_by_size(uniform, work, target, information)
     slab = slab_factor(work, target)
     every = jnp.ones(work.beta.shape, bool)
-    return _Marks(every, lambda x: slab.log_density(work.tau * jnp.exp(x)), has_large=False)
+    return Marks(every, lambda x: slab.log_density(work.tau * jnp.exp(x)), has_large=False)
 
 
-def _mark_by_scale(uniform: Array, work: Work, target: Target, information: Array) -> _Marks:
-    """Mark each coefficient by its λ, whose density then enters the path's."""
-    odds = work.prior(target).odds_of_large(information)
-    small = uniform * (1 + odds) < 1
+def marks_by_scale(small: Array, odds: Array, work: Work, target: Target) -> Marks:
+    """Marks that were drawn by each λ's `odds` of being large. λ's density enters the path's."""
     odds, slab = jnp.where(small, odds, 0.0), slab_factor(work, target, small)
     large = target.local_law.shrinking(work.local, ~small)
 
     def log_density(x: Array) -> Array:
         return large(x) - sum_log1p(odds, jnp.exp(2 * x)) + slab.log_density(work.tau * jnp.exp(x))
 
-    return _Marks(small, log_density)
+    return Marks(small, log_density)
 
 
-def _mark_by_size(uniform: Array, work: Work, target: Target, information: Array) -> _Marks:
+def _mark_by_size(uniform: Array, work: Work, target: Target, information: Array) -> Marks:
     """Mark each coefficient by its own size, with λ integrated out."""
     odds = (work.beta / work.sigma) ** 2 * information
     small = uniform * (1 + odds) < 1
@@ -221,4 +225,4 @@ def _mark_by_size(uniform: Array, work: Work, target: Target, information: Array
         large = target.local_law.prior.marginal_log_density(unit * jnp.exp(-x)) - x
         return total(jnp.where(small, 0.0, large)) - sum_log1p(odds, jnp.exp(2 * x))
 
-    return _Marks(small, log_density, forgets_local=True)
+    return Marks(small, log_density, forgets_local=True)

@@ -1,6 +1,7 @@
 // The entry points. Each reads its operands in the order in which its Python caller lists them.
 
 #include "calls.h"
+#include "coupled.h"
 #include "cursors.h"
 #include "products.h"
 #include "swaps.h"
@@ -12,6 +13,20 @@
 namespace sg {
 namespace {
 
+// Calls body(cursor, curvature, size) on X, as `WithCursor` does if it is given no Gram matrix.
+template <class Design, class Body>
+void WithDataCursor(Operands& io, const Design& X, Span<const double> curvature, Body body) {
+  const Index n = X.num_rows, p = curvature.size;
+  Require(X.num_columns == p, "curvature");
+  const double *weights = io.In("weights", n), *sums = io.In("sums", p);
+  const Span<const double> overlap = io.In("overlap");
+  Require(overlap.size % p == 0, "overlap");
+  double* residual = io.Copy("residual", io.In("residual", n), n);
+  DataCursor cursor(X, weights, sums, overlap.data, overlap.size / p, residual);
+  body(cursor, curvature.data, p);
+  cursor.Finish();
+}
+
 // Calls body(cursor, curvature, size). The first result is the cursor's vector at the end.
 template <class Body>
 void WithCursor(Operands& io, Body body) {
@@ -22,17 +37,35 @@ void WithCursor(Operands& io, Body body) {
     GramCursor cursor{gram.data, p, io.Copy("slopes", io.In("slopes", p), p)};
     return body(cursor, curvature.data, p);
   }
-  io.WithDesign([&](const auto& X) {
-    const Index n = X.num_rows;
-    Require(X.num_columns == p, "curvature");
-    const double *weights = io.In("weights", n), *sums = io.In("sums", p);
-    const Span<const double> overlap = io.In("overlap");
-    Require(overlap.size % p == 0, "overlap");
-    double* residual = io.Copy("residual", io.In("residual", n), n);
-    DataCursor cursor(X, weights, sums, overlap.data, overlap.size / p, residual);
-    body(cursor, curvature.data, p);
-    cursor.Finish();
+  io.WithDesign([&](const auto& X) { WithDataCursor(io, X, curvature, body); });
+}
+
+// Calls body(cursor, effects, priors) for coupled regressions, whose X is block-diagonal.
+template <class Body>
+void WithCoupledEffects(Operands& io, Body body) {
+  const Span<const double> curvatures = io.In("curvature");
+  io.In("gram", 0);
+  io.WithBlockDesign([&](const auto& X) {
+    WithDataCursor(io, X, curvatures, [&](auto& cursor, const double* curvature, Index columns) {
+      const auto [sds, p] = io.In("sds");
+      Require(p > 0 && columns % p == 0 && columns / p <= kMostRegressions, "sds");
+      const FeaturePriors priors{sds, io.In<Index>("patterns", p)};
+      const Index K = columns / p;
+      const double* root = io.In("root", K * K);
+      double* whitened = io.Copy("whitened", io.In("whitened", columns), columns);
+      body(cursor, CoupledEffects{root, curvature, whitened, K, p}, priors);
+    });
   });
+}
+
+Partners ReadPartners(Operands& io, Index p) {
+  const std::int32_t* starts = io.In<std::int32_t>("starts", p + 1);
+  const Span<const std::int32_t> partners = io.In<std::int32_t>("partners");
+  Require(starts[0] >= 0 && std::is_sorted(starts, starts + p + 1) && starts[p] <= partners.size,
+          "starts", "has an index out of range");
+  const Span<const std::int32_t> used{partners.data + starts[0], starts[p] - starts[0]};
+  RequireBelow(used, p, "partners");
+  return {starts, partners.data};
 }
 
 template <class Function>
@@ -226,11 +259,7 @@ SG_PRIMITIVE(replay) {
 SG_PRIMITIVE(swaps) {
   WithCursor(io, [&](auto& cursor, const double* curvature, Index p) {
     const Stream stream = io.Key();
-    const std::int32_t* starts = io.In<std::int32_t>("starts", p + 1);
-    const Span<const std::int32_t> partners = io.In<std::int32_t>("partners");
-    Require(starts[0] == 0 && std::is_sorted(starts, starts + p + 1) && starts[p] <= partners.size,
-            "starts", "has an index out of range");
-    RequireBelow(Span<const std::int32_t>{partners.data, starts[p]}, p, "partners");
+    const Partners partners = ReadPartners(io, p);
     const Variances variances{io.In("squares", p), io.In("stretches", p), *io.In("precision", 1),
                               *io.In("floor", 1)};
     double* beta = io.Copy("beta", io.In("beta", p), p);
@@ -239,8 +268,36 @@ SG_PRIMITIVE(swaps) {
     const Index attempts = *io.In<Index>("attempts", 1);
     Require(0 <= attempts && attempts <= 1 << 24, "attempts", "is out of range");
     Index* source = io.Out<Index>("source", p);
-    Swaps(stream, cursor, curvature, {starts, partners.data}, variances, selection_weights, sigma,
-          p, attempts, beta, source, io.Out("counts", 2));
+    Swaps(stream, cursor, curvature, partners, variances, selection_weights, sigma, p, attempts,
+          beta, source, io.Out("counts", 2));
+  });
+}
+
+SG_PRIMITIVE(coupled_sweep) {
+  WithCoupledEffects(io, [&](auto& cursor, CoupledEffects effects, FeaturePriors current) {
+    const Index p = effects.size;
+    const FeaturePriors proposed{io.In("proposed sds", p), io.In<Index>("proposed patterns", p)};
+    const double *bars = io.In("bars", p), *noise = io.In("noise", effects.K * p);
+    const double noise_correlation = *io.In("noise_correlation", 1);
+    CoupledSweep(cursor, effects, current, proposed, bars, noise, noise_correlation,
+                 io.Out<bool>("accepted", p));
+  });
+}
+
+SG_PRIMITIVE(coupled_swaps) {
+  WithCoupledEffects(io, [&](auto& cursor, CoupledEffects effects, FeaturePriors priors) {
+    const Index p = effects.size;
+    const Partners partners = ReadPartners(io, p);
+    const double* selection_weights = io.In("selection_weights", p);
+    const Span<const double> uniforms = io.In("uniforms");
+    const Index attempts = uniforms.size / 3;
+    const auto is_uniform = [](double u) { return 0 <= u && u <= 1; };
+    Require(std::all_of(uniforms.data, uniforms.data + uniforms.size, is_uniform), "uniforms",
+            "is out of range");
+    const double* noise = io.In("noise", 2 * effects.K * attempts);
+    Index* source = io.Out<Index>("source", p);
+    CoupledSwaps(cursor, effects, priors, partners, selection_weights, uniforms.data, noise,
+                 attempts, source, io.Out("counts", 2));
   });
 }
 

@@ -103,6 +103,11 @@ class Operands {
     WithSparse(NextInput("values"), body);
   }
 
+  template <class Body>
+  void WithBlockDesign(Body body) {
+    WithBlocks(NextInput("values"), body);
+  }
+
  private:
   template <class S>
   using Element = std::remove_const_t<std::remove_pointer_t<decltype(S::data)>>;

@@ -1,4 +1,4 @@
-// The coordinate sweep. Its JAX fallback is `_coordinates/sweep.py`, which has the algebra.
+// The coordinate sweep. Its JAX fallback is `coordinates/sweep.py`, which has the algebra.
 #pragma once
 
 #include <algorithm>

@@ -1,0 +1,128 @@
+"""The studies' regressions as one block-diagonal X, in which each has a column for every variant.
+
+The prior is on allelic effects, times the variant's typical standard deviation in the panels. X's
+`factor` turns that into a study's own effect of one standard deviation, which a run records.
+"""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from ..._data import BlockDiagonal, Header
+from ..._linalg.design import aligned_zeros
+from ..._models.families.summaries import Summaries
+from .. import _variants
+from .._study import Study
+from .union import Lineup
+
+
+class Prepared(NamedTuple):
+    """A study's regression on its own panel's variants, as `prepare` gives it."""
+
+    study: Study
+    X: BlockDiagonal
+    outcome: dict[str, Any]
+
+
+class Stack(NamedTuple):
+    """The studies on the union's variants, and all their regressions.
+
+    Attributes:
+        signs: For each study, 1 where its table has the union's allele, and −1 where the other.
+    """
+
+    studies: dict[str, Study]
+    signs: dict[str, np.ndarray]
+    X: BlockDiagonal
+    outcome: dict[str, Any]
+
+
+def stack(prepared: dict[str, Prepared], lineups: dict[str, Lineup]) -> Stack:
+    """Join the regressions in their order. It empties `prepared`, so that no X is held twice."""
+    names = list(prepared)
+    lineups = {name: _with_columns(prepared[name].X, lineups[name]) for name in names}
+    has_column = np.array([lineup.rows >= 0 for lineup in lineups.values()])
+    squares = [lineups[x].spread(prepared[x].study.variants.sd ** 2, 0.0) for x in names]
+    typical_sd = np.sqrt(np.sum(squares, axis=0) / has_column.sum(axis=0))
+    studies, signs, factors = {}, {}, []
+    for k, name in enumerate(names):
+        sources = np.where(has_column[k], k, has_column.argmax(axis=0))
+        studies[name] = _on_union(name, prepared, lineups, sources)
+        signs[name] = np.choose(sources, [lineup.signs for lineup in lineups.values()])
+        untagged = _untagged_shares(
+            [x.X for x in prepared.values()], [*lineups.values()], sources, k
+        )
+        factors.append(signs[name] * untagged * studies[name].variants.sd.to_numpy() / typical_sd)
+    outcome = prepared[names[0]].outcome | {
+        "y": np.concatenate([each.outcome["y"] for each in prepared.values()]),
+        "family": Summaries(
+            weights=np.concatenate([x.outcome["family"].weights for x in prepared.values()])
+        ),
+    }
+    X = dataclasses.replace(_joined(prepared, lineups), factor=np.concatenate(factors))
+    return Stack(studies, signs, X, outcome)
+
+
+def _with_columns(X: BlockDiagonal, lineup: Lineup) -> Lineup:
+    """The lineup of only the variants that have a column in a study's regression."""
+    return lineup._replace(rows=np.where(lineup.spread(X.stops > X.starts, 0), lineup.rows, -1))
+
+
+def _on_union(
+    name: str, prepared: dict[str, Prepared], lineups: dict[str, Lineup], sources: np.ndarray
+) -> Study:
+    """A study with the union's variants, each described by the panel that is its source."""
+    parts = []
+    for k, (source, each) in enumerate(prepared.items()):
+        places = np.flatnonzero(sources == k)
+        part = each.study.variants.iloc[lineups[source].rows[places]].set_axis(places)
+        parts.append(part if source == name else part.assign(block=-1))
+    variants = _variants.respelt(pd.concat(parts).sort_index().reset_index(drop=True))
+    study, spread = prepared[name].study, lineups[name].spread
+    values = {x: spread(getattr(study.matched, x)) for x in ("z", "n", "ld_scores")}
+    return study._replace(
+        variants=variants,
+        matched=study.matched._replace(**values),
+        used=np.arange(len(variants)),
+        is_outlier=spread(study.is_outlier, False),
+        fitted_with=tuple(other for other in prepared if other != name),
+    )
+
+
+def _untagged_shares(
+    regressions: list[BlockDiagonal], lineups: list[Lineup], sources: np.ndarray, k: int
+) -> np.ndarray:
+    """How much of each variant's effect belongs in study k's score. It is 1 for its own.
+
+    Its own variants take up the effect of one that it lacks, as far as they are linked to that.
+    To count the effect twice would spoil the score, so only 1 − r² of it is kept, for the greatest
+    r² with one of them in the source's panel.
+    """
+    shares = np.ones(len(sources))
+    for source in np.unique(sources[sources != k]):
+        X, rows = regressions[source], lineups[source].rows
+        places = np.full(X.shape[1], -1)
+        places[rows[rows >= 0]] = np.flatnonzero(rows >= 0)
+        for _, columns, root in X.blocks():
+            own = np.where(places[columns] >= 0, sources[places[columns]], -1)
+            if (own == source).any() and (own == k).any():
+                root = (root / np.maximum(np.linalg.norm(root, axis=0), 1e-30)).astype(np.float32)
+                squares = (root[:, own == source].T @ root[:, own == k]) ** 2
+                shares[places[columns[own == source]]] = np.maximum(1 - squares.max(axis=1), 0)
+    return shares
+
+
+def _joined(prepared: dict[str, Prepared], lineups: dict[str, Lineup]) -> BlockDiagonal:
+    values = aligned_zeros((sum(each.X.values.size for each in prepared.values()),), np.int16)
+    parts, first, top = [], 0, 0
+    for name in list(prepared):
+        X, spread = prepared.pop(name).X, lineups[name].spread
+        values[first : first + X.values.size] = X.values
+        places = X.starts + first, X.stops + first, X.tops + top, X.steps
+        parts.append([spread(x, 0) for x in places])
+        first, top = first + X.values.size, top + X.num_rows
+    starts, stops, tops, steps = map(np.concatenate, zip(*parts, strict=True))
+    own = {"values": values, "starts": starts, "stops": stops, "tops": tops, "steps": steps}
+    return BlockDiagonal.unstandardized(Header(len(steps)), len(steps), **own, num_rows=top)
