@@ -1,4 +1,4 @@
-"""Line up the variants of several panels, which may differ in their names and their allele codes."""
+"""Line up the variants of several panels, whose names and allele codes may differ."""
 
 from typing import NamedTuple
 

@@ -5,53 +5,59 @@ each regression's scale over the first's is Laplace, so scales that differ tenfo
 """
 
 from collections.abc import Callable
-from itertools import pairwise
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from ..._models.target import Target
-from ...random._basic import fold_in
+from ...random._basic import fold_in, open_uniform, split
 from ...random._slice import slice_step
 from .view import ROOT, CoupledWork, combined, coordinates_of, design_of
 
 _SCALE_OF_LOG_RATIO = 0.5
 _SLICE_WIDTH = 2.0
+_HIGHEST_THRESHOLD = 30.0  # Of a prior variance over a squared standard error. The lowest is 1.
 
 
 def covariance(
     key: Array, work: CoupledWork, target: Target, row_edges: tuple[int, ...]
 ) -> CoupledWork:
-    """Slice-sample each entry of L, with the split that `split_tau` makes for τ.
+    """Move each row of L but the first. Regression k has the rows of X from `row_edges[k]`."""
+    for k in range(1, len(work.beta)):
+        work = _move_row(fold_in(key, k), work, target, k, slice(*row_edges[k : k + 2]))
+    return work
 
-    A feature that the data barely detect keeps its whitened effects, and so its effects follow L.
-    The others keep their effects. The choice goes by the prior variances, which do not move.
-    Regression k has the rows from `row_edges[k]` to the next edge.
+
+def _move_row(key: Array, work: CoupledWork, target: Target, k: int, rows: slice) -> CoupledWork:
+    """Slice-sample the entries in row k of L, with the split that `split_tau` makes for τ.
+
+    A feature that regression k barely detects keeps its whitened effects, and so its effect there
+    follows L. The others keep their effects. The choice goes by the prior variances, which do not
+    move. Its best threshold depends on L, as it may not, and so is drawn from a wide range.
     """
+    (threshold_key, key), p = split(key), work.local.size
     design, variance = design_of(work, target), work.prior(target).variance
-    root, follows = design.root, variance * design.unit_information < 1
+    threshold = _HIGHEST_THRESHOLD ** open_uniform(threshold_key)
+    root, follows = design.root, variance * design.mean_information(k) < threshold
     staying = jnp.where(follows, 0.0, combined(root, work.beta) * lax.rsqrt(variance))
     scatter, num_staying = staying @ staying.T, jnp.sum(~follows)
 
-    # For each unit of L[k, l], the fit changes by directions[l] on regression k's rows.
-    following, coordinates = jnp.where(follows, work.beta, 0.0), coordinates_of(work, target)
-    directions = lax.map(lambda w: design.stacked.matvec((design.masks * w).ravel()), following)
-    rows, weighted = [slice(*x) for x in pairwise(row_edges)], directions * coordinates.weights
-    slopes = jnp.stack([weighted[:, own] @ coordinates.start[own] for own in rows])
-    grams = jnp.stack([weighted[:, own] @ directions[:, own].T for own in rows])
+    # For each unit of L[k, l], the fit changes by directions[l].
+    X, coordinates = design.stacked.take(k * p + jnp.arange(p)), coordinates_of(work, target)
+    following = jnp.where(follows & design.masks[k], work.beta[: k + 1], 0.0)
+    directions = lax.map(lambda w: X.matvec(w)[rows], following)
+    weighted = directions * coordinates.weights[rows]
+    slopes, gram = weighted @ coordinates.start[rows], weighted @ directions.T
 
     def log_density(new: Array) -> Array:
-        change, inverse = new - root, _inverse(new)
-        of_following = jnp.sum(change * (slopes - jnp.sum(grams * change[:, None], axis=2) / 2))
-        of_staying = -jnp.sum(inverse @ scatter * inverse) / 2
-        of_staying -= num_staying * jnp.log(jnp.diag(new)).sum()
-        return of_following + of_staying + log_prior(new)
+        change, inverse = (new - root)[k, : k + 1], _inverse(new)
+        of_staying = -jnp.sum(inverse @ scatter * inverse) / 2 - num_staying * jnp.log(new[k, k])
+        return change @ (slopes - gram @ change / 2) + of_staying + log_prior(new)
 
-    new = _slice_each_entry(key, root, log_density)
+    new = _slice_each_entry(key, root, k, log_density)
     whitened = jnp.where(follows, work.beta, combined(_inverse(new) @ root, work.beta))
-    growth = jnp.concatenate([(new - root)[k] @ directions[:, own] for k, own in enumerate(rows)])
-    return work._replace(beta=whitened, fitted=work.fitted + growth).with_entries({ROOT: new})
+    fitted = work.fitted.at[rows].add((new - root)[k, : k + 1] @ directions)
+    return work._replace(beta=whitened, fitted=fitted).with_entries({ROOT: new})
 
 
 def log_prior(root: Array) -> Array:
@@ -66,24 +72,22 @@ def log_prior(root: Array) -> Array:
     return of_correlations + of_scales + jacobian
 
 
-def _slice_each_entry(key: Array, root: Array, log_density: Callable[[Array], Array]) -> Array:
-    """A diagonal entry moves on the log scale, and any other in units of its row's diagonal."""
-    places = jnp.asarray(np.transpose(np.tril_indices(len(root)))[1:])
+def _slice_each_entry(
+    key: Array, root: Array, row: int, log_density: Callable[[Array], Array]
+) -> Array:
+    """The diagonal entry moves on the log scale, and the row's others in units of it."""
 
-    def move(i: Array, root: Array) -> Array:
-        row, column = places[i]
-
+    def move(column: Array, root: Array) -> Array:
         def at(x: Array) -> Array:
-            return root.at[row, column].add(
-                root[row, row] * jnp.where(row == column, jnp.expm1(x), x)
-            )
+            step = jnp.where(column == row, jnp.expm1(x), x)
+            return root.at[row, column].add(root[row, row] * step)
 
         def along(x: Array) -> Array:
-            return log_density(at(x)) + (row == column) * x
+            return log_density(at(x)) + (column == row) * x
 
-        return at(slice_step(fold_in(key, i), along, _SLICE_WIDTH))
+        return at(slice_step(fold_in(key, column), along, _SLICE_WIDTH))
 
-    return lax.fori_loop(0, len(places), move, root)
+    return lax.fori_loop(0, row + 1, move, root)
 
 
 def _inverse(root: Array) -> Array:

@@ -16,6 +16,7 @@ from ...random._basic import normal, open_uniform, split
 from ...random._gamma import gamma
 from .._coefficients.swaps import Swaps
 from .._coefficients.sweep import OVER_RELAXATION, Sweep
+from .._core import Work
 from .view import (
     PATTERN_PROBABILITIES,
     PATTERNS,
@@ -84,11 +85,15 @@ def draw_patterns(key: Array, work: CoupledWork, target: Target) -> Array:
     return jnp.where(place > 0, 1 + jnp.sum(place > edges[:, None], axis=0), 0)
 
 
-def pattern_probabilities(key: Array, work: CoupledWork, target: Target) -> CoupledWork:
+def pattern_probabilities(key: Array, work: CoupledWork, target: Target, prior: Array) -> Work:
     """Draw π from its Dirichlet conditional, given the large features' patterns."""
-    prior = pattern_prior(len(work.beta))
-    draws = gamma(key, prior + jnp.bincount(work.patterns, length=prior.size + 1)[1:])
+    draws = gamma(key, prior + pattern_counts(work))
     return work.with_entries({PATTERN_PROBABILITIES: draws / draws.sum()})
+
+
+def pattern_counts(work: CoupledWork) -> Array:
+    """How many large features have each pattern."""
+    return jnp.bincount(work.patterns, length=2 ** len(work.beta))[1:]
 
 
 def pattern_prior(count: int) -> Array:

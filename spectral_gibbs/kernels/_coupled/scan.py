@@ -21,14 +21,13 @@ from .._core import (
     Work,
     focus_size,
     in_turn,
-    looped,
     rounded,
     split_terms,
 )
 from .._hierarchy.centered import CenteredScale
 from . import features, view
 from .covariance import covariance
-from .scales import global_scales, on_focus
+from .rounds import focused_rounds, rounds
 
 _ROUNDS = 6
 
@@ -38,13 +37,13 @@ class CoupledScan(Move):
     """One scan of coupled regressions, of which number k has the rows from `row_edges[k]`.
 
     It is the single regression's scan: a sweep, swaps, and rounds of τ and a sweep on a focus. The
-    moves of the covariance and of the patterns' probabilities follow. The prior needs a density for
+    rounds draw the patterns' probabilities too, and C moves last. The prior needs a density for
     λ, and no slab. It mixes best if the most informative regressions come first.
 
     - Updates: the effects, λ, the patterns and their probabilities, τ, a ridge's scale, and C.
     - Holds: nothing else is unknown.
     - Exact because: each part is a Gibbs, Metropolis–Hastings or slice step.
-    - Cost: about K + 6 passes over the K regressions' X, and O(K³) for each feature.
+    - Cost: about K/2 + 7 passes over the K regressions' X, and O(K³) for each feature.
     - Source: this library. The shared scales are those of PRS-CSx (Ruan and others, 2022).
     """
 
@@ -57,15 +56,16 @@ class CoupledScan(Move):
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
         coupled, target = view.as_one_regression(work, target)
-        p, one_round = coupled.local.size, in_turn(global_scales, features.sweep)  # type: ignore[arg-type]
+        (count, p), size = coupled.beta.shape, focus_size(target, least=32)
         attempts = min(4 * p, rounded(p / 16, 64, max(512, p // 32)))
         steps: list[Any] = [features.sweep, partial(features.swaps, attempts=attempts)]
-        size = focus_size(target, least=32)
-        steps.append(on_focus(looped(_ROUNDS, one_round), size) if size else looped(2, one_round))
+        if size is None:
+            steps.append(partial(rounds, count=2, prior=features.pattern_prior(count)))
+        else:
+            steps.append(partial(focused_rounds, count=_ROUNDS, size=size))
         if target.ridge_law and not target.prior_of(RIDGE_SCALE).is_fixed:
             steps.append(CenteredScale(RIDGE_SCALE)._step)
-        if len(coupled.beta) > 1:
-            steps += [partial(covariance, row_edges=self.row_edges), features.pattern_probabilities]
+        steps.append(partial(covariance, row_edges=self.row_edges))
         end: Any = in_turn(*steps)(key, coupled, target)
         return view.as_stacked(end, target)
 

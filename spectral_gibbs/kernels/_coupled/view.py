@@ -59,6 +59,11 @@ class CoupledDesign(Pytree):
         """Whether each feature acts in each regression, as (K, p)."""
         return acts_in(self.patterns, len(self.root))
 
+    def mean_information(self, k: int) -> Array:
+        """The mean curvature of those of regression k's columns that are not empty."""
+        own = self.curvature.reshape(len(self.root), -1)[k]
+        return own.sum() / jnp.maximum(jnp.sum(own > 0), 1)
+
     def effects(self, whitened: Array) -> Array:
         """The coefficients of the stacked X."""
         return (self.masks * combined(self.root, whitened)).ravel()
@@ -108,23 +113,30 @@ def as_one_regression(work: Work, target: Target) -> tuple[CoupledWork, Target]:
     whitened, curvature = latents.pop(WHITENED), target.moments(target.fixed_weights()).squares
     count, p = whitened.shape
     own = CoupledWork(*work._replace(beta=whitened, local=work.local[:p], latents=latents))
-    unit = curvature[:p].sum() / jnp.maximum(jnp.sum(curvature[:p] > 0), 1)
-    design = CoupledDesign(target.design, curvature, unit, latents[ROOT], own.patterns)
+    design = CoupledDesign(target.design, curvature, jnp.ones(()), latents[ROOT], own.patterns)
+    design = design._with(unit_information=(unit := design.mean_information(0)))
     weights = target.tuning.selection_weights.reshape(count, p).max(axis=0)
     tuning = target.tuning._with(information=jnp.full(p, unit), selection_weights=weights)
     return own, target._with(design=design, tuning=tuning, products=FixedProducts())
 
 
 def as_stacked(work: CoupledWork, target: Target) -> Work:
-    """The inverse of `as_one_regression`, with the entries that a run records made up to date."""
+    """The inverse of `as_one_regression`, with the entries that a run records made up to date.
+
+    A feature that acts only where its columns are empty is shown with no effects. Those would be
+    draws from a prior that is symmetric, but whose tails are too heavy for them to be averaged.
+    """
     design, count = design_of(work, target), len(work.beta)
-    C, masks = design.root @ design.root.T, design.masks
+    is_seen = jnp.any(design.masks & (design.curvature.reshape(count, -1) > 0), axis=0)
+    C, masks = design.root @ design.root.T, design.masks & is_seen
     covariance = C * ((masks * work.prior(target).variance) @ masks.T)
     sds, below = jnp.sqrt(jnp.diag(covariance)), jnp.tril_indices(count, -1)
     recorded = {CORRELATIONS: (covariance / jnp.maximum(jnp.outer(sds, sds), 1e-300))[below]}
     recorded |= {SCALE_RATIOS: jnp.sqrt(jnp.diag(C)[1:]), WHITENED: work.beta}
     work = work.with_entries(recorded)
-    return Work(*work._replace(beta=design.effects(work.beta), local=jnp.tile(work.local, count)))
+    return Work(
+        *work._replace(beta=design.effects(is_seen * work.beta), local=jnp.tile(work.local, count))
+    )
 
 
 def design_of(work: CoupledWork, target: Target) -> CoupledDesign:

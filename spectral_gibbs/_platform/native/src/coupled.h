@@ -26,7 +26,8 @@ struct Visit {
 };
 
 // The posterior of the whitened effects over their sds: its precision is GGᵀ, and its mean is G⁻ᵀ
-// times `solved`. G's diagonal is kept as its inverse.
+// times `solved`. G's diagonal is kept as its inverse. The loops must be unrolled in full: where
+// their lengths vary, GCC 12 vectorises them with loads that assume too much alignment.
 template <int N, int K>
 struct FeaturePosterior {
   static constexpr int D = N * K;
@@ -39,11 +40,11 @@ struct FeaturePosterior {
       const FeaturePrior prior = priors[a / K];
       for (int k = 0; k < K; ++k) loading[a][k] = prior.sd * prior.ActsIn(k) * root[k * K + a % K];
     }
-#pragma GCC unroll 6
+#pragma GCC unroll 12
     for (int a = 0; a < D; ++a) {
       double slope = 0;
       for (int k = a % K; k < K; ++k) slope += loading[a][k] * q[a / K][k];
-#pragma GCC unroll 6
+#pragma GCC unroll 12
       for (int b = 0; b <= a; ++b) {
         const double* curvature = a / K == b / K ? visit.curvature[a / K] : visit.cross;
         double entry = a == b;
@@ -70,7 +71,7 @@ bool Update(const double* root, double bar, double noise_correlation, const doub
   constexpr int D = N * K;
   const auto effect = [&](int which, int i, int k) {
     double sum = 0;
-    for (int l = 0; l <= k; ++l) sum += root[k * K + l] * visit.whitened[i][l];
+    for (int l = 0; l < K; ++l) sum += root[k * K + l] * visit.whitened[i][l];
     return visit.priors[which][i].ActsIn(k) * sum;
   };
   double old[N][K], q[N][K], x[D];
@@ -89,8 +90,10 @@ bool Update(const double* root, double bar, double noise_correlation, const doub
   const FeaturePosterior<N, K>& law = take ? next : now;
   const double fresh = std::sqrt(1 - noise_correlation * noise_correlation);
   double drawn[D];
+#pragma GCC unroll 12
   for (int a = D - 1; a >= 0; --a) {
     double old_noise = x[a] / now.G[a][a] - now.solved[a], later = 0;
+#pragma GCC unroll 12
     for (int b = a + 1; b < D; ++b) {
       old_noise += now.G[b][a] * x[b];
       later += law.G[b][a] * drawn[b];

@@ -1,9 +1,10 @@
-"""The single regression's moves of τ and ρ, and its focus, given the features' marks.
+"""Rounds, with the single regression's moves of τ and ρ and its focus.
 
 There a mark of small or large is drawn for one move and then forgotten. Here it is a part of the
 pattern, and so of the state.
 """
 
+from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
@@ -13,8 +14,9 @@ from ..._models.priors.slab import SlabFactor
 from ..._models.target import Target
 from ..._platform.vectors import sum_log1p
 from ...random._basic import split
-from .._core import Step, focused, on_each_term
+from .._core import Work, focused, in_turn, looped, on_each_term
 from .._global_scale.split_tau import SplitTau, marks_by_scale, split_as_marked
+from . import features
 from .view import CoupledWork, odds_of_large, renewed
 
 
@@ -58,14 +60,20 @@ class _OutsideFactor(SlabFactor):
         return self.of_all.log_density(tau) - self.of_members.log_density(tau)
 
 
-def on_focus(step: Step, size: int) -> Step:
-    """A step that runs `step` on a focus of `size` features."""
+def rounds(key: Array, work: CoupledWork, target: Target, count: int, prior: Array) -> Work:
+    """Make so many rounds of the global scales, a sweep and π, whose Dirichlet has this `prior`."""
+    of_patterns = partial(features.pattern_probabilities, prior=prior)
+    steps: list[Any] = [global_scales, features.sweep, of_patterns]
+    return looped(count, in_turn(*steps))(key, work, target)
 
-    def whole(key: Array, work: Any, target: Target) -> Any:
-        def inner(key: Array, members: Any, part: Target) -> Any:
-            outside = _OutsideFactor(_MarksFactor.of(work, target), _MarksFactor.of(members, part))
-            return step(key, members, part._with(tau_prior=part.tau_prior.times(outside)))
 
-        return focused(inner, size, moves_local=True)(key, work, renewed(work, target))
+def focused_rounds(key: Array, work: CoupledWork, target: Target, count: int, size: int) -> Work:
+    """Make the rounds on a focus. The patterns outside it enter the priors of τ and of π."""
 
-    return whole
+    def inside(key: Array, members: Any, part: Target) -> Work:
+        outside = _OutsideFactor(_MarksFactor.of(work, target), _MarksFactor.of(members, part))
+        counts = features.pattern_counts(work) - features.pattern_counts(members)
+        part = part._with(tau_prior=part.tau_prior.times(outside))
+        return rounds(key, members, part, count, features.pattern_prior(len(work.beta)) + counts)
+
+    return focused(inside, size, moves_local=True)(key, work, renewed(work, target))
