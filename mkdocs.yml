@@ -17,6 +17,7 @@ nav:
       - how-to/scikit-learn.md
   - Summary statistics:
       - how-to/risk-scores.md
+      - how-to/ancestries.md
   - Kernels:
       - how-to/own-scan.md
       - how-to/many-outcomes.md

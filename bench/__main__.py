@@ -20,6 +20,7 @@ def commands(data: Path, folder: Path) -> dict[str, list[str]]:
         "groups": ["bench.groups", *real, f"--figure={folder / 'groups.png'}"],
         "prediction": ["bench.prediction", *real],
         "gwas": ["bench.gwas"],
+        "ancestries": ["bench.ancestries", f"--figure={folder / 'ancestries.png'}"],
         "peers": ["bench.peers", *real],
         "treatment": ["bench.treatment", "--replicates=16"],
         "fits": ["bench.fits", *real],

@@ -6,6 +6,7 @@ import shutil
 import subprocess
 
 import numpy as np
+import pandas as pd
 import pytest
 from joint import Joint
 from pages import ROOT, blocks, public_names, run_page
@@ -206,16 +207,30 @@ def test_from_plink_files_to_findings(tmp_path, monkeypatch):
     assert page["fit"]._job.X.values.dtype == np.int8
 
 
-@pytest.mark.slow
-@pytest.mark.filterwarnings("error::spectral_gibbs.SamplingWarning")
-def test_from_a_study_to_scored_people(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    page = "docs/how-to/risk-scores.md"
+def run_commands(page):
     for program, *words in map(str.split, "".join(blocks(page, "sh")).splitlines()):
         if program == "spectral-gibbs":
             assert main(words) == 0
         elif shutil.which(program):
             subprocess.run([program, *words], check=True)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::spectral_gibbs.SamplingWarning")
+def test_a_small_study_is_fitted_with_a_large_one(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    run_commands(page := "docs/how-to/ancestries.md")
+    found = run_page(page)
+    assert np.median(found["joint"].correlation()[..., 0, 1]) > 0.3
+    written = pd.read_table("demo/other_scores.tsv")["mean"]
+    np.testing.assert_allclose(found["scores"]["mean"], written, atol=1e-5)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("error::spectral_gibbs.SamplingWarning")
+def test_from_a_study_to_scored_people(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    run_commands(page := "docs/how-to/risk-scores.md")
     assert int(re.search(r"the score explains (\d+)%", capsys.readouterr().out)[1]) > 70
     found = run_page(page)
     assert found["fit"].heritability().mean() == pytest.approx(0.1, abs=0.03)

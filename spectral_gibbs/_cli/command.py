@@ -11,7 +11,7 @@ from typing import Any
 
 from .. import __version__
 from .demo import run_demo
-from .jobs import INTERRUPTED, check_platforms, linkage, predict, score
+from .jobs import INTERRUPTED, check_platforms, joint, linkage, predict, score
 from .messages import Messages
 
 _BAD_INPUT, _DOUBTFUL = 1, 3
@@ -38,7 +38,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def demo(given: argparse.Namespace) -> int:
-    """Simulate a panel, a study and new people, and run the other commands on their files."""
+    """Simulate panels, studies and new people, and run the other commands on their files."""
     check_platforms()
     return run_demo(given.folder, lambda words: main(words + ["--quiet"] * given.quiet))
 
@@ -82,8 +82,20 @@ def _parser() -> argparse.ArgumentParser:
     add("--p", dest="plot", type=Path, help=argparse.SUPPRESS)
     add("--sa", dest="samples", type=int, help=argparse.SUPPRESS)
 
+    add = command(joint).add_argument
+    parts, each = ("NAME", "STATISTICS", "LINKAGE"), {"action": "append", "default": []}
+    add("--study", nargs=3, required=True, metavar=parts, action="append", help="give two to six")
+    add("--out", required=True, metavar="PREFIX", help="for each study's files, as PREFIX.NAME.txt")
+    add("--save", type=Path, metavar="FILE", help="for the whole fit, which Python can resume")
+    add(
+        "--n", nargs="+", metavar=("NAME", "N"), help="as for `score`, after a study's name", **each
+    )
+    add("--column", nargs=2, metavar=("NAME", "ROLE=HEADER"), help="likewise", **each)
+    add("--statistic", nargs=2, metavar=("NAME", "{t,score}"), help="likewise", **each)
+    _add_sampling_flags(add)
+
     add = command(predict).add_argument
-    add("fit", type=Path, help="a fit that the command `score` saved")
+    add("fit", type=Path, help="a fit that the command `score` or `joint` saved")
     add("--plink", nargs="+", required=True, metavar="PREFIX", help="the people's genotypes")
     add("--out", type=Path, required=True, metavar="FILE", help="for their scores")
     add("--level", type=float, default=0.95, help="of the intervals, by default 0.95")

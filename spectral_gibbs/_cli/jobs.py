@@ -11,6 +11,7 @@ from typing import Any
 
 import jax
 import numpy as np
+import pandas as pd
 
 from .. import SamplingWarning, gwas
 from . import tables
@@ -69,10 +70,43 @@ def score(given: argparse.Namespace) -> int:
     return 0
 
 
+def joint(given: argparse.Namespace) -> int:
+    """Fit studies of several ancestries or traits together, and write each one's files."""
+    own = _options_by_study(given)
+    weights = {name: Path(f"{given.out}.{name}.txt") for name in own}
+    files = {k: (x, Path(f"{x}.findings.tsv"), Path(f"{x}.fit.sgf")) for k, x in weights.items()}
+    outputs = [("out", path) for paths in files.values() for path in paths]
+    inputs = [*(path for _, *paths in given.study for path in paths), *_extract_files(given)]
+    check_outputs(given.parser, [*outputs, *_named(given, "checkpoint", "save")], inputs)
+    check_platforms()
+    studies = {}
+    for name, statistics, reference in given.study:
+        with given.messages.about(name):
+            panel = gwas.Linkage.load(reference)
+            panel.check_writable(layout=given.layout, genome_build=given.genome_build)
+            studies[name] = gwas.read(statistics, own[name].n, columns=own[name].columns), panel
+    statistic = {name: each.statistic for name, each in own.items()}
+    found = gwas.fit_jointly(studies, statistic=statistic, **_sampling_options(given))
+    if found.interrupted:
+        return INTERRUPTED
+    for name, fit in found.items():
+        print(f"\n{name}", file=_for_reports(given))
+        _write_results(given, fit, *files[name])
+    print(f"\n{found.summary()}", file=_for_reports(given))
+    if given.save:
+        found.save(given.save)
+    return 0
+
+
 def predict(given: argparse.Namespace) -> int:
     """Score people from a saved fit, each with an interval."""
     check_outputs(given.parser, _named(given, "out"), [given.fit, *_plink_files(given.plink)])
-    found = gwas.load(given.fit).predict(given.plink, level=given.level, progress=not given.quiet)
+    if isinstance(fit := gwas.load(given.fit), gwas.JointFit):
+        raise ValueError(
+            f"{given.fit} holds several studies' fits. Pass the one for these people's ancestry, "
+            "which `joint` saved as PREFIX.NAME.txt.fit.sgf."
+        )
+    found = fit.predict(given.plink, level=given.level, progress=not given.quiet)
     tables.write("out", given.out, found.reset_index(), given.messages)
     covered = f"Their variants cover {found.attrs['covered']:.1%} of the score's variance."
     print(f"Scored {len(found):,} people. {covered}", file=_for_reports(given))
@@ -83,6 +117,30 @@ def check_platforms() -> None:
     """Refuse now, and not once the study has been read, if JAX may not use the CPU."""
     if "cpu" not in (platforms := jax.config.values.get("jax_platforms") or "cpu").split(","):
         raise ValueError(f"Fits run on the CPU. Set JAX_PLATFORMS={platforms},cpu, or unset it.")
+
+
+def _options_by_study(given: argparse.Namespace) -> dict[str, argparse.Namespace]:
+    """Each study's `n`, `columns` and `statistic`, from flags whose first word is its name."""
+    names, fail = [name for name, *_ in given.study], given.parser.error
+    are_plain = all(re.fullmatch(r"\w[\w.-]*", name) for name in names)
+    if not are_plain or len(set(map(str.lower, names))) < len(names):
+        fail("each --study needs a NAME of its own, in letters and digits, for its files")
+    own = {name: argparse.Namespace(n=None, columns={}, statistic=None) for name in names}
+    for flag in ("n", "column", "statistic"):
+        for name in (name for name, *_ in getattr(given, flag) if name not in own):
+            fail(f"--{flag} begins with a study's NAME, and there is no study {name!r}")
+    for name, *words in given.n:
+        numbers = pd.to_numeric(words, errors="coerce").tolist()
+        if len(numbers) not in (1, 2) or np.isnan(numbers).any():
+            fail("--n takes a study's NAME, and then one number or two")
+        own[name].n = numbers if len(numbers) == 2 else numbers[0]
+    for name, pair in given.column:
+        if "=" not in pair:
+            fail("--column takes a study's NAME, and then ROLE=HEADER")
+        own[name].columns.update([pair.split("=", 1)])
+    for name, statistic in given.statistic:
+        own[name].statistic = statistic
+    return own
 
 
 def _sampling_options(given: argparse.Namespace) -> dict[str, Any]:

@@ -36,6 +36,12 @@ class Population(NamedTuple):
         sources = np.clip(np.arange(p) // 4 * 4 + 4 * rng.integers(-1, 2, p), 0, p - 1)
         return cls(variants, (splits[:, sources] ^ (rng.random(p) < 0.5)).astype(np.int8))
 
+    def relative(self, rng: np.random.Generator) -> Self:
+        """Another ancestry. Half its founders are new, so its frequencies and its LD differ."""
+        kept = self.founders[: _FOUNDERS // 2]
+        new = self.of(rng, 1, len(self.variants)).founders[len(kept) :]
+        return self._replace(founders=np.vstack([kept, new]))
+
     def people(self, rng: np.random.Generator, count: int) -> np.ndarray:
         """Draw people, as their counts of the effect alleles."""
         p = self.founders.shape[1]

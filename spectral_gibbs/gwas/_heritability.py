@@ -22,7 +22,7 @@ def liability_factor(prevalence: float) -> float:
 
 def contributions(X: BlockDiagonal, beta: np.ndarray) -> np.ndarray:
     """Each variant's contribution to the variance of the score with these standardised weights."""
-    found = beta**2  # It stays so for a variant in no block.
+    found = np.zeros(len(beta))
     for _, columns, root in X.blocks():
         found[columns] = beta[columns] * (root @ beta[columns] @ root)
     return found

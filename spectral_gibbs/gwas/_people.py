@@ -73,10 +73,12 @@ def _of_counts(genotypes: Any, study: Study) -> People:
     places = range(G.shape[1])
     if names and study.variants.variant.notna().all():
         places = in_panels_order("genotypes", pd.Series(places, names), study.variants)
+    if len(places) == (count := len(study.variants) - study.num_borrowed):
+        places = [*places, *[np.nan] * study.num_borrowed]  # type: ignore[assignment]
     if len(places) != len(study.variants):
         raise ValueError(
             f"`genotypes` has {G.shape[1]:,} columns, but the LD reference has "
-            f"{len(study.variants):,} variants. Give one for each, in its order, with NaN for "
+            f"{count:,} variants. Give one for each, in its order, with NaN for "
             "those that are missing; or a data frame whose columns are their identifiers."
         )
     own = pd.Series(list(places), dtype=float).to_numpy()[study.used]

@@ -32,7 +32,7 @@ def plot_genome(study: Study, means: np.ndarray, groups: pd.DataFrame | None, ax
         own = x[variants.block.to_numpy() == block]
         ax.axvspan(own.min(), own.max(), color="C3", alpha=0.15, linewidth=0)
     if groups is not None and len(groups):
-        leads = np.searchsorted(study.used, [rows[0] for rows in groups.rows])
+        leads = pd.Index(study.used).get_indexer([rows[0] for rows in groups.rows])
         effects = groups.effect.to_numpy() * variants.sd.to_numpy()[leads]
         colors = np.where(groups.disagrees, "C3", "C1")
         ax.scatter(x[leads], effects, 16, colors, marker="D", zorder=3, label="groups")
@@ -53,13 +53,11 @@ def plot_locus(study: Study, X: BlockDiagonal, row: int, groups: pd.DataFrame, a
     The members of each group there are ringed, by size for their share of its effect.
     """
     ax, lead = ax or new_axes(8, 4), study.variants.iloc[row]
-    if lead.block < 0:
-        raise ValueError(
-            "`variant` is not in this study's panel. Plot it from another study's fit."
-        )
+    if lead.block not in study.blocks.index:
+        raise ValueError("`variant` is in no block of this study. Plot it from another's fit.")
     columns = np.flatnonzero(study.variants.block.to_numpy()[study.used] == lead.block)
     rows, part = study.used[columns], X.columns(columns)
-    products = part.T @ part[:, [np.searchsorted(rows, row)]].toarray()[:, 0]
+    products = part.T @ part[:, np.flatnonzero(rows == row)].toarray()[:, 0]
     squares = np.maximum((part**2).sum(axis=0), 1e-30)
     has_positions = study.variants.position.iloc[rows].notna().all()
     x = (

@@ -199,7 +199,8 @@ class Fit:
         """Give each variant's effect, for its standardised genotype.
 
         Returns:
-            A data frame in the LD reference's order. The `mean` and the `sd` are 0 for a variant
+            A data frame in the LD reference's order. In a joint fit, the variants that only other
+            studies have follow. The `mean` and the `sd` are 0 for a variant
             that is not `used`. `r_hat` compares the chains. An `outlier` is one whose z its
             neighbours contradict, so that only they inform its effect.
 
@@ -371,7 +372,7 @@ class Fit:
             >>> ax = fit.plot_locus("rs7")
         """
         sizes = np.abs(mean_and_sd(self._posterior, "beta")[0])
-        strongest = np.where(np.isnan(self._study.frequencies), -1, sizes).argmax()
+        strongest = np.where(np.isnan(self._study.matched.z[self._study.used]), -1, sizes).argmax()
         row = self._study.used[strongest] if variant is None else self._study.row_of(variant)
         return _plot.plot_locus(self._study, self._ld, row, self._found(level), ax)
 

@@ -44,7 +44,8 @@ def scores(
     """The table that `Fit.predict` returns. `contributions` are those to the score's variance."""
     mean, sd = mean_and_sd(posterior, "beta")
     heritability = variance_explained(posterior, None).mean()
-    variances = heritability * (squares := mean**2 + sd**2) / squares.sum()
+    squares = np.where(study.is_borrowed, 0.0, mean**2 + sd**2)
+    variances = heritability * squares / squares.sum()
     is_absent = np.ones(len(mean), bool)
     for calls in people.calls:
         is_absent[calls.columns] = False
@@ -82,7 +83,7 @@ def _sums(
     kept = {k: kept[k] for k in list(kept)[::stride]}
     sums = Sums(np.zeros(count), np.zeros((count, chains * len(kept)), "f4"), np.zeros(count))
     frequency, sd = (study.variants[name].to_numpy()[study.used] for name in ("frequency", "sd"))
-    is_borrowed = np.isnan(study.frequencies)
+    is_borrowed = study.is_borrowed
     for read, columns, signs, means in tqdm(people.calls, "Scores", disable=not progress):
         centers, scales = 1 + signs * (2 * frequency[columns] - 1), signs / sd[columns]
         # Another ancestry's frequency would be a poor centre for a variant that the panel lacks.

@@ -22,7 +22,7 @@ from ._linkage_file import decode_column, encode_column
 from ._matching import Matched
 
 # The names under which a saved fit or a pickle holds a study.
-_STORED = "variants panel_size z n counts similarity used blocks is_outlier confounding fitted_with"
+_STORED = "variants panel_size z n counts similarity used blocks is_outlier confounding joint"
 
 
 class Study(NamedTuple):
@@ -32,8 +32,8 @@ class Study(NamedTuple):
         variants: The LD reference's table of them. `matched` and `is_outlier` go by its rows.
         used: The row of each column of the regression.
         blocks: The table that `Fit.blocks` returns.
-        fitted_with: The names of the other studies in a joint fit. Its `variants` are then those
-            of all the studies, and one that its own panel lacks has the block −1.
+        fitted_with: The names of the other studies in a joint fit.
+        num_borrowed: How many variants of those its own panel lacks. They end its `variants`.
     """
 
     variants: pd.DataFrame
@@ -44,15 +44,21 @@ class Study(NamedTuple):
     is_outlier: np.ndarray
     confounding: Confounding
     fitted_with: tuple[str, ...] = ()
+    num_borrowed: int = 0
 
     @property
     def used_variants(self) -> pd.DataFrame:
         return self.variants.iloc[self.used]
 
     @property
+    def is_borrowed(self) -> np.ndarray:
+        """Which of the used variants only another study's panel has."""
+        return self.used >= len(self.variants) - self.num_borrowed
+
+    @property
     def frequencies(self) -> np.ndarray:
-        """Those of the used variants in the study's own panel, with NaN for any that it lacks."""
-        return self.variants.frequency.where(self.variants.block >= 0).to_numpy()[self.used]
+        """Those of the used variants in the study's own panel, with NaN for the borrowed."""
+        return np.where(self.is_borrowed, np.nan, self.variants.frequency.to_numpy()[self.used])
 
     def labels(self, rows: np.ndarray) -> list[Any]:
         """Some variants' identifiers, or their row numbers if they have none."""
@@ -98,7 +104,7 @@ class Study(NamedTuple):
             similarity and tuple(similarity),
             *others,
             tuple(self.confounding),
-            self.fitted_with,
+            (self.fitted_with, self.num_borrowed),
         )
         return dict(zip(_STORED.split(), every, strict=True))
 
@@ -120,7 +126,7 @@ class Study(NamedTuple):
             blocks.set_index("block"),
             fields["is_outlier"],
             Confounding(*fields["confounding"]),
-            fields["fitted_with"],
+            *fields["joint"],
         )
 
 

@@ -201,3 +201,24 @@ def test_extract_serves_a_study_of_few_variants(run):
     assert "--extract" in run(SCORE)[1]
     assert run(SCORE + "--extract array") == (0, "")
     assert len(pd.read_table("weights")) == 20
+
+
+def test_several_studies_each_get_their_own_files(run):
+    rng = np.random.default_rng(1)
+    other = POPULATION.relative(rng)
+    other.write_plink("other", other.people(rng, 400))
+    G = other.people(rng, 600)
+    table = other.study(G, G[:, [40, 150]] @ [0.4, -0.3] + rng.normal(size=600))
+    table.drop(columns="n").rename(columns={"beta": "slope"}).to_csv("other.csv", index=False)
+    assert run("linkage --plink other --out other.linkage --quiet") == (0, "")
+    line = "joint --study A study.csv linkage --study B other.csv other.linkage --out w --quiet "
+    code, said = run(line := line + "--column B beta=slope ")
+    assert code == 1 and "Study 'B': --n is needed" in said
+    assert run(line + "--n B 600 --save whole") == (0, "")
+    weights = pd.read_table("w.B.txt").WEIGHT
+    assert np.corrcoef(G @ weights, G[:, [40, 150]] @ [0.4, -0.3])[0, 1] > 0.95
+    assert pd.read_table("w.A.txt.findings.tsv").group.nunique() == 2
+    assert run("predict w.B.txt.fit.sgf --plink other --out scores --quiet") == (0, "")
+    assert "several studies' fits" in run("predict whole --plink other --out scores")[1]
+    for more in ("--n C 5", "--n B many", "--column B z", "--study a x y", "--save other.csv"):
+        assert run(line + more)[0] == 2

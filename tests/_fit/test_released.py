@@ -4,6 +4,7 @@ import importlib
 import pickle
 import pkgutil
 import shutil
+import warnings
 from functools import partial
 
 import numpy as np
@@ -155,3 +156,15 @@ def test_a_study_and_a_fit_without_its_data_of_version_4():
         np.testing.assert_allclose(study.balance()["after"], stored["treatment/after"])
         curves = bare.predict(NUMBERS[:3], kind="survival", times=[0.5, 1])
         np.testing.assert_allclose(curves, stored["bare/curves"])
+
+
+def test_a_score_and_a_joint_fit_of_version_4():
+    score, joint = (sg.gwas.load(FIXTURES / f"version_4_{x}.sgf") for x in ("score", "joint"))
+    people = np.arange(3 * len(score.moments())).reshape(3, -1) % 3
+    with np.load(FIXTURES / "version_4_results.npz") as stored, warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        np.testing.assert_allclose(score.predict(people), stored["score/people"], rtol=1e-4)
+        np.testing.assert_allclose(joint["b"].predict(people), stored["joint/people"], rtol=1e-4)
+        for fit in (joint, joint.resume(2, progress=False)):
+            np.testing.assert_array_equal(fit.correlation()[:, :10], stored["joint/correlation"])
+        assert score.resume(2, progress=False).draws["tau"].shape == (2, 12)

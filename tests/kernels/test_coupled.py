@@ -64,7 +64,7 @@ def z_score(draws, wanted):
     return (draws.mean() - wanted) / (draws.std() / ess(1.0 * draws[None]) ** 0.5)
 
 
-def by_quadrature(y, norms, tau, odds_of_all):
+def by_quadrature(y, norms, tau, weight_of_all):
     """Some posterior means, for two regressions with orthogonal columns and a fixed τ."""
     r, log_ratio = np.linspace(-1, 1, 81)[1::2, None, None], np.linspace(-4, 4, 161)[:, None]
     variance = (tau * np.tan(np.linspace(0, np.pi / 2, 801)[1::2])) ** 2
@@ -81,7 +81,7 @@ def by_quadrature(y, norms, tau, odds_of_all):
             own.append((density.sum(axis=-1), (density * fit / b).sum(axis=-1)))
         masses.append([x[0] for x in own])
         means.append([x[1] / x[0] for x in own])
-    sums, alpha = 0, np.array([0.5, 0.5, odds_of_all])
+    sums, alpha = 0, np.array([1.0, 1.0, weight_of_all])
     for patterns in itertools.product(range(4), repeat=len(masses)):
         counts = np.bincount(patterns, minlength=4)[1:]
         prior = np.prod(special.poch(alpha, counts)) / special.poch(alpha.sum(), counts.sum())
@@ -102,11 +102,11 @@ def test_the_posterior_is_that_of_quadrature():
     ratio = draws[view.SCALE_RATIOS][:, 0]
     found = draws[view.ROOT][:, 1, 0] / ratio, np.log(ratio), draws[view.PATTERNS][:, 1] == 1
 
-    def worst(odds_of_all):
-        wanted = by_quadrature(y, norms, 0.2, odds_of_all)
+    def worst(weight_of_all):
+        wanted = by_quadrature(y, norms, 0.2, weight_of_all)
         return max(map(abs, map(z_score, (*found, draws["beta"][:, 3]), wanted)))
 
-    assert worst(4.0) < MOST_Z < worst(2.5)
+    assert worst(1.0) < MOST_Z < worst(1.5)
 
 
 @pytest.mark.slow
@@ -140,7 +140,9 @@ def from_prior(rng, X, count, replicates):
     tau, ridge = rng.lognormal(-2.0, 0.6, size), rng.lognormal(-2.5, 0.5, size)
     local = np.abs(rng.standard_cauchy((replicates, p)))
     odds = (tau * local) ** 2 * np.mean(np.sum(X[:, :p] ** 2, axis=0))
-    shares = rng.dirichlet([1 / (2**count - 2)] * (2**count - 2) + [4], replicates)
+    sizes = [pattern.bit_count() for pattern in range(1, 2**count)]
+    weights = [1 if size in (1, count) else 1 / (2**count - count - 2) for size in sizes]
+    shares = rng.dirichlet(weights, replicates)
     patterns = np.array([1 + rng.choice(len(x), p, p=x) for x in shares])
     patterns *= rng.random(odds.shape) < odds / (1 + odds)
     whitened = np.hypot(tau * local, ridge)[:, None] * rng.normal(size=(replicates, count, p))
@@ -186,7 +188,7 @@ def statistics(position, y, X):
 # Each spoils one part of the scan.
 FAULTS = {
     "covariance": (covariance, "log_prior", lambda root: 0.0),
-    "patterns": (features, "_ODDS_OF_ALL", 2.0),
+    "patterns": (features, "pattern_prior", lambda count: np.array([1.0, 1.0, 2.0])),
     "focus": (rounds._OutsideFactor, "log_density", lambda self, tau: 0.0),
 }
 
@@ -225,7 +227,8 @@ def test_the_joint_law_is_kept(count, p, fault, monkeypatch):
     jax.clear_caches()
 
 
-@pytest.mark.parametrize("count", [2, 6])
+@pytest.mark.filterwarnings("ignore:.*without its native loops")
+@pytest.mark.parametrize("count", [2, 3, 4, 5, 6])
 def test_a_scan_is_the_same_natively_and_in_pure_jax(count, use_path):
     rng, found = np.random.default_rng(0), []
     matrices = correlated(rng, count, 20, 9)

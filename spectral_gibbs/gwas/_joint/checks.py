@@ -58,10 +58,10 @@ def _has_their_frequencies(statistics: Any, matched: Matched, theirs: Linkage) -
 
 def _has_their_ld(z: np.ndarray, *panels: tuple[Linkage, Lineup]) -> bool:
     """Compare two panels on neighbouring z-scores, by each pair's angle, which has no scale."""
-    blocks = panels[0][1].spread(panels[0][0]._variants.block, -1)
+    blocks, others = (lineup.spread(linkage._variants.block, -1) for linkage, lineup in panels)
     present = np.unique(blocks[blocks >= 0])
     is_tried = np.isin(blocks, present[:: -(-len(present) // _MOST_BLOCKS)])
-    shared = np.flatnonzero(is_tried & (np.abs(z) > 0) & (panels[1][1].rows >= 0))
+    shared = np.flatnonzero(is_tried & (np.abs(z) > 0) & (others >= 0))
     first, second = z[shared[:-1]], z[shared[1:]]
     r = _SHRINKAGE * np.array([_neighbour_correlations(*panel, shared) for panel in panels])
     own, theirs = np.log(np.sqrt(1 - r**2) / (1 - 2 * r * first * second / (first**2 + second**2)))
@@ -84,13 +84,17 @@ def _neighbour_correlations(linkage: Linkage, lineup: Lineup, places: np.ndarray
 
 
 def caution_of_overlap(studies: dict[str, Study], signs: dict[str, np.ndarray]) -> None:
-    """Warn of each two studies whose noise is correlated. All are on the union's variants."""
+    """Warn of each two studies whose noise is correlated. `signs` are to the union's alleles."""
+
+    def on_union(name: str) -> Matched:
+        matched, used = studies[name].matched, studies[name].used
+        values = {x: getattr(matched, x)[used] for x in ("n", "ld_scores")}
+        return matched._replace(z=matched.z[used] * signs[name], **values)
+
     for pair in combinations(studies, 2):
-        first, second = (
-            studies[x].matched._replace(z=studies[x].matched.z * signs[x]) for x in pair
-        )
+        first, second = map(on_union, pair)
         excesses = [max(np.nanmean(each.z**2) - 1, 0) for each in (first, second)]
-        blocks = studies[pair[0]].variants.block.to_numpy()
+        blocks = studies[pair[0]].used_variants.block.to_numpy()
         for estimate, se, signal in (
             (*intercept_of(first, second, blocks), np.sqrt(np.prod(excesses))),
             (*_unexplained_product(first.z, second.z), 0.0),

@@ -41,27 +41,30 @@ class Stack(NamedTuple):
 
 def stack(prepared: dict[str, Prepared], lineups: dict[str, Lineup]) -> Stack:
     """Join the regressions in their order. It empties `prepared`, so that no X is held twice."""
-    names = list(prepared)
-    lineups = {name: _with_columns(prepared[name].X, lineups[name]) for name in names}
-    has_column = np.array([lineup.rows >= 0 for lineup in lineups.values()])
-    squares = [lineups[x].spread(prepared[x].study.variants.sd ** 2, 0.0) for x in names]
+    names, regressions = list(prepared), [each.X for each in prepared.values()]
+    columns = {name: _with_columns(prepared[name].X, lineups[name]) for name in names}
+    has_column = np.array([lineup.rows >= 0 for lineup in columns.values()])
+    squares = [columns[x].spread(prepared[x].study.variants.sd ** 2, 0.0) for x in names]
     typical_sd = np.sqrt(np.sum(squares, axis=0) / has_column.sum(axis=0))
+    sources = has_column.argmax(axis=0)  # The first study that has a column for each variant.
+    source_signs = np.choose(sources, [lineup.signs for lineup in columns.values()])
+    described = _described(prepared, columns, sources)
     studies, signs, factors = {}, {}, []
     for k, name in enumerate(names):
-        sources = np.where(has_column[k], k, has_column.argmax(axis=0))
-        studies[name] = _on_union(name, prepared, lineups, sources)
-        signs[name] = np.choose(sources, [lineup.signs for lineup in lineups.values()])
-        untagged = _untagged_shares(
-            [x.X for x in prepared.values()], [*lineups.values()], sources, k
-        )
-        factors.append(signs[name] * untagged * studies[name].variants.sd.to_numpy() / typical_sd)
+        study = _on_union(prepared[name].study, lineups[name], described)
+        studies[name] = study._replace(fitted_with=(*names[:k], *names[k + 1 :]))
+        signs[name] = np.where(study.is_borrowed, source_signs, lineups[name].signs)
+        own = np.where(has_column[k], k, sources)
+        untagged = _untagged_shares(regressions, [*columns.values()], own, k)
+        factors.append(signs[name] * untagged * study.used_variants.sd.to_numpy() / typical_sd)
+    del regressions
     outcome = prepared[names[0]].outcome | {
         "y": np.concatenate([each.outcome["y"] for each in prepared.values()]),
         "family": Summaries(
             weights=np.concatenate([x.outcome["family"].weights for x in prepared.values()])
         ),
     }
-    X = dataclasses.replace(_joined(prepared, lineups), factor=np.concatenate(factors))
+    X = dataclasses.replace(_joined(prepared, columns), factor=np.concatenate(factors))
     return Stack(studies, signs, X, outcome)
 
 
@@ -70,24 +73,33 @@ def _with_columns(X: BlockDiagonal, lineup: Lineup) -> Lineup:
     return lineup._replace(rows=np.where(lineup.spread(X.stops > X.starts, 0), lineup.rows, -1))
 
 
-def _on_union(
-    name: str, prepared: dict[str, Prepared], lineups: dict[str, Lineup], sources: np.ndarray
-) -> Study:
-    """A study with the union's variants, each described by the panel that is its source."""
+def _described(
+    prepared: dict[str, Prepared], columns: dict[str, Lineup], sources: np.ndarray
+) -> pd.DataFrame:
+    """The union's variants, each as the panel of its source has it, but in no block."""
     parts = []
-    for k, (source, each) in enumerate(prepared.items()):
+    for k, (name, each) in enumerate(prepared.items()):
         places = np.flatnonzero(sources == k)
-        part = each.study.variants.iloc[lineups[source].rows[places]].set_axis(places)
-        parts.append(part if source == name else part.assign(block=-1))
-    variants = _variants.respelt(pd.concat(parts).sort_index().reset_index(drop=True))
-    study, spread = prepared[name].study, lineups[name].spread
-    values = {x: spread(getattr(study.matched, x)) for x in ("z", "n", "ld_scores")}
+        parts.append(each.study.variants.iloc[columns[name].rows[places]].set_axis(places))
+    return pd.concat(parts).sort_index().assign(block=-1)
+
+
+def _on_union(study: Study, lineup: Lineup, described: pd.DataFrame) -> Study:
+    """A study that uses the union's variants. Those that its panel lacks follow its own."""
+    lacking, used = np.flatnonzero(lineup.rows < 0), lineup.rows.copy()
+    used[lacking] = len(study.variants) + np.arange(len(lacking))
+    variants = pd.concat([study.variants, described.iloc[lacking]], ignore_index=True)
+    is_constant = variants.block.to_numpy()[used] < 0  # A weight needs some spread to go by.
+    variants.loc[used[is_constant], "sd"] = described.sd.to_numpy()[is_constant]
+    padding = np.full(len(lacking), np.nan)
+    names = "z", "n", "ld_scores"
+    values: Any = {x: np.append(getattr(study.matched, x), padding) for x in names}
     return study._replace(
-        variants=variants,
+        variants=_variants.respelt(variants),
         matched=study.matched._replace(**values),
-        used=np.arange(len(variants)),
-        is_outlier=spread(study.is_outlier, False),
-        fitted_with=tuple(other for other in prepared if other != name),
+        used=used,
+        is_outlier=np.pad(study.is_outlier, (0, len(lacking))),
+        num_borrowed=len(lacking),
     )
 
 

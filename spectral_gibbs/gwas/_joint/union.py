@@ -18,7 +18,7 @@ class Lineup(NamedTuple):
     """Where each variant of the union stands in one panel.
 
     Attributes:
-        rows: Its row there, or −1 if the panel lacks it or has it as a constant.
+        rows: Its row there, or −1 if the panel lacks it.
         signs: 1 if the panel counts the union's allele, and −1 if the other.
     """
 
@@ -36,13 +36,14 @@ def line_up(linkages: dict[str, Linkage], has_z: dict[str, np.ndarray]) -> dict[
     A variant whose alleles cannot be matched to those of its namesake in an earlier panel is left
     out of the later one.
     """
-    union, places, signs = pd.DataFrame(), {}, {}
+    places: dict[str, np.ndarray] = {}
+    union, signs = pd.DataFrame(), {}
     for name, linkage in linkages.items():
         panel = linkage._variants[[*DESCRIPTION, "frequency"]]
         place, sign, is_new = _paired(name, panel, union, linkage.size, list(places))
         place[is_new] = len(union) + np.arange(is_new.sum())
         union = _variants.respelt(pd.concat([union, panel[is_new]], ignore_index=True))
-        places[name], signs[name] = np.where(linkage._variants.block >= 0, place, -1), sign
+        places[name], signs[name] = place, sign
     kept = np.unique(np.concatenate([places[name][has_z[name]] for name in linkages]))
     kept = kept[kept >= 0]
     if union.position.notna().all():

@@ -1,6 +1,7 @@
 """The moves of the features' scales and patterns, each with the effects integrated out."""
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from ..._linalg.coordinates import (
@@ -26,8 +27,6 @@ from .view import (
     design_of,
     odds_of_large,
 )
-
-_ODDS_OF_ALL = 4.0  # The prior odds that a large feature acts in every regression.
 
 
 def sweep(key: Array, work: CoupledWork, target: Target) -> CoupledWork:
@@ -97,9 +96,12 @@ def pattern_counts(work: CoupledWork) -> Array:
 
 
 def pattern_prior(count: int) -> Array:
-    """The parameters of π's Dirichlet prior. All but the last add up to 1."""
-    others = 2**count - 2
-    return jnp.append(jnp.full(others, 1 / max(others, 1)), _ODDS_OF_ALL)
+    """The parameters of π's Dirichlet prior, for so many regressions.
+
+    Acting in all has the weight 1, and so has acting in any one alone. The other patterns share 1.
+    """
+    is_plain = np.isin([pattern.bit_count() for pattern in range(1, 2**count)], [1, count])
+    return jnp.where(is_plain, 1.0, 1 / max(int(np.sum(~is_plain)), 1))
 
 
 def _effects(work: CoupledWork, target: Target) -> CoupledEffects:
