@@ -261,7 +261,8 @@ def test_the_api_reference_has_every_public_name():
         if inspect.isroutine(thing):
             wanted = set(inspect.signature(thing).parameters) - {"self"}
             assert any(wanted <= set(re.findall(r"\w+", each)) for each in listed), name
-    flags = set(re.findall(r'"(--[a-z-]+)"', inspect.getsource(command._parser)))
+    shown = (x for x in inspect.getsource(command).splitlines() if "SUPPRESS" not in x)
+    flags = set(re.findall(r'\(\s*"(--[a-z-]+)"', "".join(shown)))
     assert flags | {"--help"} == set(re.findall(r"`(--[a-z-]+)`", text))
 
 

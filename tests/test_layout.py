@@ -99,7 +99,7 @@ def test_the_fronts_use_only_what_the_fit_and_the_data_offer():
 
 
 def test_the_command_uses_only_public_names():
-    public = {(): [*sg.__all__, "__version__"], ("gwas",): sg.gwas.__all__}
+    public = {(): [*sg.__all__, "__version__"], ("gwas",): ["gwas", *sg.gwas.__all__]}
     used = [(x, name) for user, x, name in IMPORTS if user[:1] == ("_cli",) != x[:1]]
     assert used and all(name in public.get(module, ()) for module, name in used)
     for path in (PACKAGE / "_cli").glob("*.py"):

@@ -85,7 +85,13 @@ def _parser() -> argparse.ArgumentParser:
     add = command(joint).add_argument
     parts, each = ("NAME", "STATISTICS", "LINKAGE"), {"action": "append", "default": []}
     add("--study", nargs=3, required=True, metavar=parts, action="append", help="give two to six")
-    add("--out", required=True, metavar="PREFIX", help="for each study's files, as PREFIX.NAME.txt")
+    add(
+        "--out",
+        type=Path,
+        required=True,
+        metavar="PREFIX",
+        help="for each study's files, as PREFIX.NAME.txt",
+    )
     add("--save", type=Path, metavar="FILE", help="for the whole fit, which Python can resume")
     add(
         "--n", nargs="+", metavar=("NAME", "N"), help="as for `score`, after a study's name", **each

@@ -81,8 +81,8 @@ def test_a_small_study_gains_and_has_a_whole_fit(joint):
     heritability = joint.summary(level=0.99).loc["heritability[small]"]
     assert heritability.lower < truth.var() < heritability.upper
     causes = set(VARIANTS.variant[EFFECTS != 0])
-    are_true = [bool(causes & set(x)) for x in joint["big"].select_groups().variants]
-    assert are_true and np.mean(are_true) > 0.85
+    groups = small.select_groups().variants
+    assert len(groups) > len(alone.select_groups()) and all(causes & set(x) for x in groups)
     assert "jointly with big" in repr(small) and small.summary().shape[0] == 3
     assert small.plot_genome().lines and small.plot_locus().collections
     with pytest.raises(KeyError, match="no study 'EUR'"):
