@@ -8,16 +8,6 @@ theme: readthedocs
 
 nav:
   - Start: index.md
-  - One call:
-      - fitting.md
-      - priors.md
-      - long-runs.md
-      - how-to/treatment.md
-      - how-to/genetics.md
-      - how-to/scikit-learn.md
-  - Summary statistics:
-      - how-to/risk-scores.md
-      - how-to/ancestries.md
   - Kernels:
       - how-to/own-scan.md
       - how-to/many-outcomes.md
@@ -28,6 +18,17 @@ nav:
       - how-to/numpyro.md
       - how-to/extend.md
       - devices.md
+  - One call:
+      - fitting.md
+      - priors.md
+      - long-runs.md
+      - how-to/scikit-learn.md
+  - Health records:
+      - how-to/treatment.md
+  - Genetics:
+      - how-to/genetics.md
+      - how-to/risk-scores.md
+      - how-to/ancestries.md
   - Evidence:
       - method.md
       - benchmarks.md

@@ -84,9 +84,7 @@ class Header:
         return [_Label(x) if self.labels and type(x) is int else x for x in labels]
 
     def as_text(self, indices: Iterable[int]) -> list[Any]:
-        """The names of some of the matrix's columns as text,
-        or their positions if there are none.
-        """
+        """Some columns' names as text, or their positions if they have none."""
         return [self.columns[j].name if self.names else int(j) for j in indices]
 
     def choose(self, argument: str, selection: Any) -> tuple[int, ...]:

@@ -87,9 +87,7 @@ class DataSource:
 
     @cached_property
     def ends(self) -> Ends:
-        """Each column's extreme values, beside which a code for missing values
-        in new rows shows.
-        """
+        """Each column's extreme values, against which codes for missing values show."""
         top, bottom = Ends.joined(Ends.of(self.columns(piece)) for piece in self.pieces())
         top = top._replace(value=whole(top.value + self.shift))
         return Ends(top, bottom._replace(value=whole(bottom.value - self.shift)))

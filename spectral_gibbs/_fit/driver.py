@@ -59,9 +59,7 @@ def headed(heading: str, problems: Advice = advice.problems) -> Advice:
 def drive(
     job: Job, model: Model, before: Progress | None, control: RunControl, advise: Advice
 ) -> Run:
-    """Take a job's chains from where they were `before` to their goal,
-    and warn of what is wrong.
-    """
+    """Take a job's chains from where they were `before` to their goal, and warn of any fault."""
     memory.check_draws_fit(job, control.num_draws)
     if job.users_code:
         job = dataclasses.replace(job, fingerprint=Fingerprint.of(job.scan, model, job.extra))

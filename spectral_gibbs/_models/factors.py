@@ -43,8 +43,9 @@ class Factor(Pytree):
         U: Array,
         has_intercept: bool,
     ) -> Self:
-        """Build a factor, and find its nested columns:
-        those orthogonal to noise that sums to 0 by level.
+        """Build a factor, and find the columns that are constant within its levels.
+
+        They are those orthogonal to noise that sums to 0 in each level.
         """
         counts, nested, unshrunk = np.bincount(codes), None, (0,) * has_intercept
         if is_at_hand((X, norms, U)):

@@ -89,9 +89,7 @@ def _lower(context: Any, *args: Any, forms: _Forms, shapes: Any, cpu: bool) -> A
 
 
 def _batch(args: Sequence[Array], axes: Sequence[int | None], *, forms: _Forms, shapes: Any) -> Any:
-    """The primitive's rule for `vmap`: a loop over the CPU's form,
-    beside the general one batched.
-    """
+    """The rule for `vmap`: a loop over the CPU's form, beside the general form batched."""
     batched = [i for i, axis in enumerate(axes) if axis is not None]
     pairs = zip(args, axes, strict=True)
     args = [x if axis is None else jnp.moveaxis(x, axis, 0) for x, axis in pairs]

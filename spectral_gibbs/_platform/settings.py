@@ -17,9 +17,7 @@ _FORKED_FLAG = 0x40  # Linux's PF_FORKNOEXEC.
 
 @contextlib.contextmanager
 def own_settings() -> Iterator[None]:
-    """Use 64 bits, Threefry and standard promotion,
-    in this thread alone and until the block ends.
-    """
+    """Use 64 bits, Threefry and standard promotion, in this thread and until the block ends."""
     if _has_lost_jax:
         raise RuntimeError(
             "This process was forked from one that had used JAX, which would hang here. Start "

@@ -86,9 +86,7 @@ class Ends(NamedTuple):
         return cls(*(End(*np.concatenate(each, axis=1)) for each in zip(*parts, strict=True)))
 
     def beside(self, other: Self) -> Self:
-        """The ends together with further rows of the same columns,
-        which are taken to hold no code.
-        """
+        """The ends together with further rows, which are taken to hold no code."""
         ends = (
             End(np.fmax(own.value, more.value), own.number, np.fmax(own.rest, more.value))
             for own, more in zip(self, other, strict=True)

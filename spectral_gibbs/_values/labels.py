@@ -74,9 +74,7 @@ def in_order(labels: Iterable[Any]) -> list[Any]:
 
 
 def declared_levels(series: nw.Series) -> tuple[list[Any], bool]:
-    """The levels that belong to a column's type, if any,
-    and whether their order means something.
-    """
+    """The levels of a column's type, if it has any, and whether their order means something."""
     native = series.to_native()
     if isinstance(kind := getattr(native, "dtype", None), pd.CategoricalDtype):
         return kind.categories.tolist(), bool(kind.ordered)

@@ -59,9 +59,7 @@ def take_columns(
 
 
 def row_values(options: Mapping[str, Any], by_row: Iterable[str]) -> dict[str, Any]:
-    """The options that have a value for each row, factors included,
-    by the names that messages use.
-    """
+    """The options with a value for each row, factors too, by the names that messages use."""
     factors = {factor_option(name): x for name, x in options["random_intercepts"].items()}
     return {name: options.get(name) for name in by_row} | factors
 

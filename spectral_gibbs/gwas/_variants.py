@@ -16,9 +16,7 @@ _COMPLEMENTS = str.maketrans("ACGT", "TGCA")
 
 
 def chromosomes(values: Any, own_numbers: dict[str, str] | None = None) -> pd.Categorical:
-    """Name chromosomes as 1 to 22, X, Y, XY and MT. Beyond 22,
-    all but `own_numbers` are PLINK's.
-    """
+    """Name chromosomes 1 to 22, X, Y, XY and MT. Beyond 22, all but `own_numbers` are PLINK's."""
     names = _CHROMOSOMES | (own_numbers or {})
 
     def spell(text: str) -> str | None:

@@ -32,9 +32,7 @@ def concordance_of_rows(job: Job, X: Any, risk: np.ndarray, outcome: dict[str, A
 
 
 def _concordance(timeline: Timeline, risk: np.ndarray) -> float:
-    """The share of pairs ranked rightly: an event,
-    and a row at risk then with no event at that time.
-    """
+    """The share of rightly ranked pairs of an event and a row at risk then with no event."""
     events, start, stop = timeline
     stop = stop.copy()
     stop[events] = np.searchsorted(stop[events], stop[events])  # The first event of its time.

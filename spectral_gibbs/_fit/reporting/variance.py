@@ -32,9 +32,7 @@ def variance_explained(posterior: Posterior, term: str | None) -> np.ndarray:
 
 
 def variances(posterior: Posterior) -> Named:
-    """Draws of each part's variance: as recorded,
-    or from the draws if a release did not record them.
-    """
+    """Draws of each part's variance, as recorded, or else from the draws of β."""
     job, recorded = posterior.job, dict(posterior.progress.records["variances"])
     if recorded and (job.keep is not None or not np.isnan(recorded["total"]).any()):
         return recorded

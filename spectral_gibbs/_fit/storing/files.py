@@ -22,9 +22,7 @@ from .records import ArrayOnDisk, Damaged, Record
 
 
 def write(path: Path, run: str, job: Job, *steps: Progress) -> None:
-    """Write a job and some steps of its progress,
-    each of which has all the draws up to its scan.
-    """
+    """Write a job and some steps of its progress. Each step has all the draws up to its scan."""
     later = [step_record(run, *pair) for pair in zip((None, *steps), steps, strict=False)]
     records.write_new(path, run, [_job_record(job), *later])
 

@@ -209,9 +209,7 @@ class DataCoordinates(Coordinates):
 
     @classmethod
     def of(cls, X: Whitened, moments: Moments, residual: Array, grams: Array | None = None) -> Self:
-        """Start from the residual z − Xβ, with the unshrunk coefficients at
-        their conditional mean.
-        """
+        """Start from the residual z − Xβ, with γ at its conditional mean."""
         residual = residual - X.columns @ X.unshrunk_mean(residual)
         overlap = X.overlap(moments.products)
         curvature = jnp.maximum(moments.squares - jnp.sum(overlap**2, axis=0), 0.0)

@@ -55,9 +55,7 @@ class Pieces(NamedTuple):
         return self.joined(self.stack(piece))
 
     def joined(self, stack: Array) -> Array:
-        """Lay a stack of the pieces' results side by side along their last axis,
-        with no overlap.
-        """
+        """Lay the pieces' stacked results side by side on their last axis, with no overlap."""
         whole = jnp.moveaxis(stack[:-1], 0, -2)
         whole = whole.reshape(*whole.shape[:-2], (self.number - 1) * self.size)
         return jnp.concatenate([whole, stack[-1, ..., -self.length % self.size :]], axis=-1)

@@ -49,9 +49,7 @@ def eigh(matrix: Array) -> tuple[Array, Array]:
 
 @looped_on_cpu
 def tridiagonalize(upper: Array) -> tuple[Array, Array, Array, Array]:
-    """Reduce an upper triangle: the packed reflectors, both diagonals,
-    and the reflectors' scales.
-    """
+    """Reduce an upper triangle to packed reflectors, both diagonals and the reflectors' scales."""
     return tuple(lax.linalg.tridiagonal(upper.T, lower=True))  # type: ignore[return-value]
 
 

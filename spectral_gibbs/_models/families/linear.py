@@ -57,9 +57,7 @@ class Linear(Family):
         return (draws["sigma"] * self._noise_unit()) ** 2
 
     def _absorbs_row_effects(self) -> bool:
-        """True unless the weights differ tenfold, as in a meta-analysis,
-        and so tell the two apart.
-        """
+        """True unless the weights differ tenfold, as in a meta-analysis, which tells them apart."""
         light, heavy = np.quantile(self.weights, [0.1, 0.9])
         return bool(heavy < 10 * light)
 

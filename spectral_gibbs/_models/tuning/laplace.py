@@ -1,6 +1,4 @@
-"""The Laplace surrogate: one quadratic that stands in for the
-log-likelihood across the posterior.
-"""
+"""The Laplace surrogate: one fixed quadratic that stands in for the log-likelihood."""
 
 from typing import Self
 

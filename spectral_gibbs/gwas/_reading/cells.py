@@ -39,9 +39,7 @@ class Cells:
 
     @classmethod
     def of(cls, table: Any, columns: ColumnRoles, path: Path) -> Self:
-        """Take a chunk, without empty rows, repeats of the header,
-        and tests that are not additive.
-        """
+        """Take a chunk, less empty rows, repeated headers and tests that are not additive."""
         pc, other_tests = require("pyarrow.compute"), set()
         texts = {role: pc.utf8_trim_whitespace(table[str(k)]) for role, k in columns.places.items()}
         role = "effect_allele" if "effect_allele" in texts else "place_and_alleles"

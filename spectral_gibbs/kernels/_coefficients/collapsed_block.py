@@ -63,9 +63,7 @@ class CollapsedBlockSweeps(Move):
 
 
 def _choose(key: Array, ratios: Array, num_swept: int, size: int) -> tuple[Array, Array]:
-    """Random columns to sweep, and the block:
-    the others whose priors are widest for their errors.
-    """
+    """Random columns to sweep, and the block: those others whose priors are the widest."""
     swept, _ = highest(open_uniform(key, ratios.shape), count=num_swept)
     rank = jnp.where(ratios < _MOST_VARIANCE_RATIO, ratios, 0.0)
     return swept, highest(rank.at[swept].set(-1.0), count=size)[0]

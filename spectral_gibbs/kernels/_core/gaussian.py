@@ -30,9 +30,7 @@ def collapse_tall(regression: Regression, target: Target, *, absolute: bool) -> 
 
 
 def complete(key: Array, work: Work, regression: Regression) -> Work:
-    """Renew Xβ and draw γ given β, after moves that had dropped the one and
-    integrated out the other.
-    """
+    """Renew Xβ and draw γ given β, after moves that dropped the one and collapsed the other."""
     fitted = regression.X.design.matvec(work.beta)
     return draw_unshrunk(key, work._replace(fitted=fitted), regression)
 

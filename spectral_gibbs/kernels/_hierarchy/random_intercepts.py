@@ -116,8 +116,7 @@ def _density(step: Array, mean: Array, sd: Array) -> Array:
 
 
 class RandomScales(_EachFactor):
-    """Move a factor's scale s given u, which suits large levels, and then with u,
-    which suits small.
+    """Move a factor's scale s given u, which suits large levels, and then with u, for small.
 
     - Updates: s, u and the intercept. ω is integrated out.
     - Holds: first u, and then u/s.
