@@ -201,14 +201,14 @@ def null_study(population):
 def test_a_panel_of_another_ancestry_is_told_and_a_matched_one_is_not(built):
     linkage, own = built(), null_study(POPULATION)
     assert "frequencies correlate at 0.99" in str(match(own, linkage))
-    prepare(match(own.drop(columns="frequency"), linkage), linkage, False)
+    prepare(match(own.drop(columns="frequency"), linkage), linkage, 1.0, False)
     # In a fifth of the variants, the founders' alleles are dealt out afresh.
     founders = np.where(
         RNG.random(400) < 0.2, RNG.permuted(POPULATION.founders, axis=0), POPULATION.founders
     )
     other = null_study(Population(VARIANTS, founders)).drop(columns="frequency")
     with pytest.warns(UserWarning, match="may be of different ancestries"):
-        prepare(match(other, linkage), linkage, False)
+        prepare(match(other, linkage), linkage, 1.0, False)
     drifted = RNG.beta(
         own.frequency * 5, (1 - own.frequency) * 5
     )  # Fst is 1/12, give or take 0.007.

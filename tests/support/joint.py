@@ -268,7 +268,7 @@ class Joint:
             log_omega = np.arcsinh(100 * position["omega"].reshape(*f.shape, -1).sum(axis=-1))
             found["omega"] = log_omega.mean(axis=1)
             found["omega * f"] = (log_omega * np.tanh(f**2 / 9)).mean(axis=1)
-        if self.family == "logistic":  # An ω that was drawn at another f is too far from its mean.
+        if self.family == "logistic" and "omega" in position:  # One for another f is far off.
             mean = self.options["trials"] * np.tanh(f / 2) / (2 * f)
             found["omega over its mean"] = np.tanh((position["omega"] / mean - 1) ** 2).mean(axis=1)
         return found | self.further_statistics(position, sigma)
