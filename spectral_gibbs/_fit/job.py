@@ -199,7 +199,8 @@ def build_model(X: DataSource, options: dict[str, Any], mesh: Mesh | None) -> Mo
     predictors = predictors._with(shift=jax.device_put(X.shift) if X.shift.any() else None)
     if weights is not None:  # As if the rows were repeated.
         predictors = predictors._with(prior_rows=np.float64(X.shape[0] * np.mean(weights)))
-    predictors = predictors.structured(groups, () if factors is None else factors, unit)
+    factors, group_prior = () if factors is None else factors, options.pop("group_prior", None)
+    predictors = predictors.structured(groups, factors, unit, group_prior)
     try:
         return without_weak_types(assemble(predictors, **options))
     except CollinearError as error:
@@ -211,5 +212,6 @@ def resolved_options(model: Model, given: dict[str, Any]) -> dict[str, Any]:
     found = {name: getattr(model, name) for name in MODEL_VALUES}
     found["intercept_scale"] = np.float64(given["intercept_scale"])
     found["random_scale_unit"] = np.float64(given.get("random_scale_unit", 1.0))
+    found["group_prior"] = given.get("group_prior")
     as_given = "intercept", "unshrunk", "scale_groups", "random_intercepts"
     return jax.tree.map(np.asarray, found) | {name: given[name] for name in as_given}

@@ -347,7 +347,7 @@ class Model(Pytree):
         if (slab := first._slab()).df is not None:
             priors[SLAB_SCALE] = SlabPrior(slab.df, slab.scale)
         if self._predictors.groups is not None:
-            priors[GROUP_SCALE] = HalfCauchy(1.0)
+            priors[GROUP_SCALE] = self._predictors.groups.prior or HalfCauchy(1.0)
         if self._predictors.factors:
             priors[RANDOM_SCALE] = HalfStudentT(3.0, self._predictors.factors[0].unit)
         return priors

@@ -104,18 +104,23 @@ class Predictors(Pytree):
         )
 
     def structured(
-        self, groups: np.ndarray | None, factors: Iterable[np.ndarray], unit: Any = 1.0
+        self,
+        groups: np.ndarray | None,
+        factors: Iterable[np.ndarray],
+        unit: Any = 1.0,
+        group_prior: Any = None,
     ) -> Self:
         """Add the code of each column's group, and for each factor the code of each row's level.
 
         `unit` is the scale of the prior on each factor's standard deviation, in units of σ.
+        `group_prior` takes the place of the usual prior on each group's scale.
         """
         found: list[Factor] = []
         for codes in factors:
             first = found[-1].levels.stop if found else 0
             own = self.design, self.norms, self.unshrunk, self.has_intercept
             found.append(Factor.of(codes, first, unit, *own))
-        grouped = None if groups is None else Groups.of(groups, self.unshrunk_indices)
+        grouped = None if groups is None else Groups.of(groups, self.unshrunk_indices, group_prior)
         return self._with(groups=grouped, factors=tuple(found))
 
     def prior_scales(self, intercept_scale: Array, unshrunk_scale: Array) -> Array:

@@ -180,3 +180,17 @@ def test_what_is_no_study_is_refused(change, message):
     _, X, f = patients()
     with pytest.raises(ValueError, match=message):
         sg.fit_treatment(X.drop(columns="drug"), f, family="linear", **change(X))
+
+
+@pytest.mark.slow
+@pytest.mark.optimised
+@pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
+def test_a_randomised_study_with_many_more_codes_than_rows_keeps_its_overlap():
+    rng = np.random.default_rng(0)
+    X = 1.0 * (rng.random((400, 2000)) < np.minimum(0.04 * rng.lognormal(0, 1, 2000), 0.4))
+    treated = rng.random(400) < 0.5
+    options = {"num_chains": 2, "num_warmup": 200, "num_samples": 400, "progress": False}
+    y = treated + rng.normal(size=400)
+    study = sg.fit_treatment(X, y, treatment=treated, family="linear", **options)
+    assert study.overlap().in_equipoise.mean() > 0.9
+    assert study.draws["effect"].std() < 1.5 * (2 / 400**0.5)

@@ -25,6 +25,7 @@ def job_fields(fields: Fields, version: int) -> Fields:
         fields = fields | {"in_days": False, "groups": None, "levels": {}, "kernel_text": None}
     if version < 4:  # The prior of a factor's scale took no account of the weights.
         options |= {"random_scale_unit": np.ones(()), "likelihood_weights": None}
+        options |= {"group_prior": None}
         fields = fields | {"fingerprint": None, "extra": {}, "categories": None, "withheld": None}
         fields |= {"most_snapshots": 0, "num_regressions": 1}
     return fields | {"X": X, "model_options": options}

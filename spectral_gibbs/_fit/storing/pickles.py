@@ -7,7 +7,7 @@ from . import migrations, schema
 from .codec import decode, encode
 from .records import Record
 
-_OBJECTS = ("family", "prior")
+_OBJECTS = ("family", "prior", "group_prior")
 
 
 def state_of(job: Job, progress: Progress) -> dict[str, Any]:

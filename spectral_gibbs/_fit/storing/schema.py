@@ -62,7 +62,7 @@ _SOURCES = {HostMatrix: _MATRIX, BlockDiagonal: _BLOCK_DIAGONAL, Withheld: _WITH
 _FINGERPRINT = _table("software operations sums sizes calls_python")
 _MODEL_OPTIONS = _table(
     "y family prior offset intercept intercept_scale unshrunk unshrunk_scale scale_groups "
-    "random_intercepts random_scale_unit likelihood_weights"
+    "random_intercepts random_scale_unit likelihood_weights group_prior"
 )
 _KERNEL_OPTIONS = _table("tau_update decomposition sweeps proposal_scale num_adaptation_steps")
 

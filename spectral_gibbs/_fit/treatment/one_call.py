@@ -52,7 +52,8 @@ def fit_treatment(
         treatment: One of two labels for each row, or the name of a column of X.
         family: The outcome's, as for `fit`.
         treated: The label whose effect is wanted, against the other. None means the greater.
-        propensity_prior: The prior of the treatment's model. None means a horseshoe with a slab.
+        propensity_prior: The prior of the treatment's model. None means a horseshoe with a slab,
+            whose scales have light tails.
         **options: Those of `fit`, apart from `keep` and `intercept`. `standardize` is "continuous"
             by default. `prior`, `kernel` and the family's options are the outcome model's alone.
             The treatment's model has the same `unshrunk` columns, groups and factors, and takes any

@@ -8,8 +8,9 @@ import numpy as np
 from ..._data import Arms, Data, DataSource, Header, HostMatrix, with_unshrunk_columns
 from ..._models.families.logistic import Logistic
 from ..._models.priors.base import LocalPrior
-from ..._models.priors.global_scale import Fixed
+from ..._models.priors.global_scale import Fixed, LogNormal
 from ..._models.priors.ridge import Ridge
+from ..._models.values import resolve_prior
 from ..._values.labels import show
 from ..._values.levels import factor_option
 from ..job import Job
@@ -66,6 +67,8 @@ def propensity_data(data: Data, arms: Arms, prior: LocalPrior | None) -> Data:
             header.taken[factor_option(name)] = header.taken["strata"]
     options: dict[str, Any] = {x: given[x] for x in ("unshrunk", "scale_groups")}
     options |= {"y": arms.is_treated, "family": Logistic(), "prior": prior}
+    if prior is None:
+        options |= _light_tailed_priors(data)
     options |= {"intercept": True, "intercept_scale": np.inf, "unshrunk_scale": _COVARIATE_SCALE}
     options["random_intercepts"] = np.array(codes, np.int32) if codes else None
     options["likelihood_weights"] = given.get("likelihood_weights")
@@ -74,6 +77,20 @@ def propensity_data(data: Data, arms: Arms, prior: LocalPrior | None) -> Data:
     if groups is None:
         options["scale_groups"], groups = _groups_by_variance(X, given["unshrunk"])
     return Data(X, options, arms.treated, groups=groups, levels=levels, row_index=data.row_index)
+
+
+def _light_tailed_priors(data: Data) -> dict[str, Any]:
+    """The propensity model's default priors: a horseshoe with a slab, whose scales are log-normal.
+
+    With more columns than rows, the data can hardly tell a random treatment from one that all the
+    columns together fix. Half-Cauchy scales give the second much weight, and the log odds would
+    then copy the treatment.
+    """
+    p = data.X.shape[1] - len(data.model_options["unshrunk"])
+    usual = resolve_prior(None, Logistic(), row_counts(data).sum(), p)
+    center = float(np.log(usual.global_prior.scale)) - 1  # type: ignore[union-attr]
+    prior = usual._with(global_prior=LogNormal(center, 1.0))
+    return {"prior": prior, "group_prior": LogNormal(0.0, 1.0)}
 
 
 def _groups_by_variance(X: DataSource, unshrunk: tuple[int, ...]) -> tuple[Any, Any]:
