@@ -27,7 +27,8 @@ class Groups(Pytree):
         """Build the groups from a code for each of X's columns. Those of the unshrunk may be −1."""
         count, codes = codes.max() + 1, np.delete(codes, list(unshrunk)).astype(np.int32)
         starts = np.append(0, np.cumsum(np.bincount(codes, minlength=count)))
-        return cls(*jax.device_put((codes, np.argsort(codes, kind="stable"), starts)), prior)
+        arrays = jax.device_put((codes, np.argsort(codes, kind="stable"), starts))
+        return cls(*arrays)._with(prior=prior)
 
     @property
     def number(self) -> int:
