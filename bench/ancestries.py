@@ -19,7 +19,7 @@ import pandas as pd
 from spectral_gibbs import gwas
 
 from .gwas import CAUSAL_SHARE, COPIES_A_GENOME, HERITABILITY, PANEL, Genome, timed
-from .measure import hardware, print_table
+from .measure import print_table, run_parts
 
 SIZES = (300_000, 60_000, 20_000, 40_000, 30_000, 50_000)
 DONORS, PEOPLE = 60, 4000
@@ -150,9 +150,7 @@ def main() -> None:
     parser.add_argument("--sizes", nargs="+", default=sizes, metavar="STUDIESxCOPIES")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
-    for name in args.parts:
-        parts[name](args)
-    print(f"\n{hardware()}")
+    run_parts(parts, args)
 
 
 if __name__ == "__main__":

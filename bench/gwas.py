@@ -19,7 +19,7 @@ from scipy import stats
 
 from spectral_gibbs import gwas
 
-from .measure import hardware, isolated, print_table
+from .measure import isolated, print_table, run_parts
 
 COPIES_A_GENOME = 69
 POPULATION, PANEL, STUDY = 10_000, 500, 300_000
@@ -189,9 +189,7 @@ def main() -> None:
     parser.add_argument("--copies", type=int, nargs="+", default=[7, COPIES_A_GENOME])
     parser.add_argument("--alone", action="store_true", help="leave VIPRS out")
     args = parser.parse_args()
-    for name in args.parts:
-        parts[name](args)
-    print(f"\n{hardware()}")
+    run_parts(parts, args)
 
 
 if __name__ == "__main__":

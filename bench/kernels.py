@@ -24,7 +24,7 @@ import spectral_gibbs as sg
 from spectral_gibbs._platform.native.library import SWITCH
 
 from . import workloads
-from .measure import hardware, print_table
+from .measure import print_table, run_parts
 from .workloads import Workload
 
 # Models whose scans keep no Gram matrix.
@@ -142,9 +142,7 @@ def main() -> None:
     args = parser.parse_args()
     jax.config.update("jax_enable_x64", True)
     warnings.simplefilter("ignore")
-    for name in args.parts:
-        parts[name](args)
-    print(f"\n{hardware()}")
+    run_parts(parts, args)
 
 
 if __name__ == "__main__":

@@ -50,3 +50,10 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     print()
     for row in (header, ["---"] * len(header), *rows):
         print("| " + " | ".join(map(show, row)) + " |", flush=True)
+
+
+def run_parts(parts: Mapping[str, Callable[[Any], None]], args: Any) -> None:
+    """Run the parts of a benchmark that `args.parts` names, and say what they ran on."""
+    for name in args.parts:
+        parts[name](args)
+    print(f"\n{hardware()}")

@@ -23,7 +23,7 @@ from spectral_gibbs._fit.reporting.diagnostics import ess
 from . import workloads
 from .groups import Findings, score
 from .gwas import PANEL, POPULATION, Genome
-from .measure import hardware, print_table
+from .measure import print_table, run_parts
 
 # The number of causal variants, the study's size, and the chromosome's heritability.
 STUDIES = {
@@ -161,9 +161,7 @@ def main() -> None:
     parser.add_argument("--data", type=Path, help="a folder with wheat.npz and mice.npz")
     args = parser.parse_args()
     warnings.simplefilter("ignore")
-    for name in args.parts:
-        parts[name](args)
-    print(f"\n{hardware()}")
+    run_parts(parts, args)
 
 
 if __name__ == "__main__":

@@ -24,8 +24,6 @@ def num_kept(posterior: Posterior) -> int:
 
 def effect_draws(posterior: Posterior, columns: np.ndarray) -> np.ndarray:
     """The kept draws of some variants' standardised effects, as (draw, variant)."""
-    if not num_kept(posterior):
-        return np.zeros((0, len(columns)), np.float32)
     return unpacked(posterior.progress.snapshots, columns).reshape(-1, len(columns))
 
 

@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse, stats
 
 from .._data import BlockDiagonal
-from .._fit import Posterior, unpacked
+from .._fit import Posterior
 from .._values.checks import check_scalar
+from ._draws import effect_draws, num_kept
 
 
 def liability_factor(prevalence: float) -> float:
@@ -30,12 +31,12 @@ def contributions(X: BlockDiagonal, beta: np.ndarray) -> np.ndarray:
 
 def by_annotation(posterior: Posterior) -> dict[str, np.ndarray]:
     """Draws of each annotation's share of the heritability, and of its enrichment."""
-    job, snapshots = posterior.job, posterior.progress.snapshots
+    job = posterior.job
     assert isinstance(job.X, BlockDiagonal) and job.groups is not None
     codes, count = job.model_options["scale_groups"], len(job.groups)
-    totals = np.zeros((count, job.num_chains * len(snapshots)))
+    totals = np.zeros((count, num_kept(posterior)))
     for _, columns, root in job.X.blocks():
-        beta, root = unpacked(snapshots, columns).reshape(-1, len(columns)), root.astype("f4")
+        beta, root = effect_draws(posterior, columns), root.astype("f4")
         places = codes[columns], np.arange(len(columns))
         members = sparse.csr_array((np.ones(len(columns)), places), (count, len(columns)))
         totals += members @ (beta * (beta @ root.T @ root)).T

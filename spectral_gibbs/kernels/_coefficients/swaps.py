@@ -8,7 +8,7 @@ from jax import Array
 from ..._linalg.coordinates import Coordinates, Variances, swaps
 from ..._models.target import Target
 from ..._values.checks import check_integer
-from .._core import SWEPT, Deferred, Move, Work, kernel
+from .._core import SWEPT, Deferred, Move, Work, kernel, rounded
 from .likelihood_swaps import LikelihoodSwaps
 from .sweep import through_data
 
@@ -76,6 +76,11 @@ class Swaps(Move):
 
     def _step(self, key: Array, work: Work, target: Target) -> Work:
         return through_data(partial(swap_loop, attempts=self.num_attempts))(key, work, target)
+
+
+def usual_attempts(p: int) -> int:
+    """How many swaps a scan on a CPU attempts among p columns."""
+    return min(4 * p, rounded(p / 16, 64, max(512, p // 32)))
 
 
 def swap_loop(

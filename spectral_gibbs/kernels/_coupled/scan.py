@@ -11,7 +11,7 @@ from jax import Array
 from ..._models.model import Model
 from ..._models.names import RIDGE_SCALE
 from ..._models.target import Target
-from .._coefficients.swaps import Swaps
+from .._coefficients.swaps import Swaps, usual_attempts
 from .._coefficients.sweep import Sweep
 from .._core import (
     GLOBAL_SCALES,
@@ -21,7 +21,6 @@ from .._core import (
     Work,
     focus_size,
     in_turn,
-    rounded,
     split_terms,
 )
 from .._hierarchy.centered import CenteredScale
@@ -57,8 +56,7 @@ class CoupledScan(Move):
     def _step(self, key: Array, work: Work, target: Target) -> Work:
         coupled, target = view.as_one_regression(work, target)
         (count, p), size = coupled.beta.shape, focus_size(target, least=32)
-        attempts = min(4 * p, rounded(p / 16, 64, max(512, p // 32)))
-        steps: list[Any] = [features.sweep, partial(features.swaps, attempts=attempts)]
+        steps: list[Any] = [features.sweep, partial(features.swaps, attempts=usual_attempts(p))]
         if size is None:
             steps.append(partial(rounds, count=2, prior=features.pattern_prior(count)))
         else:

@@ -20,7 +20,7 @@ from .._coefficients.likelihood_block import LikelihoodBlock
 from .._coefficients.likelihood_swaps import LikelihoodSwaps
 from .._coefficients.likelihood_sweep import LikelihoodSweep
 from .._coefficients.slides import Slides
-from .._coefficients.swaps import Swaps
+from .._coefficients.swaps import Swaps, usual_attempts
 from .._coefficients.sweep import Sweep
 from .._core import Chain, Costs, Focus, IfNeeded, Move, Repeat, check_model, focus_size, rounded
 from .._global_scale.focused_spectral_tau import FocusedSpectralTau
@@ -271,8 +271,7 @@ def _tau_on_all_columns(target: Target) -> Move | None:
 def _num_swaps(target: Target, costs: Costs) -> int:
     """How many swaps to attempt: none unless the λ vary, and have one prior."""
     p, law = costs.p, target.local_law
-    count = min(4 * p, rounded(p / 16, 64, max(512, p // 32)))
-    count = count if current_device().has_cheap_steps else min(p, 4 * NUM_SWAPS)
+    count = usual_attempts(p) if current_device().has_cheap_steps else min(p, 4 * NUM_SWAPS)
     return count if law.prior._is_exchangeable() and not law.is_constant else 0
 
 
