@@ -9,15 +9,16 @@ from jax import Array
 from ..._models.model import Model
 from ..._models.names import RANDOM_INTERCEPTS
 from ...kernels._core import Work, split_terms
+from ...kernels._coupled import UNRECORDED
 from ..job import Arrays
 
 MEASURED = ("beta", "intercept", RANDOM_INTERCEPTS)  # What has running moments.
 
 
 def whole_draw(position: Arrays, model: Model, center: Array, factor: Array) -> Arrays:
-    """The position in the units of the user's X, less λ, each row's ω and private entries."""
+    """The position in the units of the user's X, less λ, each row's ω and `UNRECORDED`."""
     of_rows = {x for x in model._likelihood().names.omega if position[x].shape[:1] == model.y.shape}
-    left_out = {"local_scale", *of_rows, *(name for name in position if name.startswith("_"))}
+    left_out = {"local_scale", *of_rows, *UNRECORDED}
     draw = {name: x for name, x in position.items() if name not in left_out}
     draw = model.family._with_intercept(draw | {"beta": position["beta"] * factor + 0.0})  # No −0.
     if "intercept" in draw:

@@ -6,4 +6,4 @@ presents it to the single regression's moves. With K = 1 it is the single regres
 """
 
 from .scan import CoupledScan
-from .view import CORRELATIONS, SCALE_RATIOS
+from .view import CORRELATIONS, SCALE_RATIOS, UNRECORDED

@@ -26,13 +26,14 @@ from ..._models.target import Target
 from ..._platform.pytree import Pytree
 from .._core import Work
 
-# The names of the further entries in a position. A run does not record those that begin with "_".
+# The names of the further entries in a position.
 WHITENED = "_whitened"  # w, as (K, p).
 PATTERNS = "_patterns"  # 0 for a small feature, and otherwise a bit for each regression.
 PATTERN_PROBABILITIES = "_pattern_probabilities"  # π, for the patterns from 1 to 2ᴷ − 1.
 ROOT = "_root"  # L
 CORRELATIONS = "correlations"  # Of the effects, for each pair of regressions below the diagonal.
 SCALE_RATIOS = "scale_ratios"  # √Cₖₖ, for each regression after the first.
+UNRECORDED = WHITENED, PATTERNS, PATTERN_PROBABILITIES, ROOT  # A run keeps no draws of these.
 
 
 class CoupledDesign(Pytree):
