@@ -59,7 +59,8 @@ def _listed(given: Any) -> pd.DataFrame:
     files = files_of(given)
     if bims := [_plink.read_bim("extract", path) for path in files if path.suffix == ".bim"]:
         return pd.concat(bims, ignore_index=True)
-    rows = _text.rows("extract", files[0])
+    if not (rows := _text.rows("extract", files[0])):
+        raise ValueError(f"`extract`: {files[0]} is empty. List an identifier on each line.")
     return pd.DataFrame({"variant": [word for row in rows for x in row for word in x.split()]})
 
 

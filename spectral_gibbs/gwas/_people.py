@@ -104,12 +104,7 @@ def _of_plink(paths: Any, study: Study, progress: bool) -> People:
             "`genotypes` are PLINK files, but this fit's variants have no alleles to match them "
             "by. Pass counts in the LD reference's order, or build that with its `variants`."
         )
-    sets = [_plink.FileSet.open("genotypes", x) for x in _plink.bed_files("genotypes", paths)]
-    for other in (each for each in sets if each.people != sets[0].people):
-        raise ValueError(
-            f"`genotypes`: {other.files[-1]} and {sets[0].files[-1]} list different people, or in "
-            "another order. Make them alike with `plink2 --keep`, or score each group apart."
-        )
+    sets = _sets_of_same_people(paths)
     counts: dict[str, Any] = {}
     pairs = _pairing.candidates(_listed(sets), panel, counts)
     counts = {"rows dropped: not in the fit": counts.popitem()[1]}
@@ -132,6 +127,21 @@ def _of_plink(paths: Any, study: Study, progress: bool) -> People:
     calls = [x for k, own in pairs.groupby("owner") for x in _in_pieces(sets[k].counts, own)]
     files = tuple(path for each in sets for path in each.files)
     return People(_labels(sets[0].people), calls, matching, files)
+
+
+def _sets_of_same_people(paths: Any) -> list[_plink.FileSet]:
+    """Open the sets. They share one list of the people, which may be long."""
+    first, *beds = _plink.bed_files("genotypes", paths)
+    sets = [_plink.FileSet.open("genotypes", first)]
+    for bed in beds:
+        other = _plink.FileSet.open("genotypes", bed)
+        if other.people != sets[0].people:
+            raise ValueError(
+                f"`genotypes`: {other.files[-1]} and {sets[0].files[-1]} list different people, or "
+                "in another order. Make them alike with `plink2 --keep`, or score each group apart."
+            )
+        sets.append(other._replace(people=sets[0].people))
+    return sets
 
 
 def _listed(sets: list[_plink.FileSet]) -> pd.DataFrame:
