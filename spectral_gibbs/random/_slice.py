@@ -9,7 +9,7 @@ from jax import Array, lax
 from .._platform import current_device
 from ._basic import open_uniform
 
-_MOST_POINTS = 60
+_MOST_POINTS, _BISECTIONS = 60, 10
 
 
 def slice_step(key: Array, log_density: Callable[[Array], Array], width: Array | float) -> Array:
@@ -40,6 +40,34 @@ def slice_step(key: Array, log_density: Callable[[Array], Array], width: Array |
     left = -width * uniforms[-1]
     *_, level, found = lax.while_loop(unfinished, shrink, jnp.array([0, left, left + width, 0, 0]))
     return jnp.where(jnp.isnan(level), jnp.nan, found)
+
+
+def slice_reflection(key: Array, log_density: Callable[[Array], Array], width: float) -> Array:
+    """Move from 0 to the opposite side of a slice: the over-relaxed step of Neal (2003).
+
+    A window of `width` is placed at random, and halved about 0 until its middle is in the slice.
+    Bisection then finds the slice's ends. From the mirror image of 0 between those, all that would
+    have gone the same way, so the move is its own inverse. An image outside the slice is refused.
+    """
+    level_uniform, place = open_uniform(key, (2,))
+    level = log_density(jnp.zeros(())) + jnp.log(level_uniform)
+
+    def is_too_wide(window: Array) -> Array:
+        is_outside = log_density(window.mean()) <= level
+        return is_outside & (window[1] - window[0] > width * 0.5**_MOST_POINTS)
+
+    def halved(window: Array) -> Array:
+        return jnp.array(_shrunk_to(window.mean(), *window))
+
+    window = lax.while_loop(is_too_wide, halved, width * (jnp.arange(2.0) - place))
+
+    def bisect(k: Array, ends: Array) -> Array:
+        inner = ends + (window[::-1] - window) * 0.5 ** (k + 1)
+        return jnp.where(jax.vmap(log_density)(inner) <= level, inner, ends)
+
+    image = lax.fori_loop(0, _BISECTIONS, bisect, window).sum()
+    is_kept = (window[0] < image) & (image < window[1]) & (log_density(image) > level)
+    return jnp.where(jnp.isnan(level), jnp.nan, jnp.where(is_kept, image, 0.0))
 
 
 def _among_fixed_points(

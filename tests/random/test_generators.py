@@ -13,7 +13,7 @@ from scipy import integrate, stats
 from spectral_gibbs import random
 from spectral_gibbs._platform.native import library
 from spectral_gibbs.random import _polya_gamma
-from spectral_gibbs.random._slice import slice_step
+from spectral_gibbs.random._slice import slice_reflection, slice_step
 
 N = 200_000
 KEY = jax.random.key(0)
@@ -190,3 +190,35 @@ def test_slice_step_preserves_its_target():
     assert np.all(run(keys, start, 1.0) != start)
     assert stats.kstest(run(keys, start, 1.0), "norm").pvalue > LEVEL
     assert stats.kstest(run(keys, start, 1.5), "norm").pvalue < LEVEL
+
+
+@pytest.mark.parametrize("width", [1.0, 8.0, 1000.0])
+def test_slice_reflection_preserves_a_target_with_two_unequal_modes(width):
+    rng = np.random.default_rng(0)
+    start = np.where(rng.random(50_000) < 0.3, 3, 0) + rng.gumbel(size=50_000) / 2
+
+    def move(key, x, shift):
+        def log_density(step):
+            t = 2 * (x + step - shift - np.array([0, 3]))
+            return jax.nn.logsumexp(-t - jax.numpy.exp(-t), b=jax.numpy.array([0.7, 0.3]))
+
+        return x + slice_reflection(key, log_density, width)
+
+    def p_value(end):
+        law = stats.gumbel_r(scale=0.5)
+        return stats.kstest(end, lambda x: 0.7 * law.cdf(x) + 0.3 * law.cdf(x - 3)).pvalue
+
+    run = jax.jit(jax.vmap(move, (0, 0, None)))
+    keys = jax.random.split(KEY, start.size)
+    assert np.mean((end := run(keys, start, 0.0)) != start) > 0.7
+    assert p_value(end) > LEVEL > p_value(run(keys, start, 0.2))
+
+
+def test_slice_reflection_mirrors_a_narrow_normal():
+    start = np.random.default_rng(0).normal(size=1000)
+
+    def move(key, x):
+        return x + slice_reflection(key, lambda step: -((x + step) ** 2) / 2, 2000.0)
+
+    end = jax.vmap(move)(jax.random.split(KEY, start.size), start)
+    assert np.corrcoef(start, end)[0, 1] < -0.95

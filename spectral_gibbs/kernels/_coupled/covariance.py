@@ -11,7 +11,7 @@ from jax import Array, lax
 
 from ..._models.target import Target
 from ...random._basic import fold_in, open_uniform, split
-from ...random._slice import slice_step
+from ...random._slice import slice_reflection
 from .view import ROOT, CoupledWork, combined, coordinates_of, design_of
 
 _SCALE_OF_LOG_RATIO = 0.5
@@ -29,11 +29,15 @@ def covariance(
 
 
 def _move_row(key: Array, work: CoupledWork, target: Target, k: int, rows: slice) -> CoupledWork:
-    """Slice-sample the entries in row k of L, with the split that `split_tau` makes for τ.
+    """Move the entries in row k of L, with the split that `split_tau` makes for τ.
 
     A feature that regression k barely detects keeps its whitened effects, and so its effect there
     follows L. The others keep their effects. The choice goes by the prior variances, which do not
     move. Its best threshold depends on L, as it may not, and so is drawn from a wide range.
+
+    The many small effects still fix L far more closely than the data do. So each entry is reflected
+    across its slice, and not drawn from it. Together with the sweep's over-relaxation, that makes L
+    go on in one direction for several scans.
     """
     (threshold_key, key), p = split(key), work.local.size
     design, variance = design_of(work, target), work.prior(target).variance
@@ -54,7 +58,7 @@ def _move_row(key: Array, work: CoupledWork, target: Target, k: int, rows: slice
         of_staying = -jnp.sum(inverse @ scatter * inverse) / 2 - num_staying * jnp.log(new[k, k])
         return change @ (slopes - gram @ change / 2) + of_staying + log_prior(new)
 
-    new = _slice_each_entry(key, root, k, log_density)
+    new = _reflect_each_entry(key, root, k, log_density)
     whitened = jnp.where(follows, work.beta, combined(_inverse(new) @ root, work.beta))
     fitted = work.fitted.at[rows].add((new - root)[k, : k + 1] @ directions)
     return work._replace(beta=whitened, fitted=fitted).with_entries({ROOT: new})
@@ -72,7 +76,7 @@ def log_prior(root: Array) -> Array:
     return of_correlations + of_scales + jacobian
 
 
-def _slice_each_entry(
+def _reflect_each_entry(
     key: Array, root: Array, row: int, log_density: Callable[[Array], Array]
 ) -> Array:
     """The diagonal entry moves on the log scale, and the row's others in units of it."""
@@ -85,7 +89,7 @@ def _slice_each_entry(
         def along(x: Array) -> Array:
             return log_density(at(x)) + (column == row) * x
 
-        return at(slice_step(fold_in(key, column), along, _SLICE_WIDTH))
+        return at(slice_reflection(fold_in(key, column), along, _SLICE_WIDTH))
 
     return lax.fori_loop(0, row + 1, move, root)
 

@@ -126,18 +126,21 @@ def as_stacked(work: CoupledWork, target: Target) -> Work:
 
     A feature that acts only where its columns are empty is shown with no effects. Those would be
     draws from a prior that is symmetric, but whose tails are too heavy for them to be averaged.
+
+    The correlations are those of C, less what the patterns take away. Each feature counts by the
+    mean square of its effects that the data see, since its prior variance has a heavy tail too.
     """
     design, count = design_of(work, target), len(work.beta)
-    is_seen = jnp.any(design.masks & (design.curvature.reshape(count, -1) > 0), axis=0)
-    C, masks = design.root @ design.root.T, design.masks & is_seen
-    covariance = C * ((masks * work.prior(target).variance) @ masks.T)
+    seen = design.masks & (design.curvature.reshape(count, -1) > 0)
+    C, beta = design.root @ design.root.T, design.effects(seen.any(axis=0) * work.beta)
+    squares = seen * beta.reshape(count, -1) ** 2 / jnp.diag(C)[:, None]
+    sizes = squares.sum(axis=0) / jnp.maximum(seen.sum(axis=0), 1)
+    covariance = C * ((design.masks * sizes) @ design.masks.T)
     sds, below = jnp.sqrt(jnp.diag(covariance)), jnp.tril_indices(count, -1)
     recorded = {CORRELATIONS: (covariance / jnp.maximum(jnp.outer(sds, sds), 1e-300))[below]}
     recorded |= {SCALE_RATIOS: jnp.sqrt(jnp.diag(C)[1:]), WHITENED: work.beta}
     work = work.with_entries(recorded)
-    return Work(
-        *work._replace(beta=design.effects(is_seen * work.beta), local=jnp.tile(work.local, count))
-    )
+    return Work(*work._replace(beta=beta, local=jnp.tile(work.local, count)))
 
 
 def design_of(work: CoupledWork, target: Target) -> CoupledDesign:
