@@ -68,13 +68,19 @@ class CoupledScan(Move):
         return view.as_stacked(end, target)
 
     def start(self, state: GibbsState, correlation: Array) -> GibbsState:
-        """The stacked model's own start, with equal scales and one `correlation` for all pairs."""
+        """The stacked model's own start, with equal scales and one `correlation` for all pairs.
+
+        The greater that is, the more of the large effects act in all the regressions. The data
+        barely tell a high τ with few such from a low τ with many, so that mixes slowest.
+        """
         count = len(self.row_edges) - 1
         p, num_patterns = state.position["beta"].size // count, 2**count - 1
+        rest = (1 - correlation) / 2
+        shares = jnp.full(num_patterns, rest / num_patterns).at[-1].add(1 - rest)
         own = {
             view.WHITENED: jnp.zeros((count, p)),
             view.PATTERNS: jnp.zeros(p, int),
-            view.PATTERN_PROBABILITIES: jnp.full(num_patterns, 0.5 / num_patterns).at[-1].add(0.5),
+            view.PATTERN_PROBABILITIES: shares,
             view.ROOT: jnp.linalg.cholesky(correlation + (1 - correlation) * jnp.eye(count)),
             view.CORRELATIONS: jnp.full(count * (count - 1) // 2, correlation),
             view.SCALE_RATIOS: jnp.ones(count - 1),
