@@ -1,4 +1,4 @@
-"""The package's structure: every module has a room, and imports point one way."""
+"""The package's structure: every module has a layer, and imports point one way."""
 
 import ast
 import graphlib
@@ -14,10 +14,10 @@ import spectral_gibbs as sg
 PACKAGE = ROOT / "spectral_gibbs"
 
 # Each may import only from those before it.
-ROOMS = ["_values", "_platform", "random", "_linalg", "_models", "kernels", "_data", "_fit"]
+LAYERS = ["_values", "_platform", "random", "_linalg", "_models", "kernels", "_data", "_fit"]
 FRONTS = ["gwas", "sklearn", "_former_names", "", "_cli", "__main__"]
 ORDERS = {
-    "": ROOMS + FRONTS,
+    "": LAYERS + FRONTS,
     "_linalg": ["", "design", "gaussian", "coordinates"],
     "kernels": [
         "_core",
