@@ -25,6 +25,7 @@ def commands(data: Path, folder: Path) -> dict[str, list[str]]:
         "treatment": ["bench.treatment", "--replicates=16"],
         "fits": ["bench.fits", *real],
         "scan": ["bench.scan", "--repeats=3"],
+        "replacing": ["bench.kernels", "--parts", "replacing"],
         "groups-ridge": ["bench.groups", *real, "--ridge"],
     }
 

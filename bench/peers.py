@@ -40,6 +40,7 @@ members <- split(seq_along(z), block)
 R <- lapply(members, function(j) cor(G[, j]))
 """
 LDPRED2 = """
+options(bigstatsr.check.parallel.blas = FALSE)  # Its chains make no use of BLAS.
 corr <- bigsparser::as_SFBM(as(Matrix::bdiag(R), "generalMatrix"), compact = TRUE)
 study <- data.frame(beta = z / sqrt(n), beta_se = 1 / sqrt(n), n_eff = n)
 scores <- unlist(lapply(R, function(r) colSums(r^2)))
