@@ -186,7 +186,7 @@ def main() -> None:
     parts = {part.__name__: part for part in (scores, reading)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--parts", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--copies", type=int, nargs="+", default=[7, COPIES_A_GENOME])
+    parser.add_argument("--copies", type=int, nargs="+", default=[COPIES_A_GENOME])
     parser.add_argument("--alone", action="store_true", help="leave VIPRS out")
     args = parser.parse_args()
     run_parts(parts, args)
