@@ -9,7 +9,7 @@ from jax import Array, lax
 from .._platform import current_device
 from ._basic import open_uniform
 
-_MOST_POINTS, _BISECTIONS = 60, 8
+_MOST_POINTS, _BISECTIONS = 60, 10
 
 
 def slice_step(key: Array, log_density: Callable[[Array], Array], width: Array | float) -> Array:
