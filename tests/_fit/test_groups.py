@@ -6,6 +6,8 @@ import pytest
 from scipy import sparse, stats
 
 import spectral_gibbs as sg
+from spectral_gibbs._fit import find_groups
+from spectral_gibbs.gwas._findings import BlockEffects
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
 
@@ -77,6 +79,30 @@ def test_an_effect_that_is_spread_over_many_copies_is_found(count):
     assert abs(group["effect"]) == pytest.approx(1, abs=0.3)
     assert group["lower"] * group["upper"] > 0
     assert sg.fit(wide, NOISE, **OPTIONS).select_groups().empty
+
+
+def groups_among_copies(counts):
+    """The groups of 4,000 draws, of which column j carries an effect in `counts[j]`."""
+    draws = np.random.default_rng(0).normal(0, 1e-4, (4000, len(counts)))
+    draws[sum(counts) :] = -1e-3  # In the others there is none.
+    draws[np.arange(sum(counts)), np.repeat(np.arange(len(counts)), counts)] = 1
+    ones = np.ones(len(counts))
+    return [x.places.tolist() for x in find_groups(BlockEffects(draws, ones[None], ones), 0.95)]
+
+
+def test_a_group_takes_in_a_column_that_seldom_stands_in_for_it():
+    assert groups_among_copies([3940, 58, 2]) == [[0, 1]]
+
+
+def test_a_group_that_was_searched_for_needs_more_evidence_than_a_lone_column():
+    assert groups_among_copies([3920, 0]) == [[0]]
+    assert groups_among_copies([1970, 1950]) == []
+    assert groups_among_copies([1990, 1970]) == [[0, 1]]
+
+
+def test_a_sure_effect_is_found_however_thinly_it_is_spread():
+    (group,) = groups_among_copies([4] * 1000)
+    assert len(group) > 900
 
 
 def with_categories(rng):

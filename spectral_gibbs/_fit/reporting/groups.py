@@ -8,6 +8,10 @@ sum's interval excludes 0.
 An effect that is spread over a great many columns gives none of them much evidence. So a second
 search starts from the columns that go best with what is left of the fit, and takes in their
 neighbours wholesale, the nearest first. It has no limit on a group's size.
+
+Both end with the fewest columns that are just credible, chosen among many sums of the same draws.
+Such a group may lack the column that has the effect, or be noise. So each is then completed with
+the columns that still stand in for it now and then, and must then pass a stricter test.
 """
 
 from collections.abc import Iterator
@@ -27,6 +31,12 @@ _COPY = 0.98  # From a column so correlated with a fruitless start, it would be 
 
 _SAME_START = 0.8  # In the second search, a column so correlated would fare no better.
 _WIDE_SHARE = 0.2  # Of the first search's patience, that the second has.
+
+# A column completes a group if it carries the effect in about this share of a tail's draws. The
+# completed sum may be on the wrong side of 0 in only that share of them. On simulated studies, the
+# two lose 2% of the true groups and two thirds of the false.
+_LEAST_GAIN, _STRICTER = 0.08, 0.6
+_MOST_STAND_INS = 200
 
 
 class Effects(Protocol):
@@ -76,7 +86,57 @@ def find_groups(effects: Effects, level: float) -> list[Group]:
         for group in search(effects, free, tail):
             free[group.places] = False
             found.append(group)
-    return sorted(found, key=lambda group: -sizes[group.places].sum())
+    kept = []
+    for group in found:
+        whole, total = _completed(effects, group, free, tail)
+        if alone[group.places[0]] or _is_credible(total, _STRICTER * tail):
+            free[whole.places] = False
+            kept.append(whole)
+    return sorted(kept, key=lambda group: -sizes[group.places].sum())
+
+
+def _completed(
+    effects: Effects, group: Group, free: np.ndarray, tail: float
+) -> tuple[Group, np.ndarray]:
+    """A group with the free columns that stand in for it, and the draws of its sum."""
+    strength = effects.with_combination(group.places[:1], np.ones(1))
+    near = np.flatnonzero(free & (np.abs(strength) >= LEAST_CORRELATION))
+    near = near[np.argsort(-effects.evidence[near], kind="stable")[:_MOST_STAND_INS]]
+    places, members = np.append(group.places, near), list(range(len(group.places)))
+    correlations = effects.correlations(places)
+    signs = np.sign(correlations[0]) * np.sign(group.signs @ effects.means[group.places])
+    aligned, is_linked = signs[:, None] * effects.draws(places), _links(correlations, signs)
+    total, allowed = aligned[members].sum(axis=0), is_linked[members].all(axis=0)
+    allowed[members] = False
+    while allowed.any():
+        best, gain = _best_addition(total, aligned, allowed)
+        is_strict = _is_credible(total, _STRICTER * tail)  # Until it is, any gain will do.
+        if not gain > (_LEAST_GAIN * tail if is_strict else 0):
+            break
+        allowed[best] = False
+        if np.sum(total + aligned[best] <= 0) <= np.sum(total <= 0):
+            members.append(best)
+            total, allowed = total + aligned[best], allowed & is_linked[best]
+    members.sort(key=lambda k: -aligned[k].mean())
+    return _group(places, members, correlations), total
+
+
+def _links(correlations: np.ndarray, signs: np.ndarray) -> np.ndarray:
+    """Which pairs of columns may be in one group, once each has its sign."""
+    return signs[:, None] * signs * correlations >= LEAST_CORRELATION
+
+
+def _best_addition(
+    total: np.ndarray, aligned: np.ndarray, allowed: np.ndarray
+) -> tuple[int, float]:
+    """The allowed column that most makes up for the draws in which a sum is small.
+
+    Its gain is returned too, which is about the share of the draws in which it does so.
+    """
+    enough = total[total >= min(total.mean(), total.max())].mean() / 2
+    reached = np.minimum(total + aligned[allowed], enough).mean(axis=1)
+    gain = (reached.max() - np.minimum(total, enough).mean()) / enough
+    return int(np.flatnonzero(allowed)[reached.argmax()]), gain
 
 
 def _group(places: np.ndarray, members: list[int], correlations: np.ndarray) -> Group:
@@ -130,10 +190,10 @@ def _gather(effects: Effects, near: np.ndarray, signs: np.ndarray, tail: float) 
         return None
     count = enough[: len(near) // 10 + 1][-1] + 1  # Some spare, as a few may have to go.
     correlations = effects.correlations(near[:count])
-    members, allowed = [], np.ones(count, bool)
+    members, allowed, is_linked = [], np.ones(count, bool), _links(correlations, signs[:count])
     for k in (k for k in range(count) if allowed[k]):
         members.append(k)
-        allowed &= signs[k] * signs[:count] * correlations[k] >= LEAST_CORRELATION
+        allowed &= is_linked[k]
     if not _is_credible(aligned[members].sum(axis=0), tail):
         return None
     return _group(near, _pruned(members, aligned, tail), correlations)
@@ -168,11 +228,10 @@ def _grow(
     while not _is_credible(total, tail):
         if not allowed.any() or len(members) == _MOST_MEMBERS:
             return []
-        enough = total[total > total.mean()].mean() / 2
-        gains = np.minimum(total + aligned[allowed], enough).mean(axis=1)
-        if gains.max() <= np.minimum(total, enough).mean():
+        best, gain = _best_addition(total, aligned, allowed)
+        if not gain > 0:
             return []
-        members.append(best := np.flatnonzero(allowed)[gains.argmax()])
+        members.append(best)
         total += aligned[best]
         allowed &= signs[best] * signs * correlations[near[best], near] >= LEAST_CORRELATION
         allowed[best] = False
