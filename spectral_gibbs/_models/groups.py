@@ -9,7 +9,7 @@ from jax import Array, lax
 
 from .._linalg.design import Design, pick
 from .._platform.pytree import Pytree
-from .priors.global_scale import GlobalPrior
+from .priors.global_scale import GlobalPrior, HalfCauchy
 
 
 class Groups(Pytree):
@@ -18,17 +18,20 @@ class Groups(Pytree):
     codes: Array  # Of each shrunk column.
     order: Array
     starts: Array
-    prior: GlobalPrior | None = None  # Of each κ. None means a half-Cauchy of scale 1.
+    prior: GlobalPrior  # Of each κ.
 
     @classmethod
     def of(
         cls, codes: np.ndarray, unshrunk: tuple[int, ...], prior: GlobalPrior | None = None
     ) -> Self:
-        """Build the groups from a code for each of X's columns. Those of the unshrunk may be −1."""
+        """Build the groups from a code for each of X's columns. Those of the unshrunk may be −1.
+
+        With no `prior`, each κ is half-Cauchy with scale 1.
+        """
         count, codes = codes.max() + 1, np.delete(codes, list(unshrunk)).astype(np.int32)
         starts = np.append(0, np.cumsum(np.bincount(codes, minlength=count)))
-        arrays = jax.device_put((codes, np.argsort(codes, kind="stable"), starts))
-        return cls(*arrays)._with(prior=prior)
+        codes, order, starts = jax.device_put((codes, np.argsort(codes, kind="stable"), starts))
+        return cls(codes, order, starts, prior or HalfCauchy(1.0))
 
     @property
     def number(self) -> int:

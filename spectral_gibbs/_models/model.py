@@ -23,7 +23,7 @@ from .names import GROUP_SCALE, RANDOM_INTERCEPTS, RANDOM_SCALE, RIDGE_SCALE, SL
 from .predictors import Predictors
 from .prior_density import log_prior
 from .prior_draws import check_proper, sample_prior
-from .priors.global_scale import GlobalPrior, HalfCauchy, HalfStudentT
+from .priors.global_scale import GlobalPrior, HalfStudentT
 from .priors.scale_prior import ScalePrior
 from .priors.slab import SlabPrior
 from .products import FixedProducts, fixed_products
@@ -347,7 +347,7 @@ class Model(Pytree):
         if (slab := first._slab()).df is not None:
             priors[SLAB_SCALE] = SlabPrior(slab.df, slab.scale)
         if self._predictors.groups is not None:
-            priors[GROUP_SCALE] = self._predictors.groups.prior or HalfCauchy(1.0)
+            priors[GROUP_SCALE] = self._predictors.groups.prior
         if self._predictors.factors:
             priors[RANDOM_SCALE] = HalfStudentT(3.0, self._predictors.factors[0].unit)
         return priors

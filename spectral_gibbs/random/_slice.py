@@ -9,7 +9,8 @@ from jax import Array, lax
 from .._platform import current_device
 from ._basic import open_uniform
 
-_MOST_POINTS, _BISECTIONS = 60, 10
+_MOST_POINTS = 60
+_MOST_HALVINGS, _BISECTIONS = 60, 10  # Of a reflection's window, and then for the slice's ends.
 
 
 def slice_step(key: Array, log_density: Callable[[Array], Array], width: Array | float) -> Array:
@@ -54,7 +55,7 @@ def slice_reflection(key: Array, log_density: Callable[[Array], Array], width: f
 
     def is_too_wide(window: Array) -> Array:
         is_outside = log_density(window.mean()) <= level
-        return is_outside & (window[1] - window[0] > width * 0.5**_MOST_POINTS)
+        return is_outside & (window[1] - window[0] > width * 0.5**_MOST_HALVINGS)
 
     def halved(window: Array) -> Array:
         return jnp.array(_shrunk_to(window.mean(), *window))

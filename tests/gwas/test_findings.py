@@ -173,7 +173,9 @@ def test_every_form_of_extract_chooses_the_same_variants(linkage, tmp_path):
         assert np.isfinite(match(STUDY, linkage, None, form).z).tolist() == mask.tolist()
     with pytest.raises(ValueError, match=r"covers only 10%[\s\S]*`extract`"):
         match(STUDY[::10], linkage, None)
-    for wrong, words in ((["x"], "names none"), ([], "shape"), (mask[1:], "mask of 599")):
+    (empty := tmp_path / "empty").write_text("\n")
+    refused = (["x"], "names none"), ([], "shape"), (mask[1:], "mask of 599"), (empty, "is empty")
+    for wrong, words in refused:
         with pytest.raises(ValueError, match=words):
             match(STUDY, linkage, None, wrong)
 

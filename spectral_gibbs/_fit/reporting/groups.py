@@ -32,10 +32,10 @@ _COPY = 0.98  # From a column so correlated with a fruitless start, it would be 
 _SAME_START = 0.8  # In the second search, a column so correlated would fare no better.
 _WIDE_SHARE = 0.2  # Of the first search's patience, that the second has.
 
-# A column completes a group if it carries the effect in about this share of a tail's draws. The
-# completed sum may be on the wrong side of 0 in only that share of them. On simulated studies, the
-# two lose 2% of the true groups and two thirds of the false.
-_LEAST_GAIN, _STRICTER = 0.08, 0.6
+# Both are multiples of the probability in one tail of the interval, which is 2.5% at level 0.95.
+# On simulated studies, the two lose 2% of the true groups and two thirds of the false.
+_LEAST_GAIN = 0.08  # A column completes a group if it carries the effect so often.
+_STRICTER = 0.6  # The completed sum may be on the wrong side of 0 so often.
 _MOST_STAND_INS = 200
 
 
