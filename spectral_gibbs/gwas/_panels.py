@@ -133,7 +133,8 @@ def of_plink(paths: Any) -> Panel:
 def _caution_of_gaps(chromosomes: pd.Series) -> None:
     """Warn if a set of files has most of the numbered chromosomes, but not all."""
     numbers = _variants.autosomes(chromosomes)
-    absent = sorted(set(range(1, max(numbers, default=0))) - numbers)
+    expected = _variants.chromosomes(np.arange(1, max(numbers, default=0)))  # 23 is X, and so on.
+    absent = sorted(_variants.autosomes(expected) - numbers)
     if 0 < len(absent) < len(numbers):
         warn_caller(
             f"`paths` has no variants on chromosome {show(absent)}, so a score will leave out all "

@@ -275,3 +275,10 @@ def test_annotations_come_from_a_file_and_unwritable_weights_are_foreseen(tmp_pa
     build(variants=variants).check_writable()
     with pytest.raises(ValueError, match="need each variant's `variant`"):
         build().check_writable()
+
+
+def test_a_species_with_many_chromosomes_has_no_gap_where_humans_have_x(built):
+    numbers = 1 + np.arange(len(BIM)) * 29 // len(BIM)
+    built(text_of(BIM.assign(chromosome=numbers)))
+    with pytest.warns(UserWarning, match="no variants on chromosome 28,"):
+        built(text_of(BIM.assign(chromosome=numbers + (numbers == 28))))
