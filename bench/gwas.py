@@ -168,8 +168,10 @@ def reading(args: Any) -> None:
     columns = {"CHR": np.arange(count) * 22 // count + 1, "POS": rng.integers(10**8, size=count)}
     columns["SNP"] = pa.array(np.char.add("rs", np.arange(count).astype("U8")))
     columns |= {"A1": alleles.take(first), "A2": alleles.take((first + 1) % 4)}
-    columns |= {"N": rng.integers(300_000, 400_000, count), "BETA": rng.normal(0, 0.01, count)}
-    columns |= {name: rng.random(count) for name in ("AF1", "SE", "P")}
+    n, frequency = rng.integers(300_000, 400_000, count), rng.uniform(0.01, 0.99, count)
+    z, se = rng.normal(size=count), (2 * frequency * (1 - frequency) * n) ** -0.5
+    columns |= {"N": n, "AF1": frequency, "BETA": z * se, "SE": se}
+    columns["P"] = 2 * stats.norm.sf(np.abs(z))
     table = pa.table(
         {k: x.round(6) if k in ("BETA", "AF1", "SE", "P") else x for k, x in columns.items()}
     )
