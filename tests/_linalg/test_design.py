@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 from jax.sharding import Mesh
-from matrices import assert_all_close, example
+from matrices import FORMS, assert_all_close, example
 from scipy import sparse
 
 from spectral_gibbs._linalg.design.build import make_design
@@ -32,6 +32,15 @@ def test_products_match_the_plain_matrix(shape, form, path):
     gram, part = X * b @ X.T if design.wide else X.T * u @ X, X[:, taken]
     wanted = X @ b, u @ X, u @ X**2, gram, part @ b[taken], part.T * u @ part
     assert_all_close(products(design), (*wanted, u @ (part - b[taken]) ** 2))
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_several_vectors_are_multiplied_as_each_would_be(form, path):
+    rng, design, X = example((37, 50), form, density=0.3)
+    taken = rng.permutation(X.shape[1])[:30]
+    stacks = [rng.normal(size=(k, 30)) * (rng.random((k, 30)) < 0.4) for k in (1, 4, 5, 6)]
+    found = jax.jit(lambda design: [design.take(taken).matvec(b) for b in stacks])(design)
+    assert_all_close(found, [b @ X[:, taken].T for b in stacks])
 
 
 @pytest.mark.parametrize(

@@ -65,6 +65,7 @@ def everything(design, weights, beta):
     partners = Partners(jnp.arange(p + 1, dtype="i4") * 2 * (p > 1), ring.astype("i4"))
     found = [design.matvec(beta), design.rmatvec(jnp.stack([weights, 1 - weights])), moments]
     found.append(design.matvec_of_few(beta))
+    found.append(design.matvec(jnp.stack([jnp.roll(beta, k) * (k + 1) for k in range(5)])))
     for coordinates in (data, gram):
         found += sweep(coordinates, KEY, Proposal(beta, v, v[::-1] / 2, v, 0.8, -0.5))
         found += replay(coordinates, beta)

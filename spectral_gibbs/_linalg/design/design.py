@@ -5,7 +5,7 @@ from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, ShapeDtypeStruct
+from jax import Array, ShapeDtypeStruct, lax
 from jax.typing import ArrayLike
 
 from ..._platform import current_device, native
@@ -69,8 +69,11 @@ class Design(Pytree):
         chosen = np.zeros(0, np.int64) if self.chosen is None else self.chosen
         return *(self.storage.native_operands() or ()), center, self.factor, chosen
 
-    @fallback_for(lambda X, b: _call(X, "matvec", _floats(X.shape[0]), b), is_native)
+    @fallback_for(lambda X, b: _call(X, "matvec", _floats(*b.shape[:-1], X.shape[0]), b), is_native)
     def matvec(self, coefficients: Array) -> Array:
+        """X times a vector, or times each row of a matrix."""
+        if coefficients.ndim == 2:
+            return lax.map(self.matvec, coefficients)
         center, factor = self._standardization()
         scaled = factor * coefficients
         return self.storage.matvec(scaled, self.chosen) - jnp.sum(center * scaled)

@@ -49,7 +49,7 @@ def _move_row(key: Array, work: CoupledWork, target: Target, k: int, rows: slice
     # For each unit of L[k, l], the fit changes by directions[l].
     X, coordinates = design.stacked.take(k * p + jnp.arange(p)), coordinates_of(work, target)
     following = jnp.where(follows & design.masks[k], work.beta[: k + 1], 0.0)
-    directions = lax.map(lambda w: X.matvec(w)[rows], following)
+    directions = X.matvec(following)[:, rows]
     weighted = directions * coordinates.weights[rows]
     slopes, gram = weighted @ coordinates.start[rows], weighted @ directions.T
 

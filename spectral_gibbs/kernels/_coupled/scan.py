@@ -42,7 +42,7 @@ class CoupledScan(Move):
     - Updates: the effects, λ, the patterns and their probabilities, τ, a ridge's scale, and C.
     - Holds: nothing else is unknown.
     - Exact because: each part is a Gibbs, Metropolis–Hastings or slice step.
-    - Cost: about K/2 + 7 passes over the K regressions' X, and O(K³) for each feature.
+    - Cost: about K/6 + 7 passes over the K regressions' X, and O(K³) for each feature.
     - Source: this library. The shared scales are those of PRS-CSx (Ruan and others, 2022).
     """
 

@@ -5,6 +5,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 #include <type_traits>
 
 #include "lanes.h"
@@ -70,18 +71,35 @@ inline void Add(double multiple, Column column, double* vector) {
   column.Each([=](auto x, auto at) { at.Put(vector, at(vector) + multiple * x); });
 }
 
-// `Add` four columns. Dense ones share the pass.
-template <class T>
-inline void AddFour(const double* multiples, const SparseColumn<T>* x, double* vector) {
-  for (int k = 0; k < 4; ++k) Add(multiples[k], x[k], vector);
+// How many times a column is added to each of several vectors.
+template <std::size_t kCount>
+using Multiples = std::array<double, kCount>;
+
+// `Add` a column to each of several vectors, which lie `stride` apart.
+template <std::size_t kCount, class Column>
+inline void AddToEach(Multiples<kCount> multiples, Column column, double* vectors, Index stride) {
+  for (std::size_t v = 0; v < kCount; ++v) Add(multiples[v], column, vectors + v * stride);
 }
 
-template <class T>
-inline void AddFour(const double* multiples, const DenseColumn<T>* x, double* vector) {
-  const double a = multiples[0], b = multiples[1], c = multiples[2], d = multiples[3];
+// `AddToEach` with four columns. Dense ones share the pass.
+template <std::size_t kCount, class T>
+inline void AddFour(const Multiples<kCount>* multiples, const SparseColumn<T>* x, double* vectors,
+                    Index stride) {
+  for (int k = 0; k < 4; ++k) AddToEach(multiples[k], x[k], vectors, stride);
+}
+
+template <std::size_t kCount, class T>
+inline void AddFour(const Multiples<kCount>* multiples, const DenseColumn<T>* x, double* vectors,
+                    Index stride) {
+  const auto a = multiples[0], b = multiples[1], c = multiples[2], d = multiples[3];
   const DenseColumn<T> p = x[0], q = x[1], r = x[2], s = x[3];
   const auto add = [=](auto at) {
-    at.Put(vector, at(vector) + a * p[at] + b * q[at] + c * r[at] + d * s[at]);
+    const auto of_p = p[at], of_q = q[at], of_r = r[at], of_s = s[at];
+#pragma GCC unroll 4
+    for (std::size_t v = 0; v < kCount; ++v) {
+      double* vector = vectors + v * stride;
+      at.Put(vector, at(vector) + a[v] * of_p + b[v] * of_q + c[v] * of_r + d[v] * of_s);
+    }
   };
   ForPlaces(x->begin, x->end, add, x[0].later, x[1].later, x[2].later, x[3].later);
 }
@@ -114,12 +132,14 @@ struct BlockColumn : DenseColumn<std::int16_t> {
   bool IsBeside(BlockColumn other) const { return begin == other.begin && end == other.end; }
 };
 
-inline void AddFour(const double* multiples, const BlockColumn* x, double* vector) {
+template <std::size_t kCount>
+inline void AddFour(const Multiples<kCount>* multiples, const BlockColumn* x, double* vectors,
+                    Index stride) {
   if (x->IsBeside(x[1]) && x->IsBeside(x[2]) && x->IsBeside(x[3])) {
     const DenseColumn<std::int16_t> four[] = {x[0], x[1], x[2], x[3]};
-    return AddFour(multiples, four, vector);
+    return AddFour(multiples, four, vectors, stride);
   }
-  for (int k = 0; k < 4; ++k) Add(multiples[k], x[k], vector);
+  for (int k = 0; k < 4; ++k) AddToEach(multiples[k], x[k], vectors, stride);
 }
 
 inline double AddThenDot(double multiple, BlockColumn last, BlockColumn next, const double* weights,

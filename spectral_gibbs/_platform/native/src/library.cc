@@ -207,7 +207,10 @@ SG_PRIMITIVE(transpose) {
 
 SG_PRIMITIVE(matvec) {
   io.WithDesign([&](const auto& X) {
-    Matvec(X, io.In("coefficients", X.num_columns), io.Out("product", X.num_rows));
+    const Span<const double> b = io.In("coefficients");
+    const Index count = X.num_columns > 0 ? b.size / X.num_columns : 1;
+    Require(b.size == count * X.num_columns, "coefficients");
+    Matvec(X, b.data, count, io.Out("product", count * X.num_rows));
   });
 }
 

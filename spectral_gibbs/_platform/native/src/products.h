@@ -11,31 +11,47 @@ inline double Sum(const double* vector, Index size) {
   return SumPlaces(0, size, [=](auto at) { return at(vector); });
 }
 
-// Xb. A coefficient of zero costs nothing.
-template <class Design>
-void Matvec(const Design& X, const double* b, double* out) {
-  std::vector<Index> places(X.num_columns);
-  std::vector<double> multiples(X.num_columns);
-  Index count = 0;
-  double shift = 0;
-  for (Index j = 0; j < X.num_columns; ++j) {
-    places[count] = X.Place(j);
-    multiples[count] = b[j] * X.Factor(j);
-    shift -= multiples[count] * X.Center(j);
-    count += b[j] != 0;
+// Xb for each of `kCount` vectors, in one pass over X. A column that none of them uses is not read.
+template <std::size_t kCount, class Design>
+void MatvecInOnePass(const Design& X, const double* b, double* out) {
+  const Index n = X.num_rows, p = X.num_columns;
+  std::vector<Index> places(p);
+  std::vector<Multiples<kCount>> multiples(p);
+  double shifts[kCount] = {};
+  Index used = 0;
+  for (Index j = 0; j < p; ++j) {
+    bool is_used = false;
+    places[used] = X.Place(j);
+#pragma GCC unroll 4
+    for (std::size_t v = 0; v < kCount; ++v) {
+      multiples[used][v] = b[v * p + j] * X.Factor(j);
+      shifts[v] -= multiples[used][v] * X.Center(j);
+      is_used |= b[v * p + j] != 0;
+    }
+    used += is_used;
   }
-  std::fill_n(out, X.num_rows, shift);
+  for (std::size_t v = 0; v < kCount; ++v) std::fill_n(out + v * n, n, shifts[v]);
   X.stored.ForBands([&](auto band) {
     const auto column = [&, lead = band.Lead() + 3](Index k) {
-      return band.Column(places[k], places[std::min(k + lead, count - 1)]);
+      return band.Column(places[k], places[std::min(k + lead, used - 1)]);
     };
     Index k = 0;
-    for (; k + 4 <= count; k += 4) {
+    for (; k + 4 <= used; k += 4) {
       const decltype(column(k)) four[] = {column(k), column(k + 1), column(k + 2), column(k + 3)};
-      AddFour(&multiples[k], four, out);
+      AddFour(&multiples[k], four, out, n);
     }
-    for (; k < count; ++k) Add(multiples[k], column(k), out);
+    for (; k < used; ++k) AddToEach(multiples[k], column(k), out, n);
   });
+}
+
+// Xb for each of `count` vectors. The multiples of three still fit in AVX2's registers.
+template <class Design>
+void Matvec(const Design& X, const double* b, Index count, double* out) {
+  for (; count >= 3; count -= 3, b += 3 * X.num_columns, out += 3 * X.num_rows) {
+    MatvecInOnePass<3>(X, b, out);
+  }
+  if (count == 2) MatvecInOnePass<2>(X, b, out);
+  if (count == 1) MatvecInOnePass<1>(X, b, out);
 }
 
 // Xᵀv for each of `count` vectors, in one pass over X.
