@@ -30,8 +30,9 @@ class Groups(Pytree):
         """
         count, codes = codes.max() + 1, np.delete(codes, list(unshrunk)).astype(np.int32)
         starts = np.append(0, np.cumsum(np.bincount(codes, minlength=count)))
-        codes, order, starts = jax.device_put((codes, np.argsort(codes, kind="stable"), starts))
-        return cls(codes, order, starts, prior or HalfCauchy(1.0))
+        order = np.argsort(codes, kind="stable")
+        arrays = jax.device_put({"codes": codes, "order": order, "starts": starts})
+        return cls(**arrays, prior=prior or HalfCauchy(1.0))
 
     @property
     def number(self) -> int:

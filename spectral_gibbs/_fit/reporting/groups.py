@@ -106,7 +106,7 @@ def _completed(
     correlations = effects.correlations(places)
     signs = np.sign(correlations[0]) * np.sign(group.signs @ effects.means[group.places])
     aligned, is_linked = signs[:, None] * effects.draws(places), _links(correlations, signs)
-    total, allowed = aligned[members].sum(axis=0), is_linked[members].all(axis=0)
+    total, allowed = aligned[members].sum(axis=0), np.asarray(is_linked[members].all(axis=0))
     allowed[members] = False
     while allowed.any():
         best, gain = _best_addition(total, aligned, allowed)
