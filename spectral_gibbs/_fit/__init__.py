@@ -17,7 +17,7 @@ from .reporting.diagnostics import LEAST_DRAWS, r_hat
 from .reporting.features import importances
 from .reporting.groups import describe_group, find_groups, group_table
 from .reporting.moments import mean_and_sd, running_moments
-from .reporting.plots import literal, new_axes
+from .reporting.plots import lift_apart, literal, new_axes
 from .reporting.posterior import Posterior, interval_ends
 from .reporting.summary import Summary, tabulate
 from .reporting.variance import variance_explained

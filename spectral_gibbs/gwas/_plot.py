@@ -7,7 +7,7 @@ import pandas as pd
 from scipy import special
 
 from .._data import BlockDiagonal
-from .._fit import literal, new_axes
+from .._fit import lift_apart, literal, new_axes
 from ._study import Study
 
 _MOST_NAMED = 8
@@ -36,9 +36,10 @@ def plot_genome(study: Study, means: np.ndarray, groups: pd.DataFrame | None, ax
         effects = groups.effect.to_numpy() * variants.sd.to_numpy()[leads]
         colors = np.where(groups.disagrees, "C3", "C1")
         ax.scatter(x[leads], effects, 16, colors, marker="D", zorder=3, label="groups")
-        for k, members in enumerate(groups.variants[:_MOST_NAMED]):
-            place = {"xytext": (4, 2), "textcoords": "offset points"}
-            ax.annotate(_name(members), (x[leads[k]], effects[k]), fontsize="small", **place)
+        style = {"xytext": (4, 2), "textcoords": "offset points", "fontsize": "small"}
+        named = enumerate(groups.variants[:_MOST_NAMED])
+        labels = [ax.annotate(_name(own), (x[leads[k]], effects[k]), **style) for k, own in named]
+        lift_apart(ax, labels)
         ax.legend(frameon=False, loc="lower right", bbox_to_anchor=(1, 1))
     if len(ticks) > 1:
         ax.set_xticks(list(ticks.values()), list(ticks), fontsize="small")

@@ -6,7 +6,7 @@ import pytest
 from scipy import sparse, stats
 
 import spectral_gibbs as sg
-from spectral_gibbs._fit import find_groups
+from spectral_gibbs._fit import find_groups, lift_apart, new_axes
 from spectral_gibbs.gwas._findings import BlockEffects
 
 pytestmark = pytest.mark.filterwarnings("ignore::spectral_gibbs.SamplingWarning")
@@ -66,6 +66,23 @@ def test_the_plot_marks_the_groups(fit):
     np.testing.assert_allclose(everything.get_ydata(), wanted)
     assert (sorted(first.get_xdata()), list(second.get_xdata())) == ([0, 1, 2], [10])
     assert ax.texts[1].get_text() == "m10"
+
+
+def test_the_names_of_neighbouring_groups_do_not_cover_one_another():
+    ax = new_axes(9, 3)
+    ax.plot([0, 100], [0, 1])
+    points = [(50, 0.5), (51, 0.5), (50, 0.52), (90, 0.5)]
+    labels = [ax.annotate("rs123", xy, (0, 6), textcoords="offset points") for xy in points]
+
+    def num_overlaps():
+        ax.figure.draw_without_rendering()
+        boxes = [label.get_window_extent() for label in labels]
+        return sum(box.count_overlaps(boxes[:k]) for k, box in enumerate(boxes) if k)
+
+    assert num_overlaps() == 3
+    lift_apart(ax, labels)
+    assert num_overlaps() == 0
+    assert labels[0].xyann == labels[3].xyann == (0, 6)
 
 
 @pytest.mark.slow

@@ -32,6 +32,19 @@ def literal(text: str) -> str:
     return text.replace("$", r"\$")
 
 
+def lift_apart(ax: Any, labels: list[Any]) -> None:
+    """Raise each annotation until it covers no earlier one. Their offsets must be in points."""
+    ax.autoscale_view()
+    placed: list[Any] = []
+    for label in labels:
+        box, lift = label.get_window_extent(), 0.0
+        for other in sorted(placed, key=lambda x: x.y0):
+            if box.translated(0, lift).overlaps(other):
+                lift = other.y1 + 1 - box.y0
+        label.xyann = label.xyann[0], label.xyann[1] + lift * 72 / ax.figure.dpi
+        placed.append(box.translated(0, lift))
+
+
 def plot_coefficients(draws: dict[str, np.ndarray], level: float, ax: Any) -> Any:
     """Plot the intervals of some coefficients, by name."""
     return _plot_intervals(draws, "coefficient", 0.0, level, ax)
@@ -67,6 +80,7 @@ def plot_groups(posterior: Posterior, groups: list[Group], ax: Any) -> Any:
     """Plot each column's evidence. A group's members are rings, and a diamond is their total."""
     ax, columns, sizes = ax or new_axes(9, 3.4), posterior.job.kept, posterior.evidence
     ax.plot(columns, sizes, ".", color="0.6", markersize=3, rasterized=True)
+    labels = []
     for k, (places, *_) in enumerate(groups):
         color, lead, total = f"C{k % 10}", columns[places[0]], sizes[places].sum()
         ax.plot(columns[places], sizes[places], "o", color=color, fillstyle="none", markersize=5)
@@ -76,9 +90,10 @@ def plot_groups(posterior: Posterior, groups: list[Group], ax: Any) -> Any:
             (name,) = posterior.job.X.header.as_text([lead])
             text = literal(str(name)) + (f" +{len(places) - 1}" if len(places) > 1 else "")
             place = {"xytext": (0, 6), "textcoords": "offset points", "ha": "center"}
-            ax.annotate(text, (lead, total), color=color, fontsize="small", **place)
+            labels.append(ax.annotate(text, (lead, total), color=color, fontsize="small", **place))
     ax.margins(y=0.12)
     ax.set(xlabel="column", ylabel="mean |effect| of one standard deviation", ylim=(0, None))
+    lift_apart(ax, labels)
     return ax
 
 
